@@ -1,0 +1,50 @@
+"""Fit a statistical shape model to scans.
+
+The names load on first use, so that importing the package, as `dld --help` does, costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dld_cli.core.errors import DldError, DldWarning
+    from dld_cli.core.metrics import evaluate
+    from dld_cli.core.registration import register
+    from dld_cli.core.training import train
+    from dld_cli.io.model_file import load_model, save_model
+    from dld_cli.io.shapes import read_shape, write_shape
+
+__version__ = "0.1.0"
+__all__ = [
+    "DldError",
+    "DldWarning",
+    "evaluate",
+    "load_model",
+    "read_shape",
+    "register",
+    "save_model",
+    "train",
+    "write_shape",
+]
+
+_HOMES = {
+    "DldError": "core.errors",
+    "DldWarning": "core.errors",
+    "evaluate": "core.metrics",
+    "load_model": "io.model_file",
+    "read_shape": "io.shapes",
+    "register": "core.registration",
+    "save_model": "io.model_file",
+    "train": "core.training",
+    "write_shape": "io.shapes",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

@@ -1,0 +1,37 @@
+"""What a user can ask of a fit. Imports nothing heavy, so that the command line can show its help at once."""
+
+import math
+from dataclasses import dataclass
+
+from dld_cli.core.errors import UsageError
+
+METHODS = ("auto", "dld")
+ESTEPS = ("auto", "direct", "grid")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keyword arguments of `register`. None leaves the choice to the method."""
+
+    method: str = "auto"
+    estep: str = "auto"
+    omega: float | None = None
+    gamma: float | None = None
+    fixed_gamma: bool = False
+    modes: int | None = None
+    max_iterations: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("estep", ESTEPS)):
+            _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
+        _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
+        _require(self.gamma is None or 0 <= self.gamma < math.inf, "gamma", self.gamma, "Give 0 or more")
+        for name in ("modes", "max_iterations"):
+            _require(getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more")
+        _require(self.seed >= 0, "seed", self.seed, "Give 0 or more")
+
+
+def _require(holds: bool, name: str, value: object, remedy: str) -> None:
+    if not holds:
+        raise UsageError(f"--{name.replace('_', '-')} is {value!r}", remedy)
