@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dld_cli.core.model import ShapeModel
+
+
+@pytest.fixture
+def model():
+    """Two points. The first mode moves the first along x, and the second mode moves the second along y."""
+    modes = np.array([[[1.0, 0], [0, 0]], [[0, 0], [0, 1]]])
+    return ShapeModel(np.array([[0.0, 0], [5, 1]]), modes, np.array([9.0, 4]), np.zeros((3, 2)), None, 7.0)
+
+
+def test_weights_are_standard_deviations(model):
+    assert_allclose(model.instance([2, -1]), [[6, 0], [5, -1]])
+    assert_allclose(model.instance([1]), [[3, 0], [5, 1]])
+
+
+def test_coefficients_ignore_what_the_modes_cannot_express(model):
+    assert_allclose(model.coefficients(np.array([[6.0, 77], [-8, -1]])), [2, -1])
+
+
+def test_truncation_keeps_each_modes_share_of_the_whole(model):
+    short = model.truncate(1)
+    assert_allclose(model.explained, [0.45, 0.2])
+    assert_allclose(short.explained, [0.45])
+    assert (short.modes.shape, short.scores.shape) == ((1, 2, 2), (3, 1))
+    assert_allclose(model.truncate(9).variances, [9, 4])
