@@ -1,0 +1,32 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+
+.PHONY: install demo test bench
+
+install: .venv/installed
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv/installed-bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	touch $@
+
+demo: install
+	@mkdir -p out
+	$(BIN)/dld train sample_data/bones/train.npz -o out/bones.npz
+	$(BIN)/dld register out/bones.npz sample_data/bones/scans/bone_21.ply -o out/bone_21.ply
+	$(BIN)/dld eval out/bone_21.ply sample_data/bones/truth/bone_21.ply
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest
+
+bench: .venv/installed-bench
+	$(BIN)/python -m experiments.bench --data $(DATA) $(if $(QUICK),--quick)
