@@ -1,0 +1,56 @@
+"""The suffix table. A new format is one row here and one module, which is imported when a file needs it."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, Protocol, cast
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Shape
+
+
+class Reader(Protocol):
+    def read(self, path: Path) -> list[Shape]:
+        """Every shape in the file, as stored. The caller checks the shapes and puts the path into errors."""
+
+
+class Writer(Protocol):
+    def write(self, file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+        """Write one checked shape. `ascii` matters only to a format with both a text and a binary form."""
+
+
+class Format(NamedTuple):
+    module: str
+    writable: bool = True
+    stack: bool = False
+
+
+FORMATS = {
+    ".ply": Format("ply"),
+    ".obj": Format("obj"),
+    ".csv": Format("delimited"),
+    ".tsv": Format("delimited"),
+    ".txt": Format("delimited"),
+    ".xyz": Format("delimited"),
+    ".asc": Format("delimited"),
+    ".particles": Format("delimited"),
+    ".npy": Format("stack", stack=True),
+    ".npz": Format("stack", stack=True),
+}
+WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
+STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
+
+
+def reader_for(path: Path) -> Reader:
+    return cast(Reader, _module(path, list(FORMATS), "read", "Export the shape as one of"))
+
+
+def writer_for(path: Path) -> Writer:
+    return cast(Writer, _module(path, WRITABLE, "written", "End the name in one of"))
+
+
+def _module(path: Path, suffixes: list[str], verb: str, remedy: str) -> object:
+    suffix = path.suffix.lower()
+    if suffix not in suffixes:
+        cause = f"{suffix} files cannot be {verb}" if suffix else "has no suffix to tell its format"
+        raise DldError(cause, f"{remedy} {', '.join(suffixes)}", path)
+    return import_module(f"{__package__}.{FORMATS[suffix].module}")

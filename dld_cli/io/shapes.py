@@ -1,0 +1,110 @@
+"""Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Array, Shape, as_shape, checked_faces
+from dld_cli.io.atomic import atomic_write
+from dld_cli.io.formats import FORMATS, STACKS, reader_for, writer_for
+from dld_cli.io.source import COPY_AGAIN, PathName, reading
+
+SUMMARY_NAME = "summary.csv"
+
+
+def read_shape(path: PathName) -> Shape:
+    """The one shape in a file. A missing point is a row of NaN."""
+    shapes = read_shapes(path)
+    if len(shapes) > 1:
+        raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
+    return shapes[0]
+
+
+def read_shapes(path: PathName) -> list[Shape]:
+    """Every shape in a file or stack, each with a `name` for outputs and a `source` for messages."""
+    path = Path(path)
+    with reading(path):
+        shapes = reader_for(path).read(path)
+        return [_checked(shape, path) for shape in shapes]
+
+
+def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
+    """The files in the order given, each folder replaced by its shape files in natural order."""
+    given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
+    return [file for path in given for file in (_shape_files(path) if path.is_dir() else [path])]
+
+
+def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
+    """Write an (M, D) array, or anything with `points` and `faces`. `ascii` makes a PLY text instead of binary."""
+    path = Path(path)
+    writer = writer_for(path)
+    with atomic_write(path) as file:
+        writer.write(file, _to_shape(shape, faces), path.suffix.lower(), ascii)
+
+
+def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
+    """Write shapes of one size as a float64 stack, `.npz` or `.npy`."""
+    from dld_cli.io.stack import write_stack
+
+    suffix = Path(path).suffix.lower()
+    if suffix not in STACKS:
+        raise DldError("cannot hold a stack of shapes", f"End the name in {' or '.join(STACKS)}", path)
+    checked = [_to_shape(shape) for shape in shapes]
+    with atomic_write(path) as file:
+        write_stack(file, checked, suffix)
+
+
+def check_format(path: PathName) -> None:
+    """Refuse an output name whose suffix cannot be written."""
+    writer_for(Path(path))
+
+
+def _to_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
+    if isinstance(value, Shape) or not hasattr(value, "points"):
+        return as_shape(value, faces)
+    return as_shape(value.points, getattr(value, "faces", None) if faces is None else faces)
+
+
+def _checked(shape: Shape, path: Path) -> Shape:
+    source = shape.source or str(path)
+    if len(shape.points) == 0:
+        raise DldError("holds no points", COPY_AGAIN, source)
+    points = shape.points if np.isfinite(shape.points).all() else _with_whole_gaps(shape.points, source)
+    return Shape(points, checked_faces(shape.faces, len(points), source), shape.name or path.stem, source)
+
+
+def _with_whole_gaps(points: Array, source: str) -> Array:
+    """A point that lacks any coordinate lacks them all."""
+    infinite = np.flatnonzero(np.isinf(points).any(axis=1))
+    if len(infinite):
+        cause = f"point {infinite[0] + 1} (counting from 1) has an infinite coordinate"
+        raise DldError(cause, "Correct it, or write NaN for a missing point", source)
+    missing = np.isnan(points).any(axis=1, keepdims=True)
+    if missing.all():
+        raise DldError("has no point with all its coordinates", "Check for an empty or NaN column", source)
+    return np.where(missing, np.nan, points)
+
+
+def _shape_files(folder: Path) -> list[Path]:
+    try:
+        files = [path for path in folder.iterdir() if _is_shape_file(path)]
+    except OSError as error:
+        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
+    if not files:
+        raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+    return sorted(files, key=_natural_order)
+
+
+def _is_shape_file(path: Path) -> bool:
+    skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
+    return not skipped and path.suffix.lower() in FORMATS and not path.is_dir()
+
+
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    parts = re.split(r"([0-9]+)", path.stem.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name

@@ -1,0 +1,51 @@
+"""The faults that any input file can have, whatever its format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+from dld_cli.core.errors import DldError
+
+PathName = str | PathLike[str]
+
+COPY_AGAIN = "Copy or export the file again"
+
+# How a file that stands in for the real one begins, with the cause and the remedy.
+_STAND_INS = {
+    b"version https://git-lfs": ("is a Git LFS pointer, not the data", "Run `git lfs pull`"),
+    b"/annex/objects/": ("is a git-annex pointer, not the data", "Run `git annex get`"),
+    b"<!doctype html": ("is a web page, not the data", "Download the raw file"),
+    b"<html": ("is a web page, not the data", "Download the raw file"),
+    b"\x1f\x8b": ("is compressed with gzip", "Unpack it first"),
+}
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Check that `path` holds data, and turn whatever goes wrong inside into one error that names it."""
+    try:
+        _check(path)
+        yield
+    except DldError as error:
+        raise error.about(path) from None
+    except (FileNotFoundError, NotADirectoryError):
+        raise DldError("does not exist", "Check the path", path) from None
+    except OSError as error:
+        raise DldError(f"cannot be read ({error.strerror or error})", "Check its permissions", path) from None
+    except MemoryError:
+        raise DldError("does not fit in memory", "Thin or split it first", path) from None
+
+
+def _check(path: Path) -> None:
+    if path.is_dir():
+        raise DldError("is a folder", "Name a file in it")
+    if path.exists() and not path.is_file():
+        raise DldError("is not a regular file", "Save the data to a file first")
+    with path.open("rb") as file:
+        start = file.read(64).lower()
+    if not start:
+        raise DldError("is empty", COPY_AGAIN)
+    for mark, (cause, remedy) in _STAND_INS.items():
+        if start.lstrip().startswith(mark):
+            raise DldError(cause, remedy)
