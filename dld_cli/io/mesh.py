@@ -1,0 +1,54 @@
+"""What the mesh formats share: triangles from polygons, and 2-D shapes in a 3-D file."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.shape import Array
+
+# The comment that marks a file's z = 0 as padding.
+PLANAR_MARK = "dld dimension 2"
+
+
+class Polygons(NamedTuple):
+    """All corners end to end, and how many belong to each polygon."""
+
+    corners: Array
+    sizes: Array
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "Polygons":
+        return cls(rows.astype(np.int64).ravel(), np.broadcast_to(rows.shape[1], len(rows)))
+
+    def owner(self, corner: int) -> int:
+        """The number of the polygon that this place in `corners` belongs to."""
+        return int(np.searchsorted(np.cumsum(self.sizes), corner, side="right"))
+
+    def fan(self) -> Array:
+        """(F, 3) triangles around each polygon's first corner. One with under three corners gives none."""
+        if (self.sizes == 3).all():
+            return self.corners.reshape(-1, 3)
+        counts = np.maximum(self.sizes - 2, 0)
+        first = np.repeat(np.cumsum(self.sizes) - self.sizes, counts)
+        step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return self.corners[np.column_stack([first, first + step + 1, first + step + 2])]
+
+
+def strip_triangles(strip: Array) -> Array:
+    """The triangles of strips separated by -1, all wound the same way."""
+    place = np.arange(max(len(strip) - 2, 0))
+    triangles = np.column_stack([strip[place], strip[place + 1], strip[place + 2]])
+    start = np.maximum.accumulate(np.where(strip[place] == -1, place + 1, 0))
+    odd = (place - start) % 2 == 1
+    triangles[odd] = triangles[odd][:, [1, 0, 2]]
+    distinct = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+    return triangles[distinct & (triangles != -1).all(axis=1)]
+
+
+def padded(points: Array) -> Array:
+    return points if points.shape[1] == 3 else np.column_stack([points, np.zeros(len(points))])
+
+
+def unpadded(points: Array) -> Array:
+    """The 2-D points of a marked file, unless another program has since moved them off the plane."""
+    return points if np.nan_to_num(points[:, 2:]).any() else np.ascontiguousarray(points[:, :2])

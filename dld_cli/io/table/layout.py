@@ -1,0 +1,187 @@
+"""Where a table's rows begin, what separates its cells and what its columns are called, from its first lines."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from dld_cli.core.errors import DldError
+from dld_cli.io.table.cells import BLANKS, SEPARATORS, is_comment, is_number, split, trimmed
+from dld_cli.io.table.names import column_names, has_axes
+from dld_cli.io.text import excerpt
+
+ADD_HEADER = "Add a header line that names the columns, such as x,y,z or id,x,y"
+
+# Rows of numbers that decide the layout: more would cost time on every small file.
+_SAMPLE_ROWS = 60
+_UNIT = re.compile(r"[(\[]?(?:[mcunµμk]?m|px|pixels?|in|inch|ft|-)?[)\]]?")
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Rows start at line `first_line`, from 1, and have `width` cells. `sample` holds the first few, padded.
+
+    `first_width` counts the first row's cells, empty ones at its end included. `names` is empty without a header.
+    `promised` is the row count that some scanners write above the rows.
+    """
+
+    separator: str
+    first_line: int
+    width: int
+    first_width: int
+    names: list[str]
+    sample: list[list[str]]
+    promised: int | None
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.sample]
+
+    def numeric_columns(self) -> list[int]:
+        """Columns with a number in them, even a mistyped one, which must not pass for a label."""
+        return [index for index in range(self.width) if any(map(_looks_numeric, self.column(index)))]
+
+
+def find_layout(texts: list[str]) -> Layout:
+    texts = _first_lines(texts)
+    separator = _separator([text for text in texts if not is_comment(text)])
+    lines = [Line(number, text, split(text, separator)) for number, text in enumerate(texts, 1)]
+    lines = [line for line in lines if line.text.strip() and not is_comment(line.text)]
+    header = next((line for line in lines if _is_header(line, separator)), None)
+    body = _below_header(lines, header) if header else _below_titles(lines)
+    promised = None
+    if len(body) > 1 and _is_count(body[0]):
+        promised, body = int(body[0].cells[0]), body[1:]
+    rows = [line.cells for line in body if _is_row(line.cells)] or [line.cells for line in body if any(line.cells)]
+    if not rows:
+        raise DldError("holds no rows of numbers", "Give one point a line, as x,y or x,y,z")
+    width = _usual_width(rows)
+    names = _names(header, separator, rows) if header else _other_names(texts[: body[0].number - 1], separator, width)
+    width = max(width, len(names))
+    sample = [(row + [""] * width)[:width] for row in rows]
+    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised)
+
+
+def counts_rows(cells: list[str]) -> bool:
+    """Whether a column reads 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+
+
+def _first_lines(texts: list[str]) -> list[str]:
+    rows = 0
+    for end, text in enumerate(texts):
+        rows += not is_comment(text) and _is_row(re.split(r'[\s;,|"]+', text))
+        if rows > _SAMPLE_ROWS:
+            return texts[:end]
+    return texts
+
+
+def _looks_numeric(cell: str) -> bool:
+    return is_number(cell) or bool(re.match(r"[-+(\[=']*(?:[0-9 ]*[.,][0-9]|[0-9]+ ?(?:[mc]?m|px|[)\]])$)", cell))
+
+
+def _is_row(cells: list[str]) -> bool:
+    return sum(map(is_number, cells)) >= 2
+
+
+def _is_count(line: Line) -> bool:
+    return len(trimmed(line.cells)) == 1 and bool(re.fullmatch("[0-9]{1,18}", line.cells[0]))
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    """The commonest number of cells, less the columns at the end that are always empty."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    return max(len(trimmed(row)) for row in rows if len(row) == usual)
+
+
+def _separator(texts: list[str]) -> str:
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [cells for text in texts if _is_row(cells := split(text, separator))]
+        return sum(not any(map(_holds_several_numbers, cells)) for cells in rows), len(rows)
+
+    present = [mark for mark in SEPARATORS if mark == BLANKS or any(mark in text for text in texts)]
+    # With semicolons in nearly every line, commas are decimal marks even if the numbers are faulty.
+    if sum(bool(re.search(r"[0-9];\s*[-+]?[0-9]", text)) for text in texts) > len(texts) / 2 and merit(",")[0] == 0:
+        return ";"
+    return max(present, key=merit) if len(present) > 1 else BLANKS
+
+
+def _holds_several_numbers(cell: str) -> bool:
+    parts = re.split(r"[\s;,|]+", cell)
+    return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
+
+
+def _is_header(line: Line, separator: str) -> bool:
+    if _is_row(line.cells) or not re.search(r"(?i)x|easting|points", line.text):
+        return False
+    return any(has_axes(column_names(line.text, mark)) for mark in (separator, *SEPARATORS) if mark in line.text)
+
+
+def _below_header(lines: list[Line], header: Line) -> list[Line]:
+    above, below = lines[: lines.index(header)], lines[lines.index(header) + 1 :]
+    for line in above:
+        if len(line.cells) == len(header.cells) and _is_row(line.cells) and is_number(line.cells[0]):
+            cause = f"line {line.number}: {excerpt(line.text)} looks like a point, above the header"
+            raise DldError(cause, "Keep one table in a file, and start any other line with #")
+    if below and not _is_row(below[0].cells) and has_axes(column_names(below[0].text, BLANKS)):
+        return _below_header(below, below[0])
+    if below and any(below[0].cells) and all(map(_UNIT.fullmatch, below[0].cells)):
+        return below[1:]
+    return below
+
+
+def _below_titles(lines: list[Line]) -> list[Line]:
+    """Skip what is surely no point. Anything doubtful stays, to be read or refused as a row."""
+    rows = [line.cells for line in lines if _is_row(line.cells)]
+    if not rows:
+        return [line for line in lines if any(map(_looks_numeric, line.cells))]
+    width = _usual_width(rows)
+    labelled = not any(is_number(row[0]) for row in rows)
+    for place, line in enumerate(lines):
+        cells = trimmed(line.cells)
+        if labelled and len(cells) == 1 and len(line.cells) >= width:
+            raise DldError(f"line {line.number}: {excerpt(line.text)} may be a title or a missing point", ADD_HEADER)
+        if not _is_title(cells, width, labelled):
+            return lines[place:]
+    return lines
+
+
+def _is_title(cells: list[str], width: int, labelled: bool) -> bool:
+    numbers = sum(map(_looks_numeric, cells))
+    if numbers == 0 or cells in (["", "0", "1"], ["", "0", "1", "2"]):  # the latter as pandas heads unnamed columns
+        return True
+    if not cells[0][:1].isalpha() or is_number(cells[0]):
+        return False
+    words = len(cells) - numbers
+    return numbers < 2 <= words if labelled else len(cells) != width or words > 1
+
+
+def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
+    """The header's names, one for each column of `rows`."""
+    options = (column_names(header.text, mark) for mark in (separator, *SEPARATORS))
+    names = trimmed(next(filter(has_axes, options)))
+    first = [row[0] for row in rows]
+    if _usual_width(rows) == len(names) + 1 and (counts_rows(first) or not any(map(_looks_numeric, first))):
+        return ["", *names]  # R heads every column but the row names
+    if _usual_width(rows) > len(names):
+        cause = f"line {header.number}: the header has {len(names)} names, but rows have {_usual_width(rows)} values"
+        hint = ", and use decimal points" if separator == "," else ""
+        raise DldError(cause, f"Name every column{hint}")
+    return names
+
+
+def _other_names(above: list[str], separator: str, width: int) -> list[str]:
+    """Names from the last line above the rows, if it is a header inside a comment or one without x and y."""
+    texts = [text for text in above if re.search(r"[^\W\d_]|^,0,1", text)]
+    if not texts:
+        return []
+    if is_comment(texts[-1]):
+        options = (trimmed(column_names(texts[-1], mark)) for mark in (separator, *SEPARATORS))
+        return next((names for names in options if has_axes(names) and len(names) == width), [])
+    names = trimmed(column_names(texts[-1], separator))
+    return names if len(names) == width else []

@@ -1,0 +1,55 @@
+"""Column names, reduced to what they mean: `Z (mm)` is z, and `Point ID` is index."""
+
+import re
+
+from dld_cli.io.table.cells import BLANKS, split
+
+_UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]")
+_INDEX = {"index", "idx", "id", "no", "nr", "number", "point", "vertex", "landmark", "lm", "unnamed 0"}
+_INDEX |= {f"{thing} {word}" for thing in ("point", "vertex", "landmark") for word in ("id", "index", "number", "no")}
+_SYNONYMS = {"easting": "x", "northing": "y", "points 0": "x", "points 1": "y", "points 2": "z"}
+_HEIGHTS = {"elevation", "height", "depth", "altitude"}
+_OTHER_VECTORS = {"n", "normal", "normals", "norm"}
+_AXES = ("x", "y", "z")
+
+
+def column_names(line: str, separator: str) -> list[str]:
+    """The header's names in lower case, with the coordinates as x, y and z and a row number as index."""
+    line = re.sub(r"^\s*(?:#+|//|%)(?![,;\t|])\s*", "", line)
+    cells = split(_UNIT.sub("", line) if separator == BLANKS else line, separator)
+    names = [_plain(cell) for cell in cells]
+    names = [_SYNONYMS.get(name, name) for name in names]
+    if "x" not in names and "y" not in names:
+        names = _without_shared_stem(names)
+    if "z" not in names and "x" in names:
+        names = ["z" if name in _HEIGHTS or _stem(name, "z") in ("mm", "cm", "m") else name for name in names]
+    if "index" not in names:
+        first = next((name for name in names if name in _INDEX), None)
+        names = ["index" if name == first else name for name in names]
+    return names
+
+
+def has_axes(names: list[str]) -> bool:
+    return "x" in names and "y" in names
+
+
+def _plain(cell: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", cell))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def _stem(name: str, axis: str) -> str | None:
+    """What is left of `pos x` or `px` without the axis, or None if the name has no such part."""
+    words = name.split()
+    if axis in words:
+        return " ".join(word for word in words if word != axis)
+    if name.startswith(axis):
+        return name[1:]
+    return name[:-1] if name.endswith(axis) else None
+
+
+def _without_shared_stem(names: list[str]) -> list[str]:
+    """Turn `pos x, pos y` into `x, y`. Two such families give two of each, which a reader then refuses."""
+    stems = [{_stem(name, axis) for name in names} for axis in _AXES[:2]]
+    shared = (stems[0] & stems[1]) - _OTHER_VECTORS - {None}
+    return [next((axis for axis in _AXES if _stem(name, axis) in shared), name) for name in names]

@@ -1,0 +1,69 @@
+"""Text as people's programs save it, and rows of numbers written without loss."""
+
+import codecs
+from pathlib import Path
+from typing import BinaryIO
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Array
+
+# UTF-32 comes first, as its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Line ends, and what word processors put in place of a minus, a space or a quote.
+_PLAIN = {"\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u201c": '"', "\u201d": '"'}
+_PLAIN |= dict.fromkeys("\xa0\u202f\u2009", " ")
+# Rows formatted at a time: more saves little time and costs memory.
+_BLOCK_ROWS = 20_000
+
+
+def encoding_of(data: bytes) -> str:
+    """The encoding that the first bytes show, or else UTF-8."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:256:2], data[1:256:2]
+    if 0 not in even and odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    if 0 not in odd and even.count(0) > len(even) / 2:
+        return "utf-16-be"
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """The text with plain line ends and signs. A code page can only garble labels, so it needs no guess."""
+    encoding = encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if "\0" in text:
+        raise DldError("holds binary data where text is expected", "Check its suffix, or export it again as text")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n")
+    for odd, plain in _PLAIN.items():
+        text = text.replace(odd, plain)
+    return text.removesuffix("\x1a")
+
+
+def read_text(path: Path) -> str:
+    return decode(path.read_bytes())
+
+
+def excerpt(text: str) -> str:
+    """A piece of a file, short and printable enough for a message."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else f"{text[:37]}...")
+
+
+def write_rows(file: BinaryIO, rows: Array, separator: str = " ", prefix: str = "") -> None:
+    """One line a row, each number in the shortest form that reads back exactly."""
+    line = prefix + separator.join(["%r"] * rows.shape[1]) + "\n"
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        block = rows[start : start + _BLOCK_ROWS]
+        file.write((line * len(block) % tuple(block.ravel().tolist())).encode())
