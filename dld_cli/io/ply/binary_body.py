@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
-from plyfile import PlyData, PlyElementParseError  # type: ignore[import-untyped]
+from plyfile import PlyData, PlyElementParseError
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Array

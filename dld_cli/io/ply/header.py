@@ -6,7 +6,7 @@ import mmap
 import re
 from dataclasses import dataclass
 
-from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty  # type: ignore[import-untyped]
+from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.mesh import PLANAR_MARK
@@ -74,7 +74,7 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
                 raise DldError(f"line {len(rowless) + 1}: {excerpt(line)} has no valid count", COPY_AGAIN)
             counts.append(int(words[2]))
             words[2] = "0"  # so that plyfile takes no memory on the header's word
-        rowless.append("" if words[:1] == ["comment"] or words[:1] == ["obj_info"] else " ".join(words))
+        rowless.append(" ".join(words) if words and words[0] not in ("comment", "obj_info") else "comment")
     try:
         parsed = PlyData.read(io.BytesIO("\n".join([*rowless, ""]).encode("ascii", "replace")), mmap=False)
     except PlyHeaderParseError as error:
