@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from dld_cli.core.distances import distances_to
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.fit.result import Fit
 from dld_cli.core.shape import Array, Shape, as_shape, longest_side
 from dld_cli.core.similarity import procrustes
-from dld_cli.core.surface import distances_to
 from dld_cli.core.training import ALIGNMENTS
 
 # The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from trimesh.triangles import closest_point
 
 from dld_cli import DldError, DldWarning, evaluate
-from dld_cli.core import surface
+from dld_cli.core import distances
 from dld_cli.core.errors import UsageError
 from dld_cli.core.shape import Shape
 
@@ -54,19 +54,19 @@ def test_distances_go_to_the_surface(point, distance):
 
 def test_flat_and_collapsed_triangles_have_a_surface_too():
     flat = Shape(TRIANGLE.points[:, :2], TRIANGLE.faces)
-    assert_allclose(surface.distances_to(flat, np.array([[1.0, 1], [2, -1]])), [0, 1])
+    assert_allclose(distances.distances_to(flat, np.array([[1.0, 1], [2, -1]])), [0, 1])
     collapsed = Shape(TRIANGLE.points, np.array([[0, 1, 1], [2, 2, 2]]))
-    assert_allclose(surface.distances_to(collapsed, np.array([[2.0, 0, 1]])), [1])
+    assert_allclose(distances.distances_to(collapsed, np.array([[2.0, 0, 1]])), [1])
 
 
 def test_the_search_agrees_with_trying_every_triangle(monkeypatch):
-    monkeypatch.setattr(surface, "PAIRS_AT_ONCE", 200)
+    monkeypatch.setattr(distances, "PAIRS_AT_ONCE", 200)
     rng = np.random.default_rng(0)
     triangles = 3 * rng.normal(size=(150, 1, 3)) + rng.lognormal(-1, 1, (150, 1, 1)) * rng.normal(size=(150, 3, 3))
     points = 4 * rng.normal(size=(200, 3))
     expected = [np.linalg.norm(closest_point(triangles, np.tile(p, (150, 1))) - p, axis=1).min() for p in points]
     soup = Shape(triangles.reshape(-1, 3), np.arange(450).reshape(-1, 3))
-    assert_allclose(surface.distances_to(soup, points), expected)
+    assert_allclose(distances.distances_to(soup, points), expected)
 
 
 def test_nothing_is_aligned_unless_asked(random_rotation):
