@@ -1,0 +1,1 @@
+"""Synthetic sample shapes, and the code that makes them."""

@@ -1,0 +1,82 @@
+"""A family of right femurs, in millimetres: x points to the body's middle, y backwards and z up."""
+
+from itertools import product
+
+import numpy as np
+
+from dld_cli.core.shape import Array
+
+HEAD = np.array([44.0, -12, 408])
+# The bone is a blend of tapered rods: start, its radius, end, its radius.
+RODS = [
+    (HEAD, 24, HEAD + 0.1, 24),
+    ((4, -2, 372), 16, HEAD, 13),  # neck
+    ((-6, 1, 362), 18, (-17, 5, 392), 14),  # greater trochanter
+    ((2, 5, 352), 10, (14, 13, 346), 8),  # lesser trochanter
+    ((-4, 0, 355), 13.5, (6, -4, 40), 14),  # shaft
+    ((-2, -12, 32), 13, (16, -10, 30), 13),  # groove of the kneecap
+    ((6, -4, 75), 10, (28, 0, 26), 17),  # the flare to the knee
+    ((4, -4, 75), 10, (-15, -3, 30), 17),
+    ((25, -8, 18), 16, (31, 23, 20), 16),  # medial condyle
+    ((-13, -14, 24), 16, (-19, 20, 24), 15),  # lateral condyle
+]
+BLEND = 3.0  # how softly rods join
+BOW = 9.0  # how far the shaft bends forwards
+CELL = 7.0  # about the length of a mesh edge
+
+
+def template() -> tuple[Array, Array]:
+    """The points and triangles of the typical bone."""
+    points, faces = _surface_net(np.mgrid[-56:85:CELL, -49:57:CELL, -14:449:CELL].transpose(1, 2, 3, 0))
+    for _ in range(8):  # even out the triangles, and put the points back on the surface
+        sums = np.zeros_like(points)
+        np.add.at(sums, faces, points[faces].mean(axis=1, keepdims=True))
+        points = sums / np.bincount(faces.ravel())[:, None]
+        for _ in range(3):
+            slope = np.column_stack([_depth(points + step) - _depth(points - step) for step in np.eye(3) / 2])
+            points -= _depth(points)[:, None] * slope / np.linalg.norm(slope, axis=1, keepdims=True)
+    points[:, 1] -= BOW * np.sin(np.pi * points[:, 2] / points[:, 2].max())
+    return points, faces
+
+
+def bone(typical: Array, rng: np.random.Generator) -> Array:
+    """The template's points, varied as femurs vary."""
+    points, height = typical.copy(), typical[:, 2] / typical[:, 2].max()
+    head, knee = _near(typical, HEAD, 35), _near(typical, np.array([6, 5, 20]), 55)
+    points += head * (typical - HEAD) * 0.07 * rng.normal()  # size of the head
+    points += head * rng.normal(size=3) * [4, 2, 4]  # length and angle of the neck
+    points += knee * (typical - [6, 5, 20]) * rng.normal(size=3) * [0.07, 0.07, 0]
+    points[:, :2] *= 1 + 0.06 * rng.normal()  # stoutness
+    points[:, :2] += np.sin(np.pi * height)[:, None] * rng.normal(size=2) * [2.5, 4]  # bow of the shaft
+    twisted = (points[:, 0] + 1j * points[:, 1]) * np.exp(1j * np.radians(8) * rng.normal() * height)
+    points[:, 0], points[:, 1] = twisted.real, twisted.imag
+    for centre in typical[rng.choice(len(typical), 12)]:  # bumps that no other bone has
+        points += _near(typical, centre, 25) * rng.normal(scale=0.6, size=3)
+    return points * (1 + 0.05 * rng.normal())
+
+
+def _near(points: Array, centre: Array, width: float) -> Array:
+    return np.exp(-0.5 * np.sum((points - centre) ** 2, axis=1, keepdims=True) / width**2)
+
+
+def _depth(points: Array) -> Array:
+    """About the distance to the surface, negative inside."""
+    total = np.zeros(points.shape[:-1])
+    for start, first, end, last in RODS:
+        offset, axis = points - start, np.subtract(end, start)
+        along = np.clip(offset @ axis / (axis @ axis), 0, 1)
+        distance = np.linalg.norm(offset - along[..., None] * axis, axis=-1) - first - along * (last - first)
+        total += np.exp(-distance / BLEND)
+    return -BLEND * np.log(total)
+
+
+def _surface_net(grid: Array) -> tuple[Array, Array]:
+    """A point in each grid cell that the surface crosses, and two triangles round each grid edge that it crosses."""
+    inside = _depth(grid) < 0
+    steps, quads = np.eye(3, dtype=int), []
+    for axis, outwards in product(range(3), (True, False)):
+        u, v = steps[(axis + 1) % 3], steps[(axis + 2) % 3]
+        edges = np.argwhere((inside == outwards) & (np.roll(inside, -1, axis) != outwards))
+        quads.append((edges[:, None] - np.array([u + v, v, 0 * u, u]))[:, :: 1 if outwards else -1])
+    cells, corners = np.unique(np.concatenate(quads).reshape(-1, 3), axis=0, return_inverse=True)
+    return grid[tuple(cells.T)] + CELL / 2, corners.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)

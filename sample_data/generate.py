@@ -1,0 +1,72 @@
+"""Write the sample shapes: `python -m sample_data.generate`."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from dld_cli import write_shape
+from dld_cli.core.shape import Array, longest_side
+from sample_data.bone import bone, template
+from sample_data.hand import hand
+
+SEED = 1711
+TRAINING_SHAPES = 20
+SCAN_FORMATS = ("ply", "obj", "csv")  # one left-out shape each
+TURN_DEGREES = 12.0
+SHIFT = 0.25  # of the shape's size
+NOISE = {2: 0.6, 3: 0.3}  # millimetres, by dimension
+SCAN_POINTS = {2: 400, 3: 3000}
+STRAYS = 0.03  # share of a scan's points that lie anywhere in its box
+DECIMALS = 2
+
+
+def generate(folder: Path) -> None:
+    rng = np.random.default_rng(SEED)
+    for number in range(1, TRAINING_SHAPES + 1):
+        _write(folder / f"hands/train/hand_{number:02}.csv", hand(rng))
+    for number in range(TRAINING_SHAPES + 1, TRAINING_SHAPES + 1 + len(SCAN_FORMATS)):
+        truth = _posed(hand(rng), rng)
+        _write(folder / f"hands/truth/hand_{number}.csv", truth)
+        _write(folder / f"hands/scans/hand_{number}.csv", _scan(np.stack([truth[:-1], truth[1:]], axis=1), rng))
+
+    typical, faces = template()
+    for number, suffix in enumerate(SCAN_FORMATS, TRAINING_SHAPES + 1):
+        truth = _posed(bone(typical, rng), rng)
+        _write(folder / f"bones/truth/bone_{number}.ply", truth, faces)
+        _write(folder / f"bones/scans/bone_{number}.{suffix}", _scan(truth[faces], rng))
+    np.savez_compressed(
+        folder / "bones/train.npz",
+        shapes=np.round([bone(typical, rng) for _ in range(TRAINING_SHAPES)], DECIMALS).astype(np.float32),
+        faces=faces.astype(np.int32),
+        names=[f"bone_{number:02}" for number in range(1, TRAINING_SHAPES + 1)],
+    )
+
+
+def _posed(points: Array, rng: np.random.Generator) -> Array:
+    dimension = points.shape[1]
+    axis = rng.normal(size=3) * [dimension == 3, dimension == 3, 1]
+    turn = Rotation.from_rotvec(np.radians(TURN_DEGREES) * axis / np.linalg.norm(axis)).as_matrix()
+    return points @ turn[:dimension, :dimension].T + rng.uniform(-SHIFT, SHIFT, dimension) * longest_side(points)
+
+
+def _scan(pieces: Array, rng: np.random.Generator) -> Array:
+    """Noisy points in no order, spread evenly over segments (S, 2, 2) or triangles (F, 3, 3), and some strays."""
+    dimension = pieces.shape[2]
+    count, edges = SCAN_POINTS[dimension], pieces[:, 1:] - pieces[:, :1]
+    sizes = np.sqrt(np.linalg.det(edges @ edges.transpose(0, 2, 1)))
+    chosen = pieces[rng.choice(len(pieces), count, p=sizes / sizes.sum())]
+    points = np.einsum("nc,ncd->nd", rng.dirichlet(np.ones(dimension), count), chosen)
+    points += rng.normal(scale=NOISE[dimension], size=points.shape)
+    strays = round(STRAYS * count)
+    points[:strays] = rng.uniform(points.min(axis=0), points.max(axis=0), (strays, dimension))
+    return rng.permutation(points)
+
+
+def _write(path: Path, points: Array, faces: Array | None = None) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_shape(path, points.round(DECIMALS), faces)
+
+
+if __name__ == "__main__":
+    generate(Path(__file__).parent)
