@@ -1,0 +1,50 @@
+"""Fit one target and write the result."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from dld_cli.batch.targets import Target
+from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.registration import register
+from dld_cli.core.settings import Settings
+from dld_cli.io.atomic import check_output
+from dld_cli.io.shapes import write_shape
+
+Record = dict[str, Any]  # a line of `register --json`
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the targets of one command share. `inputs` maps each input's real path to its name as given."""
+
+    model: ShapeModel
+    settings: Settings
+    inputs: dict[str, Path]
+    progress: Callable[[str, float], None]
+
+    def check(self, output: Path) -> None:
+        """Refuse an output that is an input or cannot be written."""
+        clash = self.inputs.get(os.path.realpath(output))
+        check_output(output, [clash] if clash else [])
+
+    def fit(self, target: Target, output: Path) -> Record:
+        """The fit's record, or one with an `error` where the target could not be processed."""
+
+        def progress(stage: str, share: float) -> None:
+            self.progress(f"{target.name}, {stage}", target.start + share * target.share)
+
+        try:
+            if isinstance(target.content, DldError):
+                raise target.content
+            self.check(output)
+            fit = register(self.model, target.content, progress=progress, **asdict(self.settings))
+            write_shape(output, fit)
+        except UsageError:
+            raise
+        except DldError as error:
+            return {"target": target.source, "output": None, "error": str(error.about(target.source))}
+        return {"target": target.source, "output": str(output), **fit.record()}

@@ -1,0 +1,59 @@
+"""Send one target to a file, or several to a folder."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+
+from dld_cli.batch.folder import fit_into_folder
+from dld_cli.batch.job import Job, Record
+from dld_cli.batch.targets import read_targets
+from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.settings import Settings
+from dld_cli.io.formats import STACKS, WRITABLE
+from dld_cli.io.model_file import load_model
+from dld_cli.io.shapes import check_format, list_inputs
+
+DEFAULT_SUFFIX = ".ply"
+
+
+def register_files(
+    model: str,
+    paths: Sequence[str],
+    output: str,
+    *,
+    file_format: str | None,
+    settings: Settings,
+    progress: Callable[[str, float], None],
+) -> Iterator[Record]:
+    """Fit the model in a file to files, folders or stacks, and yield one record a target."""
+    suffix, out, files = _suffix(file_format), Path(output), list_inputs(paths)
+    inputs = {os.path.realpath(path): path for path in (*map(Path, [model, *paths]), *files)}
+    job = Job(load_model(model), settings, inputs, progress)
+    targets = read_targets(files)
+    first = list(islice(targets, 2))
+    is_folder = out.is_dir() or output.endswith(("/", os.sep))
+    could_be_several = Path(paths[0]).is_dir() or files[0].suffix.lower() in STACKS
+
+    if len(first) == 1 and isinstance(first[0].content, DldError):
+        yield job.fit(first[0], out)  # only its error: no folder is made for nothing
+    elif len(first) > 1 and out.suffix.lower() in WRITABLE and not is_folder:
+        raise UsageError("names one file, but there are several targets", "Name a folder for their fits", output)
+    elif len(first) > 1 or is_folder or (not out.suffix and (suffix or could_be_several)):
+        if os.path.realpath(out) in inputs:
+            raise DldError("is also an input", "Choose another output path", output)
+        yield from fit_into_folder(job, chain(first, targets), out, suffix or DEFAULT_SUFFIX)
+    elif suffix and suffix != out.suffix.lower():
+        raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", output)
+    else:
+        check_format(out)
+        yield job.fit(first[0], out)
+
+
+def _suffix(file_format: str | None) -> str | None:
+    if file_format is None:
+        return None
+    suffix = "." + file_format.lower().removeprefix(".")
+    if suffix not in WRITABLE:
+        raise UsageError(f"--format is {file_format!r}", f"Choose from {', '.join(known[1:] for known in WRITABLE)}")
+    return suffix

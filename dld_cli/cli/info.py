@@ -1,0 +1,44 @@
+"""`dld info`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from dld_cli.cli.models import model_record, show_model
+from dld_cli.cli.show import JsonFlag, show_json, show_record
+
+if TYPE_CHECKING:
+    from dld_cli.core.shape import Shape
+
+
+def command(
+    file: Annotated[str, Argument(metavar="FILE", help="A shape, a stack or a model.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Describe a shape, a stack or a model."""
+    from dld_cli.io.model_file import is_model_file, load_model
+    from dld_cli.io.shapes import read_shapes
+
+    if not is_model_file(file):
+        show_record({"file": file, **_shapes_record(read_shapes(file))}, as_json)
+    elif as_json:
+        show_json({"file": file, "kind": "model", **model_record(load_model(file))})
+    else:
+        show_model(file, load_model(file))
+
+
+def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
+    import numpy as np
+
+    first, points = shapes[0], np.concatenate([shape.points for shape in shapes])
+    present = points[np.isfinite(points).all(axis=1)]
+    return {
+        "kind": "shape" if len(shapes) == 1 else "stack",
+        "shapes": len(shapes),
+        "points": len(first),
+        "dimension": points.shape[1],
+        "faces": 0 if first.faces is None else len(first.faces),
+        "missing": len(points) - len(present),
+        "min": present.min(axis=0).tolist() if len(present) else None,
+        "max": present.max(axis=0).tolist() if len(present) else None,
+    }

@@ -1,0 +1,74 @@
+"""The entry point, and the one place where errors and warnings become lines and exit codes."""
+
+import gc
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from dld_cli import __version__
+from dld_cli.cli import convert, evaluate, info, register, train
+from dld_cli.cli.show import Exit, tell
+from dld_cli.core.errors import DldError, DldWarning, UsageError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("train")(train.command)
+app.command("register")(register.command)
+app.command("eval")(evaluate.command)
+app.command("info")(info.command)
+app.command("convert")(convert.command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dld {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Train a statistical shape model, fit it to raw scans, and measure the fit."""
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command line in this process, and return its exit code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DldWarning)
+        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+        try:
+            typer.main.get_command(app).main(arguments, prog_name="dld")
+        except SystemExit as stop:  # how typer ends every run: also help, wrong usage, Ctrl-C and a closed pipe
+            return int(stop.code or 0)
+        except DldError as error:
+            tell("error", error)
+            return Exit.USAGE if isinstance(error, UsageError) else Exit.BAD_INPUT
+        except OSError as error:
+            tell("error", DldError(error.strerror or str(error), "Check the path and the disk", error.filename or ""))
+        except MemoryError:
+            tell("error", "out of memory. Use fewer shapes, points or modes.")
+        except Exception as error:
+            if os.environ.get("DLD_DEBUG"):
+                raise
+            tell("error", f"a fault in dld itself: {error!r}. Set DLD_DEBUG=1 for a traceback to report.")
+    return Exit.BAD_INPUT
+
+
+def main() -> NoReturn:
+    # Loading numba makes a few hundred thousand objects that all live to the end. Looking through them for
+    # garbage, as they are made and again on exit, would take a good part of a short run.
+    gc.set_threshold(200_000)
+    code = run()
+    gc.freeze()
+    sys.exit(code)

@@ -1,0 +1,36 @@
+"""How `train` and `info` describe a model."""
+
+from typing import TYPE_CHECKING, Any
+
+from dld_cli.cli.show import say
+
+if TYPE_CHECKING:
+    from dld_cli.core.model import ShapeModel
+
+LEADING_ROWS = 10  # of the variance table; after them, only the modes that complete a milestone, and the last
+MILESTONES = (0.9, 0.95, 0.99)
+
+
+def model_record(model: "ShapeModel") -> dict[str, Any]:
+    return {
+        "shapes": len(model.scores),
+        "points": len(model.mean),
+        "dimension": model.dimension,
+        "faces": 0 if model.faces is None else len(model.faces),
+        "size": model.size,
+        "modes": len(model.variances),
+        "variances": model.variances.tolist(),
+        "explained": model.explained.tolist(),
+    }
+
+
+def show_model(path: str, model: "ShapeModel") -> None:
+    """A line of counts, and the table of the variance explained."""
+    summary = "{modes} modes from {shapes} shapes; {points} points in {dimension}-D, {faces} faces, size {size:.4g}"
+    say(f"{path}: {summary.format_map(model_record(model))}")
+    say("mode  deviation  variance  cumulative")
+    total = 0.0
+    for number, (variance, share) in enumerate(zip(model.variances, model.explained, strict=True), 1):
+        before, total = total, total + share
+        if number <= LEADING_ROWS or number == len(model.variances) or any(before < m <= total for m in MILESTONES):
+            say(f"{number:4}  {variance**0.5:9.4g}  {share:8.2%}  {total:10.2%}")

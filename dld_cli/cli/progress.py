@@ -1,0 +1,31 @@
+"""A progress bar, on a terminal only."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from dld_cli.cli.show import printable
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
+    """Yield a function to call with the stage and the share done. The bar is wiped at the end."""
+    if not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),  # results go above the bar, but never out of a pipe
+    ) as bar:
+        task = bar.add_task(printable(label), total=None)
+        yield lambda stage, share: bar.update(
+            task, description=printable(f"{label}: {stage}"), total=1, completed=share
+        )

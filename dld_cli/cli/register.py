@@ -1,0 +1,77 @@
+"""`dld register`."""
+
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from dld_cli.cli.progress import progress_bar
+from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
+from dld_cli.core.errors import UsageError
+from dld_cli.core.settings import ESTEPS, METHODS, Settings
+
+
+def command(
+    model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train`.")],
+    targets: Annotated[list[str], Argument(metavar="TARGET", help="Files, folders or stacks.")],
+    output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A file; for several targets, a folder.")],
+    method: Annotated[
+        str, Option(metavar="|".join(METHODS), help="Coarse to fine (auto), or as in the paper (dld).")
+    ] = Settings.method,
+    estep: Annotated[str, Option(metavar="|".join(ESTEPS), help="How matches are summed.")] = Settings.estep,
+    omega: Annotated[float | None, Option(metavar="W", help="The share of outliers, from 0 to below 1.")] = None,
+    gamma: Annotated[float | None, Option(metavar="G", help="How hard the shape is held to the mean.")] = None,
+    fixed_gamma: Annotated[bool, Option("--fixed-gamma", help="Do not relax gamma near convergence.")] = False,
+    modes: Annotated[int | None, Option(metavar="K", help="Use only the first K modes.")] = None,
+    max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="The seed of any random choice.")] = Settings.seed,
+    threads: Annotated[int | None, Option(metavar="N", help="By default DLD_THREADS, or every core.")] = None,
+    file_format: Annotated[
+        str | None, Option("--format", metavar="SUFFIX", help="The format in an output folder. By default, ply.")
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Exit with 3 if some verdict is not good.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a model to scans.
+
+    Each fit has the model's points and faces, in the target's frame and units.
+    """
+    settings = Settings(
+        method=method,
+        estep=estep,
+        omega=omega,
+        gamma=gamma,
+        fixed_gamma=fixed_gamma,
+        modes=modes,
+        max_iterations=max_iterations,
+        seed=seed,
+    )
+    if threads is not None and threads < 1:
+        raise UsageError(f"--threads is {threads}", "Give 1 or more")
+
+    from dld_cli.batch.run import register_files
+    from dld_cli.core.threads import set_threads
+
+    set_threads(threads)
+    verdicts = set()
+    with progress_bar("register") as bar:
+        for record in register_files(model, targets, output, file_format=file_format, settings=settings, progress=bar):
+            _show(record, as_json)
+            verdicts.add(record.get("verdict"))
+    if None in verdicts:
+        raise typer.Exit(Exit.BAD_INPUT)
+    if strict and verdicts != {"good"}:
+        raise typer.Exit(Exit.NOT_GOOD)
+
+
+def _show(record: dict[str, Any], as_json: bool) -> None:
+    if "error" in record:
+        tell("error", record["error"])
+    if as_json:
+        show_json(record)
+    elif "error" not in record:
+        say("{target} -> {output}: {verdict}".format_map(record))
+        figures = "sigma {sigma:.3g}, scale {scale:.4g}, outliers {outlier_fraction:.0%}, coverage {coverage:.0%}"
+        say(f"  {figures}, {{iterations}} iterations, {{seconds:.2f}} s".format_map(record))
+        for reason in record["reasons"]:
+            say(f"  {reason}")

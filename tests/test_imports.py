@@ -1,0 +1,39 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import dld_cli
+
+PACKAGE = Path(dld_cli.__file__).parent
+LAYERS = ["core", "io", "batch", "cli"]  # each may import only those before it
+TERMINAL = {"typer", "rich"}
+FILES = {"pathlib", "csv", "json", "plyfile", "trimesh"}
+
+
+def imports(path):
+    """Every name that a module imports, inside functions too, as a tuple of its dotted parts."""
+    home = path.relative_to(PACKAGE.parent).parts
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (tuple(alias.name.split(".")) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = (*(home[: -node.level] if node.level else ()), *(node.module.split(".") if node.module else ()))
+            yield from ((*module, alias.name) for alias in node.names)
+
+
+def test_every_subpackage_has_a_place_in_the_order():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_towards_the_core(layer):
+    allowed = {"__version__", *LAYERS[: LAYERS.index(layer) + 1]}
+    banned = {"core": TERMINAL | FILES, "cli": set()}.get(layer, TERMINAL)
+    wrong = [
+        (path.name, ".".join(name))
+        for path in (PACKAGE / layer).rglob("*.py")
+        for name in imports(path)
+        if name[0] in banned or (name[0] == "dld_cli" and not allowed.intersection(name[1:2]))
+    ]
+    assert wrong == []
