@@ -52,7 +52,7 @@ def find_layout(texts: list[str]) -> Layout:
     separator = _separator([text for text in texts if not is_comment(text)])
     lines = [Line(number, text, split(text, separator)) for number, text in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip() and not is_comment(line.text)]
-    header = next((line for line in lines if _is_header(line, separator)), None)
+    header = _header(lines, separator)
     body = _below_header(lines, header) if header else _below_titles(lines)
     promised = None
     if len(body) > 1 and _is_count(body[0]):
@@ -116,6 +116,17 @@ def _holds_several_numbers(cell: str) -> bool:
     return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
 
 
+def _header(lines: list[Line], separator: str) -> Line | None:
+    """The line that names x and y, or the last of several with no row between them."""
+    header = None
+    for line in lines:
+        if _is_header(line, separator):
+            header = line
+        elif header and _is_row(line.cells):
+            break
+    return header
+
+
 def _is_header(line: Line, separator: str) -> bool:
     if _is_row(line.cells) or not re.search(r"(?i)x|easting|points", line.text):
         return False
@@ -128,8 +139,6 @@ def _below_header(lines: list[Line], header: Line) -> list[Line]:
         if len(line.cells) == len(header.cells) and _is_row(line.cells) and is_number(line.cells[0]):
             cause = f"line {line.number}: {excerpt(line.text)} looks like a point, above the header"
             raise DldError(cause, "Keep one table in a file, and start any other line with #")
-    if below and not _is_row(below[0].cells) and has_axes(column_names(below[0].text, BLANKS)):
-        return _below_header(below, below[0])
     if below and any(below[0].cells) and all(map(_UNIT.fullmatch, below[0].cells)):
         return below[1:]
     return below
@@ -163,15 +172,15 @@ def _is_title(cells: list[str], width: int, labelled: bool) -> bool:
 
 def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
     """The header's names, one for each column of `rows`."""
-    options = (column_names(header.text, mark) for mark in (separator, *SEPARATORS))
-    names = trimmed(next(filter(has_axes, options)))
+    mark = next(mark for mark in (separator, *SEPARATORS) if has_axes(column_names(header.text, mark)))
+    names, width = trimmed(column_names(header.text, mark)), _usual_width(rows)
     first = [row[0] for row in rows]
-    if _usual_width(rows) == len(names) + 1 and (counts_rows(first) or not any(map(_looks_numeric, first))):
+    if width == len(names) + 1 and (counts_rows(first) or not any(map(_looks_numeric, first))):
         return ["", *names]  # R heads every column but the row names
-    if _usual_width(rows) > len(names):
-        cause = f"line {header.number}: the header has {len(names)} names, but rows have {_usual_width(rows)} values"
+    if width > len(names) or (width < len(names) and mark == BLANKS):  # a name with a blank would shift the rest
+        cause = f"line {header.number}: the header has {len(names)} names, but rows have {width} values"
         hint = ", and use decimal points" if separator == "," else ""
-        raise DldError(cause, f"Name every column{hint}")
+        raise DldError(cause, f"Give every column a one-word name{hint}")
     return names
 
 

@@ -16,6 +16,9 @@ from dld_cli.io.text import decode, encoding_of, excerpt, read_text
 
 # The start of the file that is searched for the layout, unless no row is found in it.
 _HEAD_BYTES = 1 << 16
+# The end of the file that is searched for a spreadsheet's row of totals, and the labels of such a row.
+_TAIL_BYTES = 1024
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Array:
         """(rows, columns) float64, with NaN for a missing value."""
+        self._refuse_totals()
         rows = self._plain_rows(columns)
         if rows is None:
             rows = self._any_rows(columns)
@@ -42,6 +46,14 @@ class Table:
             cause = f"announces {self.layout.promised} rows above line {self.layout.first_line}, but has {len(rows)}"
             raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
         return rows
+
+    def _refuse_totals(self) -> None:
+        with self.path.open("rb") as file:
+            file.seek(max(self.path.stat().st_size - _TAIL_BYTES, 0))
+            tail = file.read().replace(b"\0", b"").decode("latin-1")  # enough to find a word in any encoding
+        for line in tail.strip().splitlines()[-1:]:
+            if not is_comment(line) and _TOTALS & {cell.lower() for cell in split(line, self.layout.separator)}:
+                raise DldError(f"its last line, {excerpt(line)}, is a summary and not a point", "Delete that line")
 
     def _plain_rows(self, columns: Sequence[int]) -> Array | None:
         """The rows if all are equally wide, with plain numbers in `columns` and no comments between them."""
@@ -97,12 +109,16 @@ class Table:
 def open_table(path: Path) -> Table:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
+    encoding = encoding_of(head)
+    cut = len(head) == _HEAD_BYTES
+    if cut and encoding.startswith("utf-8"):
+        head = head.rstrip(bytes(range(128, 256)))  # half a character would pass for a code page
     lines = decode(head).split("\n")
-    if len(head) == _HEAD_BYTES:
+    if cut:
         lines.pop()  # cut in the middle
         if all(is_comment(line) or not any(map(str.isdigit, line)) for line in lines[-3:]):
             lines = read_text(path).split("\n")
-    return Table(path, encoding_of(head), find_layout(lines))
+    return Table(path, encoding, find_layout(lines))
 
 
 def read_columns(path: PathName, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Array]:

@@ -1,0 +1,149 @@
+import io
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from dld_cli.core.errors import DldError, DldWarning
+from dld_cli.core.shape import Shape
+from dld_cli.io.formats import WRITABLE
+from dld_cli.io.shapes import check_format, list_inputs, read_shape, read_shapes, write_shape, write_shapes
+
+FACES = np.array([[0, 1, 2], [4, 2, 1]])
+STACK = np.random.default_rng(0).normal(size=(3, 5, 3))
+FORMS = [(suffix, False) for suffix in WRITABLE] + [(".ply", True)]
+
+
+@pytest.mark.parametrize(("suffix", "ascii"), FORMS)
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_round_trip_is_exact(tmp_path, suffix, ascii, dimension):
+    rng = np.random.default_rng(dimension)
+    points = rng.normal(size=(40, dimension)) * 10.0 ** rng.integers(-30, 30, (40, dimension))
+    points[7], points[9] = np.nan, points[8]
+    path = tmp_path / f"jaw{suffix.upper()}"
+    write_shape(path, SimpleNamespace(points=np.asfortranarray(points), faces=FACES), ascii=ascii)
+    shape = read_shape(path)
+    np.testing.assert_array_equal(shape.points, points, strict=True)
+    assert shape.points.flags.c_contiguous and shape.points.flags.writeable
+    assert (shape.name, shape.source) == ("jaw", str(path))
+    np.testing.assert_array_equal(shape.faces, FACES if suffix in (".ply", ".obj", ".npz") else None)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("suffix", "ascii"), [form for form in FORMS if form[0] not in (".txt", ".asc", ".particles")])
+def test_damage_never_gives_a_traceback(tmp_path, suffix, ascii):
+    path, rng = tmp_path / f"a{suffix}", np.random.default_rng(1)
+    write_shape(path, STACK[0].round(1), FACES, ascii=ascii)
+    whole, refused = path.read_bytes(), 0
+    for trial in range(150):
+        place = rng.integers(len(whole))
+        patch = bytes([rng.choice(list(b'\n ,;"#-09x\\/\xff'))])
+        path.write_bytes(whole[:place] + (patch + whole[place + trial % 2 :] if trial % 5 else b""))
+        try:
+            read_shapes(path)
+        except DldError as error:
+            refused += 1
+            assert str(path) in str(error) and "\n" not in str(error)
+    assert refused
+
+
+def test_stack_is_plain_numpy_and_reproducible(tmp_path, monkeypatch):
+    shapes = [Shape(points.astype("f4"), FACES, name) for points, name in zip(STACK, "abc", strict=True)]
+    write_shapes(tmp_path / "a.npz", shapes)
+    monkeypatch.setattr("time.time", lambda: 1.9e9)
+    write_shapes(tmp_path / "b.npz", shapes)
+    assert (tmp_path / "a.npz").read_bytes() == (tmp_path / "b.npz").read_bytes()
+    with np.load(tmp_path / "a.npz") as stack:
+        np.testing.assert_array_equal(stack["shapes"], STACK.astype("f4").astype("f8"), strict=True)
+        assert (stack["names"].tolist(), stack["faces"].tolist()) == (list("abc"), FACES.tolist())
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_stack_names_are_safe_file_names(tmp_path, save):
+    save(tmp_path / "s.npz", shapes=np.asfortranarray(STACK), names=["../up", "", "b"], other=np.array([None]))
+    shapes = read_shapes(tmp_path / "s.npz")
+    assert [shape.name for shape in shapes] == ["_up", "s_1", "b"]
+    np.testing.assert_array_equal([shape.points for shape in shapes], STACK)
+    with pytest.raises(DldError, match="holds 3 shapes"):
+        read_shape(tmp_path / "s.npz")
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        ({"points": STACK}, "no array named `shapes` .it holds points"),
+        ({"shapes": np.array([None])}, "pickled"),
+        ({"shapes": STACK * 1j}, "complex"),
+        ({"shapes": np.zeros((3, 9))}, r"shape \(3, 9\)"),
+        ({"shapes": STACK, "names": ["a"]}, "1 names for 3"),
+        ({"shapes": STACK, "faces": FACES + 1}, "outside its 5"),
+        ({"format_version": 1, "modes": STACK}, "is a model"),
+    ],
+)
+def test_foreign_archive_is_refused(tmp_path, arrays, cause):
+    np.savez(tmp_path / "s.npz", **arrays)
+    with pytest.raises(DldError, match=cause):
+        read_shapes(tmp_path / "s.npz")
+
+
+def test_array_header_is_not_trusted(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**12, 3)})
+    (tmp_path / "s.npy").write_bytes(header.getvalue() + bytes(24))
+    with pytest.raises(DldError, match="cut short"):
+        read_shapes(tmp_path / "s.npy")
+
+
+def test_stack_needs_equal_sizes_and_keeps_only_common_faces(tmp_path):
+    with pytest.raises(DldError, match="b.csv: has 4 points in 3-D, but a.csv has 5"):
+        write_shapes(tmp_path / "s.npz", [Shape(STACK[0], source="a.csv"), Shape(STACK[1, :4], source="b.csv")])
+    assert not list(tmp_path.iterdir())
+    with pytest.warns(DldWarning, match="different faces"):
+        write_shapes(tmp_path / "s.npz", [Shape(STACK[0], FACES), Shape(STACK[1], FACES[:1])])
+    assert read_shapes(tmp_path / "s.npz")[0].faces is None
+
+
+def test_folder_lists_its_shapes_in_natural_order(tmp_path):
+    with pytest.raises(DldError, match="no shape files"):
+        list_inputs([tmp_path])
+    for name in ["s10.ply", "S2.OBJ", "s1.csv", "3.csv", ".s0.ply", "summary.csv", "notes.md"]:
+        (tmp_path / name).touch()
+    (tmp_path / "inner.ply").mkdir()
+    names = [path.name for path in list_inputs(["z.ply", tmp_path])]
+    assert names == ["z.ply", "3.csv", "s1.csv", "S2.OBJ", "s10.ply"]
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "cause"),
+    [
+        ("a.ply", None, "does not exist"),
+        ("a.ply", b"", "is empty"),
+        ("a.npz", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
+        ("a.doc", b"1,2,3", ".doc files cannot be read"),
+    ],
+)
+def test_file_without_data_is_refused(tmp_path, name, data, cause):
+    if data is not None:
+        (tmp_path / name).write_bytes(data)
+    with pytest.raises(DldError, match=f"{name}: .*{cause}"):
+        read_shape(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["fit", "fit.doc"])
+def test_unwritable_suffix_is_refused(name):
+    with pytest.raises(DldError, match=r"\.ply"):
+        check_format(name)
+
+
+def test_files_need_no_heavy_library(tmp_path):
+    code = """if True:
+        import sys
+        from dld_cli.io import model_file, shapes
+        for name in sys.argv[1:]:
+            shapes.write_shape(name, [[0.5, 1.5]])
+            shapes.read_shape(name)
+        print(*{"numba", "scipy", "trimesh"} & set(sys.modules))"""
+    names = [tmp_path / f"a{suffix}" for suffix in WRITABLE]
+    assert subprocess.check_output([sys.executable, "-c", code, *names], text=True).strip() == ""
