@@ -7,6 +7,7 @@ from dld_cli.core.errors import UsageError
 
 METHODS = ("auto", "dld")
 ESTEPS = ("auto", "direct", "grid")
+POSES = ("search", "keep")
 
 
 @dataclass(frozen=True)
@@ -20,16 +21,35 @@ class Settings:
     fixed_gamma: bool = False
     modes: int | None = None
     max_iterations: int | None = None
+    scale: str = "auto"
+    pose: str = "search"
+    mirror: bool = False
+    refine: bool = False
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("estep", ESTEPS)):
+        for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES)):
             _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
         _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
         _require(self.gamma is None or 0 <= self.gamma < math.inf, "gamma", self.gamma, "Give 0 or more")
         for name in ("modes", "max_iterations"):
-            _require(getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more")
+            _require(
+                getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more"
+            )
         _require(self.seed >= 0, "seed", self.seed, "Give 0 or more")
+        self.scale_bounds()
+
+    def scale_bounds(self) -> tuple[float, float] | None:
+        """The least and greatest scale allowed, or None where it is free."""
+        if self.scale in ("auto", "fixed"):
+            return None if self.scale == "auto" else (1.0, 1.0)
+        try:
+            least, greatest = map(float, str(self.scale).split(":"))
+        except ValueError:
+            least = greatest = math.nan
+        remedy = "Give auto, fixed or MIN:MAX with 0 < MIN <= MAX, such as 0.9:1.1"
+        _require(0 < least <= greatest < math.inf, "scale", self.scale, remedy)
+        return least, greatest
 
 
 def _require(holds: bool, name: str, value: object, remedy: str) -> None:

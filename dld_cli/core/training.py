@@ -9,6 +9,7 @@ from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.shape import Array, Shape, as_shape
 from dld_cli.core.similarity import best_rotation, procrustes
+from dld_cli.core.threads import serial_blas
 
 ALIGNMENTS = ("similarity", "rigid", "none")
 ALIGNMENT_ROUNDS = 20
@@ -34,6 +35,11 @@ def train(
     _check_options(modes, variance, align)
     members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
     _check_members(members)
+    with serial_blas():
+        return _principal_model(members, modes, variance, align)
+
+
+def _principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
     stack = np.stack([member.points for member in members])
     if align != "none":
         align_in_place(stack, scaling=align == "similarity")

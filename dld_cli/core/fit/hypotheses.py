@@ -1,0 +1,149 @@
+"""Many guesses at a fit, improved and scored side by side."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.fit.problem import OUTLIER_DENSITY, Problem, placed
+from dld_cli.core.fit.pyramid import Level
+from dld_cli.core.kernels.descent import Schedule, descend, measure
+from dld_cli.core.kernels.lanes import WIDTH
+from dld_cli.core.kernels.newton import POSE_SIZE
+from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE
+from dld_cli.core.kernels.tiles import as_cloud, padded, table
+from dld_cli.core.shape import Array
+from dld_cli.core.threads import blocks, in_parallel
+
+# Lengths are in radii of the scan, unless they are said to be in spacings.
+SIGMA_FLOOR = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
+MOMENTUM = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
+REACH = 4.0  # σ
+SCALE_STIFFNESS = 30.0  # stops a blurred model from shrinking into the scan
+PIN_WEIGHT = 0.05  # a landmark pulls like this share of the scan
+PIN_TOLERANCE = 0.15
+
+SHARPNESS = 0.06  # spacings; gaps below this all count as a match
+FAR_GAP = 0.3  # and gaps above this all count as a miss, so that clutter costs every hypothesis alike
+SLIDE_WEIGHT = 0.1  # of a gap along the surface, which is mostly sampling
+COVERAGE_WEIGHT = 0.5  # a likelihood would say 1, and shrink the model into a fragment; at 0 a patch explains anything
+PRIOR_WEIGHT = 0.3
+
+
+class Stage(NamedTuple):
+    """One run of EM, whatever the model and the scan."""
+
+    clusters: int  # of the scan
+    modes: int
+    iterations: int
+    samples: float  # how many independent points the data count as, against the prior
+    heat: float  # the first floor under σ, as a multiple of the last
+
+
+class Scores(NamedTuple):
+    """One entry a hypothesis. A lower `cost` is better."""
+
+    cost: Array
+    coverage: Array
+
+
+def improve(problem: Problem, states: Array, stage: Stage, balance: float) -> Array:
+    """The states after one run of EM. `balance` above 0 assumes that the whole model is in view."""
+    resolution = problem.scan.at(stage.clusters)
+    modes = min(stage.modes, problem.pyramid.modes)
+    states = states.copy()
+    states[:, COEFFICIENTS + modes :] = states[:, VARIANCE] = 0
+    states[:, SCALE] = np.clip(states[:, SCALE], *problem.scale_range)
+    states[:, OMEGA] = np.clip(states[:, OMEGA], *problem.omega_range)
+
+    def run(level: Level, rows: Array) -> None:
+        floor = SIGMA_FLOOR * max(resolution.spacing, level.spacing * float(np.median(states[rows, SCALE])))
+        schedule = Schedule(
+            iterations=problem.iterations(stage.iterations),
+            modes=modes,
+            dimension=problem.dimension,
+            first_sigma=floor * stage.heat,
+            last_sigma=floor,
+            samples=float(stage.samples),
+            scale_stiffness=SCALE_STIFFNESS,
+            scale_range=problem.scale_range,
+            omega_range=problem.omega_range,
+            outlier_density=OUTLIER_DENSITY,
+            balance=float(balance),
+            momentum=MOMENTUM,
+            reach=REACH,
+        )
+        basis, pins = level.basis, table(4, 0)
+        if problem.pins:
+            basis, pins = np.hstack([basis, _pin_level(problem).basis]), as_cloud(problem.pins.places, PIN_WEIGHT)
+        # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
+        jacobian = table((modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
+        batch = states[rows]
+        descend(basis, level.shares, resolution.cloud, pins, schedule, batch, jacobian)
+        states[rows] = batch
+
+    _by_level(problem, states, resolution.spacing, run)
+    return states
+
+
+def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0) -> Scores:
+    """Judge states by `clusters` points of the scan, against a model level that is `fineness` times as fine."""
+    resolution = problem.scan.at(clusters)
+    modes = min(modes, problem.pyramid.modes)
+    misfit, coverage = np.empty((2, len(states)))
+
+    def run(level: Level, rows: Array) -> None:
+        gaps = np.empty((len(rows), 2, len(resolution.weights)), np.float32)
+        seen = np.empty((len(rows), level.size), np.float32)
+        measure(level.basis, level.size, modes, resolution.probes, resolution.normals, states[rows], gaps, seen)
+        spacing = (level.spacing * states[rows, SCALE, None]).astype(np.float32)
+        squares = surface_gaps(gaps[:, 0], gaps[:, 1], spacing) + (SHARPNESS * resolution.spacing) ** 2
+        misfit[rows] = -0.5 * np.log(1 / squares + 1 / FAR_GAP**2) @ resolution.weights
+        coverage[rows] = seen_share(np.sqrt(seen), resolution.probe_spacing) @ level.shares
+
+    _by_level(problem, states, resolution.spacing / fineness, run)
+    cost = misfit - COVERAGE_WEIGHT * np.log(coverage + 0.02)
+    cost += PRIOR_WEIGHT / max(clusters, 256) * (states[:, COEFFICIENTS : COEFFICIENTS + modes] ** 2).sum(axis=1)
+    if problem.pins:
+        misses = ((placed(_pin_level(problem), states) - problem.pins.places) ** 2).sum(axis=2)
+        cost += np.log1p(misses / PIN_TOLERANCE**2).mean(axis=1)
+    return Scores(np.nan_to_num(cost, nan=np.inf), coverage)
+
+
+def surface_gaps(squares: Array, heights: Array, spacing: Array | float) -> Array:
+    """Squared distances to a surface, from those to its nearest sample and their squared parts along the normal."""
+    slides = np.maximum(squares - heights, 0)
+    return heights + SLIDE_WEIGHT * slides + np.maximum(np.sqrt(slides) - 0.7 * spacing, 0) ** 2
+
+
+def seen_share(distances: Array, spacing: float) -> Array:
+    """1 for a model point that lies among scan points of this spacing, falling to 0 for one clearly outside them."""
+    return np.clip(2.5 - 2 * distances / spacing, 0, 1)
+
+
+def distinct(problem: Problem, states: Array, cost: Array, count: int, apart: float) -> Array:
+    """The rows of the best `count` states, no two of which are within a root-mean-square distance `apart`."""
+    order = np.argsort(cost, kind="stable")[: 8 * count + 32]
+    shapes = placed(problem.pyramid.levels[0], states[order])
+    flat = shapes.reshape(len(order), -1).astype(np.float32)
+    norms = (flat * flat).sum(axis=1)
+    kept, crowded = [], np.zeros(len(order), bool)
+    for rank in range(len(order)):
+        if not crowded[rank] and len(kept) < count:
+            kept.append(rank)
+            crowded |= norms + norms[rank] - 2 * (flat @ flat[rank]) < apart**2 * shapes.shape[1]
+    return order[kept]
+
+
+def _pin_level(problem: Problem) -> Level:
+    assert problem.pins
+    count = len(problem.pins.columns)
+    columns = np.pad(problem.pins.columns, (0, padded(count) - count), "edge")
+    return Level(problem.pyramid.full.basis.take(columns, axis=1), np.zeros(count), 0.0)
+
+
+def _by_level(problem: Problem, states: Array, spacing: float, run: Callable[[Level, Array], None]) -> None:
+    """Share the states out among threads, each on the level that has this spacing at its scale."""
+    indices = problem.pyramid.level_indices(spacing / states[:, SCALE])
+    groups = [(problem.pyramid.levels[index], np.flatnonzero(indices == index)) for index in sorted(set(indices))[::-1]]
+    in_parallel(lambda job: run(*job), [(level, rows[part]) for level, rows in groups for part in blocks(len(rows), 4)])

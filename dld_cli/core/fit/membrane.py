@@ -1,0 +1,42 @@
+"""Smooth displacement fields over the model's points."""
+
+import numpy as np
+
+from dld_cli.core.shape import Array
+
+LINKS = 6  # neighbours that each point is tied to
+TETHER = 0.003  # ties the field to zero, so that it dies out about ten links into a part that has no matches
+SOLVER_STEPS = 8  # each solve starts from the last, so a few steps keep up with the EM loop
+
+
+class Membrane:
+    """The Laplacian of the neighbour graph."""
+
+    def __init__(self, neighbours: Array) -> None:
+        from scipy import sparse  # slow to import, and only `--refine` needs it
+
+        count, linked = len(neighbours), neighbours[:, 1 : LINKS + 1]
+        rows = np.repeat(np.arange(count), linked.shape[1])
+        links = sparse.csr_array((np.full(linked.size, 0.5), (rows, linked.ravel())), (count, count))
+        links = links + links.T
+        self.diagonal = links.sum(axis=1) + TETHER
+        self.laplacian = (sparse.diags_array(self.diagonal) - links).tocsr()
+
+    def solve(self, weights: Array, loads: Array, stiffness: float, field: Array) -> Array:
+        """Improve the (3, M) `field` towards (W + stiffness · L) field = loads, by conjugate gradients."""
+
+        def apply(values: Array) -> Array:
+            return weights * values + stiffness * (self.laplacian @ values.T).T
+
+        scaling = 1 / (weights + stiffness * self.diagonal)
+        residual = loads - apply(field)
+        direction, previous = np.zeros_like(field), 1.0
+        for _ in range(SOLVER_STEPS):
+            energy = np.vdot(residual, scaling * residual)
+            if energy < 1e-30:
+                break
+            direction, previous = scaling * residual + energy / previous * direction, energy
+            response = apply(direction)
+            length = energy / np.vdot(direction, response)
+            field, residual = field + length * direction, residual - length * response
+        return field

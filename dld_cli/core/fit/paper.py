@@ -1,0 +1,107 @@
+"""Algorithm 1 of O. Hirose, "Dependent landmark drift" (arXiv:1711.06588), step for step.
+
+The paper overwrites u and H with their scaled and rotated selves. Here they stay fixed and `State.pose` holds the
+product of those updates, which gives the same Y.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dld_cli.core.estep import EStep, Expectation
+from dld_cli.core.estep.expectation import outlier_term, outlier_volume
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.shape import Array
+from dld_cli.core.similarity import Similarity, procrustes
+
+TOLERANCE = 1e-4  # on the gain in log-likelihood a target point, over one iteration
+RELAXED_GAMMA = 1e-7  # adaptive γ drops to this once the fit first converges
+SMALLEST_VARIANCE = 1e-12  # float32 coordinates resolve no less
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    weights: Array  # z
+    pose: Similarity  # s, R, d
+    moved: Array  # Y
+    variance: float  # σ²
+    log_likelihood: float = -np.inf  # a target point, of the state before this one
+    converged: bool = False
+
+
+def dependent_landmark_drift(
+    model: ShapeModel, target: Array, estep: EStep, omega: float, gamma: float, adaptive: bool
+) -> Iterator[State]:
+    """Yield the state after each iteration, until it converges. Lengths should be of order one."""
+    count, dimension = model.mean.shape
+    volume = outlier_volume(target)
+    state = initial_state(model, target)
+    while not state.converged:
+        previous = state.log_likelihood
+        matches = estep(
+            state.moved, target, state.variance, outlier_term(state.variance, omega, count, volume, dimension)
+        )
+        likelihood = log_likelihood(matches, state.variance, omega)
+
+        state = update_shape(model, state, matches, gamma)  # M-step (a)
+        state = update_pose(state, matches)  # M-step (b)
+        state = update_variance(state, matches, target)  # M-step (c)
+
+        converged = abs(likelihood - previous) < TOLERANCE or state.variance <= SMALLEST_VARIANCE
+        if converged and adaptive and gamma > RELAXED_GAMMA:
+            gamma, likelihood, converged = RELAXED_GAMMA, -np.inf, False
+        state = replace(state, log_likelihood=likelihood, converged=converged)
+        yield state
+
+
+def initial_state(model: ShapeModel, target: Array) -> State:
+    """Y = u, and σ² is the mean squared distance over all pairs, per coordinate."""
+    mean = model.mean
+    squares = (
+        (target**2).sum(axis=1).mean() - 2 * target.mean(axis=0) @ mean.mean(axis=0) + (mean**2).sum(axis=1).mean()
+    )
+    return State(np.zeros(len(model.variances)), Similarity.identity(model.dimension), mean, squares / model.dimension)
+
+
+def update_shape(model: ShapeModel, state: State, matches: Expectation, gamma: float) -> State:
+    """(a) The shape weights z and the translation d, given s and R."""
+    mass, scale, rotation = matches.model_mass, state.pose.scale, state.pose.rotation
+    pull = matches.pull @ rotation / scale  # PX, seen from the model's frame, where γ reads γ / s²
+    total = mass.sum()  # N_P
+    modes = model.modes.reshape(len(model.modes), -1)  # Hᵀ
+    mode_centres = mass @ model.modes / total  # H_Pᵀ
+    offset = (pull.sum(axis=0) - mass @ model.mean) / total  # x_P - u_P
+
+    weighted = modes * np.repeat(np.sqrt(mass), model.dimension)
+    left = weighted @ weighted.T - total * mode_centres @ mode_centres.T + np.diag(gamma / scale**2 / model.variances)
+    right = modes @ (pull - mass[:, None] * model.mean).ravel() - total * mode_centres @ offset
+    weights = np.linalg.lstsq(left, right, rcond=None)[0]  # least squares, because γ may be 0
+
+    pose = Similarity(scale, rotation, scale * rotation @ (offset - weights @ mode_centres))
+    return replace(
+        state, weights=weights, pose=pose, moved=pose(model.mean + (weights @ modes).reshape(model.mean.shape))
+    )
+
+
+def update_pose(state: State, matches: Expectation) -> State:
+    """(b) s, R and d, given z: Umeyama's closed form, from A = (P X̃)ᵀ Ỹ."""
+    change = procrustes(state.moved, matches.centroids(), matches.model_mass)
+    return replace(state, pose=change.after(state.pose), moved=change(state.moved))
+
+
+def update_variance(state: State, matches: Expectation, target: Array) -> State:
+    """(c) σ², the mean squared residual per coordinate."""
+    squares = (
+        matches.target_mass @ (target**2).sum(axis=1)
+        - 2 * np.vdot(state.moved, matches.pull)
+        + matches.model_mass @ (state.moved**2).sum(axis=1)
+    )
+    return replace(state, variance=max(squares / (matches.model_mass.sum() * target.shape[1]), SMALLEST_VARIANCE))
+
+
+def log_likelihood(matches: Expectation, variance: float, omega: float) -> float:
+    """The mean of log p(x) over the target."""
+    count, dimension = matches.pull.shape
+    normaliser = np.log((1 - omega) / count) - dimension / 2 * np.log(2 * np.pi * variance)
+    return float(matches.log_evidence / len(matches.target_mass) + normaliser)

@@ -1,0 +1,78 @@
+"""One model and one scan, and the way between their frames and the user's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.fit.pyramid import Level, Pyramid
+from dld_cli.core.fit.scan import Scan
+from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
+from dld_cli.core.settings import Settings
+from dld_cli.core.shape import Array
+from dld_cli.core.similarity import Similarity
+
+FREE_SCALE = (0.1, 20.0)  # the model's radius over the scan's
+FREE_OMEGA = (0.01, 0.8)
+FIRST_OMEGA = 0.05
+OUTLIER_DENSITY = 0.02  # outliers fill a box a few radii wide
+
+
+@dataclass(frozen=True, eq=False)
+class Pins:
+    """Known matches: columns of the pyramid's full level, and their (L, 3) places in the scan's frame."""
+
+    columns: Array
+    places: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    pyramid: Pyramid
+    scan: Scan
+    settings: Settings
+    pins: Pins | None = None
+
+    @property
+    def dimension(self) -> int:
+        return self.scan.dimension
+
+    @property
+    def scale_range(self) -> tuple[float, float]:
+        bounds = self.settings.scale_bounds()
+        factor = self.scan.frame.scale / self.pyramid.frame.scale
+        return FREE_SCALE if bounds is None else (bounds[0] * factor, bounds[1] * factor)
+
+    @property
+    def omega_range(self) -> tuple[float, float]:
+        return FREE_OMEGA if self.settings.omega is None else (float(self.settings.omega),) * 2
+
+    def iterations(self, wanted: int) -> int:
+        return min(wanted, self.settings.max_iterations or wanted)
+
+    def user_pose(self, state: Array) -> Similarity:
+        """From the model's units to the target's."""
+        kept = slice(self.dimension)
+        pose = Similarity(float(state[SCALE]), rotations_of(state)[kept, kept], state[TRANSLATION:VARIANCE][kept])
+        return self.scan.frame.inverse().after(pose).after(self.pyramid.frame)
+
+
+def as_states(scales: Array, rotations: Array, translations: Array, coefficients: Array) -> Array:
+    """(H,), (H, D, D), (H, D) and (H, K) as rows of `kernels.states`."""
+    count, dimension = translations.shape
+    states = np.zeros((count, COEFFICIENTS + coefficients.shape[-1]))
+    turns = np.tile(np.eye(3), (count, 1, 1))
+    turns[:, :dimension, :dimension] = rotations
+    states[:, SCALE], states[:, ROTATION:TRANSLATION] = scales, turns.reshape(count, 9)
+    states[:, TRANSLATION : TRANSLATION + dimension] = translations
+    states[:, OMEGA], states[:, COEFFICIENTS:] = FIRST_OMEGA, coefficients
+    return states
+
+
+def rotations_of(states: Array) -> Array:
+    return states[..., ROTATION:TRANSLATION].reshape(*states.shape[:-1], 3, 3)
+
+
+def placed(level: Level, states: Array) -> Array:
+    """(H, size, 3): where each state puts the level's points."""
+    turned = level.instances(states[:, COEFFICIENTS:]) @ rotations_of(states).swapaxes(1, 2)
+    return states[:, SCALE, None, None] * turned + states[:, None, TRANSLATION:VARIANCE]

@@ -1,0 +1,65 @@
+"""From what the user gave to the points that a fit works on."""
+
+import numpy as np
+
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.shape import Array, Shape
+from dld_cli.core.mesh import surface_samples, triangle_normals
+
+MOST_POINTS = 26_000  # more cost time and no longer change the fit
+SURFACE_SAMPLES = 16_000
+THINNEST_LINE = 1e-6  # of its length: a set thinner than this is a line
+
+
+def usable_points(target: Shape, dimension: int) -> Array:
+    """The target's finite points, or an error if a model of this dimension cannot be fitted to them."""
+    points = target.points
+    if points.shape[1] != dimension:
+        remedy = f"Use a {points.shape[1]}-D model, or a {dimension}-D target"
+        raise DldError(f"is {points.shape[1]}-D, but the model is {dimension}-D", remedy, target.source)
+    if not np.isfinite(points.sum()):
+        finite = np.isfinite(points).all(axis=1)
+        if not finite.all():
+            count, first = np.count_nonzero(~finite), int(finite.argmin())
+            warn(f"dropped {count} missing point{'s' * (count > 1)}, the first being point {first + 1}.", target.source)
+        points = points[finite]
+    if len(points) <= dimension:
+        cause = f"has only {len(points)} usable point{'s' * (len(points) != 1)}"
+        raise DldError(cause, f"A {dimension}-D fit needs at least {dimension + 1}", target.source)
+    return points
+
+
+def check_extent(points: Array, source: str) -> None:
+    """Refuse a point or a line. The middle of the set decides first, so that one far stray cannot make a line of it."""
+    offsets = points - np.median(points, axis=0)
+    lengths = np.linalg.norm(offsets, axis=1)
+    if not lengths.any():
+        raise DldError("has all its points in one place", "Check that the right columns were exported", source)
+    spreads = np.linalg.svd(offsets[lengths > 0] / lengths[lengths > 0, None], compute_uv=False)
+    if len(spreads) < 2 or spreads[1] < THINNEST_LINE * spreads[0]:
+        raise DldError(
+            "has all its points on one line, which fixes no pose", "Give a scan of a surface or outline", source
+        )
+
+
+def surface_points(target: Shape, points: Array) -> Array:
+    """Even samples of a mesh's triangles, or `points` where the target has no surface to speak of."""
+    if target.faces is None or points.shape[1] == 2:
+        return points
+    faces = target.faces
+    if len(points) < len(target.points):
+        faces = faces[np.isfinite(target.points).all(axis=1)[faces].all(axis=1)]
+    used = np.zeros(len(target.points), bool)
+    used[faces] = True
+    if used.sum() < len(points) / 2 or not triangle_normals(target.points, faces[:100_000]).any():
+        return points
+    return surface_samples(target.points, faces, SURFACE_SAMPLES)
+
+
+def thinned(points: Array) -> Array:
+    """At most `MOST_POINTS`, chosen and ordered by distance from the centre and so whatever the rows' order or units."""
+    offsets = points - points.mean(axis=0)
+    order = np.argsort(np.einsum("nd,nd->n", offsets, offsets))
+    if len(points) > MOST_POINTS:
+        order = order[((np.arange(MOST_POINTS) + 0.5) * len(points) / MOST_POINTS).astype(int)]
+    return points[order]

@@ -1,0 +1,127 @@
+"""The search's EM loop and its yardstick, each run on many hypotheses in one call."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.kernels.compiler import kernel
+from dld_cli.core.kernels.mixture import accumulate
+from dld_cli.core.kernels.neighbours import search
+from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, fill_gram, fill_jacobian, solve
+from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, place
+from dld_cli.core.kernels.tiles import WEIGHT
+from dld_cli.core.shape import Array
+
+BALANCE_LIMIT = 20.0  # the most that balancing multiplies or divides a mixing weight by
+LOCKED = 1e12  # the stiffness that holds a scale still
+DAMPING = 1e-2  # keeps the pose solvable when the matches lie on a line
+
+
+class Schedule(NamedTuple):
+    """One run of EM. Lengths are in the scan's frame."""
+
+    iterations: int
+    modes: int
+    dimension: int
+    first_sigma: float  # σ is learned, above a floor that falls from this ...
+    last_sigma: float  # ... to this
+    samples: float  # how many independent points the data count as, against the prior
+    scale_stiffness: float  # 1 / variance of the logarithm of the scale about its start
+    scale_range: tuple[float, float]
+    omega_range: tuple[float, float]
+    outlier_density: float
+    balance: float  # 0 leaves the mixing weights alone; 1 gives every model point its share of the matches
+    momentum: float
+    reach: float  # in σ
+
+
+@kernel
+def descend(
+    basis: Array, shares: Array, target: Array, pins: Array, schedule: Schedule, states: Array, jacobian: Array
+) -> None:
+    """Improve each state in place. `pins` is a cloud of known places for the last columns of `basis`."""
+    modes, width = schedule.modes, basis.shape[1]
+    size = modes + POSE_SIZE
+    lowest_scale, highest_scale = schedule.scale_range
+    shape, moved, sums = (
+        np.empty((3, width), np.float32),
+        np.empty((4, width), np.float32),
+        np.empty((4, width), np.float32),
+    )
+    affinity = np.empty(target.shape[1], np.float32)
+    gram = np.empty((jacobian.shape[0], jacobian.shape[0]), np.float64)
+    solution, change = np.empty(size + 1, np.float64), np.empty(size, np.float64)
+    cooling = (schedule.last_sigma / schedule.first_sigma) ** (1.5 / schedule.iterations)
+
+    for hypothesis in range(len(states)):
+        state = states[hypothesis]
+        first_scale, floor = state[SCALE], schedule.first_sigma
+        for column in range(width):
+            moved[WEIGHT, column] = shares[column] if column < len(shares) else 0.0
+        for row in range(size):
+            change[row] = 0.0
+        for _ in range(schedule.iterations):
+            variance, omega = max(state[VARIANCE], floor * floor), state[OMEGA]
+            floor = max(floor * cooling, schedule.last_sigma)
+            place(basis, modes, state, shape, moved)
+
+            # E-step. Both sets' weights sum to one.
+            outlier_term = (2 * np.pi * variance) ** (schedule.dimension / 2) * schedule.outlier_density
+            outlier_term *= omega / (1 - omega)
+            reach = schedule.reach * np.sqrt(variance)
+            residual = accumulate(moved, target, variance, outlier_term, reach, sums, affinity)
+            mass = 1e-9
+            for column in range(width):
+                mass += sums[WEIGHT, column]
+            state[VARIANCE] = residual / (mass * schedule.dimension)
+            state[OMEGA] = min(max(1 - mass, schedule.omega_range[0]), schedule.omega_range[1])
+            if schedule.balance:
+                for column in range(len(shares)):
+                    wanted = moved[WEIGHT, column] * mass / (sums[WEIGHT, column] + 1e-12)
+                    wanted = np.float32(wanted + 1e-12) ** np.float32(schedule.balance)
+                    moved[WEIGHT, column] = shares[column] * min(max(wanted, 1 / BALANCE_LIMIT), BALANCE_LIMIT)
+            for pin in range(pins.shape[1]):
+                column, weight = width - pins.shape[1] + pin, mass * pins[WEIGHT, pin]
+                for row in range(4):
+                    sums[row, column] = weight * (pins[row, pin] if row < WEIGHT else 1.0)
+
+            # M-step, with a standard normal prior on the coefficients.
+            used = fill_jacobian(basis, modes, state, shape, sums, mass, jacobian)
+            fill_gram(jacobian, used, schedule.samples * state[SCALE] ** 2 / (mass * variance), gram)
+            for row in range(size):
+                gram[row, row] += 1.0 if row < modes else DAMPING + 1e-5 * gram[row, row]
+            for mode in range(modes):
+                gram[size, mode] -= state[COEFFICIENTS + mode]
+            stiffness = LOCKED if lowest_scale == highest_scale else schedule.scale_stiffness
+            gram[modes + GROWTH, modes + GROWTH] += stiffness
+            gram[size, modes + GROWTH] -= stiffness * np.log(state[SCALE] / first_scale)
+            solve(gram, size, solution)
+            for row in range(size):
+                change[row] = solution[row] + schedule.momentum * change[row]
+            advance(state, modes, change, lowest_scale, highest_scale)
+
+
+@kernel
+def measure(
+    basis: Array, size: int, modes: int, probes: Array, normals: Array, states: Array, gaps: Array, seen: Array
+) -> None:
+    """How each state lies against the scan, as squared distances.
+
+    `gaps[h, 0]` runs from each probe to the nearest model point, and `gaps[h, 1]` is its part along the probe's
+    normal. `seen[h]` runs from each of the `size` model points to the nearest probe.
+    """
+    shape, moved = np.empty((3, basis.shape[1]), np.float32), np.empty((4, basis.shape[1]), np.float32)
+    count = gaps.shape[2]
+    squares, rows = np.empty((count, 1), np.float32), np.empty((count, 1), np.int64)
+    back_squares, back_rows = np.empty((size, 1), np.float32), np.empty((size, 1), np.int64)
+    for hypothesis in range(len(states)):
+        place(basis, modes, states[hypothesis], shape, moved)
+        search(moved, size, probes, squares, rows)
+        for probe in range(count):
+            height = np.float32(0)
+            for axis in range(3):
+                height += normals[axis, probe] * (probes[axis, probe] - moved[axis, rows[probe, 0]])
+            gaps[hypothesis, 0, probe], gaps[hypothesis, 1, probe] = squares[probe, 0], height * height
+        search(probes, count, moved, back_squares, back_rows)
+        for point in range(size):
+            seen[hypothesis, point] = back_squares[point, 0]

@@ -1,0 +1,72 @@
+"""`register`: one model, one target, one `Fit`."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import warn
+from dld_cli.core.fit.auto import fit_auto
+from dld_cli.core.fit.estimate import Progress
+from dld_cli.core.fit.problem import Problem
+from dld_cli.core.fit.pyramid import pyramid_of
+from dld_cli.core.fit.result import Fit
+from dld_cli.core.fit.scan import Scan
+from dld_cli.core.fit.single_start import fit_paper
+from dld_cli.core.fit.target import check_extent, surface_points, thinned, usable_points
+from dld_cli.core.fit.verdict import gather, judge
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.settings import Settings
+from dld_cli.core.shape import Shape, as_shape
+from dld_cli.core.threads import serial_blas
+
+
+def register(model: ShapeModel, target: Shape | ArrayLike, *, progress: Progress | None = None, **options: Any) -> Fit:
+    """Fit `model` to `target`, an (N, D) array or a `Shape`.
+
+    `options` are the flags of `dld register`, with underscores. `progress` is called with the name of the current
+    stage and the share of the fit that is done.
+    """
+    began = time.perf_counter()
+    settings, progress = Settings(**options), progress or (lambda stage, share: None)
+    target = as_shape(target, source="the target")
+    if settings.modes and settings.modes > len(model.variances):
+        warn(f"{settings.modes} modes were asked for, but the model has {len(model.variances)}; using them all.")
+    modes = min(settings.modes or len(model.variances), len(model.variances))
+
+    with serial_blas():
+        given = usable_points(target, model.dimension)
+        sample = thinned(surface_points(target, given))
+        check_extent(sample, target.source)
+        progress("preparing", 0.0)
+        problem = Problem(pyramid_of(model, modes), Scan(sample), settings)
+        if settings.method == "auto":
+            estimate = fit_auto(problem, progress)
+        else:
+            estimate = fit_paper(model.truncate(modes), given, settings, progress)
+        shape = model.instance(estimate.coefficients)
+        points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)
+        evidence = gather(problem, estimate, points)
+
+    verdict, reasons = judge(evidence, estimate)
+    mirrored = bool(np.linalg.det(estimate.pose.rotation) < 0)
+    return Fit(
+        points=points,
+        faces=model.faces[:, ::-1] if mirrored and model.faces is not None else model.faces,
+        verdict=verdict,
+        reasons=reasons,
+        scale=estimate.pose.scale,
+        rotation=estimate.pose.rotation * np.where(np.arange(model.dimension) == 0, 1 - 2 * mirrored, 1),
+        translation=estimate.pose.translation,
+        mirrored=mirrored,
+        coefficients=np.pad(estimate.coefficients, (0, modes - len(estimate.coefficients))),
+        sigma=estimate.sigma,
+        outlier_fraction=evidence.outlier_fraction,
+        coverage=evidence.coverage,
+        iterations=estimate.iterations,
+        converged=bool(estimate.converged),
+        seconds=time.perf_counter() - began,
+        settings=asdict(settings) | {"modes": modes} | estimate.resolved,
+    )

@@ -1,0 +1,62 @@
+"""The one thread budget. Work is cut into fixed blocks, so that no result depends on the number of threads."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_requested: int | None = None
+
+
+def set_threads(count: int | None) -> None:
+    """Use `count` threads from now on; None goes back to the environment's choice."""
+    global _requested
+    _requested = count
+
+
+def thread_count() -> int:
+    if _requested:
+        return _requested
+    for name in ("DLD_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        value = os.environ.get(name, "")
+        if value.isdecimal() and int(value) > 0:
+            return int(value)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work` on every item, results in order. `work` must not call this function itself."""
+    items = list(items)
+    if thread_count() == 1 or len(items) < 2:
+        return [work(item) for item in items]
+    return list(_pool(thread_count(), os.getpid()).map(work, items))
+
+
+def blocks(count: int, most: int, step: int = 1) -> list[slice]:
+    """At most `most` slices that cover `count` items, each starting at a multiple of `step`."""
+    width = max(1, -(-count // (most * step))) * step
+    return [slice(start, min(start + width, count)) for start in range(0, count, width)]
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread: its sums depend on its thread count, and its idle threads spin on our cores."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+@cache
+def _pool(size: int, process: int) -> ThreadPoolExecutor:
+    """One pool a process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(size, thread_name_prefix="dld")
+
+
+@cache
+def _blas() -> Any:
+    import numpy  # noqa: F401  (the controller sees only libraries that are loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

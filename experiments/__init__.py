@@ -1,0 +1,1 @@
+"""Benchmarks and studies. Not installed with the package."""

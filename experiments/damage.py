@@ -1,0 +1,80 @@
+"""The body rows of the benchmark: what is done to a true shape to make a target of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from dld_cli.core.shape import Array, longest_side
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A target, the truth in the same frame, and the rows of the truth that the fit is judged on."""
+
+    target: Array
+    truth: Array
+    judged: Array | slice
+
+
+Damage = Callable[[Trial, Array, np.random.Generator], Trial]  # the array is the model's mean
+
+
+def _direction(rng: np.random.Generator) -> Array:
+    vector = rng.standard_normal(3)
+    return vector / np.linalg.norm(vector)
+
+
+def _moved(trial: Trial, rotation: Rotation, shift: Array) -> Trial:
+    return replace(trial, target=rotation.apply(trial.target) + shift, truth=rotation.apply(trial.truth) + shift)
+
+
+def tilt(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    return _moved(trial, Rotation.from_rotvec(np.pi / 3 * _direction(rng)), rng.uniform(0, 0.5) * _direction(rng))
+
+
+def pose(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    return _moved(trial, Rotation.from_quat(rng.standard_normal(4)), 0.5 * longest_side(mean) * _direction(rng))
+
+
+def noise_and_clutter(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    size, points = longest_side(mean), trial.target
+    clutter = rng.uniform(points.min(axis=0) - 0.1 * size, points.max(axis=0) + 0.1 * size, points.shape)
+    return replace(trial, target=np.vstack([points + rng.normal(0, 0.005 * size, points.shape), clutter]))
+
+
+def sparse(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    return replace(trial, target=rng.choice(trial.target, 500, replace=False))
+
+
+def cut(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    order = np.argsort(trial.target[:, np.ptp(mean, axis=0).argmax()])
+    dropped = round(0.16 * len(order))
+    return replace(trial, target=trial.target[order[dropped:-dropped]])
+
+
+def hole(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    order = np.argsort(np.linalg.norm(trial.target - rng.choice(trial.target), axis=1))
+    kept = order[round(0.3 * len(order)) :]
+    return replace(trial, target=trial.target[kept], judged=kept)
+
+
+BODY_ROWS: dict[str, tuple[Damage, ...]] = {
+    "clean": (),
+    "tilt": (tilt,),
+    "pose": (pose,),
+    "noise+clutter": (noise_and_clutter,),
+    "noise+clutter+pose": (noise_and_clutter, pose),
+    "sparse": (sparse,),
+    "cut": (cut,),
+    "hole": (hole,),
+}
+
+
+def damaged(truth: Array, mean: Array, damages: tuple[Damage, ...], rng: np.random.Generator) -> Trial:
+    """Apply each damage in turn, then shuffle the rows."""
+    trial = Trial(truth, truth, slice(None))
+    for damage in damages:
+        trial = damage(trial, mean, rng)
+    return replace(trial, target=rng.permutation(trial.target))
