@@ -16,7 +16,7 @@ SCAN_FORMATS = ("ply", "obj", "csv")  # one left-out shape each
 TURN_DEGREES = 12.0
 SHIFT = 0.25  # of the shape's size
 NOISE = {2: 0.6, 3: 0.3}  # millimetres, by dimension
-SCAN_POINTS = {2: 400, 3: 3000}
+SCAN_POINTS = {2: 600, 3: 3000}
 STRAYS = 0.03  # share of a scan's points that lie anywhere in its box
 DECIMALS = 2
 

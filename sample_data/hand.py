@@ -18,20 +18,27 @@ DIGITS = np.array(
 LEFT_EDGE = [[-28, -18], [-28, -8], [-29, 2], [-33, 12], [-40, 21], [-47, 30]]
 THUMB_WEB = [[-39, 65], [-37.5, 76], [-38.5, 89]]
 RIGHT_EDGE = [[44, 78], [44, 64], [43, 50], [41, 36], [37, 23], [32, 11], [30, -3], [30, -18]]
+POINTS = 200
 
 
 def hand(rng: np.random.Generator) -> Array:
     """One outline, from the thumb's side of the wrist to the other."""
     digits = DIGITS.copy()
-    digits[:, 2] += rng.normal() * np.array([-4, -3, 0, 2.5, 5]) + rng.normal(size=5) * [5, 1.5, 1.2, 1.2, 2.5]
-    digits[:, 3] *= 1 + 0.05 * rng.normal() + 0.015 * rng.normal(size=5)
+    digits[:, 2] += rng.normal() * np.array([-5, -3, 0, 3, 6]) + rng.normal(size=5) * [8, 2, 1.5, 1.5, 4]
+    digits[:, 3] *= 1 + 0.08 * rng.normal() + 0.03 * rng.normal(size=5)
     digits[:, 4] *= 1 + 0.04 * rng.normal()
+    outline = _outline(digits) * [1 + 0.06 * rng.normal(), 1] * (1 + 0.05 * rng.normal())
+    # Spaced by the typical hand's lengths, so that a point is the same place on every hand.
+    along = np.r_[0, np.linalg.norm(np.diff(_outline(DIGITS), axis=0), axis=1).cumsum()]
+    return np.column_stack([np.interp(np.linspace(0, along[-1], POINTS), along, column) for column in outline.T])
+
+
+def _outline(digits: Array) -> Array:
     thumb, *fingers = (_digit(digit) for digit in digits)
     parts = [LEFT_EDGE, thumb, THUMB_WEB, fingers[0]]
     for left, right in zip(fingers, fingers[1:], strict=False):
         parts += [[(left[-1] + right[0]) / 2 - [0, 7]], right]
-    outline = np.vstack([*parts, RIGHT_EDGE])
-    return outline * [1 + 0.04 * rng.normal(), 1] * (1 + 0.05 * rng.normal())
+    return np.vstack([*parts, RIGHT_EDGE])
 
 
 def _digit(digit: Array) -> Array:
