@@ -1,0 +1,56 @@
+"""The package works away from the checkout. Its dependencies are borrowed from this environment."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
+
+
+def call(*command, **options):
+    run = subprocess.run(command, capture_output=True, text=True, **options)
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+def wheel(source):
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", source.parent, source)
+    return next(source.parent.glob("*.whl"))
+
+
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Add everything"]):
+        call(*git, *step)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT / "dld_cli", source / "dld_cli", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    call(*PIP, "install", *OFFLINE, "--target", site, package(source))
+    shutil.rmtree(source)
+
+    away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **away).startswith(str(site))
+    hands, dld = shared / "data/imm_hands.npz", site / "bin/dld"
+    with np.load(hands) as stack:
+        truth = stack["shapes"][0]
+    np.savetxt(tmp_path / "truth.txt", truth)
+    np.savetxt(tmp_path / "scan.txt", np.random.default_rng(0).permutation(truth))
+    call(dld, "train", hands, "-o", "hands.npz", **away)
+    call(dld, "register", "hands.npz", "scan.txt", "-o", "fit.ply", **away)
+    assert json.loads(call(dld, "eval", "fit.ply", "truth.txt", "--json", **away))["accuracy"] > 0.9
