@@ -1,6 +1,7 @@
 """`register`: one model, one target, one `Fit`."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.errors import warn
 from dld_cli.core.fit.auto import fit_auto
 from dld_cli.core.fit.estimate import Progress
-from dld_cli.core.fit.problem import Problem
+from dld_cli.core.fit.problem import Pins, Problem
 from dld_cli.core.fit.pyramid import pyramid_of
 from dld_cli.core.fit.result import Fit
 from dld_cli.core.fit.scan import Scan
@@ -23,11 +24,11 @@ from dld_cli.core.shape import Shape, as_shape
 from dld_cli.core.threads import serial_blas
 
 
-def register(model: ShapeModel, target: Shape | ArrayLike, *, progress: Progress | None = None, **options: Any) -> Fit:
+def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping[int, ArrayLike] | None = None, progress: Progress | None = None, **options: Any) -> Fit:
     """Fit `model` to `target`, an (N, D) array or a `Shape`.
 
-    `options` are the flags of `dld register`, with underscores. `progress` is called with the name of the current
-    stage and the share of the fit that is done.
+    `options` are the flags of `dld register`, with underscores. `landmarks` maps model points to their places on the
+    target. `progress` is called with the name of the current stage and the share of the fit that is done.
     """
     began = time.perf_counter()
     settings, progress = Settings(**options), progress or (lambda stage, share: None)
@@ -41,7 +42,8 @@ def register(model: ShapeModel, target: Shape | ArrayLike, *, progress: Progress
         sample = thinned(surface_points(target, given))
         check_extent(sample, target.source)
         progress("preparing", 0.0)
-        problem = Problem(pyramid_of(model, modes), Scan(sample), settings)
+        pyramid, scan = pyramid_of(model, modes), Scan(sample)
+        problem = Problem(pyramid, scan, settings, Pins.of(landmarks, pyramid, scan) if landmarks else None)
         if settings.method == "auto":
             estimate = fit_auto(problem, progress)
         else:

@@ -11,7 +11,7 @@ from dld_cli.core.kernels.descent import Schedule, descend, measure
 from dld_cli.core.kernels.lanes import WIDTH
 from dld_cli.core.kernels.newton import POSE_SIZE
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE
-from dld_cli.core.kernels.tiles import as_cloud, padded, table
+from dld_cli.core.kernels.tiles import as_cloud, table
 from dld_cli.core.shape import Array
 from dld_cli.core.threads import blocks, in_parallel
 
@@ -75,7 +75,7 @@ def improve(problem: Problem, states: Array, stage: Stage, balance: float) -> Ar
         )
         basis, pins = level.basis, table(4, 0)
         if problem.pins:
-            basis, pins = np.hstack([basis, _pin_level(problem).basis]), as_cloud(problem.pins.places, PIN_WEIGHT)
+            basis, pins = np.hstack([basis, problem.pins.level(problem.pyramid).basis]), as_cloud(problem.pins.places, PIN_WEIGHT)
         # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
         jacobian = table((modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
         batch = states[rows]
@@ -105,7 +105,7 @@ def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: 
     cost = misfit - COVERAGE_WEIGHT * np.log(coverage + 0.02)
     cost += PRIOR_WEIGHT / max(clusters, 256) * (states[:, COEFFICIENTS : COEFFICIENTS + modes] ** 2).sum(axis=1)
     if problem.pins:
-        misses = ((placed(_pin_level(problem), states) - problem.pins.places) ** 2).sum(axis=2)
+        misses = ((placed(problem.pins.level(problem.pyramid), states) - problem.pins.places) ** 2).sum(axis=2)
         cost += np.log1p(misses / PIN_TOLERANCE**2).mean(axis=1)
     return Scores(np.nan_to_num(cost, nan=np.inf), coverage)
 
@@ -133,13 +133,6 @@ def distinct(problem: Problem, states: Array, cost: Array, count: int, apart: fl
             kept.append(rank)
             crowded |= norms + norms[rank] - 2 * (flat @ flat[rank]) < apart**2 * shapes.shape[1]
     return order[kept]
-
-
-def _pin_level(problem: Problem) -> Level:
-    assert problem.pins
-    count = len(problem.pins.columns)
-    columns = np.pad(problem.pins.columns, (0, padded(count) - count), "edge")
-    return Level(problem.pyramid.full.basis.take(columns, axis=1), np.zeros(count), 0.0)
 
 
 def _by_level(problem: Problem, states: Array, spacing: float, run: Callable[[Level, Array], None]) -> None:

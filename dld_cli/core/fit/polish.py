@@ -102,7 +102,7 @@ def polish(problem: Problem, state: Array) -> Polished:
         change = np.linalg.solve(precision * hessian + np.diag(stiffness), gradient) + MOMENTUM * change
         advance(state, modes, change, lowest, highest)
         moved = state[SCALE] * np.sqrt(max(change @ hessian @ change, 0))
-        converged = iteration > 2 and moved < SETTLED * np.sqrt(variance) and state[VARIANCE] > 0.95 * variance
+        converged = iteration > 2 and moved < SETTLED * np.sqrt(variance) + SMALLEST_SIGMA and state[VARIANCE] > 0.95 * variance
         if converged:
             break
     return Polished(

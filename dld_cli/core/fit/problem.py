@@ -1,9 +1,13 @@
 """One model and one scan, and the way between their frames and the user's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from dld_cli.core.errors import DldError
+from dld_cli.core.kernels.tiles import padded
 from dld_cli.core.fit.pyramid import Level, Pyramid
 from dld_cli.core.fit.scan import Scan
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
@@ -23,6 +27,23 @@ class Pins:
 
     columns: Array
     places: Array
+
+    @classmethod
+    def of(cls, landmarks: Mapping[int, ArrayLike], pyramid: Pyramid, scan: Scan) -> "Pins":
+        count, places = len(pyramid.order), np.zeros((len(landmarks), 3))
+        for row, (index, place) in enumerate(landmarks.items()):
+            if not isinstance(index, int | np.integer) or not 0 <= index < count:
+                raise DldError(f"landmark {index} is not a point of the model", f"Give 0 to {count - 1}")
+            if np.shape(place) != (scan.dimension,) or not np.isfinite(place).all():
+                raise DldError(f"landmark {index} has no valid position", f"Give {scan.dimension} finite coordinates")
+            places[row, : scan.dimension] = scan.frame(np.asarray(place, dtype=np.float64))
+        return cls(np.argsort(pyramid.order)[list(landmarks)], places)
+
+    def level(self, pyramid: Pyramid) -> Level:
+        """The pinned points alone."""
+        count = len(self.columns)
+        columns = np.pad(self.columns, (0, padded(count) - count), "edge")
+        return Level(pyramid.full.basis.take(columns, axis=1), np.zeros(count), 0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
-OMEGA, GAMMA = 1e-4, 1e-4  # the paper's values for whole bodies
+# The paper's ω for bodies, and its γ for hands: its 1e-4 for bodies lets a model with little variance run wild.
+OMEGA, GAMMA = 1e-4, 1e-3
 MAX_ITERATIONS = 1000
 
 

@@ -20,7 +20,7 @@ def usable_points(target: Shape, dimension: int) -> Array:
     if not np.isfinite(points.sum()):
         finite = np.isfinite(points).all(axis=1)
         if not finite.all():
-            count, first = np.count_nonzero(~finite), int(finite.argmin())
+            count, first = int((~finite).sum()), int(finite.argmin())
             warn(f"dropped {count} missing point{'s' * (count > 1)}, the first being point {first + 1}.", target.source)
         points = points[finite]
     if len(points) <= dimension:
