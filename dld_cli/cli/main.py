@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from dld_cli import __version__
-from dld_cli.cli import convert, evaluate, info, register, train
+from dld_cli.cli import convert, evaluate, info, perturb, register, train
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
 
@@ -25,6 +25,7 @@ app.command("register")(register.command)
 app.command("eval")(evaluate.command)
 app.command("info")(info.command)
 app.command("convert")(convert.command)
+app.command("perturb")(perturb.command)
 
 
 def _show_version(asked: bool) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,15 @@ def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, a
     writer = writer_for(path)
     with atomic_write(path) as file:
         writer.write(file, _to_shape(shape, faces), path.suffix.lower(), ascii)
+
+
+def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
+    """Write each shape to its own file. None is replaced until all are complete."""
+    with ExitStack() as pending:
+        for path, shape in outputs:
+            file = pending.enter_context(atomic_write(path))
+            writer_for(Path(path)).write(file, shape, Path(path).suffix.lower(), False)
+            file.flush()
 
 
 def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
