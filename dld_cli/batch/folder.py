@@ -1,6 +1,7 @@
 """Fit many targets into a folder."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 
@@ -17,7 +18,7 @@ def fit_into_folder(job: Job, targets: Iterable[Target], folder: Path, suffix: s
     taken, rows = {SUMMARY_NAME}, []
     for target in targets:
         output = folder / _claim_name(target, suffix, taken)
-        record = job.fit(target, output)
+        record = job.fit(replace(target, name=output.stem), output)  # namesakes must not share landmarks
         rows.append({"name": output.stem, **record})
         yield record
     write_summary(folder / SUMMARY_NAME, rows)

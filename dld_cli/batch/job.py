@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from dld_cli.batch.landmarks import LandmarkTables
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.model import ShapeModel
@@ -23,6 +24,7 @@ class Job:
 
     model: ShapeModel
     settings: Settings
+    landmarks: LandmarkTables | None
     inputs: dict[str, Path]
     progress: Callable[[str, float], None]
 
@@ -41,7 +43,8 @@ class Job:
             if isinstance(target.content, DldError):
                 raise target.content
             self.check(output)
-            fit = register(self.model, target.content, progress=progress, **asdict(self.settings))
+            landmarks = self.landmarks.of(target.name) if self.landmarks else None
+            fit = register(self.model, target.content, landmarks=landmarks, progress=progress, **asdict(self.settings))
             write_shape(output, fit)
         except UsageError:
             raise

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dld_cli.batch.folder import fit_into_folder
 from dld_cli.batch.job import Job, Record
+from dld_cli.batch.landmarks import LandmarkTables
 from dld_cli.batch.targets import read_targets
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.settings import Settings
@@ -24,12 +25,16 @@ def register_files(
     *,
     file_format: str | None,
     settings: Settings,
+    landmarks: str | None,
     progress: Callable[[str, float], None],
 ) -> Iterator[Record]:
     """Fit the model in a file to files, folders or stacks, and yield one record a target."""
     suffix, out, files = _suffix(file_format), Path(output), list_inputs(paths)
-    inputs = {os.path.realpath(path): path for path in (*map(Path, [model, *paths]), *files)}
-    job = Job(load_model(model), settings, inputs, progress)
+    shape_model = load_model(model)
+    tables = None if landmarks is None else LandmarkTables(Path(landmarks), shape_model)
+    given = [*map(Path, [model, *paths]), *files, *([tables.path, *tables.files] if tables else [])]
+    inputs = {os.path.realpath(path): path for path in given}
+    job = Job(shape_model, settings, tables, inputs, progress)
     targets = read_targets(files)
     first = list(islice(targets, 2))
     is_folder = out.is_dir() or output.endswith(("/", os.sep))
@@ -37,6 +42,9 @@ def register_files(
 
     if len(first) == 1 and isinstance(first[0].content, DldError):
         yield job.fit(first[0], out)  # only its error: no folder is made for nothing
+    elif len(first) > 1 and tables and not tables.is_folder:
+        remedy = "Give --landmarks a folder with a <name>.csv for each"
+        raise UsageError("is one landmark table, but there are several targets", remedy, tables.path)
     elif len(first) > 1 and out.suffix.lower() in WRITABLE and not is_folder:
         raise UsageError("names one file, but there are several targets", "Name a folder for their fits", output)
     elif len(first) > 1 or is_folder or (not out.suffix and (suffix or could_be_several)):

@@ -8,13 +8,25 @@ from typer import Argument, Option
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.errors import UsageError
-from dld_cli.core.settings import ESTEPS, METHODS, Settings
+from dld_cli.core.settings import ESTEPS, METHODS, POSES, Settings
 
 
 def command(
     model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train`.")],
     targets: Annotated[list[str], Argument(metavar="TARGET", help="Files, folders or stacks.")],
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A file; for several targets, a folder.")],
+    scale: Annotated[
+        str, Option(metavar="auto|fixed|MIN:MAX", help="The scale from model to target: free, exactly 1, or bounded.")
+    ] = Settings.scale,
+    pose: Annotated[
+        str, Option(metavar="|".join(POSES), help="Try every orientation, or start from the target's own.")
+    ] = Settings.pose,
+    mirror: Annotated[bool, Option("--mirror", help="Also try the model's mirror image.")] = False,
+    landmarks: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Known matches, as a table index,x,y[,z]; for several targets, a folder of them."),
+    ] = None,
+    refine: Annotated[bool, Option("--refine", help="End with a smooth step onto the scan's own surface.")] = False,
     method: Annotated[
         str, Option(metavar="|".join(METHODS), help="Coarse to fine (auto), or as in the paper (dld).")
     ] = Settings.method,
@@ -44,6 +56,10 @@ def command(
         fixed_gamma=fixed_gamma,
         modes=modes,
         max_iterations=max_iterations,
+        scale=scale,
+        pose=pose,
+        mirror=mirror,
+        refine=refine,
         seed=seed,
     )
     if threads is not None and threads < 1:
@@ -55,7 +71,10 @@ def command(
     set_threads(threads)
     verdicts = set()
     with progress_bar("register") as bar:
-        for record in register_files(model, targets, output, file_format=file_format, settings=settings, progress=bar):
+        records = register_files(
+            model, targets, output, file_format=file_format, settings=settings, landmarks=landmarks, progress=bar
+        )
+        for record in records:
             _show(record, as_json)
             verdicts.add(record.get("verdict"))
     if None in verdicts:
@@ -70,7 +89,7 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
     if as_json:
         show_json(record)
     elif "error" not in record:
-        say("{target} -> {output}: {verdict}".format_map(record))
+        say("{target} -> {output}: {verdict}".format_map(record) + ", mirrored" * record["mirrored"])
         figures = "sigma {sigma:.3g}, scale {scale:.4g}, outliers {outlier_fraction:.0%}, coverage {coverage:.0%}"
         say(f"  {figures}, {{iterations}} iterations, {{seconds:.2f}} s".format_map(record))
         for reason in record["reasons"]:

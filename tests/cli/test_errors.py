@@ -16,6 +16,9 @@ def files(samples, hand_model, tmp_path):
     for name, count in {"a": 100, "b": 100, "short": 99}.items():
         np.savetxt(tmp_path / f"{name}.txt", rng.normal(size=(count, 3)))
     (tmp_path / "empty.csv").touch()
+    (tmp_path / "marks").mkdir()
+    (tmp_path / "bare").mkdir()
+    (tmp_path / "marks/scan.csv").write_text("index,x,y\n0,1,2\n")
     (tmp_path / "broken.ply").write_bytes((samples / "bones/truth/bone_21.ply").read_bytes()[:5000])
     (tmp_path / "cut.npz").write_bytes(hand_model.read_bytes()[:3000])
     (tmp_path / "old.ply").write_text("an earlier result")
@@ -42,6 +45,7 @@ def assert_refused(dld, files, line, code, *words):
         "eval a.txt {}",
         "info {}",
         "convert {} old.ply",
+        "perturb {} -o old.ply --truth new.ply",
     ],
 )
 def test_a_bad_file_gets_one_error_and_nothing_is_written(dld, files, line, bad):
@@ -60,6 +64,20 @@ def test_a_bad_file_gets_one_error_and_nothing_is_written(dld, files, line, bad)
         ("register hands.npz scan.csv -o nowhere/new.ply", ["no folder"]),
         ("register hands.npz scan.csv a.txt -o . --format csv", ["holds the input scan.csv"]),
         ("train a.txt b.txt -o a.txt", ["also the input"]),
+        ("register hands.npz scan.csv -o marks/scan.csv --landmarks marks/scan.csv", ["also the input"]),
+        ("register hands.npz scan.csv -o marks/scan.csv --landmarks marks", ["also the input"]),
+        ("register hands.npz scan.csv -o marks --landmarks marks", ["marks: ", "also an input"]),
+        ("register hands.npz scan.csv -o folder/ --landmarks missing.csv", ["missing.csv: ", "does not exist"]),
+        ("register hands.npz scan.csv -o folder/ --landmarks bare", ["bare: ", "no landmark tables"]),
+        ("register solid.npz a.txt -o old.ply --landmarks marks/scan.csv", ["marks/scan.csv: ", "3-D"]),
+        ("perturb a.txt -o a.txt", ["also the input"]),
+        ("perturb a.txt -o old.ply --truth a.txt", ["also the input"]),
+        ("perturb a.txt -o old.ply --truth new.doc", ["new.doc: ", ".ply"]),
+        ("perturb a.txt -o old.ply --truth nowhere/new.ply", ["no folder"]),
+        ("perturb a.txt -o old.ply --resample 50", ["a.txt: ", "no surface"]),
+        ("perturb a.txt -o old.ply --delete 0.999", ["a.txt: ", "all its 100 points"]),
+        ("perturb a.txt -o old.ply --outliers 0.99999999", ["a.txt: ", "--outliers"]),
+        ("perturb scan.csv -o old.ply --scale 1e308", ["scan.csv: ", "infinite"]),
         ("convert a.txt a.txt", ["also the input"]),
         ("eval scan.csv a.txt", ["scan.csv: ", "2-D", "a.txt"]),
         ("info two\nlines\x1b[31m.csv", [r"two\nlines\x1b[31m.csv"]),
@@ -78,6 +96,20 @@ def test_inputs_that_do_not_go_together(dld, files, line, words):
         ("register hands.npz scan.csv -o new.ply --format obj", "--format"),
         ("register hands.npz scan.csv -o folder --format doc", "--format"),
         ("register hands.npz scan.csv a.txt -o new.ply", "several targets"),
+        ("register hands.npz scan.csv -o new.ply --scale 2:1", "--scale"),
+        ("register hands.npz scan.csv -o new.ply --pose any", "--pose"),
+        ("register hands.npz scan.csv a.txt -o folder --landmarks marks/scan.csv", "several targets"),
+        ("perturb a.txt -o new.ply --truth ./new.ply", "--truth"),
+        ("perturb a.txt -o new.ply --cut hole", "--cut"),
+        ("perturb a.txt -o new.ply --cut view:0.5", "--cut"),
+        ("perturb a.txt -o new.ply --cut end:30", "--cut"),
+        ("perturb a.txt -o new.ply --rotate left", "--rotate"),
+        ("perturb a.txt -o new.ply --rotate nan", "--rotate"),
+        ("perturb a.txt -o new.ply --noise -1", "--noise"),
+        ("perturb a.txt -o new.ply --outliers 1", "--outliers"),
+        ("perturb a.txt -o new.ply --keep 0", "--keep"),
+        ("perturb a.txt -o new.ply --scale 0", "--scale"),
+        ("perturb a.txt -o new.ply --seed -1", "--seed"),
         ("train a.txt b.txt -o new.npz --modes 1 --variance 0.5", "--variance"),
         ("eval a.txt b.txt --threshold 0", "--threshold"),
     ],

@@ -55,7 +55,7 @@ def find_layout(texts: list[str]) -> Layout:
     header = _header(lines, separator)
     body = _below_header(lines, header) if header else _below_titles(lines)
     promised = None
-    if len(body) > 1 and _is_count(body[0]):
+    if len(body) > 1 and _is_count(body[0]) and not _is_bare_index(body[0], header, separator):
         promised, body = int(body[0].cells[0]), body[1:]
     rows = [line.cells for line in body if _is_row(line.cells)] or [line.cells for line in body if any(line.cells)]
     if not rows:
@@ -91,6 +91,11 @@ def _is_row(cells: list[str]) -> bool:
 
 def _is_count(line: Line) -> bool:
     return len(trimmed(line.cells)) == 1 and bool(re.fullmatch("[0-9]{1,18}", line.cells[0]))
+
+
+def _is_bare_index(line: Line, header: Line | None, separator: str) -> bool:
+    """Whether a lone number, as in `7,,,`, is the index of a missing point."""
+    return header is not None and len(line.cells) > 1 and column_names(header.text, separator)[0] == "index"
 
 
 def _usual_width(rows: list[list[str]]) -> int:
