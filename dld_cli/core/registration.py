@@ -21,6 +21,7 @@ from dld_cli.core.fit.verdict import gather, judge
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Shape, as_shape
+from dld_cli.core.similarity import mirror_matrix
 from dld_cli.core.threads import serial_blas
 
 
@@ -42,7 +43,8 @@ def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping
         sample = thinned(surface_points(target, given))
         check_extent(sample, target.source)
         progress("preparing", 0.0)
-        pyramid, scan = pyramid_of(model, modes), Scan(sample)
+        pyramid = pyramid_of(model, modes)
+        scan = Scan(sample, lambda: pyramid.has_plane)
         problem = Problem(pyramid, scan, settings, Pins.of(landmarks, pyramid, scan) if landmarks else None)
         if settings.method == "auto":
             estimate = fit_auto(problem, progress)
@@ -60,7 +62,7 @@ def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping
         verdict=verdict,
         reasons=reasons,
         scale=estimate.pose.scale,
-        rotation=estimate.pose.rotation * np.where(np.arange(model.dimension) == 0, 1 - 2 * mirrored, 1),
+        rotation=estimate.pose.rotation @ mirror_matrix(model.dimension, mirrored),
         translation=estimate.pose.translation,
         mirrored=mirrored,
         coefficients=np.pad(estimate.coefficients, (0, modes - len(estimate.coefficients))),

@@ -47,3 +47,8 @@ def procrustes(source: Array, target: Array, weights: Array | None = None, *, sc
     spread = float(np.vdot(weighted, centred))
     scale = float(np.vdot(covariance, rotation)) / spread if scaling and spread > 0 else 1.0
     return Similarity(scale, rotation, target_centre - scale * rotation @ source_centre)
+
+
+def mirror_matrix(dimension: int, mirrored: bool | int) -> Array:
+    """Negates x if `mirrored`."""
+    return np.diag([-1.0 if mirrored else 1.0] + [1.0] * (dimension - 1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dld_cli.core.fit.problem import OUTLIER_DENSITY, Problem, placed
+from dld_cli.core.fit.problem import OUTLIER_DENSITY, Grip, Problem, placed
 from dld_cli.core.fit.pyramid import Level
 from dld_cli.core.kernels.descent import Schedule, descend, measure
 from dld_cli.core.kernels.lanes import WIDTH
@@ -18,6 +18,7 @@ from dld_cli.core.threads import blocks, in_parallel
 # Lengths are in radii of the scan, unless they are said to be in spacings.
 SIGMA_FLOOR = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
 MOMENTUM = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
+BALANCE = 0.5
 REACH = 4.0  # σ
 SCALE_STIFFNESS = 30.0  # stops a blurred model from shrinking into the scan
 PIN_WEIGHT = 0.05  # a landmark pulls like this share of the scan
@@ -25,8 +26,11 @@ PIN_TOLERANCE = 0.15
 
 SHARPNESS = 0.06  # spacings; gaps below this all count as a match
 FAR_GAP = 0.3  # and gaps above this all count as a miss, so that clutter costs every hypothesis alike
+NEAR_GAP = 0.08
 SLIDE_WEIGHT = 0.1  # of a gap along the surface, which is mostly sampling
-COVERAGE_WEIGHT = 0.5  # a likelihood would say 1, and shrink the model into a fragment; at 0 a patch explains anything
+UNSEEN_GAP = 0.06  # the same limit, from the model to the scan
+BACKWARD_WEIGHT = 0.6
+COVERAGE_WEIGHT = 0.15  # a likelihood would say 1, and shrink the model into a fragment; at 0 a patch explains anything
 PRIOR_WEIGHT = 0.3
 
 
@@ -44,17 +48,19 @@ class Scores(NamedTuple):
     """One entry a hypothesis. A lower `cost` is better."""
 
     cost: Array
-    coverage: Array
+    coverage: Array  # the share of the model that the scan shows
+    explained: Array  # the share of the scan that the model lies on
+    residual: Array  # the geometric mean of the scan's height above the model
 
 
-def improve(problem: Problem, states: Array, stage: Stage, balance: float) -> Array:
-    """The states after one run of EM. `balance` above 0 assumes that the whole model is in view."""
+def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
+    """The states after one run of EM."""
     resolution = problem.scan.at(stage.clusters)
     modes = min(stage.modes, problem.pyramid.modes)
     states = states.copy()
     states[:, COEFFICIENTS + modes :] = states[:, VARIANCE] = 0
     states[:, SCALE] = np.clip(states[:, SCALE], *problem.scale_range)
-    states[:, OMEGA] = np.clip(states[:, OMEGA], *problem.omega_range)
+    states[:, OMEGA] = np.clip(states[:, OMEGA], *problem.omega_range(grip))
 
     def run(level: Level, rows: Array) -> None:
         floor = SIGMA_FLOOR * max(resolution.spacing, level.spacing * float(np.median(states[rows, SCALE])))
@@ -67,9 +73,9 @@ def improve(problem: Problem, states: Array, stage: Stage, balance: float) -> Ar
             samples=float(stage.samples),
             scale_stiffness=SCALE_STIFFNESS,
             scale_range=problem.scale_range,
-            omega_range=problem.omega_range,
+            omega_range=problem.omega_range(grip),
             outlier_density=OUTLIER_DENSITY,
-            balance=float(balance),
+            balance=0.0 if grip is Grip.PART else BALANCE,
             momentum=MOMENTUM,
             reach=REACH,
         )
@@ -88,26 +94,36 @@ def improve(problem: Problem, states: Array, stage: Stage, balance: float) -> Ar
 
 def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0) -> Scores:
     """Judge states by `clusters` points of the scan, against a model level that is `fineness` times as fine."""
-    resolution = problem.scan.at(clusters)
+    resolution, backdrop = problem.scan.at(clusters), problem.scan.at(clusters * round(fineness**2))
     modes = min(modes, problem.pyramid.modes)
-    misfit, coverage = np.empty((2, len(states)))
+    blur = (SHARPNESS * resolution.spacing) ** 2
+    unseen_gap = max(UNSEEN_GAP, 0.5 * resolution.spacing)
+    scores = Scores(*np.empty((4, len(states))))
 
     def run(level: Level, rows: Array) -> None:
-        gaps = np.empty((len(rows), 2, len(resolution.weights)), np.float32)
-        seen = np.empty((len(rows), level.size), np.float32)
-        measure(level.basis, level.size, modes, resolution.probes, resolution.normals, states[rows], gaps, seen)
-        spacing = (level.spacing * states[rows, SCALE, None]).astype(np.float32)
-        squares = surface_gaps(gaps[:, 0], gaps[:, 1], spacing) + (SHARPNESS * resolution.spacing) ** 2
-        misfit[rows] = -0.5 * np.log(1 / squares + 1 / FAR_GAP**2) @ resolution.weights
-        coverage[rows] = seen_share(np.sqrt(seen), resolution.probe_spacing) @ level.shares
+        forward = np.empty((len(rows), 2, len(resolution.weights)), np.float32)
+        backward = np.empty((len(rows), 2, level.size), np.float32)
+        measure(level.basis, modes, resolution.probes, backdrop.probes, states[rows], forward, backward)
+        to_model = surface_gaps(*forward.swapaxes(0, 1), (level.spacing * states[rows, SCALE, None]).astype(np.float32))
+        to_scan = surface_gaps(*backward.swapaxes(0, 1), backdrop.probe_spacing)
+        scores.cost[rows] = _misfit(to_model + blur, FAR_GAP) @ resolution.weights
+        scores.cost[rows] += BACKWARD_WEIGHT * (_misfit(to_scan + blur, unseen_gap) @ level.counts)
+        scores.coverage[rows] = seen_share(np.sqrt(backward[:, 0]), resolution.probe_spacing) @ level.shares
+        scores.explained[rows] = (to_model < NEAR_GAP**2) @ resolution.weights
+        scores.residual[rows] = np.exp(0.5 * np.log(forward[:, 1] + 1e-7) @ resolution.weights)
 
     _by_level(problem, states, resolution.spacing / fineness, run)
-    cost = misfit - COVERAGE_WEIGHT * np.log(coverage + 0.02)
+    cost = scores.cost - COVERAGE_WEIGHT * np.log(scores.coverage + 0.02)
     cost += PRIOR_WEIGHT / max(clusters, 256) * (states[:, COEFFICIENTS : COEFFICIENTS + modes] ** 2).sum(axis=1)
     if problem.pins:
         misses = ((placed(problem.pins.level(problem.pyramid), states) - problem.pins.places) ** 2).sum(axis=2)
         cost += np.log1p(misses / PIN_TOLERANCE**2).mean(axis=1)
-    return Scores(np.nan_to_num(cost, nan=np.inf), coverage)
+    return scores._replace(cost=np.nan_to_num(cost, nan=np.inf))
+
+
+def _misfit(squares: Array, limit: float) -> Array:
+    """The logarithm of a gap, levelling off at `limit`."""
+    return -0.5 * np.log(1 / squares + 1 / limit**2)
 
 
 def surface_gaps(squares: Array, heights: Array, spacing: Array | float) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.fit.hypotheses import PIN_WEIGHT, REACH, seen_share
 from dld_cli.core.fit.membrane import Membrane
-from dld_cli.core.fit.problem import OUTLIER_DENSITY, Problem, placed, rotations_of
+from dld_cli.core.fit.problem import OUTLIER_DENSITY, Grip, Problem, placed, rotations_of
 from dld_cli.core.kernels.descent import BALANCE_LIMIT, DAMPING, LOCKED
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN, advance
@@ -17,9 +17,11 @@ from dld_cli.core.shape import Array
 
 ITERATIONS = 40
 SAMPLES = 600.0  # misfit is smooth along a surface, so that more points than this bring no independent evidence
-BALANCE = 0.95
+BALANCE, WARY_BALANCE = 0.95, 0.5
 MOMENTUM = 0.6
 SETTLED = 0.05  # σ; a smaller step ends the run
+CONVERGED = 0.5
+PARTIAL, POWER = 0.1, 0
 SMALLEST_SIGMA = 1e-5
 HESSIAN_POINTS = 3000  # the Hessian only steers, so a sample of the points serves
 HESSIAN_AGE = 8  # iterations
@@ -40,11 +42,12 @@ class Polished:
 class Matcher:
     """The E-step, with mixing weights that it balances from call to call, as Sinkhorn's iteration does."""
 
-    def __init__(self, problem: Problem, state: Array) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, state: Array, grip: Grip) -> None:
+        self.problem, self.omega_range = problem, problem.omega_range(grip)
         scan = problem.scan
         moved = placed(problem.pyramid.full, state[None])[0, :, : problem.dimension]
         self.inner = _well_inside(problem, moved)
+        self.balance = WARY_BALANCE if grip is Grip.WARY else BALANCE
         self.shares, weights = _agreeing_weights(problem, moved, self.inner)
         self.mixing, self.parts = self.shares.copy(), cloud_blocks(scan.points, weights)
 
@@ -62,11 +65,11 @@ class Matcher:
         mass = sums[WEIGHT].sum() + 1e-12
         sums = sums[:, : len(self.shares)] / mass
         state[VARIANCE] = max(residual / (mass * problem.dimension), SMALLEST_SIGMA**2)
-        state[OMEGA] = np.clip(1 - mass, *problem.omega_range)
+        state[OMEGA] = np.clip(1 - mass, *self.omega_range)
         matched = sums[WEIGHT]
         if self.inner.any():
             wanted = self.mixing * (matched @ self.inner) / (self.shares @ self.inner) / (matched + 1e-15)
-            boost = np.clip(wanted.astype(np.float32) ** np.float32(BALANCE), 1 / BALANCE_LIMIT, BALANCE_LIMIT)
+            boost = np.clip(wanted.astype(np.float32) ** np.float32(self.balance), 1 / BALANCE_LIMIT, BALANCE_LIMIT)
             self.mixing = self.shares * np.where(self.inner, boost, 1)
         if problem.pins:
             # The search's weight would override the scan here, where the model is free enough to obey.
@@ -76,38 +79,57 @@ class Matcher:
         return matched, rotation.T / state[SCALE] @ (sums[:3] - matched * moved)
 
 
-def polish(problem: Problem, state: Array) -> Polished:
+def polish(problem: Problem, state: Array, grip: Grip) -> Polished:
     state = state.copy()
-    level, modes = problem.pyramid.full, problem.pyramid.modes
-    match = Matcher(problem, state)
-    samples = min(SAMPLES, len(problem.scan.points))
+    modes, match = problem.pyramid.modes, Matcher(problem, state, grip)
+    samples = min(SAMPLES * (match.shares @ match.inner + PARTIAL) ** POWER if grip is Grip.PART else SAMPLES, len(problem.scan.points))
     lowest, highest = problem.scale_range
     stiffness = np.concatenate([np.ones(modes), np.full(POSE_SIZE, DAMPING)])
     stiffness[modes + GROWTH] += LOCKED * (lowest == highest)
-    change, pulls = np.zeros(modes + POSE_SIZE), np.zeros((3, level.basis.shape[1]), np.float32)
+    shape, change, bending = _shape(problem, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1))
 
     for iteration in range(problem.iterations(ITERATIONS)):
-        shape, variance = _shape(problem, state), state[VARIANCE]
+        variance = state[VARIANCE]
+        precision = samples * state[SCALE] ** 2 / variance
         matched, pull = match(shape, state)
         if iteration % HESSIAN_AGE == 0:
             hessian = _hessian(problem, shape, matched)
-        pulls[:, : level.size] = pull
-        moments = shape @ pull.T
-        turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
-        precision = samples * state[SCALE] ** 2 / variance
-        gradient = precision * np.concatenate(
-            [level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)]
-        )
+        gradient = precision * _gradient(problem, shape, pull)
         gradient[:modes] -= state[COEFFICIENTS:]
-        change = np.linalg.solve(precision * hessian + np.diag(stiffness), gradient) + MOMENTUM * change
+        step = np.linalg.solve(precision * hessian + np.diag(stiffness), gradient)
+
+        # The Hessian is a stale sample, so the step is cut back to the minimum of the true quadratic along it.
+        bent = _bending(problem, step[:modes])
+        motion = (_motion(shape, bent, step[modes:]) ** 2).sum(axis=0) @ matched
+        length = min(1.0, gradient @ step / (precision * motion + stiffness @ step**2 + 1e-300))
+        change, bending = length * step + MOMENTUM * change, length * bent + MOMENTUM * bending
         advance(state, modes, change, lowest, highest)
-        moved = state[SCALE] * np.sqrt(max(change @ hessian @ change, 0))
-        converged = iteration > 2 and moved < SETTLED * np.sqrt(variance) + SMALLEST_SIGMA and state[VARIANCE] > 0.95 * variance
-        if converged:
+        shape = shape + bending
+
+        distance = state[SCALE] * length * np.sqrt(motion) / (1 - MOMENTUM)
+        if iteration > 2 and distance < SETTLED * np.sqrt(variance) + SMALLEST_SIGMA and state[VARIANCE] > 0.95 * variance:
             break
-    return Polished(
-        state, iteration + 1, bool(converged), _refine(problem, state, match) if problem.settings.refine else None
-    )
+    converged = iteration > 2 and distance < CONVERGED * np.sqrt(variance) + 10 * SMALLEST_SIGMA
+    return Polished(state, iteration + 1, bool(converged), _refine(problem, state, match) if problem.settings.refine else None)
+
+
+def _gradient(problem: Problem, shape: Array, pull: Array) -> Array:
+    """Jᵀ times the pulls, for a step of `kernels.newton`."""
+    level, moments = problem.pyramid.full, shape @ pull.T
+    turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
+    pulls = np.zeros((3, level.basis.shape[1]), np.float32)
+    pulls[:, : level.size] = pull
+    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])
+
+
+def _bending(problem: Problem, coefficients: Array) -> Array:
+    level = problem.pyramid.full
+    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
+
+
+def _motion(shape: Array, bending: Array, pose_step: Array) -> Array:
+    linear = np.cross(np.eye(3), pose_step[TURN:GROWTH]) + pose_step[GROWTH] * np.eye(3)
+    return bending + linear @ shape + pose_step[SHIFT:, None]
 
 
 def _refine(problem: Problem, state: Array, match: Matcher) -> Array:
@@ -174,7 +196,7 @@ def _agreeing_weights(problem: Problem, moved: Array, inner: Array) -> tuple[Arr
     if not inner.any():
         return choices[-1]
     patches = problem.scan.at(64)
-    centres = patches.cloud[: problem.dimension, : len(patches.weights)].T
+    centres = patches.centres
     model_patch, scan_patch = (nearest(centres, points, tiled=True)[1][:, 0] for points in (moved, scan.points))
     used = np.bincount(model_patch, inner, len(centres)) > 0
 

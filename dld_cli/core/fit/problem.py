@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +18,18 @@ from dld_cli.core.similarity import Similarity
 
 FREE_SCALE = (0.1, 20.0)  # the model's radius over the scan's
 FREE_OMEGA = (0.01, 0.8)
+WARY_OMEGA = 0.98  # so high that even a point on the model is half an outlier, and one beside it pulls no more
 FIRST_OMEGA = 0.05
+GRAIN = 0.1  # of the spacing: how far a curved surface lies from the planes through its samples
 OUTLIER_DENSITY = 0.02  # outliers fill a box a few radii wide
+
+
+class Grip(IntEnum):
+    """What a run of EM takes the scan to be."""
+
+    WHOLE = 0  # the object: every model point is due its share of the matches
+    PART = 1  # a part of it: model points may go unmatched
+    WARY = 2  # the object among other surfaces, such as hair: these must not draw the model out
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +54,7 @@ class Pins:
         """The pinned points alone."""
         count = len(self.columns)
         columns = np.pad(self.columns, (0, padded(count) - count), "edge")
-        return Level(pyramid.full.basis.take(columns, axis=1), np.zeros(count), 0.0)
+        return Level(pyramid.full.basis.take(columns, axis=1), np.zeros(count), np.zeros(count), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +74,15 @@ class Problem:
         factor = self.scan.frame.scale / self.pyramid.frame.scale
         return FREE_SCALE if bounds is None else (bounds[0] * factor, bounds[1] * factor)
 
-    @property
-    def omega_range(self) -> tuple[float, float]:
-        return FREE_OMEGA if self.settings.omega is None else (float(self.settings.omega),) * 2
+    def omega_range(self, grip: Grip) -> tuple[float, float]:
+        if self.settings.omega is not None:
+            return float(self.settings.omega), float(self.settings.omega)
+        return (WARY_OMEGA, WARY_OMEGA) if grip is Grip.WARY else FREE_OMEGA
+
+    def expected_residual(self, scale: float) -> float:
+        """How far from the scan a right fit lies: what the model lacks, the scan's noise, and the grain of both."""
+        grain = GRAIN * max(self.pyramid.levels[-1].spacing * scale, self.scan.spacing)
+        return float(np.linalg.norm([self.pyramid.residual * scale, self.scan.noise, grain]))
 
     def iterations(self, wanted: int) -> int:
         return min(wanted, self.settings.max_iterations or wanted)

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dld_cli.core.fit.clutter import PLANE_SHARE, Neighbourhoods, support_plane
 from dld_cli.core.fit.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded, table, tile_order
@@ -25,6 +26,7 @@ class Level:
 
     basis: Array
     shares: Array
+    counts: Array  # each cluster's share of the model's points
     spacing: float
 
     @property
@@ -39,7 +41,7 @@ class Level:
     def coarser(self, points: Array, count: int, rounds: int) -> tuple["Level", Array]:
         """This level, whose mean is `points`, in `count` clusters; and their centres."""
         clusters = cluster(points, self.shares, count, rounds)
-        return Level(clusters.average(self.basis, self.shares), clusters.weights, clusters.spacing), clusters.centres
+        return Level(clusters.average(self.basis, self.shares), clusters.weights, np.bincount(clusters.labels, self.counts), clusters.spacing), clusters.centres
 
     def instances(self, coefficients: Array) -> Array:
         """(H, K) coefficients to (H, size, 3) shapes."""
@@ -73,7 +75,7 @@ class Pyramid:
         for mode, deviation in enumerate(deviations):
             rows = basis[3 * mode + 3 :][: self.dimension]
             np.multiply(model.modes[mode].take(columns, axis=0).T, deviation, out=rows)
-        self.full = Level(basis, shares, spacing)
+        self.full = Level(basis, shares, np.full(count, 1 / count), spacing)
         self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
         self.residual = _left_out_residual(model) / float(radius)
 
@@ -88,9 +90,18 @@ class Pyramid:
             finest,
         ]
 
+    @cached_property
+    def has_plane(self) -> bool:
+        """Whether the object itself has a side that could be taken for a table."""
+        return support_plane(Neighbourhoods.of(self.mean), PLANE_SHARE / 3) is not None
+
     def level(self, clusters: int) -> Level:
         """The coarsest level with about this many points, or the finest there is."""
         return next((level for level in self.levels if level.size > 0.75 * clusters), self.levels[-1])
+
+    def user_vectors(self, vectors: Array) -> Array:
+        """One vector a point, in the model's own order and units."""
+        return vectors[np.argsort(self.order), : self.dimension] / self.frame.scale
 
     def level_indices(self, spacings: Array) -> Array:
         """For each spacing, the level whose own is nearest."""

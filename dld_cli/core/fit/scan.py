@@ -1,29 +1,28 @@
 """A target made ready for the search: ordered, thinned, weighted by area and put in a frame of its own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.sampling import FINEST_CLUSTERS, Clusters, areas, cluster, local_planes, principal_frames
+from dld_cli.core.fit.clutter import Neighbourhoods, loose_points, support_plane
+from dld_cli.core.fit.sampling import FINEST_CLUSTERS, Clusters, cluster, principal_frames
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
-NEIGHBOURS = 12
-# A point is clutter if its neighbourhood is this much wider than those of the densest points, unless it is flat.
-DENSEST_SHARE, CLUTTER_WIDTH, FLAT = 0.15, 2.2, 0.04
-STRAY_WIDTH = 12.0  # and past this width even if it is flat
-FEWEST_TO_JUDGE = 200  # in a smaller set, local density says little
+MOST_PLANES = 3  # the corner of a room
+FARTHEST = 1e6  # strays are brought in to here, where float32 can still square them
 
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
     """The scan's clusters as a cloud for EM, and one real point of each, with its normal, to measure a fit by."""
 
+    centres: Array
     cloud: Array
-    probes: Array
-    normals: Array
+    probes: Array  # three rows of places and three of normals
     weights: Array
     spacing: float
     probe_spacing: float  # wider than `spacing` where the scan has gaps of its own
@@ -35,29 +34,22 @@ class Scan:
     So the search sees the same numbers whatever the target's position, orientation and units.
     """
 
-    def __init__(self, points: Array) -> None:
+    def __init__(self, points: Array, keep_planes: Callable[[], bool] = lambda: False) -> None:
+        """`points` are distinct. `keep_planes` is asked, if a large plane is found, whether the object has one."""
         self.dimension = points.shape[1]
-        centre = np.median(points, axis=0)
-        unit = np.median(np.linalg.norm(points - centre, axis=1)) or np.ptp(points, axis=0).max()
-        order = tile_order(np.clip((points - centre) / unit, -8, 8))
-        points = points[order]
-        local = np.clip((points - centre) / unit, -1e6, 1e6)
-        distances, neighbours = nearest(local, local, min(NEIGHBOURS, max(3, len(points) // 12)) + 1, tiled=True)
-        normals, thickness = local_planes(local, neighbours)
-        surface = _surface(distances[:, -1], thickness)
-        self.areas = areas(distances[surface, -1], self.dimension)
-        centre, spreads, axes = principal_frames(points[surface], self.areas)
-        radius = np.linalg.norm(spreads)
-        self.frame = Similarity(float(1 / radius), axes.T, -centre @ axes / radius)
-        self.everything = np.clip(self.frame(points), -1e6, 1e6)
-        self.surface = surface
-        self.points, self.normals, self.thickness = (
-            self.everything[surface],
-            normals[surface] @ axes,
-            thickness[surface],
-        )
-        self.radii = distances[surface, -1] * unit / radius
-        self.spacing = float(self.areas @ distances[surface, min(2, len(points) - 1)] * unit / radius)
+        middle = np.median(points, axis=0)
+        unit = np.median(np.linalg.norm(points - middle, axis=1))
+        points = np.clip((points - middle) / unit, -FARTHEST, FARTHEST)
+        points = points[tile_order(np.clip(points, -8, 8))]
+        near = _without_clutter(points, keep_planes)
+        self.areas = near.areas
+        centre, spreads, axes = principal_frames(near.points, self.areas)
+        radius = float(np.linalg.norm(spreads))
+        settle = Similarity(1 / radius, axes.T, -centre @ axes / radius)
+        self.frame = settle.after(Similarity(float(1 / unit), np.eye(self.dimension), -middle / unit))
+        self.everything, self.points, self.normals = settle(points), settle(near.points), near.normals @ axes
+        self.spacing = float(self.areas @ near.distances[:, 2]) / radius
+        self.noise = float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius
         self._finest = cluster(self.points, self.areas, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}
 
@@ -71,9 +63,9 @@ class Scan:
             clusters = self.clusters(count)
             rows = nearest(self.points, clusters.centres, tiled=True)[1][:, 0]
             self._resolutions[count] = Resolution(
+                clusters.centres,
                 as_cloud(clusters.centres, clusters.weights),
-                as_cloud(self.points[rows]),
-                as_cloud(self.normals[rows]),
+                np.vstack([as_cloud(self.points[rows])[:3], as_cloud(self.normals[rows])[:3]]),
                 clusters.weights,
                 clusters.spacing,
                 max(clusters.spacing, 1.8 * self.spacing),
@@ -81,10 +73,14 @@ class Scan:
         return self._resolutions[count]
 
 
-def _surface(radii: Array, thickness: Array) -> Array:
-    """Which points lie on a surface, as against loose clutter."""
-    if not radii.any():
-        return np.ones(len(radii), bool)
-    width = radii / np.quantile(radii[radii > 0], DENSEST_SHARE)
-    loose = (width > CLUTTER_WIDTH) & (thickness > FLAT) & (len(radii) >= FEWEST_TO_JUDGE)
-    return ~loose & (width < STRAY_WIDTH)
+def _without_clutter(points: Array, keep_planes: Callable[[], bool]) -> Neighbourhoods:
+    near = Neighbourhoods.of(points)
+    for _ in range(2):  # the second pass takes chance clumps that the first leaves stranded
+        near = near.without(loose_points(near))
+    for _ in range(MOST_PLANES):
+        plane = support_plane(near)
+        if plane is None or keep_planes():
+            break
+        near = near.without(plane)
+        near = near.without(loose_points(near))
+    return near

@@ -26,15 +26,15 @@ def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
     scan, pyramid = problem.scan, problem.pyramid
     moved = scan.frame(points)[pyramid.order]
     radius = estimate.pose.scale * scan.frame.scale / pyramid.frame.scale
-    distances, rows = (column[:, 0] for column in nearest(moved, scan.everything, tiled=True))
-    heights = ((scan.points - moved[rows[scan.surface]]) * scan.normals).sum(axis=1) ** 2
-    gaps = np.sqrt(surface_gaps(distances[scan.surface] ** 2, heights, pyramid.full.spacing * radius)) / radius
+    distances, rows = (column[:, 0] for column in nearest(moved, scan.points, tiled=True))
+    heights = ((scan.points - moved[rows]) * scan.normals).sum(axis=1) ** 2
+    gaps = np.sqrt(surface_gaps(distances ** 2, heights, pyramid.full.spacing * radius)) / radius
     tolerance = 0.08
     seen = seen_share(nearest(scan.points, moved, tiled=True)[0][:, 0], max(tolerance * radius, 1.8 * scan.spacing))
     return Evidence(
         residual=float(np.median(gaps)),
         unexplained=float(scan.areas @ (gaps > tolerance)),
-        outlier_fraction=float(np.mean(distances > (tolerance + pyramid.full.spacing) * radius)),
+        outlier_fraction=float(np.mean(nearest(moved, scan.everything, tiled=True)[0] > (tolerance + pyramid.full.spacing) * radius)),
         coverage=float(min(seen @ pyramid.full.shares, 1.0)),
         strain=float(np.sqrt(np.mean(estimate.coefficients**2))),
     )

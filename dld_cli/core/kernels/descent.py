@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dld_cli.core.kernels.compiler import kernel
+from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.neighbours import search
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, fill_gram, fill_jacobian, solve
@@ -103,25 +103,31 @@ def descend(
 
 @kernel
 def measure(
-    basis: Array, size: int, modes: int, probes: Array, normals: Array, states: Array, gaps: Array, seen: Array
+    basis: Array, modes: int, probes: Array, backdrop: Array, states: Array, forward: Array, backward: Array
 ) -> None:
-    """How each state lies against the scan, as squared distances.
+    """How each state lies against the scan. `probes` and `backdrop` have three rows of places and three of normals.
 
-    `gaps[h, 0]` runs from each probe to the nearest model point, and `gaps[h, 1]` is its part along the probe's
-    normal. `seen[h]` runs from each of the `size` model points to the nearest probe.
+    `forward[h]` runs from each probe to the nearest model point, and `backward[h]` from each model point to the
+    nearest of the backdrop. Row 0 of each is the squared distance, and row 1 its part along the scan's normal.
     """
     shape, moved = np.empty((3, basis.shape[1]), np.float32), np.empty((4, basis.shape[1]), np.float32)
-    count = gaps.shape[2]
+    count, size = forward.shape[2], backward.shape[2]
     squares, rows = np.empty((count, 1), np.float32), np.empty((count, 1), np.int64)
     back_squares, back_rows = np.empty((size, 1), np.float32), np.empty((size, 1), np.int64)
-    for hypothesis in range(len(states)):
-        place(basis, modes, states[hypothesis], shape, moved)
+    for h in range(len(states)):
+        place(basis, modes, states[h], shape, moved)
         search(moved, size, probes, squares, rows)
         for probe in range(count):
-            height = np.float32(0)
-            for axis in range(3):
-                height += normals[axis, probe] * (probes[axis, probe] - moved[axis, rows[probe, 0]])
-            gaps[hypothesis, 0, probe], gaps[hypothesis, 1, probe] = squares[probe, 0], height * height
-        search(probes, count, moved, back_squares, back_rows)
+            forward[h, 0, probe], forward[h, 1, probe] = squares[probe, 0], _height(probes, probe, moved, rows[probe, 0])
+        search(backdrop, backdrop.shape[1], moved, back_squares, back_rows)
         for point in range(size):
-            seen[hypothesis, point] = back_squares[point, 0]
+            backward[h, 0, point] = back_squares[point, 0]
+            backward[h, 1, point] = _height(backdrop, back_rows[point, 0], moved, point)
+
+
+@step
+def _height(probes: Array, probe: int, moved: Array, point: int) -> float:
+    height = np.float32(0)
+    for axis in range(3):
+        height += probes[3 + axis, probe] * (probes[axis, probe] - moved[axis, point])
+    return height * height
