@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from dld_cli.core.shape import Array, longest_side
@@ -49,15 +50,54 @@ def sparse(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
 
 
 def cut(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
-    order = np.argsort(trial.target[:, np.ptp(mean, axis=0).argmax()])
+    """Drop the points that lie at the ends of the mean: the same parts, whatever the pose."""
+    return _without_ends(trial, mean[:, np.ptp(mean, axis=0).argmax()])
+
+
+def _without_ends(trial: Trial, heights: Array) -> Trial:
+    order = np.argsort(heights)
     dropped = round(0.16 * len(order))
     return replace(trial, target=trial.target[order[dropped:-dropped]])
+
+
+def planes(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    """Drop the points at the ends of this very body, which takes raised forearms too."""
+    return _without_ends(trial, trial.target[:, np.ptp(mean, axis=0).argmax()])
 
 
 def hole(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
     order = np.argsort(np.linalg.norm(trial.target - rng.choice(trial.target), axis=1))
     kept = order[round(0.3 * len(order)) :]
     return replace(trial, target=trial.target[kept], judged=kept)
+
+
+def half(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    kept = np.argsort(trial.target[:, np.ptp(mean, axis=0).argmax()] * rng.choice([-1, 1]))[: len(mean) // 2]
+    return replace(trial, target=trial.target[kept], judged=kept)
+
+
+def one_side(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    """What one camera sees, by the hidden-point removal of Katz, Tal and Basri (2007)."""
+    angle = rng.uniform(0, 2 * np.pi)
+    rays = trial.target - 2.5 * longest_side(mean) * np.array([0, np.cos(angle), np.sin(angle)])
+    lengths = np.linalg.norm(rays, axis=1, keepdims=True)
+    hull = ConvexHull(np.vstack([rays * (600 * lengths.max() / lengths - 1), np.zeros(3)])).vertices
+    kept = hull[hull < len(rays)]
+    return replace(trial, target=trial.target[kept], judged=kept)
+
+
+def uneven(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    """One side of a random plane is sampled eight times as thinly."""
+    chance = np.where((trial.target - mean.mean(axis=0)) @ _direction(rng) > 0, 1, 1 / 8)
+    return replace(trial, target=trial.target[rng.random(len(chance)) < chance])
+
+
+def floor(trial: Trial, mean: Array, rng: np.random.Generator) -> Trial:
+    """A square under the feet, with more points than the body."""
+    size, axis = longest_side(mean), np.ptp(mean, axis=0).argmax()
+    ground = mean.mean(axis=0) + rng.uniform(-0.65 * size, 0.65 * size, (15_000, 3))
+    ground[:, axis] = trial.target[:, axis].min() + rng.normal(0, 0.001 * size, len(ground))
+    return replace(trial, target=np.vstack([trial.target, ground]))
 
 
 BODY_ROWS: dict[str, tuple[Damage, ...]] = {
@@ -69,6 +109,15 @@ BODY_ROWS: dict[str, tuple[Damage, ...]] = {
     "sparse": (sparse,),
     "cut": (cut,),
     "hole": (hole,),
+}
+# Harder rows, and kinds of damage that the first eight lack.
+FURTHER_ROWS: dict[str, tuple[Damage, ...]] = {
+    "cut+pose": (cut, pose),
+    "cut-by-planes": (planes,),
+    "half": (half, pose),
+    "one-side": (one_side, pose),
+    "uneven": (uneven, pose),
+    "floor": (floor, pose),
 }
 
 

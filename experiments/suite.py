@@ -19,6 +19,7 @@ from experiments import damage
 
 BODY_THRESHOLD = 0.15  # the paper's, in the file's units
 BONE_THRESHOLD = 20.0  # mm, about a twentieth of a femur
+DAMAGES = damage.BODY_ROWS | damage.FURTHER_ROWS
 INNER_LANDMARKS = slice(17, None)  # of the 68 of iBUG: all but the jaw line
 
 
@@ -61,13 +62,13 @@ def best_possible(model: ShapeModel, truth: Array) -> float:
 
 
 def bodies(plan: Plan) -> Iterator[Case]:
-    rows = [row for row in plan.rows if row.removesuffix("+refine") in damage.BODY_ROWS]
+    rows = [row for row in plan.rows if row.removesuffix("+refine") in DAMAGES]
     shapes = np.load(plan.data / "scape_bodies.npz")["shapes"].astype(float) if rows else np.empty(0)
     for index in range(0, len(shapes), plan.every):
         model = train(np.delete(shapes, index, axis=0))
         for row in rows:
             kind = row.removesuffix("+refine")
-            trial = damage.damaged(shapes[index], model.mean, damage.BODY_ROWS[kind], plan.rng(kind, index))
+            trial = damage.damaged(shapes[index], model.mean, DAMAGES[kind], plan.rng(kind, index))
             judge = partial(paired, trial, BODY_THRESHOLD)
             yield Case(row, str(index + 1), model, Shape(trial.target), judge, {"refine": row != kind})
 
@@ -178,6 +179,7 @@ ROWS = (
     "clean+refine",
     *("femur", "femur-mirrored", "fragments", "head", "proximal"),
     *("hands", "hands+pose", "faces", "faces+pose"),
+    *damage.FURTHER_ROWS,
 )
 
 

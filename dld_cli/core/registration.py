@@ -17,7 +17,8 @@ from dld_cli.core.fit.result import Fit
 from dld_cli.core.fit.scan import Scan
 from dld_cli.core.fit.single_start import fit_paper
 from dld_cli.core.fit.target import check_extent, surface_points, thinned, usable_points
-from dld_cli.core.fit.verdict import gather, judge
+from dld_cli.core.fit.verdict import judge
+from dld_cli.core.fit.evidence import gather
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Shape, as_shape

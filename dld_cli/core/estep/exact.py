@@ -10,7 +10,7 @@ from dld_cli.core.shape import Array
 from dld_cli.core.threads import blocks, in_parallel
 
 NEGLIGIBLE = 1e-5  # `grid` skips a pair whose matching probability is certainly below this
-MOST_BLOCKS = 8  # more would use more cores, but each has sums of its own to clear and add
+MOST_BLOCKS = 4  # more would use more cores, but each has sums of its own to clear and add
 SMALLEST_BLOCK = 64 * WIDTH
 
 

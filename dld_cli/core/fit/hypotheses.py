@@ -92,7 +92,7 @@ def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
     return states
 
 
-def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0) -> Scores:
+def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0, two_sided: bool = True) -> Scores:
     """Judge states by `clusters` points of the scan, against a model level that is `fineness` times as fine."""
     resolution, backdrop = problem.scan.at(clusters), problem.scan.at(clusters * round(fineness**2))
     modes = min(modes, problem.pyramid.modes)
@@ -107,13 +107,13 @@ def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: 
         to_model = surface_gaps(*forward.swapaxes(0, 1), (level.spacing * states[rows, SCALE, None]).astype(np.float32))
         to_scan = surface_gaps(*backward.swapaxes(0, 1), backdrop.probe_spacing)
         scores.cost[rows] = _misfit(to_model + blur, FAR_GAP) @ resolution.weights
-        scores.cost[rows] += BACKWARD_WEIGHT * (_misfit(to_scan + blur, unseen_gap) @ level.counts)
+        scores.cost[rows] += two_sided * BACKWARD_WEIGHT * (_misfit(to_scan + blur, unseen_gap) @ level.counts)
         scores.coverage[rows] = seen_share(np.sqrt(backward[:, 0]), resolution.probe_spacing) @ level.shares
         scores.explained[rows] = (to_model < NEAR_GAP**2) @ resolution.weights
         scores.residual[rows] = np.exp(0.5 * np.log(forward[:, 1] + 1e-7) @ resolution.weights)
 
     _by_level(problem, states, resolution.spacing / fineness, run)
-    cost = scores.cost - COVERAGE_WEIGHT * np.log(scores.coverage + 0.02)
+    cost = scores.cost - two_sided * COVERAGE_WEIGHT * np.log(scores.coverage + 0.02)
     cost += PRIOR_WEIGHT / max(clusters, 256) * (states[:, COEFFICIENTS : COEFFICIENTS + modes] ** 2).sum(axis=1)
     if problem.pins:
         misses = ((placed(problem.pins.level(problem.pyramid), states) - problem.pins.places) ** 2).sum(axis=2)

@@ -6,6 +6,8 @@ import numpy as np
 
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.fit.hypotheses import PIN_WEIGHT, REACH, seen_share
+from dld_cli.core.fit.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
+from dld_cli.core.fit.settle import is_coarser, settle
 from dld_cli.core.fit.membrane import Membrane
 from dld_cli.core.fit.problem import OUTLIER_DENSITY, Grip, Problem, placed, rotations_of
 from dld_cli.core.kernels.descent import BALANCE_LIMIT, DAMPING, LOCKED
@@ -16,12 +18,12 @@ from dld_cli.core.kernels.tiles import WEIGHT, as_cloud
 from dld_cli.core.shape import Array
 
 ITERATIONS = 40
-SAMPLES = 600.0  # misfit is smooth along a surface, so that more points than this bring no independent evidence
+SAMPLES = 450.0  # misfit is smooth along a surface, so that more points than this bring no independent evidence
 BALANCE, WARY_BALANCE = 0.95, 0.5
 MOMENTUM = 0.6
 SETTLED = 0.05  # σ; a smaller step ends the run
 CONVERGED = 0.5
-PARTIAL, POWER = 0.1, 0
+BRACING = 150.0  # how many independent measurements the struts count as
 SMALLEST_SIGMA = 1e-5
 HESSIAN_POINTS = 3000  # the Hessian only steers, so a sample of the points serves
 HESSIAN_AGE = 8  # iterations
@@ -82,11 +84,9 @@ class Matcher:
 def polish(problem: Problem, state: Array, grip: Grip) -> Polished:
     state = state.copy()
     modes, match = problem.pyramid.modes, Matcher(problem, state, grip)
-    samples = min(SAMPLES * (match.shares @ match.inner + PARTIAL) ** POWER if grip is Grip.PART else SAMPLES, len(problem.scan.points))
-    lowest, highest = problem.scale_range
-    stiffness = np.concatenate([np.ones(modes), np.full(POSE_SIZE, DAMPING)])
-    stiffness[modes + GROWTH] += LOCKED * (lowest == highest)
-    shape, change, bending = _shape(problem, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1))
+    samples = min(SAMPLES, len(problem.scan.points))
+    stiffness = prior_stiffness(problem)
+    shape, change, bends = shape_of(problem, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1))
 
     for iteration in range(problem.iterations(ITERATIONS)):
         variance = state[VARIANCE]
@@ -94,47 +94,34 @@ def polish(problem: Problem, state: Array, grip: Grip) -> Polished:
         matched, pull = match(shape, state)
         if iteration % HESSIAN_AGE == 0:
             hessian = _hessian(problem, shape, matched)
-        gradient = precision * _gradient(problem, shape, pull)
+        gradient = precision * gradient_of(problem, shape, pull)
         gradient[:modes] -= state[COEFFICIENTS:]
-        step = np.linalg.solve(precision * hessian + np.diag(stiffness), gradient)
+        strains, relief = problem.pyramid.struts.linearised(state[COEFFICIENTS:])
+        prior = np.diag(stiffness)
+        prior[:modes, :modes] += BRACING * strains @ strains.T
+        gradient[:modes] += BRACING * strains @ relief
+        step = np.linalg.solve(precision * hessian + prior, gradient)
 
         # The Hessian is a stale sample, so the step is cut back to the minimum of the true quadratic along it.
-        bent = _bending(problem, step[:modes])
-        motion = (_motion(shape, bent, step[modes:]) ** 2).sum(axis=0) @ matched
-        length = min(1.0, gradient @ step / (precision * motion + stiffness @ step**2 + 1e-300))
-        change, bending = length * step + MOMENTUM * change, length * bent + MOMENTUM * bending
-        advance(state, modes, change, lowest, highest)
-        shape = shape + bending
+        bent = bending(problem, step[:modes])
+        motion = ((bent + pose_motion(shape, step[modes:])) ** 2).sum(axis=0) @ matched
+        length = min(1.0, gradient @ step / (precision * motion + step @ prior @ step + 1e-300))
+        change, bends = length * step + MOMENTUM * change, length * bent + MOMENTUM * bends
+        advance(state, modes, change, *problem.scale_range)
+        shape = shape + bends
 
         distance = state[SCALE] * length * np.sqrt(motion) / (1 - MOMENTUM)
         if iteration > 2 and distance < SETTLED * np.sqrt(variance) + SMALLEST_SIGMA and state[VARIANCE] > 0.95 * variance:
             break
     converged = iteration > 2 and distance < CONVERGED * np.sqrt(variance) + 10 * SMALLEST_SIGMA
+    if is_coarser(problem, state):
+        state = settle(problem, state)
     return Polished(state, iteration + 1, bool(converged), _refine(problem, state, match) if problem.settings.refine else None)
-
-
-def _gradient(problem: Problem, shape: Array, pull: Array) -> Array:
-    """Jᵀ times the pulls, for a step of `kernels.newton`."""
-    level, moments = problem.pyramid.full, shape @ pull.T
-    turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
-    pulls = np.zeros((3, level.basis.shape[1]), np.float32)
-    pulls[:, : level.size] = pull
-    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])
-
-
-def _bending(problem: Problem, coefficients: Array) -> Array:
-    level = problem.pyramid.full
-    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
-
-
-def _motion(shape: Array, bending: Array, pose_step: Array) -> Array:
-    linear = np.cross(np.eye(3), pose_step[TURN:GROWTH]) + pose_step[GROWTH] * np.eye(3)
-    return bending + linear @ shape + pose_step[SHIFT:, None]
 
 
 def _refine(problem: Problem, state: Array, match: Matcher) -> Array:
     """A displacement on top of the model's shape, under a membrane that softens as the matches sharpen."""
-    state, shape = state.copy(), _shape(problem, state)
+    state, shape = state.copy(), shape_of(problem, state)
     membrane = Membrane(problem.pyramid.neighbours)
     field = change = np.zeros_like(shape)
     for stiffness in np.geomspace(*REFINE_STIFFNESS, problem.iterations(REFINE_ITERATIONS)):
@@ -149,27 +136,14 @@ def _refine(problem: Problem, state: Array, match: Matcher) -> Array:
     return field.T
 
 
-def _shape(problem: Problem, state: Array) -> Array:
-    return problem.pyramid.full.instances(state[None, COEFFICIENTS:])[0].T
-
-
 def _hessian(problem: Problem, shape: Array, matched: Array) -> Array:
     """JᵀWJ for a step of `kernels.newton`, from points drawn evenly by their share of the matches."""
-    modes = problem.pyramid.modes
     columns, weights = np.arange(len(matched)), matched
     if len(matched) > HESSIAN_POINTS:
         running = np.cumsum(matched)
         columns = np.searchsorted(running, (np.arange(HESSIAN_POINTS) + 0.5) / HESSIAN_POINTS * running[-1])
         weights = np.full(HESSIAN_POINTS, running[-1] / HESSIAN_POINTS)
-    jacobian = np.zeros((modes + POSE_SIZE, 3, len(columns)), np.float32)
-    jacobian[:modes] = problem.pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, -1)
-    points = shape[:, columns]
-    for axis in range(3):
-        jacobian[modes + TURN + axis] = np.cross(np.eye(3)[axis], points, axisb=0, axisc=0)
-        jacobian[modes + SHIFT + axis, axis] = 1
-    jacobian[modes + GROWTH] = points
-    jacobian *= np.sqrt(weights).astype(np.float32)
-    flat = jacobian.reshape(len(jacobian), -1)
+    flat = (jacobian(problem, shape, columns) * np.sqrt(weights).astype(np.float32)).reshape(-1, 3 * len(columns))
     hessian = (flat @ flat.T).astype(np.float64)
     return hessian + 1e-4 * np.diag(hessian.diagonal())
 
@@ -177,7 +151,7 @@ def _hessian(problem: Problem, shape: Array, matched: Array) -> Array:
 def _well_inside(problem: Problem, moved: Array) -> Array:
     """Which model points lie in the part that the scan shows, away from its rim."""
     resolution = problem.scan.at(1024)
-    probes = resolution.probes[: problem.dimension, : len(resolution.weights)].T
+    probes = resolution.places()
     seen = seen_share(nearest(probes, moved, tiled=True)[0][:, 0], resolution.probe_spacing)
     if seen @ problem.pyramid.full.shares > WHOLE:
         return np.ones(len(moved), bool)

@@ -87,6 +87,12 @@ class Problem:
     def iterations(self, wanted: int) -> int:
         return min(wanted, self.settings.max_iterations or wanted)
 
+    def state_of(self, pose: Similarity, coefficients: Array) -> Array:
+        """The inverse of `user_pose`."""
+        inner = self.scan.frame.after(pose).after(self.pyramid.frame.inverse())
+        weights = coefficients[: self.pyramid.modes]
+        return as_states(np.array([inner.scale]), inner.rotation[None], inner.translation[None], weights)[0]
+
     def user_pose(self, state: Array) -> Similarity:
         """From the model's units to the target's."""
         kept = slice(self.dimension)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dld_cli.core.fit.clutter import PLANE_SHARE, Neighbourhoods, support_plane
 from dld_cli.core.fit.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
+from dld_cli.core.fit.struts import Struts
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model import ShapeModel
@@ -15,6 +16,7 @@ from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
 COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
+STRUT_CLUSTERS = 128
 NEIGHBOURS = 8
 MOST_EXEMPLARS = 80  # more find rare shapes more often, and lengthen every search
 MOST_MODES = 200  # the M-step grows with their square; later ones keep a weight of zero
@@ -89,6 +91,11 @@ class Pyramid:
             *(finest.coarser(points, count, rounds=2)[0] for count in COARSE_CLUSTERS if count < 0.75 * finest.size),
             finest,
         ]
+
+    @cached_property
+    def struts(self) -> Struts:
+        level = self.level(STRUT_CLUSTERS)
+        return Struts.of(level.basis, level.instances(self.exemplars))
 
     @cached_property
     def has_plane(self) -> bool:

@@ -27,6 +27,12 @@ class Resolution:
     spacing: float
     probe_spacing: float  # wider than `spacing` where the scan has gaps of its own
 
+    def places(self) -> Array:
+        return self.probes[: self.centres.shape[1], : len(self.centres)].T
+
+    def normals(self) -> Array:
+        return self.probes[3 : 3 + self.centres.shape[1], : len(self.centres)].T
+
 
 class Scan:
     """In its frame the surface is centred on its principal axes, with a root-mean-square radius of one.
@@ -49,6 +55,7 @@ class Scan:
         self.frame = settle.after(Similarity(float(1 / unit), np.eye(self.dimension), -middle / unit))
         self.everything, self.points, self.normals = settle(points), settle(near.points), near.normals @ axes
         self.spacing = float(self.areas @ near.distances[:, 2]) / radius
+        self.thickness = float(np.median(near.thickness))
         self.noise = float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius
         self._finest = cluster(self.points, self.areas, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}

@@ -128,7 +128,7 @@ def rounds(problem: Problem) -> Iterator[Finalists]:
 def run_race(problem: Problem, states: Array, race: Race, grip: Grip) -> Array:
     clusters, modes, fineness = 64, 16, 1.4
     for stage, count in zip(STAGES, race.survivors, strict=True):
-        cost = score(problem, states, clusters, modes, fineness).cost
+        cost = score(problem, states, clusters, modes, fineness, grip is not Grip.PART).cost
         states = improve(problem, states[distinct(problem, states, cost, count, APART)], stage, grip)
         clusters, modes, fineness = stage.clusters, stage.modes, 2.0
     return states

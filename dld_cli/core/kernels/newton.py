@@ -3,7 +3,7 @@
 import numpy as np
 
 from dld_cli.core.kernels.compiler import kernel, step
-from dld_cli.core.kernels.lanes import WIDTH, load, spread, store, total
+from dld_cli.core.kernels.lanes import WIDTH, load, root, spread, store, total
 from dld_cli.core.kernels.states import COEFFICIENTS, ROTATION, SCALE, TRANSLATION
 from dld_cli.core.kernels.tiles import WEIGHT
 from dld_cli.core.shape import Array
@@ -17,28 +17,25 @@ IDLE_TILE = 1e-5  # a tile with less of the matched mass than this is left out o
 def fill_jacobian(basis: Array, modes: int, state: Array, shape: Array, sums: Array, mass: float, out: Array) -> int:
     """Write the weighted Jacobian and residual of the tiles that have matches; return the columns used."""
     used = 0
-    roots = np.empty((1, WIDTH), np.float32)
     for column in range(0, basis.shape[1], WIDTH):
         matched = load(sums, WEIGHT, column)
         if total(matched) < IDLE_TILE * mass:
             continue
-        for lane in range(WIDTH):
-            roots[0, lane] = np.sqrt(sums[WEIGHT, column + lane] + np.float32(1e-12))
-        root = load(roots, 0, 0)
+        weight = root(matched + spread(1e-12))
         for axis in range(3):
             for mode in range(modes):
-                store(out, mode, used, root * load(basis, 3 * mode + 3 + axis, column))
+                store(out, mode, used, weight * load(basis, 3 * mode + 3 + axis, column))
             pull = spread(0)
             for other in range(3):
                 offset = load(sums, other, column) - matched * spread(state[TRANSLATION + other])
                 pull = pull + spread(state[ROTATION + 3 * other + axis] / state[SCALE]) * offset
-                store(out, modes + SHIFT + other, used, root if other == axis else spread(0))
+                store(out, modes + SHIFT + other, used, weight if other == axis else spread(0))
             after, before = (axis + 1) % 3, (axis + 2) % 3
             store(out, modes + TURN + axis, used, spread(0))
-            store(out, modes + TURN + after, used, root * load(shape, before, column))
-            store(out, modes + TURN + before, used, spread(0) - root * load(shape, after, column))
-            store(out, modes + GROWTH, used, root * load(shape, axis, column))
-            store(out, modes + POSE_SIZE, used, (pull - matched * load(shape, axis, column)) / root)
+            store(out, modes + TURN + after, used, weight * load(shape, before, column))
+            store(out, modes + TURN + before, used, spread(0) - weight * load(shape, after, column))
+            store(out, modes + GROWTH, used, weight * load(shape, axis, column))
+            store(out, modes + POSE_SIZE, used, (pull - matched * load(shape, axis, column)) / weight)
             used += WIDTH
     return used
 

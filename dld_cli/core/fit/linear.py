@@ -1,0 +1,51 @@
+"""How the model's points move under a step of `kernels.newton`: J, Jᵀ and their parts. Shapes here are (3, M)."""
+
+import numpy as np
+
+from dld_cli.core.fit.problem import Problem
+from dld_cli.core.kernels.descent import DAMPING, LOCKED
+from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN
+from dld_cli.core.kernels.states import COEFFICIENTS
+from dld_cli.core.shape import Array
+
+
+def shape_of(problem: Problem, state: Array) -> Array:
+    return problem.pyramid.full.instances(state[None, COEFFICIENTS:])[0].T
+
+
+def prior_stiffness(problem: Problem) -> Array:
+    """The diagonal that the prior adds to a Hessian."""
+    lowest, highest = problem.scale_range
+    pose = np.full(POSE_SIZE, DAMPING)
+    pose[GROWTH] += LOCKED * (lowest == highest)
+    return np.concatenate([np.ones(problem.pyramid.modes), pose])
+
+
+def jacobian(problem: Problem, shape: Array, columns: Array) -> Array:
+    """(K + 7, 3, len(columns)), in float32."""
+    modes, points = problem.pyramid.modes, shape[:, columns]
+    rows = np.zeros((modes + POSE_SIZE, 3, len(columns)), np.float32)
+    rows[:modes] = problem.pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, -1)
+    for row, unit in enumerate(np.eye(POSE_SIZE)):
+        rows[modes + row] = pose_motion(points, unit)
+    return rows
+
+
+def bending(problem: Problem, coefficients: Array) -> Array:
+    """J times the coefficients of a step."""
+    level = problem.pyramid.full
+    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
+
+
+def pose_motion(shape: Array, step: Array) -> Array:
+    """J times the pose of a step."""
+    return (np.cross(np.eye(3), step[TURN:GROWTH]) + step[GROWTH] * np.eye(3)) @ shape + step[SHIFT:, None]
+
+
+def gradient_of(problem: Problem, shape: Array, pull: Array) -> Array:
+    """Jᵀ times a pull on each point."""
+    level, moments = problem.pyramid.full, shape @ pull.T
+    pulls = np.zeros((3, level.basis.shape[1]), np.float32)
+    pulls[:, : level.size] = pull
+    turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
+    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])
