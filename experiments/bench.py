@@ -16,7 +16,7 @@ from experiments.peer import rustcpd_fit
 from experiments.tables import markdown
 
 Record = dict[str, Any]
-PEER_ROWS = {
+PEER_ROWS: dict[str, dict[str, Any]] = {
     "clean": {},
     "tilt": {"turned": True},
     "pose": {"turned": True},
@@ -38,7 +38,7 @@ def run_case(case: suite.Case, with_peer: bool) -> Record:
         "reasons": fit.reasons,
     }
     if with_peer:
-        peer = rustcpd_fit(case.model, case.target.points, **PEER_ROWS[case.row])  # type: ignore[arg-type]
+        peer = rustcpd_fit(case.model, case.target.points, **PEER_ROWS[case.row])
         record["peer"] = case.judge(peer) | {"seconds": peer.seconds}
         with TemporaryDirectory() as scratch:
             model, target, output = (Path(scratch, name) for name in ("model.npz", "target.ply", "fit.ply"))
@@ -68,8 +68,8 @@ def peer_table(rows: dict[str, list[Record]]) -> str:
         {
             "Row": f"`{row}`",
             "Cases": len(records),
-            "Successes, dld : rustcpd": f"{sum(r['success'] for r in records)} : {sum(r['peer']['success'] for r in records)}",
-            "Median error": f"{median(r['error'] for r in records):.3g} : {median(r['peer']['error'] for r in records):.3g}",
+            "Successes, dld : rustcpd": " : ".join(str(sum(r["success"] for r in side)) for side in _sides(records)),
+            "Median error": " : ".join(f"{median(r['error'] for r in side):.3g}" for side in _sides(records)),
             "rustcpd, s": f"{median(r['peer']['seconds'] for r in records):.1f}",
             "Fit, times as fast": f"{median(r['peer']['seconds'] / r['seconds'] for r in records):.1f}",
             "Whole command": f"{median(r['peer']['seconds'] / r['command']['seconds'] for r in records):.1f}",
@@ -80,11 +80,16 @@ def peer_table(rows: dict[str, list[Record]]) -> str:
     )
 
 
+def _sides(records: list[Record]) -> tuple[list[Record], list[Record]]:
+    return records, [r["peer"] for r in records]
+
+
 def notes(rows: dict[str, list[Record]]) -> str:
     judged = [r for records in rows.values() for r in records if "gross" in r]
     successes, gross = ([r["verdict"] == "good" for r in judged if r[key]] for key in ("success", "gross"))
     lines = [
-        f"Verdicts: {sum(successes)} of {len(successes)} successes are good; {gross.count(False)} of {len(gross)} gross failures are not."
+        f"Verdicts: {sum(successes)} of {len(successes)} successes are good; "
+        f"{gross.count(False)} of {len(gross)} gross failures are not."
     ]
     if "femur" in rows:
         lines.append(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.errors import warn
 from dld_cli.core.fit.auto import fit_auto
 from dld_cli.core.fit.estimate import Progress
+from dld_cli.core.fit.evidence import gather
 from dld_cli.core.fit.problem import Pins, Problem
 from dld_cli.core.fit.pyramid import pyramid_of
 from dld_cli.core.fit.result import Fit
@@ -18,7 +19,6 @@ from dld_cli.core.fit.scan import Scan
 from dld_cli.core.fit.single_start import fit_paper
 from dld_cli.core.fit.target import check_extent, surface_points, thinned, usable_points
 from dld_cli.core.fit.verdict import judge
-from dld_cli.core.fit.evidence import gather
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Shape, as_shape
@@ -26,7 +26,14 @@ from dld_cli.core.similarity import mirror_matrix
 from dld_cli.core.threads import serial_blas
 
 
-def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping[int, ArrayLike] | None = None, progress: Progress | None = None, **options: Any) -> Fit:
+def register(
+    model: ShapeModel,
+    target: Shape | ArrayLike,
+    *,
+    landmarks: Mapping[int, ArrayLike] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Fit:
     """Fit `model` to `target`, an (N, D) array or a `Shape`.
 
     `options` are the flags of `dld register`, with underscores. `landmarks` maps model points to their places on the
@@ -34,6 +41,8 @@ def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping
     """
     began = time.perf_counter()
     settings, progress = Settings(**options), progress or (lambda stage, share: None)
+    if landmarks:
+        settings.require_auto("--landmarks")
     target = as_shape(target, source="the target")
     if settings.modes and settings.modes > len(model.variances):
         warn(f"{settings.modes} modes were asked for, but the model has {len(model.variances)}; using them all.")
@@ -62,7 +71,7 @@ def register(model: ShapeModel, target: Shape | ArrayLike, *, landmarks: Mapping
         faces=model.faces[:, ::-1] if mirrored and model.faces is not None else model.faces,
         verdict=verdict,
         reasons=reasons,
-        scale=estimate.pose.scale,
+        scale=float(np.clip(estimate.pose.scale, *(settings.scale_bounds() or (0, np.inf)))),  # exactly 1, when fixed
         rotation=estimate.pose.rotation @ mirror_matrix(model.dimension, mirrored),
         translation=estimate.pose.translation,
         mirrored=mirrored,

@@ -38,6 +38,13 @@ class Settings:
             )
         _require(self.seed >= 0, "seed", self.seed, "Give 0 or more")
         self.scale_bounds()
+        for name in ("mirror", "refine"):
+            if getattr(self, name):
+                self.require_auto(f"--{name}")
+
+    def require_auto(self, option: str) -> None:
+        if self.method != "auto":
+            raise UsageError(f"{option} is not part of --method {self.method}", "Leave one of the two out")
 
     def scale_bounds(self) -> tuple[float, float] | None:
         """The least and greatest scale allowed, or None where it is free."""

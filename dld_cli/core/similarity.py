@@ -36,7 +36,14 @@ def best_rotation(covariance: Array) -> Array:
     return left @ right
 
 
-def procrustes(source: Array, target: Array, weights: Array | None = None, *, scaling: bool = True) -> Similarity:
+def procrustes(
+    source: Array,
+    target: Array,
+    weights: Array | None = None,
+    scale_range: tuple[float, float] = (0, np.inf),
+    *,
+    scaling: bool = True,
+) -> Similarity:
     """The least-squares similarity that takes row i of `source` to row i of `target`."""
     share = np.full(len(source), 1 / len(source)) if weights is None else weights / weights.sum()
     source_centre, target_centre = share @ source, share @ target
@@ -46,6 +53,7 @@ def procrustes(source: Array, target: Array, weights: Array | None = None, *, sc
     rotation = best_rotation(covariance)
     spread = float(np.vdot(weighted, centred))
     scale = float(np.vdot(covariance, rotation)) / spread if scaling and spread > 0 else 1.0
+    scale = min(max(scale, scale_range[0]), scale_range[1])
     return Similarity(scale, rotation, target_centre - scale * rotation @ source_centre)
 
 

@@ -27,7 +27,9 @@ def test_the_exponential_is_accurate_and_vectorised():
     assert "<16 x float>" in powers.inspect_llvm(powers.signatures[0])
 
 
-@pytest.mark.parametrize(("size", "dimension", "count"), [(1, 3, 1), (5, 2, 9), (17, 3, 17), (3000, 3, 1), (3000, 2, 13)])
+@pytest.mark.parametrize(
+    ("size", "dimension", "count"), [(1, 3, 1), (5, 2, 9), (17, 3, 17), (3000, 3, 1), (3000, 2, 13)]
+)
 def test_neighbours_are_those_of_a_kd_tree(size, dimension, count):
     rng = np.random.default_rng(size)
     points, queries = rng.random((size, dimension)), rng.normal(size=(2500, dimension))
@@ -74,7 +76,9 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
 
     rng = np.random.default_rng(3)
     basis, goal, weights = rng.normal(size=(3, 3, 32)), rng.normal(size=(3, 32)), rng.random(32)
-    state = as_states(np.array([1.3]), Rotation.from_rotvec([1, 2, 3]).as_matrix(), rng.normal(size=(1, 3)), np.ones(2))[0]
+    state = as_states(
+        np.array([1.3]), Rotation.from_rotvec([1, 2, 3]).as_matrix(), rng.normal(size=(1, 3)), np.ones(2)
+    )[0]
 
     def points_after(change):
         moved = state.copy()
@@ -85,4 +89,6 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
     derivatives = np.array([((points_after(1e-6 * unit) - here) / 1e-6 * roots).ravel() for unit in np.eye(9)])
     change = np.empty(10)
     compiled_step(basis.reshape(9, 32).astype("f"), state, np.vstack([goal * weights, weights]).astype("f"), change)
-    np.testing.assert_allclose(change[:9], np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4)
+    np.testing.assert_allclose(
+        change[:9], np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4
+    )

@@ -14,7 +14,9 @@ GAMMA = 1e-3
 
 @pytest.fixture
 def problem(hands):
-    model = replace(hands, mean=(hands.mean - hands.mean.mean(axis=0)) / hands.size, variances=hands.variances / hands.size**2)
+    model = replace(
+        hands, mean=(hands.mean - hands.mean.mean(axis=0)) / hands.size, variances=hands.variances / hands.size**2
+    )
     model = model.truncate(6)
     turn = np.array([[0.96, -0.28], [0.28, 0.96]])
     target = 1.2 * model.instance([1, -1, 0.5]) @ turn.T + 0.1
@@ -40,7 +42,10 @@ def test_each_m_step_lowers_its_objective(problem):
         return full.sum() * np.log(state.variance) + squares(state) / (2 * state.variance)
 
     for _ in range(15):
-        full, matches = probabilities(state.moved, target, state.variance, 0.01), direct(state.moved, target, state.variance, 0.01)
+        full, matches = (
+            probabilities(state.moved, target, state.variance, 0.01),
+            direct(state.moved, target, state.variance, 0.01),
+        )
         shaped = paper.update_shape(model, state, matches, GAMMA)
         posed = paper.update_pose(shaped, matches)
         settled = paper.update_variance(posed, matches, target)

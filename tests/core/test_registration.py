@@ -25,8 +25,12 @@ def test_a_noiseless_shape_from_the_model_is_recovered(family, method, request, 
 def test_the_record_rebuilds_the_output(bones, bone_scan, method):
     fit = register(bones, bone_scan, method=method, modes=7)
     record = json.loads(json.dumps(fit.record(), allow_nan=False))
-    shape = bones.mean + sum(c * np.sqrt(v) * mode for c, v, mode in zip(record["coefficients"], bones.variances, bones.modes, strict=False))
-    np.testing.assert_allclose(record["scale"] * shape @ np.transpose(record["rotation"]) + record["translation"], fit.points, atol=1e-9)
+    shape = bones.mean + sum(
+        c * np.sqrt(v) * mode for c, v, mode in zip(record["coefficients"], bones.variances, bones.modes, strict=False)
+    )
+    np.testing.assert_allclose(
+        record["scale"] * shape @ np.transpose(record["rotation"]) + record["translation"], fit.points, atol=1e-9
+    )
     assert np.linalg.det(record["rotation"]) == pytest.approx(1)
 
 

@@ -1,29 +1,49 @@
 """`--method auto`: search widely at low resolution, then polish the winner."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dld_cli.core.fit.estimate import Estimate, Progress
 from dld_cli.core.fit.hypotheses import Stage, improve
+from dld_cli.core.fit.matching import Matcher
 from dld_cli.core.fit.polish import polish
-from dld_cli.core.fit.problem import Problem
-from dld_cli.core.fit.search import STAGES, search
+from dld_cli.core.fit.problem import Problem, is_mirrored
+from dld_cli.core.fit.refine import refine
+from dld_cli.core.fit.search import STAGES, Finalists, search
+from dld_cli.core.fit.settle import is_coarser, settle
 from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
 
-LAST_STAGE = Stage(2048, 80, 12, 800, 1.2)
+LAST_STAGE = Stage(clusters=2048, modes=80, iterations=12, samples=800, heat=1.2)
 
 
 def fit_auto(problem: Problem, progress: Progress) -> Estimate:
     progress("searching", 0.2)
     found = search(problem)
+    state = improve(problem, found.states[:1], LAST_STAGE, found.grip(0))[0]
+
     progress("polishing", 0.7)
-    grip = found.grip(0)
-    result = polish(problem, improve(problem, found.states[:1], LAST_STAGE, grip)[0], grip)
+    match = Matcher(problem, state, found.grip(0))
+    state, iterations, converged = polish(problem, state, match)
+    if is_coarser(problem, state):
+        state = settle(problem, state)
+
     return Estimate(
-        pose=problem.user_pose(result.state),
-        coefficients=result.state[COEFFICIENTS:],
-        sigma=float(np.sqrt(result.state[VARIANCE])) / problem.scan.frame.scale,
-        iterations=result.iterations + sum(problem.iterations(stage.iterations) for stage in (*STAGES, LAST_STAGE)),
-        converged=result.converged,
-        resolved={"estep": "grid"},
-        displacement=None if result.displacement is None else problem.pyramid.user_vectors(result.displacement),
+        pose=problem.user_pose(state),
+        coefficients=state[COEFFICIENTS:],
+        sigma=float(np.sqrt(state[VARIANCE])) / problem.scan.frame.scale,
+        iterations=iterations + sum(problem.iterations(stage.iterations) for stage in (*STAGES, LAST_STAGE)),
+        converged=converged,
+        resolved={"estep": "direct" if problem.settings.estep == "direct" else "grid"},
+        displacement=refine(problem, state, match) if problem.settings.refine else None,
+        margin=found.margin(problem),
+        mirror_gain=_mirror_gain(problem, found),
     )
+
+
+def _mirror_gain(problem: Problem, found: Finalists) -> float:
+    """How much better a mirror image would do. It costs a second search, so only a loose fit is asked."""
+    if problem.settings.mirror or found.is_tight(problem):
+        return 0.0
+    other = search(replace(problem, settings=replace(problem.settings, mirror=True)))
+    return float(found.scores.cost[0] - other.scores.cost[0]) if is_mirrored(other.states[0]) else 0.0

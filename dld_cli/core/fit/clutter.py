@@ -65,7 +65,7 @@ def loose_points(near: Neighbourhoods) -> Array:
 
 
 def _fog(near: Neighbourhoods) -> Array:
-    """Points that fill a volume. A thinly sampled surface is as sparse, but leaves the space between its parts empty."""
+    """Points that fill a volume. A thinly sampled surface is as sparse, but leaves empty space between its parts."""
     own = near.distances[:, -1]
     sparse = near.points[own >= np.median(own)]
     probes = sparse[np.random.default_rng(0).integers(len(sparse), size=(2, PROBES))].mean(axis=0)
@@ -105,6 +105,10 @@ def support_plane(near: Neighbourhoods, least_share: float = PLANE_SHARE) -> Arr
     above, below = (np.count_nonzero(side * heights > 1.5 * tolerance) for side in (1, -1))
     # A curved surface that merely touches a plane goes on leaving it gradually.
     leaving = np.count_nonzero((np.abs(heights[sample]) > tolerance) & (np.abs(heights[sample]) < 3 * tolerance))
-    if members.mean() < least_share or leaving > 0.25 * members.sum() or max(above, below) < max(ONE_SIDED * (above + below), FEWEST_TO_JUDGE):
+    if (
+        members.mean() < least_share
+        or leaving > 0.25 * members.sum()
+        or max(above, below) < max(ONE_SIDED * (above + below), FEWEST_TO_JUDGE)
+    ):
         return None
     return heights * np.sign(above - below) < 1.5 * tolerance

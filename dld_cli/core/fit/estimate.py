@@ -1,5 +1,6 @@
 """What a method finds, before it is judged."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,3 +22,5 @@ class Estimate:
     converged: bool
     resolved: dict[str, Any] = field(default_factory=dict)  # the settings that the method chose itself
     displacement: Array | None = None  # (M, D) beyond the model's span, in the model's frame
+    margin: float = math.inf  # by how much it beat the best other pose, where others were tried
+    mirror_gain: float = 0.0  # by how much a mirror image would beat it

@@ -12,22 +12,20 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.shape import Array
 
 PROBES = 2048
+FARTHEST = 0.995  # the quantile that stands for the farthest part: a hand is more than the rest, a stray point less
 
 
 @dataclass(frozen=True)
 class Evidence:
     """Lengths are in radii of the fitted shape, and shares are of surface unless they say otherwise."""
 
-    residual: float  # the median height of the scan above the parts of the fit that it shows
-    expected_residual: float  # from what the model lacks and the scan's noise
-    noise: float
+    looseness: float  # the scan's median height above the fit, over what the model and the noise account for
     unexplained: float  # the share of the scan that lies away from the fit
-    stranded: float  # how far the farthest hundredth of it lies
+    stranded: float  # how far the farthest part of it lies
     coverage: float  # the share of the fit that lies on the scan
-    hanging: float  # how far the farthest hundredth of the fit lies from the scan
+    hanging: float  # how far the farthest part of the fit lies from the scan
     outlier_fraction: float  # the share of the target's points, clutter and all, that lie away from the fit
     strain: float  # the root mean square of the coefficients
-    peak: float
     spread: float  # the largest standard deviation of a point's place
     points: int
 
@@ -43,23 +41,20 @@ def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
     distances, rows = (column[:, 0] for column in nearest(moved, places, tiled=True))
     heights = ((places - moved[rows]) * normals).sum(axis=1)
     gaps = np.sqrt(surface_gaps(distances**2, heights**2, spacing))
-    explained = gaps < tolerance
+    explained, near = gaps < tolerance, gaps <= max(3 * tolerance, np.median(gaps))
 
     sample = slice(None, None, -(-len(moved) // (2 * PROBES)))
     back = nearest(scan.points, moved[sample], tiled=True)[0][:, 0]
     seen, shares = seen_share(back, max(tolerance, 1.8 * scan.spacing)), pyramid.full.shares[sample]
     everything = scan.everything[:: -(-len(scan.everything) // (2 * PROBES))]
     return Evidence(
-        residual=float(np.median(np.abs(heights[gaps <= max(3 * tolerance, np.median(gaps))]))) / radius,
-        expected_residual=problem.expected_residual(radius) / radius,
-        noise=scan.noise / radius,
+        looseness=float(np.median(np.abs(heights[near]))) / problem.expected_residual(radius),
         unexplained=float(resolution.weights @ ~explained),
-        stranded=float(np.quantile(gaps, 0.995)) / radius,
+        stranded=float(np.quantile(gaps, FARTHEST)) / radius,
         coverage=float(np.average(seen, weights=shares)),
-        hanging=float(np.quantile(back, 0.995)) / radius,
+        hanging=float(np.quantile(back, FARTHEST)) / radius,
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
         strain=float(np.sqrt(np.mean(estimate.coefficients**2))),
-        peak=float(np.abs(estimate.coefficients).max()),
         spread=float(completion_spread(problem, problem.state_of(estimate.pose, estimate.coefficients)).max()),
         points=len(scan.points),
     )

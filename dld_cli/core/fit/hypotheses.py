@@ -18,20 +18,19 @@ from dld_cli.core.threads import blocks, in_parallel
 # Lengths are in radii of the scan, unless they are said to be in spacings.
 SIGMA_FLOOR = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
 MOMENTUM = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
-BALANCE = 0.5
-REACH = 4.0  # σ
+BALANCE = 0.5  # more finds a stray limb sooner, and is more easily misled
 SCALE_STIFFNESS = 30.0  # stops a blurred model from shrinking into the scan
 PIN_WEIGHT = 0.05  # a landmark pulls like this share of the scan
-PIN_TOLERANCE = 0.15
+PIN_TOLERANCE = 0.15  # a landmark missed by this much costs as much as a fit twice as loose
 
 SHARPNESS = 0.06  # spacings; gaps below this all count as a match
 FAR_GAP = 0.3  # and gaps above this all count as a miss, so that clutter costs every hypothesis alike
-NEAR_GAP = 0.08
+NEAR_GAP = 0.08  # within this, a scan point counts as explained
 SLIDE_WEIGHT = 0.1  # of a gap along the surface, which is mostly sampling
 UNSEEN_GAP = 0.06  # the same limit, from the model to the scan
-BACKWARD_WEIGHT = 0.6
-COVERAGE_WEIGHT = 0.15  # a likelihood would say 1, and shrink the model into a fragment; at 0 a patch explains anything
-PRIOR_WEIGHT = 0.3
+BACKWARD_WEIGHT = 0.6  # less lets hair outvote a face; more shrinks the model into a fragment
+COVERAGE_WEIGHT = 0.15  # at 0, one patch of a huge model explains anything
+PRIOR_WEIGHT = 0.3  # of the squared coefficients, against one probe
 
 
 class Stage(NamedTuple):
@@ -77,11 +76,14 @@ def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
             outlier_density=OUTLIER_DENSITY,
             balance=0.0 if grip is Grip.PART else BALANCE,
             momentum=MOMENTUM,
-            reach=REACH,
+            reach=problem.reach,
         )
         basis, pins = level.basis, table(4, 0)
         if problem.pins:
-            basis, pins = np.hstack([basis, problem.pins.level(problem.pyramid).basis]), as_cloud(problem.pins.places, PIN_WEIGHT)
+            basis, pins = (
+                np.hstack([basis, problem.pins.level(problem.pyramid).basis]),
+                as_cloud(problem.pins.places, PIN_WEIGHT),
+            )
         # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
         jacobian = table((modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
         batch = states[rows]
@@ -92,8 +94,14 @@ def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
     return states
 
 
-def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0, two_sided: bool = True) -> Scores:
-    """Judge states by `clusters` points of the scan, against a model level that is `fineness` times as fine."""
+def score(
+    problem: Problem, states: Array, clusters: int, modes: int, fineness: float = 2.0, two_sided: bool = True
+) -> Scores:
+    """Judge states by `clusters` points of the scan, against a model level that is `fineness` times as fine.
+
+    Unless `two_sided`, unseen parts of the model cost nothing. A coarse score needs that to find a small fragment,
+    because blur hides the misfit of a model that has shrunk into it.
+    """
     resolution, backdrop = problem.scan.at(clusters), problem.scan.at(clusters * round(fineness**2))
     modes = min(modes, problem.pyramid.modes)
     blur = (SHARPNESS * resolution.spacing) ** 2
@@ -104,8 +112,10 @@ def score(problem: Problem, states: Array, clusters: int, modes: int, fineness: 
         forward = np.empty((len(rows), 2, len(resolution.weights)), np.float32)
         backward = np.empty((len(rows), 2, level.size), np.float32)
         measure(level.basis, modes, resolution.probes, backdrop.probes, states[rows], forward, backward)
-        to_model = surface_gaps(*forward.swapaxes(0, 1), (level.spacing * states[rows, SCALE, None]).astype(np.float32))
-        to_scan = surface_gaps(*backward.swapaxes(0, 1), backdrop.probe_spacing)
+        to_model = surface_gaps(
+            forward[:, 0], forward[:, 1], (level.spacing * states[rows, SCALE, None]).astype(np.float32)
+        )
+        to_scan = surface_gaps(backward[:, 0], backward[:, 1], backdrop.probe_spacing)
         scores.cost[rows] = _misfit(to_model + blur, FAR_GAP) @ resolution.weights
         scores.cost[rows] += two_sided * BACKWARD_WEIGHT * (_misfit(to_scan + blur, unseen_gap) @ level.counts)
         scores.coverage[rows] = seen_share(np.sqrt(backward[:, 0]), resolution.probe_spacing) @ level.shares
@@ -143,7 +153,8 @@ def distinct(problem: Problem, states: Array, cost: Array, count: int, apart: fl
     shapes = placed(problem.pyramid.levels[0], states[order])
     flat = shapes.reshape(len(order), -1).astype(np.float32)
     norms = (flat * flat).sum(axis=1)
-    kept, crowded = [], np.zeros(len(order), bool)
+    kept: list[int] = []
+    crowded = np.zeros(len(order), bool)
     for rank in range(len(order)):
         if not crowded[rank] and len(kept) < count:
             kept.append(rank)

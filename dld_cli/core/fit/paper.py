@@ -31,7 +31,13 @@ class State:
 
 
 def dependent_landmark_drift(
-    model: ShapeModel, target: Array, estep: EStep, omega: float, gamma: float, adaptive: bool
+    model: ShapeModel,
+    target: Array,
+    estep: EStep,
+    omega: float,
+    gamma: float,
+    adaptive: bool,
+    scale_range: tuple[float, float] = (0, np.inf),
 ) -> Iterator[State]:
     """Yield the state after each iteration, until it converges. Lengths should be of order one."""
     count, dimension = model.mean.shape
@@ -45,7 +51,7 @@ def dependent_landmark_drift(
         likelihood = log_likelihood(matches, state.variance, omega)
 
         state = update_shape(model, state, matches, gamma)  # M-step (a)
-        state = update_pose(state, matches)  # M-step (b)
+        state = update_pose(state, matches, scale_range)  # M-step (b)
         state = update_variance(state, matches, target)  # M-step (c)
 
         converged = abs(likelihood - previous) < TOLERANCE or state.variance <= SMALLEST_VARIANCE
@@ -84,9 +90,10 @@ def update_shape(model: ShapeModel, state: State, matches: Expectation, gamma: f
     )
 
 
-def update_pose(state: State, matches: Expectation) -> State:
+def update_pose(state: State, matches: Expectation, scale_range: tuple[float, float] = (0, np.inf)) -> State:
     """(b) s, R and d, given z: Umeyama's closed form, from A = (P X̃)ᵀ Ỹ."""
-    change = procrustes(state.moved, matches.centroids(), matches.model_mass)
+    (lowest, highest), scale = scale_range, state.pose.scale
+    change = procrustes(state.moved, matches.centroids(), matches.model_mass, (lowest / scale, highest / scale))
     return replace(state, pose=change.after(state.pose), moved=change(state.moved))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.kernels.tiles import padded
 from dld_cli.core.fit.pyramid import Level, Pyramid
 from dld_cli.core.fit.scan import Scan
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
+from dld_cli.core.kernels.tiles import padded
 from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
@@ -20,6 +20,8 @@ FREE_SCALE = (0.1, 20.0)  # the model's radius over the scan's
 FREE_OMEGA = (0.01, 0.8)
 WARY_OMEGA = 0.98  # so high that even a point on the model is half an outlier, and one beside it pulls no more
 FIRST_OMEGA = 0.05
+REACH = 4.0  # σ; farther pairs are not summed
+LEAST_RESIDUAL = 0.002  # radii; no real model is trusted to be better
 GRAIN = 0.1  # of the spacing: how far a curved surface lies from the planes through its samples
 OUTLIER_DENSITY = 0.02  # outliers fill a box a few radii wide
 
@@ -74,6 +76,10 @@ class Problem:
         factor = self.scan.frame.scale / self.pyramid.frame.scale
         return FREE_SCALE if bounds is None else (bounds[0] * factor, bounds[1] * factor)
 
+    @property
+    def reach(self) -> float:
+        return np.inf if self.settings.estep == "direct" else REACH
+
     def omega_range(self, grip: Grip) -> tuple[float, float]:
         if self.settings.omega is not None:
             return float(self.settings.omega), float(self.settings.omega)
@@ -82,7 +88,7 @@ class Problem:
     def expected_residual(self, scale: float) -> float:
         """How far from the scan a right fit lies: what the model lacks, the scan's noise, and the grain of both."""
         grain = GRAIN * max(self.pyramid.levels[-1].spacing * scale, self.scan.spacing)
-        return float(np.linalg.norm([self.pyramid.residual * scale, self.scan.noise, grain]))
+        return float(np.linalg.norm([self.pyramid.residual * scale, self.scan.noise, grain, LEAST_RESIDUAL * scale]))
 
     def iterations(self, wanted: int) -> int:
         return min(wanted, self.settings.max_iterations or wanted)
@@ -114,6 +120,10 @@ def as_states(scales: Array, rotations: Array, translations: Array, coefficients
 
 def rotations_of(states: Array) -> Array:
     return states[..., ROTATION:TRANSLATION].reshape(*states.shape[:-1], 3, 3)
+
+
+def is_mirrored(state: Array) -> bool:
+    return bool(np.linalg.det(rotations_of(state)) < 0)
 
 
 def placed(level: Level, states: Array) -> Array:

@@ -43,7 +43,12 @@ class Level:
     def coarser(self, points: Array, count: int, rounds: int) -> tuple["Level", Array]:
         """This level, whose mean is `points`, in `count` clusters; and their centres."""
         clusters = cluster(points, self.shares, count, rounds)
-        return Level(clusters.average(self.basis, self.shares), clusters.weights, np.bincount(clusters.labels, self.counts), clusters.spacing), clusters.centres
+        return Level(
+            clusters.average(self.basis, self.shares),
+            clusters.weights,
+            np.bincount(clusters.labels, self.counts),
+            clusters.spacing,
+        ), clusters.centres
 
     def instances(self, coefficients: Array) -> Array:
         """(H, K) coefficients to (H, size, 3) shapes."""
@@ -149,4 +154,6 @@ def _left_out_residual(model: ShapeModel) -> float:
     squares = model.discarded_variance
     if count == modes + 1:
         squares += float(np.median((count - 1) ** 2 / (model.scores**2 / model.variances).sum(axis=1)))
+    elif count == 0 and not squares:
+        squares = modes * float(model.variances[-1]) / 2  # the tail of a spectrum that falls with the cube of the rank
     return float(np.sqrt(squares / model.mean.size))

@@ -13,6 +13,7 @@ from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
 MOST_PLANES = 3  # the corner of a room
+MOST_NOISE = 0.022  # radii; a thicker neighbourhood is taken to be curved or sparse, not noisy
 FARTHEST = 1e6  # strays are brought in to here, where float32 can still square them
 
 
@@ -56,7 +57,7 @@ class Scan:
         self.everything, self.points, self.normals = settle(points), settle(near.points), near.normals @ axes
         self.spacing = float(self.areas @ near.distances[:, 2]) / radius
         self.thickness = float(np.median(near.thickness))
-        self.noise = float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius
+        self.noise = min(float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
         self._finest = cluster(self.points, self.areas, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}
 

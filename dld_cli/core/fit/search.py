@@ -20,21 +20,28 @@ class Race(NamedTuple):
     starts: int
     cuts: int  # the templates that they are picked from
     survivors: tuple[int, int, int]  # into each of `STAGES`
+    scattered: bool = False  # random turns too
 
 
-STAGES = (Stage(128, 24, 12, 40, 2.0), Stage(256, 40, 12, 120, 1.2), Stage(512, 80, 12, 400, 1.2))
+STAGES = (
+    Stage(clusters=128, modes=24, iterations=12, samples=40, heat=2.0),
+    Stage(clusters=256, modes=40, iterations=12, samples=120, heat=1.2),
+    Stage(clusters=512, modes=80, iterations=12, samples=400, heat=1.2),
+)
+# Larger races miss less and take longer.
 WHOLE_RACE = Race(600, 0, (64, 20, 6))
 PART_RACE = Race(1500, 1200, (200, 40, 10))
-CLUTTER_RACE = Race(2000, 1200, (240, 48, 10))
-WIDE_RACE = Race(4000, 2400, (400, 60, 12))
+CLUTTER_RACE = Race(2000, 1200, (240, 48, 10), scattered=True)
+WIDE_RACE = Race(4000, 2400, (400, 60, 12), scattered=True)
 RESEED_RACE = Race(0, 0, (32, 10, 3))
-RESEEDED_POSES = 2
+AS_GIVEN_SHARE = 6  # one start in this many keeps the scan's orientation, which is often right
+RESEEDED_POSES, MOST_RESEEDS = 2, 3
+WORTHWHILE, HOPELESS = 0.02, 0.4  # in cost: the gain that earns another reseeding, and the lag that earns none
 JUDGED_AT = 1024  # clusters
-MOST_RESEEDS, WORTHWHILE, HOPELESS = 3, 0.02, 0.4
-TIGHT = 0.8
 APART, OTHER_POSE = 0.08, 0.5  # radii between hypotheses that count as different, and as different poses
 WHOLE = 0.9  # above this coverage, the whole model is taken to be in view
-CLEAR_COVERAGE, CLEAR_EXPLAINED, CLEAR_MARGIN = 0.97, 0.99, 0.1
+TIGHT = 0.8  # of the expected residual; right fits lie at about half
+CLEAR_COVERAGE, CLEAR_EXPLAINED, CLEAR_MARGIN = 0.97, 0.99, 0.1  # with a tight fit, these end the search
 CLUTTERED = 0.93  # below this share explained, parts of the scan are tried too
 
 
@@ -71,58 +78,64 @@ class Finalists:
         """Whether the best lies as close to the scan as this model and this scan's noise allow."""
         return bool(self.scores.residual[0] < TIGHT * problem.expected_residual(self.states[0, SCALE]))
 
+    def is_settled(self, problem: Problem) -> bool:
+        return bool(self.scores.explained[0] > CLUTTERED) and self.is_tight(problem)
+
+    def is_clear(self, problem: Problem) -> bool:
+        whole = self.scores.coverage[0] > CLEAR_COVERAGE and self.scores.explained[0] > CLEAR_EXPLAINED
+        return bool(whole) and self.is_tight(problem) and self.margin(problem) > CLEAR_MARGIN
+
 
 def search(problem: Problem) -> Finalists:
     for found in rounds(problem):
-        whole = found.scores.coverage[0] > CLEAR_COVERAGE and found.scores.explained[0] > CLEAR_EXPLAINED
-        if whole and found.is_tight(problem) and found.margin(problem) > CLEAR_MARGIN:
+        if found.is_clear(problem):
             break
     return found
 
 
 def rounds(problem: Problem) -> Iterator[Finalists]:
+    """The finalists after each round."""
     rng = np.random.default_rng(problem.settings.seed)
-
-    def fresh(race: Race, grip: Grip, found: Finalists | None, scattered: bool = False) -> Finalists:
-        wary, searching = grip is Grip.WARY, problem.settings.pose == "search"
-        template, view = starts.templates(problem, rng, race.cuts, wary), starts.views(problem, rng, race.cuts * wary)
-        entrants = [starts.as_given(problem, template, view, race.starts // 6 if searching else race.starts)]
-        if searching:
-            entrants.append(starts.turned(problem, template, view, race.starts, rng if scattered else None))
-        if problem.pins and len(problem.pins.columns) >= problem.dimension:
-            entrants.append(starts.pinned(problem))
-        return Finalists.of(problem, run_race(problem, np.vstack(entrants), race, grip), grip, found)
-
-    def reseed(found: Finalists, grip: Grip | None = None) -> Finalists:
-        rows = found.poses(problem, RESEEDED_POSES)
-        rows = rows[found.scores.cost[rows] < found.scores.cost[0] + HOPELESS]
-        for state, own in [(found.states[row], found.grip(row) if grip is None else grip) for row in rows]:
-            winners = run_race(problem, starts.reseeded(problem, state), RESEED_RACE, own)
-            found = Finalists.of(problem, winners, own, found)
-        return found
-
-    def exhaust(found: Finalists) -> Iterator[Finalists]:
-        for _ in range(MOST_RESEEDS):
-            before = found.scores.cost[0]
-            yield (found := reseed(found))
-            if found.scores.cost[0] > before - WORTHWHILE:
-                break
-
-    def unsettled(found: Finalists) -> bool:
-        return found.scores.explained[0] < CLUTTERED or not found.is_tight(problem)
-
-    yield (found := fresh(WHOLE_RACE, Grip.WHOLE, None))
+    yield (found := fresh(problem, rng, WHOLE_RACE, Grip.WHOLE, None))
     if found.scores.coverage[0] > WHOLE:
-        yield (found := reseed(found))
-    for found in exhaust(fresh(PART_RACE, Grip.PART, found)):
-        yield found
-    if unsettled(found):
-        for found in exhaust(fresh(CLUTTER_RACE, Grip.WARY, found, scattered=True)):
-            yield found
-        if found.wary[0]:
-            yield (found := reseed(found, Grip.PART))
-    if unsettled(found) and found.scores.coverage[0] < WHOLE:
-        yield from exhaust(fresh(WIDE_RACE, Grip.PART, found, scattered=True))
+        yield (found := reseed(problem, found))
+    yield (found := exhaust(problem, fresh(problem, rng, PART_RACE, Grip.PART, found)))
+    if not found.is_settled(problem):
+        found = exhaust(problem, fresh(problem, rng, CLUTTER_RACE, Grip.WARY, found))
+        # A wary fit finds the object but cannot reach for a limb.
+        yield (found := reseed(problem, found, Grip.PART) if found.wary[0] else found)
+    if not found.is_settled(problem) and found.scores.coverage[0] < WHOLE:
+        yield exhaust(problem, fresh(problem, rng, WIDE_RACE, Grip.PART, found))
+
+
+def fresh(problem: Problem, rng: np.random.Generator, race: Race, grip: Grip, found: Finalists | None) -> Finalists:
+    """A race from new starts."""
+    wary, searching = grip is Grip.WARY, problem.settings.pose == "search"
+    template, view = starts.templates(problem, rng, race.cuts, wary), starts.views(problem, rng, race.cuts * wary)
+    entrants = [starts.as_given(problem, template, view, race.starts // (AS_GIVEN_SHARE if searching else 1))]
+    if searching:
+        entrants.append(starts.turned(problem, template, view, race.starts, rng if race.scattered else None))
+    if problem.pins and len(problem.pins.columns) >= problem.dimension:
+        entrants.append(starts.pinned(problem))
+    return Finalists.of(problem, run_race(problem, np.vstack(entrants), race, grip), grip, found)
+
+
+def reseed(problem: Problem, found: Finalists, grip: Grip | None = None) -> Finalists:
+    """A race of other shapes in each of the best poses, under its own grip unless one is given."""
+    rows = found.poses(problem, RESEEDED_POSES)
+    rows = rows[found.scores.cost[rows] <= found.scores.cost[0] + HOPELESS]
+    for state, own in [(found.states[row], found.grip(row) if grip is None else grip) for row in rows]:
+        found = Finalists.of(problem, run_race(problem, starts.reseeded(problem, state), RESEED_RACE, own), own, found)
+    return found
+
+
+def exhaust(problem: Problem, found: Finalists) -> Finalists:
+    """Reseed for as long as it pays."""
+    for _ in range(MOST_RESEEDS):
+        before, found = found.scores.cost[0], reseed(problem, found)
+        if found.scores.cost[0] > before - WORTHWHILE:
+            break
+    return found
 
 
 def run_race(problem: Problem, states: Array, race: Race, grip: Grip) -> Array:

@@ -22,13 +22,21 @@ def fit_paper(model: ShapeModel, target: Array, settings: Settings, progress: Pr
     """γ is a squared length, so both sets are centred and scaled until the mean's longest side is 1."""
     to_model = _centring(model.mean, 1 / model.size)
     unit_model = replace(model, mean=to_model(model.mean), variances=model.variances * to_model.scale**2)
-    to_target = _centring(target, _radius(unit_model.mean) / _radius(target))
+    lowest, highest = settings.scale_bounds() or (0, np.inf)
+    guess = min(max(_radius(target) / _radius(model.mean), lowest), highest)
+    to_target = _centring(target, to_model.scale / guess)
     omega = OMEGA if settings.omega is None else settings.omega
     gamma = GAMMA if settings.gamma is None else settings.gamma
     limit = settings.max_iterations or MAX_ITERATIONS
 
     states = dependent_landmark_drift(
-        unit_model, to_target(target), ESTEPS[settings.estep], omega, gamma, not settings.fixed_gamma
+        unit_model,
+        to_target(target),
+        ESTEPS[settings.estep],
+        omega,
+        gamma,
+        not settings.fixed_gamma,
+        (lowest / guess, highest / guess),
     )
     for iteration, state in enumerate(islice(states, limit), 1):  # noqa: B007
         progress("fitting", iteration / (iteration + 50))

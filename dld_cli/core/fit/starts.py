@@ -9,7 +9,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from dld_cli.core.fit.problem import Problem, as_states, placed, rotations_of
+from dld_cli.core.fit.problem import Problem, as_states, is_mirrored, placed, rotations_of
 from dld_cli.core.fit.pyramid import Level
 from dld_cli.core.fit.sampling import principal_frames
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
@@ -36,7 +36,7 @@ class Frames:
 
 
 def templates(problem: Problem, rng: np.random.Generator, cuts: int, some_whole: bool) -> Frames:
-    """Every exemplar whole, or this many cut down."""
+    """Every exemplar whole, or this many cut down; with `some_whole`, half of those are left whole."""
     level, exemplars = problem.pyramid.level(CLUSTERS), problem.pyramid.exemplars
     chosen = np.arange(cuts or len(exemplars)) % len(exemplars)
     shapes = level.instances(exemplars)[chosen, :, : problem.dimension]
@@ -102,13 +102,12 @@ def _paired(problem: Problem, template: Frames, view: Frames, turns: Array, coun
 
 
 def reseeded(problem: Problem, state: Array) -> Array:
-    """Other shapes in this state's pose: every exemplar, and the state itself reaching for what it leaves unexplained."""
+    """Other shapes in this pose: every exemplar, and the state itself reaching for what it leaves unexplained."""
     level = problem.pyramid.level(2 * CLUSTERS)
     moved = placed(level, state[None])[0, :, : problem.dimension]
     gaps = nearest(problem.scan.points, moved, tiled=True)[0][:, 0] / (level.spacing * state[SCALE])
     trust = np.exp(-0.5 * (gaps / ON_THE_SCAN) ** 2)
-    mirrored = bool(np.linalg.det(rotations_of(state)) < 0)
-    laid = _laid_on(problem, level, moved, level.shares * (trust + 1e-3), mirrored)
+    laid = _laid_on(problem, level, moved, level.shares * (trust + 1e-3), is_mirrored(state))
     return np.vstack([laid, _reaching(problem, level, state, moved, trust)])
 
 
@@ -153,11 +152,15 @@ def _laid_on(problem: Problem, level: Level, places: Array, weights: Array, mirr
     rotations = best_rotation(((places - centre) * share[:, None]).T @ shapes @ flip) @ flip
     spreads = ((shapes - centres[:, None]) ** 2).sum(axis=2) @ share
     scales = np.clip(np.sqrt(share @ ((places - centre) ** 2).sum(axis=1) / (spreads + 1e-12)), *problem.scale_range)
-    return as_states(scales, rotations, centre - scales[:, None] * np.einsum("hij,hj->hi", rotations, centres), exemplars)
+    return as_states(
+        scales, rotations, centre - scales[:, None] * np.einsum("hij,hj->hi", rotations, centres), exemplars
+    )
 
 
 def _right_angle_turns(dimension: int, mirror: bool) -> Array:
     """The symmetries of a cube or a square."""
     signs = np.array(list(product((1, -1), repeat=dimension)))
-    turns = (np.eye(dimension)[list(permutations(range(dimension)))][:, None] * signs[:, None]).reshape(-1, dimension, dimension)
+    turns = (np.eye(dimension)[list(permutations(range(dimension)))][:, None] * signs[:, None]).reshape(
+        -1, dimension, dimension
+    )
     return turns if mirror else turns[np.linalg.det(turns) > 0]

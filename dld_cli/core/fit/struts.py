@@ -20,7 +20,7 @@ LENGTH, STIFFNESS = 0, 1  # the rows of `Struts.rest`
 
 @dataclass(frozen=True, eq=False)
 class Struts:
-    """`basis` holds the vectors along the struts, as in `kernels.states`. The stiffnesses give strains a mean square of 1."""
+    """`basis` holds the vectors along the struts, as in `kernels.states`. A typical shape's strains have norm 1."""
 
     basis: Array
     rest: Array
@@ -29,22 +29,22 @@ class Struts:
     def of(cls, basis: Array, shapes: Array) -> "Struts":
         """From a level's basis, and its (B, size, 3) exemplars."""
         linked = nearest(shapes[0], shapes[0], STRUTS_A_POINT + 1)[1]
-        pairs = np.array(sorted({(min(i, j), max(i, j)) for i, row in enumerate(linked.tolist()) for j in row if i != j}))
+        pairs = np.array(
+            sorted({(min(i, j), max(i, j)) for i, row in enumerate(linked.tolist()) for j in row if i != j})
+        )
         count = len(pairs)
         first, second = np.pad(pairs, ((0, padded(count) - count), (0, 0)), "edge").T
         lengths = np.linalg.norm(shapes[:, first] - shapes[:, second], axis=2)[1:]
         stiffness = (np.arange(len(first)) < count) / np.sqrt(count) / (lengths.std(axis=0) + SLACK * lengths.mean())
-        return cls(basis.take(first, axis=1) - basis.take(second, axis=1), np.array([lengths.mean(axis=0), stiffness], np.float32))
+        return cls(
+            basis.take(first, axis=1) - basis.take(second, axis=1),
+            np.array([lengths.mean(axis=0), stiffness], np.float32),
+        )
 
     def linearised(self, coefficients: Array) -> tuple[Array, Array]:
         """The (K, E) Jacobian of one shape's strains, and the (E) changes that would relieve them."""
-        vectors = self._vectors(coefficients[None])[0]
-        lengths = np.linalg.norm(vectors, axis=0) + 1e-9
         modes = self.basis[3:].reshape(len(coefficients), 3, -1)
+        vectors = self.basis[:3] + np.tensordot(coefficients.astype(np.float32), modes, 1)
+        lengths = np.linalg.norm(vectors, axis=0) + 1e-9
         jacobian = np.einsum("kde,de->ke", modes, vectors * (self.rest[STIFFNESS] / lengths))
         return jacobian, (self.rest[LENGTH] - lengths) * self.rest[STIFFNESS]
-
-    def _vectors(self, coefficients: Array) -> Array:
-        flat = self.basis.reshape(-1, 3 * self.basis.shape[1])
-        vectors = flat[0] + coefficients.astype(np.float32) @ flat[1 : coefficients.shape[1] + 1]
-        return vectors.reshape(len(coefficients), 3, -1)

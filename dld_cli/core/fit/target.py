@@ -3,8 +3,8 @@
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape
 from dld_cli.core.mesh import surface_samples, triangle_normals
+from dld_cli.core.shape import Array, Shape
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
@@ -48,7 +48,7 @@ def surface_points(target: Shape, points: Array) -> Array:
         return points
     faces = target.faces
     if len(points) < len(target.points):
-        faces = faces[np.isfinite(target.points).all(axis=1)[faces].all(axis=1)]
+        faces = faces[np.isfinite(target.points[faces]).all(axis=(1, 2))]
     used = np.zeros(len(target.points), bool)
     used[faces] = True
     if used.sum() < len(points) / 2 or not triangle_normals(target.points, faces[:100_000]).any():

@@ -20,9 +20,15 @@ def completion_spread(problem: Problem, state: Array) -> Array:
     shape = shape_of(problem, state)
     moved = (state[SCALE] * rotations_of(state) @ shape[:, columns]).T + state[TRANSLATION:VARIANCE]
     distances = nearest(scan.points, moved[:, : problem.dimension], tiled=True)[0][:, 0]
-    seen = seen_share(distances, max(NEAR_GAP * state[SCALE], 1.8 * scan.spacing)) * level.shares[columns] / level.shares[columns].sum()
+    seen = (
+        seen_share(distances, max(NEAR_GAP * state[SCALE], 1.8 * scan.spacing))
+        * level.shares[columns]
+        / level.shares[columns].sum()
+    )
     rows = jacobian(problem, shape, columns).astype(float)
     weighted = (rows * np.sqrt(seen)).reshape(len(rows), -1)
-    precision = INDEPENDENT_POINTS * (state[SCALE] / problem.expected_residual(state[SCALE])) ** 2
+    precision = (
+        min(INDEPENDENT_POINTS, len(scan.points)) * (state[SCALE] / problem.expected_residual(state[SCALE])) ** 2
+    )
     root = np.linalg.inv(np.linalg.cholesky(precision * weighted @ weighted.T + np.diag(prior_stiffness(problem))))
     return np.sqrt(((root @ rows.reshape(len(rows), -1)) ** 2).reshape(-1, len(columns)).sum(axis=0))

@@ -118,7 +118,10 @@ def measure(
         place(basis, modes, states[h], shape, moved)
         search(moved, size, probes, squares, rows)
         for probe in range(count):
-            forward[h, 0, probe], forward[h, 1, probe] = squares[probe, 0], _height(probes, probe, moved, rows[probe, 0])
+            forward[h, 0, probe], forward[h, 1, probe] = (
+                squares[probe, 0],
+                _height(probes, probe, moved, rows[probe, 0]),
+            )
         search(backdrop, backdrop.shape[1], moved, back_squares, back_rows)
         for point in range(size):
             backward[h, 0, point] = back_squares[point, 0]
@@ -126,7 +129,7 @@ def measure(
 
 
 @step
-def _height(probes: Array, probe: int, moved: Array, point: int) -> float:
+def _height(probes: Array, probe: int, moved: Array, point: int) -> np.float32:
     height = np.float32(0)
     for axis in range(3):
         height += probes[3 + axis, probe] * (probes[axis, probe] - moved[axis, point])

@@ -1,12 +1,32 @@
-"""Smooth displacement fields over the model's points."""
+"""`--refine`: a smooth displacement beyond the model's span."""
 
 import numpy as np
 
+from dld_cli.core.fit.linear import shape_of
+from dld_cli.core.fit.matching import Matcher
+from dld_cli.core.fit.problem import Problem
 from dld_cli.core.shape import Array
 
+ITERATIONS = 24
+STIFFNESS = (30.0, 1.0)  # first and last; softer follows noise
+MOMENTUM = 0.6
 LINKS = 6  # neighbours that each point is tied to
-TETHER = 0.003  # ties the field to zero, so that it dies out about ten links into a part that has no matches
+TETHER = 0.003  # ties the field to zero where it has no matches, so that the system is never singular
 SOLVER_STEPS = 8  # each solve starts from the last, so a few steps keep up with the EM loop
+
+
+def refine(problem: Problem, state: Array, match: Matcher) -> Array:
+    """The (M, D) displacement, under a membrane that softens as the matches sharpen. Unseen points hold it at 0."""
+    state, shape = state.copy(), shape_of(problem, state)
+    membrane = Membrane(problem.pyramid.neighbours)
+    field = change = np.zeros_like(shape)
+    for stiffness in np.geomspace(*STIFFNESS, problem.iterations(ITERATIONS)):
+        matched, pull = match(shape + field, state)
+        count = 1 / (matched @ matched + 1e-12)
+        weights, loads = count * matched * match.seen + 1 - match.seen, count * (pull + matched * field) * match.seen
+        change = membrane.solve(weights, loads, stiffness, field) - field + MOMENTUM * change
+        field = field + change
+    return problem.pyramid.user_vectors(field.T)
 
 
 class Membrane:
