@@ -83,3 +83,25 @@ def test_a_missing_point_is_dropped_with_a_warning(bones, bone_scan):
 def test_a_target_that_fixes_no_pose_is_refused(bones, method, target, cause):
     with pytest.raises(DldError, match=cause):
         register(bones, target, method=method)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(30))
+def test_a_degenerate_job_gives_finite_numbers_or_a_refusal(seed):
+    rng = np.random.default_rng(seed)
+    dimension, size, count = rng.choice([2, 3]), rng.choice([3, 4, 9, 40]), rng.choice([3, 5, 60])
+    shapes = rng.normal(size=(size, dimension)) + 0.1 * rng.normal(size=(rng.choice([2, 8]), size, dimension))
+    target = [
+        rng.normal(size=(count, dimension)),
+        rng.integers(0, 3, (count, dimension)),
+        shapes[0].repeat(20, axis=0) + 1e-9 * rng.normal(size=(20 * size, dimension)),
+        np.vstack([shapes[1], shapes[1] + 1e4]),
+    ][seed % 4]
+    options = [{}, {"method": "dld"}, {"omega": 0, "gamma": 0}, {"mirror": True, "refine": True}, {"scale": "99:99"}]
+    try:
+        fit = register(train(shapes), target, **options[seed % 5])
+    except DldError as error:
+        assert error.remedy
+    else:
+        json.dumps(fit.record(), allow_nan=False)
+        assert np.isfinite(fit.points).all()

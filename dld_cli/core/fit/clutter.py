@@ -56,7 +56,7 @@ class Neighbourhoods:
 def loose_points(near: Neighbourhoods) -> Array:
     """Which points lie on no surface."""
     own = near.distances[:, -1]
-    width = own / np.quantile(own, DENSEST_SHARE)
+    width = own / (np.quantile(own, DENSEST_SHARE) + 1e-9)
     loose = width > STRAY_WIDTH
     if len(own) >= FEWEST_TO_JUDGE:
         loose |= (width > LOOSE_WIDTH) & (near.thickness > FLAT) | (own > LONELY * near.radii)

@@ -14,6 +14,9 @@ from dld_cli.core.similarity import Similarity
 
 MOST_PLANES = 3  # the corner of a room
 MOST_NOISE = 0.022  # radii; a thicker neighbourhood is taken to be curved or sparse, not noisy
+GRID = 1e-5  # of the scan's size: points closer than this coincide
+_HASH = np.array([1, 0x3779B97F4A7C15, 0x2545F4914F6CDD1D])
+NARROWEST_PROBE = 0.04  # radii; clumps of points have a spacing that says nothing of what they cover
 FARTHEST = 1e6  # strays are brought in to here, where float32 can still square them
 
 
@@ -42,11 +45,12 @@ class Scan:
     """
 
     def __init__(self, points: Array, keep_planes: Callable[[], bool] = lambda: False) -> None:
-        """`points` are distinct. `keep_planes` is asked, if a large plane is found, whether the object has one."""
+        """`keep_planes` is asked, if a large plane is found, whether the object has one."""
         self.dimension = points.shape[1]
         middle = np.median(points, axis=0)
-        unit = np.median(np.linalg.norm(points - middle, axis=1))
-        points = np.clip((points - middle) / unit, -FARTHEST, FARTHEST)
+        distances = np.linalg.norm(points - middle, axis=1)
+        unit = np.median(distances[distances > GRID * np.quantile(distances, 0.95)])
+        points = _without_repeats(np.clip((points - middle) / unit, -FARTHEST, FARTHEST))
         points = points[tile_order(np.clip(points, -8, 8))]
         near = _without_clutter(points, keep_planes)
         self.areas = near.areas
@@ -76,9 +80,16 @@ class Scan:
                 np.vstack([as_cloud(self.points[rows])[:3], as_cloud(self.normals[rows])[:3]]),
                 clusters.weights,
                 clusters.spacing,
-                max(clusters.spacing, 1.8 * self.spacing),
+                max(clusters.spacing, 1.8 * self.spacing, NARROWEST_PROBE),
             )
         return self._resolutions[count]
+
+
+def _without_repeats(points: Array) -> Array:
+    """One point of those that coincide, which would otherwise make their neighbourhood look dense."""
+    cells = np.rint(points / GRID).astype(np.int64) @ _HASH[: points.shape[1]]
+    kept = np.unique(cells, return_index=True)[1]
+    return points[np.sort(kept)] if len(kept) > points.shape[1] else points
 
 
 def _without_clutter(points: Array, keep_planes: Callable[[], bool]) -> Neighbourhoods:

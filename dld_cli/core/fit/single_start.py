@@ -15,6 +15,7 @@ from dld_cli.core.similarity import Similarity
 
 # The paper's ω for bodies, and its γ for hands: its 1e-4 for bodies lets a model with little variance run wild.
 OMEGA, GAMMA = 1e-4, 1e-3
+SMALLEST_SCALE = 1e-6  # the first, blurred iterations shrink the model, and it cannot grow back from nothing
 MAX_ITERATIONS = 1000
 
 
@@ -22,8 +23,9 @@ def fit_paper(model: ShapeModel, target: Array, settings: Settings, progress: Pr
     """γ is a squared length, so both sets are centred and scaled until the mean's longest side is 1."""
     to_model = _centring(model.mean, 1 / model.size)
     unit_model = replace(model, mean=to_model(model.mean), variances=model.variances * to_model.scale**2)
-    lowest, highest = settings.scale_bounds() or (0, np.inf)
-    guess = min(max(_radius(target) / _radius(model.mean), lowest), highest)
+    ratio = _radius(target) / _radius(model.mean)
+    lowest, highest = settings.scale_bounds() or (SMALLEST_SCALE * ratio, np.inf)
+    guess = min(max(ratio, lowest), highest)
     to_target = _centring(target, to_model.scale / guess)
     omega = OMEGA if settings.omega is None else settings.omega
     gamma = GAMMA if settings.gamma is None else settings.gamma

@@ -57,10 +57,9 @@ def surface_points(target: Shape, points: Array) -> Array:
 
 
 def thinned(points: Array) -> Array:
-    """At most `MOST_POINTS`, without repeats. They are chosen by distance from the centre, not by row."""
+    """At most `MOST_POINTS`, chosen and ordered by distance from the centre, not by row."""
     offsets = points - points.mean(axis=0)
     order = np.argsort(np.einsum("nd,nd->n", offsets, offsets))
     if len(points) > MOST_POINTS:
         order = order[((np.arange(MOST_POINTS) + 0.5) * len(points) / MOST_POINTS).astype(int)]
-    points = points[order]
-    return points[np.concatenate([[True], (points[1:] != points[:-1]).any(axis=1)])]
+    return points[order]
