@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Array
+from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN
 
 # A zip member starts with 26 fixed bytes, then the lengths of the name and extra field that precede its data.
@@ -63,6 +64,7 @@ def _read_member(archive: zipfile.ZipFile, file: BinaryIO, file_size: int, membe
     if member.file_size > file_size * (1 if stored else _BEST_DEFLATE_RATIO):
         raise EOFError
     if not stored:
+        check_limit(member.file_size, "unpacked bytes")
         with archive.open(member) as stream:
             return _read_array(stream, member.file_size, what)
     # Straight from the file into the array: zipfile would copy every block twice on the way.
@@ -87,6 +89,8 @@ def _read_array(stream: IO[bytes], size: int, what: str) -> Array:
         raise DldError(cause, "Save plain arrays of numbers or strings, with the same point count in every shape")
     if math.prod(shape) * dtype.itemsize > size - (stream.tell() - start):
         raise DldError(f"is cut short: {what} should have the shape {shape}", COPY_AGAIN)
+    if len(shape) > 1 and dtype.kind == "f":
+        check_limit(shape[-2], "points")
     stream.seek(start)
     return npy.read_array(stream, allow_pickle=False)
 

@@ -1,6 +1,8 @@
 """Outputs that appear whole or not at all."""
 
 import os
+import signal
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,11 +11,14 @@ from typing import BinaryIO
 from dld_cli.core.errors import DldError
 from dld_cli.io.source import PathName
 
+# The signals that end a process without unwinding it. Ctrl-C unwinds already.
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 @contextmanager
 def atomic_write(path: PathName) -> Iterator[BinaryIO]:
     """A binary file that replaces `path` when the block ends well, and vanishes otherwise."""
-    with _temporary_beside(path) as (temporary, destination):
+    with _unwinding(), _temporary_beside(path) as (temporary, destination):
         with temporary.open("xb") as file:
             yield file
         os.replace(temporary, destination)
@@ -24,8 +29,31 @@ def check_output(path: PathName, inputs: Iterable[PathName] = ()) -> None:
     for source in inputs:
         if _same_file(path, source):
             raise DldError(f"is also the input {source}", "Choose another output path", path)
-    with _temporary_beside(path) as (temporary, _):
+    with _unwinding(), _temporary_beside(path) as (temporary, _):
         temporary.touch(exist_ok=False)
+
+
+@contextmanager
+def _unwinding() -> Iterator[None]:
+    """Let the block clean up before a signal ends the process. A program's own handlers stay as they are."""
+    received: list[int] = []
+
+    def stop(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise SystemExit(128 + number)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number in _ENDINGS if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in taken:
+            signal.signal(number, stop)
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
 
 
 @contextmanager

@@ -1,23 +1,35 @@
 """Points as delimited text, one a row: which columns are the coordinates, and how each suffix is written."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Shape
+from dld_cli.core.shape import Array, Shape
+from dld_cli.io.mesh import lps_from_ras
+from dld_cli.io.options import current_options
 from dld_cli.io.table import Table, open_table
-from dld_cli.io.table.layout import ADD_HEADER, Layout, counts_rows
-from dld_cli.io.table.names import has_axes
+from dld_cli.io.table.layout import Layout, counts_rows
+from dld_cli.io.table.names import has_axes, plain_title
 from dld_cli.io.text import write_rows
 
 # These get a header. The other suffixes get bare rows with blanks, as the programs that use them expect.
 _HEADED = {".csv": ",", ".tsv": "\t"}
 # Position, normal, colour and a few scalars. Wider rows are more likely whole shapes.
 _MOST_UNNAMED_COLUMNS = 13
+_SAY_COLUMNS = "Add a header such as x,y,z or id,x,y, or give the coordinates with --columns, such as 2,3,4"
+_SLICER_TITLES = (["label", "l", "p", "s"], ["label", "r", "a", "s"])
 
 
 def read(path: Path) -> list[Shape]:
-    table = open_table(path)
+    options = current_options()
+    table = open_table(path, options.decimal)
+    if options.columns:
+        return [Shape(table.numbers([_chosen(table.layout, column) for column in options.columns]))]
+    if table.layout.titles[:4] in _SLICER_TITLES:
+        return [Shape(_slicer_points(table))]
     columns = _named_axes(table) if has_axes(table.layout.names) else _unnamed_axes(table.layout)
     return [Shape(table.numbers(columns))]
 
@@ -29,12 +41,37 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     write_rows(file, shape.points, separator)
 
 
+def _chosen(layout: Layout, column: str) -> int:
+    """The place of a column that the user gave by its number from 1, or by its name."""
+    if re.fullmatch("[0-9]{1,9}", column):
+        if not 1 <= int(column) <= layout.width:
+            raise DldError(f"has {layout.width} columns, so none numbered {column}", "Correct --columns")
+        return int(column) - 1
+    for names in (layout.titles[: layout.width], layout.names):
+        if names.count(plain_title(column)) == 1:
+            return names.index(plain_title(column))
+    raise DldError(f"has no single column named {column!r}", "Correct --columns, or give numbers from 1")
+
+
+def _slicer_points(table: Table) -> Array:
+    """3D Slicer's table of control points, whose header tells the coordinate system."""
+    titles = table.layout.titles[: table.layout.width]
+    if len(titles) < 4:
+        raise DldError("lacks coordinates in its rows", "Export it from Slicer again")
+    rows = table.numbers([1, 2, 3, *([titles.index("defined")] if "defined" in titles else [])])
+    points = np.where((rows[:, 3:] == 0).any(axis=1, keepdims=True), np.nan, rows[:, :3])
+    return lps_from_ras(points) if titles[1] == "r" else points
+
+
 def _named_axes(table: Table) -> list[int]:
     names = table.layout.names
     columns = [table.place(axis) for axis in ("xyz" if "z" in names else "xy")]
     following = max(columns) + 1
     if len(columns) == 2 and following in table.layout.numeric_columns() and names[following] != "index":
-        warn(f"is read as 2-D; if the column {names[following]!r} is the third coordinate, name it z", table.path)
+        warn(
+            f"is read as 2-D; if the column {names[following]!r} is the third coordinate, name it z or pass --columns",
+            table.path,
+        )
     return columns
 
 
@@ -47,11 +84,14 @@ def _unnamed_axes(layout: Layout) -> list[int]:
     if layout.names:
         columns = [index for index in columns if layout.names[index] not in ("", "index")]
         if len(columns) not in (2, 3) or {"x", "y", "z"} & set(layout.names):
-            raise DldError("has a header that does not say which columns are x and y", "Name them x, y and z")
+            raise DldError(
+                "has a header that does not say which columns are x and y", "Name them so, or pass --columns"
+            )
     elif len(columns) > 3 and len(layout.sample) > 1 and counts_rows(layout.column(columns[0])):
         columns = columns[1:]
     if doubt := _doubt(layout, columns):
-        raise DldError(f"line {layout.first_line}: {doubt}", ADD_HEADER)
+        also = "; if they are decimal marks too, pass --decimal comma" if "commas" in doubt else ""
+        raise DldError(f"line {layout.first_line}: {doubt}", _SAY_COLUMNS + also)
     return columns[:3]
 
 

@@ -22,11 +22,22 @@ class Format(NamedTuple):
     module: str
     writable: bool = True
     stack: bool = False
+    needs_faces: bool = False
 
 
 FORMATS = {
     ".ply": Format("ply"),
     ".obj": Format("obj"),
+    ".stl": Format("stl", needs_faces=True),
+    ".off": Format("off"),
+    ".vtk": Format("vtk.legacy"),
+    ".vtp": Format("vtk.polydata"),
+    ".glb": Format("glb", writable=False),
+    ".pcd": Format("pcd", writable=False),
+    ".pts": Format("pts", writable=False),
+    ".tps": Format("tps", writable=False),
+    ".fcsv": Format("slicer.fcsv"),
+    ".mrk.json": Format("slicer.markups"),
     ".csv": Format("delimited"),
     ".tsv": Format("delimited"),
     ".txt": Format("delimited"),
@@ -40,16 +51,29 @@ WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
 STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
 
 
+def suffix_of(path: Path) -> str:
+    """The suffix in lower case, with both parts of one such as .mrk.json."""
+    double = "".join(path.suffixes[-2:]).lower()
+    return double if double in FORMATS else path.suffix.lower()
+
+
+def stem_of(path: Path) -> str:
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
 def reader_for(path: Path) -> Reader:
     return cast(Reader, _module(path, list(FORMATS), "read", "Export the shape as one of"))
 
 
-def writer_for(path: Path) -> Writer:
-    return cast(Writer, _module(path, WRITABLE, "written", "End the name in one of"))
+def writer_for(path: Path, has_faces: bool = True) -> Writer:
+    writer = cast(Writer, _module(path, WRITABLE, "written", "End the name in one of"))
+    if FORMATS[suffix_of(path)].needs_faces and not has_faces:
+        raise DldError("can hold only triangles, and the shape has no faces", "Write .ply, .vtp or .csv instead", path)
+    return writer
 
 
 def _module(path: Path, suffixes: list[str], verb: str, remedy: str) -> object:
-    suffix = path.suffix.lower()
+    suffix = suffix_of(path)
     if suffix not in suffixes:
         cause = f"{suffix} files cannot be {verb}" if suffix else "has no suffix to tell its format"
         raise DldError(cause, f"{remedy} {', '.join(suffixes)}", path)

@@ -1,13 +1,19 @@
-"""What the mesh formats share: triangles from polygons, and 2-D shapes in a 3-D file."""
+"""What the mesh formats share: triangles from polygons, 2-D shapes in a 3-D file, and Slicer's RAS."""
 
+import re
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.errors import warn
 from dld_cli.core.shape import Array
+from dld_cli.io.limits import check_limit
 
 # The comment that marks a file's z = 0 as padding.
 PLANAR_MARK = "dld dimension 2"
+# The comment by which 3D Slicer says that x and y point right and forward, and not left and back.
+_RAS_MARK = "SPACE=RAS"
 
 
 class Polygons(NamedTuple):
@@ -29,9 +35,14 @@ class Polygons(NamedTuple):
         if (self.sizes == 3).all():
             return self.corners.reshape(-1, 3)
         counts = np.maximum(self.sizes - 2, 0)
+        check_limit(int(counts.sum()), "faces")
         first = np.repeat(np.cumsum(self.sizes) - self.sizes, counts)
         step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         return self.corners[np.column_stack([first, first + step + 1, first + step + 2])]
+
+    def strips(self) -> Array:
+        """(F, 3) triangles, where each list of corners is a strip."""
+        return strip_triangles(np.insert(self.corners, np.cumsum(self.sizes), -1))
 
 
 def strip_triangles(strip: Array) -> Array:
@@ -43,6 +54,22 @@ def strip_triangles(strip: Array) -> Array:
     triangles[odd] = triangles[odd][:, [1, 0, 2]]
     distinct = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
     return triangles[distinct & (triangles != -1).all(axis=1)]
+
+
+def leading_comments(text: str) -> str:
+    return "\n".join(re.findall("#.*", text[:4096]))
+
+
+def as_marked(points: Array, comments: str, path: Path) -> Array:
+    """The points in LPS and in their own dimension, by what the file's comments say."""
+    if _RAS_MARK in comments:
+        warn(f"is marked {_RAS_MARK}, so x and y are negated to give LPS.", path)
+        points = lps_from_ras(points)
+    return unpadded(points) if PLANAR_MARK in comments else points
+
+
+def lps_from_ras(points: Array) -> Array:
+    return np.column_stack([0.0 - points[:, :2], points[:, 2:]])  # a subtraction gives no negative zero
 
 
 def padded(points: Array) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Array, Shape
-from dld_cli.io.mesh import PLANAR_MARK, Polygons, padded, unpadded
+from dld_cli.io.limits import check_lines
+from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.text import excerpt, read_text, write_rows
 
 # An indented line, or a keyword that is in capitals or lacks its space.
@@ -20,13 +21,13 @@ _CONTINUED = re.compile(r"\n[vf] (?:.*\\ *\n)+.*")
 
 
 def read(path: Path) -> list[Shape]:
+    check_lines(path, "points", b"v ")
+    check_lines(path, "faces", b"f ")
     text = _tidy(read_text(path))
     vertices, faces = _statements(text, "v"), _statements(text, "f")
     if not vertices:
         raise DldError("has no vertices (`v` lines)", "Check that it is a Wavefront OBJ file")
-    points = _points(vertices, text)
-    if f"\n# {PLANAR_MARK}" in text[:1000]:
-        points = unpadded(points)
+    points = as_marked(_points(vertices, text), leading_comments(text), path)
     return [Shape(points, _triangles(faces, len(points), text) if faces else None)]
 
 

@@ -1,10 +1,10 @@
 """Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,24 +12,40 @@ from numpy.typing import ArrayLike
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Array, Shape, as_shape, checked_faces
 from dld_cli.io.atomic import atomic_write
-from dld_cli.io.formats import FORMATS, STACKS, reader_for, writer_for
+from dld_cli.io.formats import FORMATS, STACKS, reader_for, stem_of, suffix_of, writer_for
+from dld_cli.io.limits import check_limit
+from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.source import COPY_AGAIN, PathName, reading
 
 SUMMARY_NAME = "summary.csv"
 
 
-def read_shape(path: PathName) -> Shape:
-    """The one shape in a file. A missing point is a row of NaN."""
-    shapes = read_shapes(path)
+def read_shape(
+    path: PathName,
+    *,
+    columns: str | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    tps_scale: bool = False,
+) -> Shape:
+    """The one shape in a file. A missing point is a row of NaN.
+
+    For a table, `columns` gives the coordinates by name or by number from 1, and `decimal` is "point" or "comma".
+    `tps_scale` multiplies TPS landmarks by their SCALE.
+    """
+    options = ReadOptions.checked(columns, decimal, tps_scale)
+    shapes = read_shapes(path, None if options == ReadOptions() else options)
     if len(shapes) > 1:
         raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
     return shapes[0]
 
 
-def read_shapes(path: PathName) -> list[Shape]:
-    """Every shape in a file or stack, each with a `name` for outputs and a `source` for messages."""
+def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shape]:
+    """Every shape in a file or stack, each with a `name` for outputs and a `source` for messages.
+
+    Without `options`, those of the running command hold.
+    """
     path = Path(path)
-    with reading(path):
+    with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
         shapes = reader_for(path).read(path)
         return [_checked(shape, path) for shape in shapes]
 
@@ -41,11 +57,11 @@ def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
 
 
 def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
-    """Write an (M, D) array, or anything with `points` and `faces`. `ascii` makes a PLY text instead of binary."""
+    """Write an (M, D) array, or anything with `points` and `faces`. `ascii` asks for text where there is a choice."""
     path = Path(path)
-    writer = writer_for(path)
+    check_format(path)
     with atomic_write(path) as file:
-        writer.write(file, _to_shape(shape, faces), path.suffix.lower(), ascii)
+        _write(file, path, _to_shape(shape, faces), ascii)
 
 
 def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
@@ -53,7 +69,7 @@ def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
     with ExitStack() as pending:
         for path, shape in outputs:
             file = pending.enter_context(atomic_write(path))
-            writer_for(Path(path)).write(file, shape, Path(path).suffix.lower(), False)
+            _write(file, Path(path), shape, False)
             file.flush()
 
 
@@ -69,9 +85,13 @@ def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
         write_stack(file, checked, suffix)
 
 
-def check_format(path: PathName) -> None:
-    """Refuse an output name whose suffix cannot be written."""
-    writer_for(Path(path))
+def check_format(path: PathName, has_faces: bool = True) -> None:
+    """Refuse an output name whose suffix cannot be written, or needs faces that the shape will lack."""
+    writer_for(Path(path), has_faces)
+
+
+def _write(file: BinaryIO, path: Path, shape: Shape, ascii: bool) -> None:
+    writer_for(path, shape.faces is not None).write(file, shape, suffix_of(path), ascii)
 
 
 def _to_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
@@ -84,8 +104,9 @@ def _checked(shape: Shape, path: Path) -> Shape:
     source = shape.source or str(path)
     if len(shape.points) == 0:
         raise DldError("holds no points", COPY_AGAIN, source)
+    check_limit(len(shape.points), "points")
     points = shape.points if np.isfinite(shape.points).all() else _with_whole_gaps(shape.points, source)
-    return Shape(points, checked_faces(shape.faces, len(points), source), shape.name or path.stem, source)
+    return Shape(points, checked_faces(shape.faces, len(points), source), shape.name or stem_of(path), source)
 
 
 def _with_whole_gaps(points: Array, source: str) -> Array:
@@ -112,9 +133,9 @@ def _shape_files(folder: Path) -> list[Path]:
 
 def _is_shape_file(path: Path) -> bool:
     skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
-    return not skipped and path.suffix.lower() in FORMATS and not path.is_dir()
+    return not skipped and suffix_of(path) in FORMATS and not path.is_dir()
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:
-    parts = re.split(r"([0-9]+)", path.stem.casefold())
+    parts = re.split(r"([0-9]+)", stem_of(path).casefold())
     return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name

@@ -1,5 +1,6 @@
 """The faults that any input file can have, whatever its format."""
 
+import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -35,6 +36,12 @@ def reading(path: Path) -> Iterator[None]:
         raise DldError(f"cannot be read ({error.strerror or error})", "Check its permissions", path) from None
     except MemoryError:
         raise DldError("does not fit in memory", "Thin or split it first", path) from None
+
+
+def mapped(path: Path) -> mmap.mmap:
+    """The file's bytes, which are loaded only as they are used."""
+    with path.open("rb") as file:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
 def _check(path: Path) -> None:

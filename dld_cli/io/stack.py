@@ -19,7 +19,7 @@ def read(path: Path) -> list[Shape]:
         raise DldError(f"holds an array of shape {stack.shape}", remedy)
     stack = stack.reshape(-1, *stack.shape[-2:])
     faces = checked_faces(arrays.get("faces"), stack.shape[1])
-    names = _names(arrays.get("names"), len(stack), path.stem)
+    names = shape_names(arrays.get("names"), len(stack), path.stem)
     if len(stack) == 1:
         return [Shape(stack[0], faces, names[0])]
     labels = names if "names" in arrays else range(len(stack))
@@ -74,7 +74,7 @@ def _read_archive(path: Path) -> dict[str, Array]:
     raise DldError(cause, "Save it with numpy.savez(path, shapes=...)")
 
 
-def _names(stored: Array | None, count: int, stem: str) -> list[str]:
+def shape_names(stored: Array | None, count: int, stem: str) -> list[str]:
     """A name for each shape that is safe as the name of a visible file in the output folder."""
     numbered = [f"{stem}_{index:0{len(str(count - 1))}}" for index in range(count)] if count > 1 else [stem]
     if stored is None:

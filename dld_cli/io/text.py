@@ -63,7 +63,11 @@ def excerpt(text: str) -> str:
 
 def write_rows(file: BinaryIO, rows: Array, separator: str = " ", prefix: str = "") -> None:
     """One line a row, each number in the shortest form that reads back exactly."""
-    line = prefix + separator.join(["%r"] * rows.shape[1]) + "\n"
+    write_blocks(file, rows, prefix + separator.join(["%r"] * rows.shape[1]) + "\n")
+
+
+def write_blocks(file: BinaryIO, rows: Array, pattern: str) -> None:
+    """Fill the pattern's %r places from each row in turn."""
     for start in range(0, len(rows), _BLOCK_ROWS):
         block = rows[start : start + _BLOCK_ROWS]
-        file.write((line * len(block) % tuple(block.ravel().tolist())).encode())
+        file.write((pattern * len(block) % tuple(block.ravel().tolist())).encode())

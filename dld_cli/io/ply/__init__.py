@@ -7,16 +7,16 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.shape import Array, Shape
-from dld_cli.io.mesh import PLANAR_MARK, Polygons, padded, strip_triangles, unpadded
+from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.ply.ascii_body import read_ascii
 from dld_cli.io.ply.binary_body import read_binary
 from dld_cli.io.ply.header import parse_header
+from dld_cli.io.source import mapped
 from dld_cli.io.text import decode, encoding_of, write_rows
 
 
 def read(path: Path) -> list[Shape]:
-    with path.open("rb") as file:
-        data: bytes | mmap.mmap = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    data: bytes | mmap.mmap = mapped(path)
     if encoding_of(data[:256]).startswith(("utf-16", "utf-32")):
         data = decode(data[:]).encode()
     header = parse_header(data)
@@ -24,7 +24,7 @@ def read(path: Path) -> list[Shape]:
         points, lists = read_ascii(header, decode(data[header.size :]))
     else:
         points, lists = read_binary(header, memoryview(data)[header.size :])
-    return [Shape(unpadded(points) if header.planar else points, _triangles(lists))]
+    return [Shape(as_marked(points, header.comments, path), _triangles(lists))]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -50,6 +50,5 @@ def _triangles(lists: dict[str, Polygons]) -> Array | None:
     if "face" in lists:
         return lists["face"].fan()
     if "tristrips" in lists:
-        corners, sizes = lists["tristrips"]
-        return strip_triangles(np.insert(corners, np.cumsum(sizes), -1))
+        return lists["tristrips"].strips()
     return None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty
 
 from dld_cli.core.errors import DldError
-from dld_cli.io.mesh import PLANAR_MARK
+from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import excerpt
 
@@ -50,12 +50,12 @@ class Element:
 
 @dataclass(frozen=True)
 class Header:
-    """The elements that have rows. `size` is in bytes, and `planar` says that z is padding."""
+    """The elements that have rows. `size` is in bytes."""
 
     elements: list[Element]
     is_text: bool
     byte_order: str
-    planar: bool
+    comments: str
     size: int
     line_count: int
 
@@ -84,8 +84,8 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
         raise DldError(f"has a broken header ({error})", COPY_AGAIN) from None
     elements = [Element(layout, count) for layout, count in zip(parsed.elements, counts, strict=True) if count]
     _check_elements(elements)
-    planar = any(line.strip() == f"comment {PLANAR_MARK}" for line in lines)
-    return Header(elements, parsed.text, parsed.byte_order, planar, size, len(lines))
+    comments = "\n".join(line for line in lines if line.lstrip().startswith(("comment", "obj_info")))
+    return Header(elements, parsed.text, parsed.byte_order, comments, size, len(lines))
 
 
 def _header_lines(data: bytes | mmap.mmap) -> tuple[list[str], int]:
@@ -107,6 +107,9 @@ def _check_elements(elements: list[Element]) -> None:
         raise DldError("holds no points", COPY_AGAIN)
     if [axis.lower() for axis in vertices.axes[:2]] != ["x", "y"]:
         raise DldError("has vertices without the properties x and y", "Name the coordinates x, y and z")
+    check_limit(vertices.count, "points")
     for element in elements:
+        if element.corners:
+            check_limit(element.count, "faces")
         if not element.layout.properties:
             raise DldError(f"has {element.name} rows without properties", COPY_AGAIN)

@@ -13,6 +13,7 @@ BLANKS = " "
 # Where several fit, the first wins: a comma or a blank may be part of a cell, and the others hardly ever are.
 SEPARATORS = (";", "\t", "|", ",", BLANKS)
 
+_SAY_DECIMAL = "Use decimal points and no thousands marks, or for a table pass --decimal point or --decimal comma"
 _MISSING = {"nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "?"}
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)", re.I)
 # A spreadsheet's error values, such as #N/A and #DIV/0!, start like comments but stand in rows of data.
@@ -64,11 +65,11 @@ def to_numbers(cells: list[str], lines: list[int], separator: str) -> Array:
         comma = next(place for place, cell in enumerate(cells) if "," in cell)
         where = f"line {lines[comma // width]}: the comma in {excerpt(cells[comma])}"
         if "." in joined:
-            raise DldError(f"{where} conflicts with decimal points elsewhere", "Use one decimal mark throughout")
+            raise DldError(f"{where} conflicts with decimal points elsewhere", _SAY_DECIMAL)
         # Decimal commas with three places would be in every cell, and semicolons go with decimal commas.
         unsure = separator == "," or (separator != ";" and not all("," in cell for cell in cells))
         if unsure and all(map(_GROUPED.fullmatch, filter(None, cells))):
-            raise DldError(f"{where} may mark decimals or thousands", "Use decimal points and no thousands marks")
+            raise DldError(f"{where} may mark decimals or thousands", _SAY_DECIMAL)
     return numbers.reshape(-1, width)
 
 
@@ -77,5 +78,6 @@ def _to_number(cell: str, line: int) -> float:
         return np.nan
     if not _NUMBER.fullmatch(cell):
         remedy = "Write plain numbers without units or thousands marks, and NaN for a missing one"
-        raise DldError(f"line {line}: {excerpt(cell)} is not a number", remedy)
+        is_grouped = re.fullmatch(r"[-+]?[0-9]{1,3}(?:[.,][0-9]{3})+(?:[.,][0-9]+)?", cell)
+        raise DldError(f"line {line}: {excerpt(cell)} is not a number", _SAY_DECIMAL if is_grouped else remedy)
     return float(cell.lower().replace(",", ".").replace("d", "e"))

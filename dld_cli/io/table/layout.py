@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.table.cells import BLANKS, SEPARATORS, is_comment, is_number, split, trimmed
-from dld_cli.io.table.names import column_names, has_axes
+from dld_cli.io.table.names import column_names, column_titles, has_axes
 from dld_cli.io.text import excerpt
-
-ADD_HEADER = "Add a header line that names the columns, such as x,y,z or id,x,y"
 
 # Rows of numbers that decide the layout: more would cost time on every small file.
 _SAMPLE_ROWS = 60
@@ -28,7 +26,7 @@ class Layout:
     """Rows start at line `first_line`, from 1, and have `width` cells. `sample` holds the first few, padded.
 
     `first_width` counts the first row's cells, empty ones at its end included. `names` is empty without a header.
-    `promised` is the row count that some scanners write above the rows.
+    `promised` is the row count that some scanners write above the rows. `titles` are the header's own words.
     """
 
     separator: str
@@ -38,6 +36,7 @@ class Layout:
     names: list[str]
     sample: list[list[str]]
     promised: int | None
+    titles: list[str]
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample]
@@ -64,7 +63,9 @@ def find_layout(texts: list[str]) -> Layout:
     names = _names(header, separator, rows) if header else _other_names(texts[: body[0].number - 1], separator, width)
     width = max(width, len(names))
     sample = [(row + [""] * width)[:width] for row in rows]
-    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised)
+    above = [header.text] if header else [text for text in texts[: body[0].number - 1] if re.search("[A-Za-z]", text)]
+    titles = _titles(above[-1], separator, names, rows[0]) if above else []
+    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised, titles)
 
 
 def counts_rows(cells: list[str]) -> bool:
@@ -159,7 +160,8 @@ def _below_titles(lines: list[Line]) -> list[Line]:
     for place, line in enumerate(lines):
         cells = trimmed(line.cells)
         if labelled and len(cells) == 1 and len(line.cells) >= width:
-            raise DldError(f"line {line.number}: {excerpt(line.text)} may be a title or a missing point", ADD_HEADER)
+            remedy = "Start the line with # if it is a title, or write NaN for its coordinates"
+            raise DldError(f"line {line.number}: {excerpt(line.text)} may be a title or a missing point", remedy)
         if not _is_title(cells, width, labelled):
             return lines[place:]
     return lines
@@ -184,9 +186,17 @@ def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
         return ["", *names]  # R heads every column but the row names
     if width > len(names) or (width < len(names) and mark == BLANKS):  # a name with a blank would shift the rest
         cause = f"line {header.number}: the header has {len(names)} names, but rows have {width} values"
-        hint = ", and use decimal points" if separator == "," else ""
+        hint = "; if commas are also decimal marks, pass --decimal comma" if separator == "," else ""
         raise DldError(cause, f"Give every column a one-word name{hint}")
     return names
+
+
+def _titles(text: str, separator: str, names: list[str], row: list[str]) -> list[str]:
+    """The words of the line above the rows, if there is one for each column."""
+    titles = column_titles(text, separator)
+    if names[:1] == [""] and len(trimmed(titles)) == len(names) - 1:
+        return ["", *titles]
+    return titles if len(titles) == len(row) or len(trimmed(titles)) == len(names) else []
 
 
 def _other_names(above: list[str], separator: str, width: int) -> list[str]:

@@ -15,10 +15,7 @@ _AXES = ("x", "y", "z")
 
 def column_names(line: str, separator: str) -> list[str]:
     """The header's names in lower case, with the coordinates as x, y and z and a row number as index."""
-    line = re.sub(r"^\s*(?:#+|//|%)(?![,;\t|])\s*", "", line)
-    cells = split(_UNIT.sub("", line) if separator == BLANKS else line, separator)
-    names = [_plain(cell) for cell in cells]
-    names = [_SYNONYMS.get(name, name) for name in names]
+    names = [_SYNONYMS.get(name, name) for name in column_titles(line, separator)]
     if "x" not in names and "y" not in names:
         names = _without_shared_stem(names)
     if "z" not in names and "x" in names:
@@ -29,11 +26,17 @@ def column_names(line: str, separator: str) -> list[str]:
     return names
 
 
+def column_titles(line: str, separator: str) -> list[str]:
+    """The header's own words, without case, units and punctuation."""
+    line = re.sub(r"^\s*(?:#+|//|%)(?![,;\t|])\s*", "", line)
+    return [plain_title(cell) for cell in split(_UNIT.sub("", line) if separator == BLANKS else line, separator)]
+
+
 def has_axes(names: list[str]) -> bool:
     return "x" in names and "y" in names
 
 
-def _plain(cell: str) -> str:
+def plain_title(cell: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", cell))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 

@@ -9,8 +9,10 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.shape import Array
+from dld_cli.io.limits import check_lines
 from dld_cli.io.source import COPY_AGAIN, PathName, reading
 from dld_cli.io.table.cells import BLANKS, is_comment, split, to_numbers
+from dld_cli.io.table.decimals import with_decimal_points
 from dld_cli.io.table.layout import Layout, find_layout
 from dld_cli.io.text import decode, encoding_of, excerpt, read_text
 
@@ -23,9 +25,12 @@ _TOTALS = {"total", "totals", "sum", "mean", "average"}
 
 @dataclass(frozen=True)
 class Table:
+    """`lines` stand in for the file's own, where its numbers were respelled."""
+
     path: Path
     encoding: str
     layout: Layout
+    lines: list[str] | None = None
 
     def place(self, name: str) -> int:
         """The number of the one column with this name."""
@@ -33,7 +38,9 @@ class Table:
         if count == 0:
             raise DldError(f"has no column named {name}", "Name the columns in a header line")
         if count > 1:
-            raise DldError(f"has {count} columns that could be {name}", "Keep one point a row, or rename the others")
+            raise DldError(
+                f"has {count} columns that could be {name}", "Rename the others; for a shape, --columns also picks them"
+            )
         return self.layout.names.index(name)
 
     def numbers(self, columns: Sequence[int]) -> Array:
@@ -63,7 +70,7 @@ class Table:
             return None
         try:
             rows = np.loadtxt(
-                self.path.absolute(),
+                self.lines or self.path.absolute(),
                 dtype=fields,
                 delimiter=None if layout.separator == BLANKS else layout.separator,
                 comments=None,
@@ -85,7 +92,8 @@ class Table:
         chosen: list[str] = []
         lines: list[int] = []
         empty: list[int] = []
-        for number, text in enumerate(read_text(self.path).split("\n")[layout.first_line - 1 :], layout.first_line):
+        texts = self.lines or read_text(self.path).split("\n")
+        for number, text in enumerate(texts[layout.first_line - 1 :], layout.first_line):
             cells = split(text, layout.separator)
             if not any(cells):
                 if len(cells) >= needed:
@@ -106,7 +114,11 @@ class Table:
         return to_numbers(chosen, lines, layout.separator)
 
 
-def open_table(path: Path) -> Table:
+def open_table(path: Path, decimal: str | None = None) -> Table:
+    check_lines(path, "points")
+    if decimal:
+        lines = with_decimal_points(read_text(path), decimal).split("\n")
+        return Table(path, "utf-8", find_layout(lines), lines)
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     encoding = encoding_of(head)

@@ -1,0 +1,58 @@
+"""Three formats that share the suffix .pts: iBUG's, Landmark Editor's and Leica's. Any other is read as a table."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Array, Shape
+from dld_cli.io import delimited
+from dld_cli.io.limits import check_limit, check_lines
+from dld_cli.io.lines import Lines
+from dld_cli.io.options import current_options
+from dld_cli.io.source import COPY_AGAIN
+from dld_cli.io.table.cells import is_number
+from dld_cli.io.text import read_text
+
+_COUNT = re.compile("[0-9]{1,18}")
+_IBUG = re.compile(r"(?is).*n_points\s*:?\s*([0-9]{1,18})\b")
+
+
+def read(path: Path) -> list[Shape]:
+    check_lines(path, "points")
+    lines = Lines.of(read_text(path), comment="#")
+    first, second = [*lines.texts[:2], "", ""][:2]
+    if promise := _IBUG.match("\n".join(lines.texts[:4])):
+        return [Shape(_ibug(lines, int(promise[1])))]
+    if first.lower().startswith("version") and _COUNT.fullmatch(second):
+        return [Shape(_counted(lines, 2, int(second), len(lines)).columns([1, 2, 3], width=4))]
+    options, words = current_options(), second.split()
+    is_leica = _COUNT.fullmatch(first) and len(words) > 2 and all(map(is_number, words))
+    return [Shape(_leica(lines))] if is_leica and not (options.columns or options.decimal) else delimited.read(path)
+
+
+def _counted(lines: Lines, start: int, count: int, end: int) -> Lines:
+    """The lines from `start` to `end`, of which there must be `count`."""
+    check_limit(count, "points")
+    if end - start != count:
+        cause = f"announces {count} points above line {lines.numbers[start - 1] + 1}, but has {end - start}"
+        raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
+    return lines.take(start, count, "points")
+
+
+def _ibug(lines: Lines, count: int) -> Array:
+    start = next((place + 1 for place, text in enumerate(lines.texts) if text.endswith("{")), None)
+    if start is None or lines.texts[-1] != "}":
+        raise DldError("is cut short: its points are not between lines with { and }", COPY_AGAIN)
+    rows = _counted(lines, start, count, len(lines) - 1)
+    dimension = 3 if rows and len(rows.texts[0].split()) == 3 else 2
+    return rows.columns(range(dimension), dimension)
+
+
+def _leica(lines: Lines) -> Array:
+    """One or more scans in one frame, each below its count."""
+    counts = [place for place, text in enumerate(lines.texts) if len(text) < 19 and _COUNT.fullmatch(text)]
+    ends = [*counts[1:], len(lines)]
+    scans = [_counted(lines, at + 1, int(lines.texts[at]), end) for at, end in zip(counts, ends, strict=True)]
+    return np.concatenate([scan.columns(range(3)) for scan in scans])

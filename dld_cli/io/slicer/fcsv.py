@@ -1,0 +1,69 @@
+"""Slicer's fiducial lists: comment lines, then id,x,y,z and more. Without those comments, it is any table."""
+
+import csv
+import re
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Array, Shape
+from dld_cli.io import delimited
+from dld_cli.io.limits import check_lines
+from dld_cli.io.lines import Lines
+from dld_cli.io.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded
+from dld_cli.io.table.cells import is_comment, to_numbers
+from dld_cli.io.text import excerpt, read_text
+
+_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
+_SIGNATURE = re.compile(r"(?i)Markups fiducial file|Fiducial List file|CoordinateSystem *[=:]")
+_IS_RAS = {"RAS": True, "0": True, "LPS": False, "1": False}
+# Slicer 5 adds two unnamed columns: the state of the position, in which 2 is placed, and a flag.
+_UNPLACED = [[state, flag] for state in "013" for flag in "01"]
+
+
+def read(path: Path) -> list[Shape]:
+    check_lines(path, "points")
+    lines = Lines.of(read_text(path))
+    comments = "\n".join(filter(is_comment, lines.texts))
+    if not _SIGNATURE.search(comments):
+        return delimited.read(path)
+    stated = re.search(r"(?i)CoordinateSystem *[=:] *(\w*)", comments)
+    system = stated[1].upper() if stated else "RAS"  # the only one, before files stated it
+    if system not in _IS_RAS:
+        raise DldError(f"has the coordinate system {excerpt(system)}", "Save it from Slicer in LPS or RAS")
+    points = _points(lines, comments)
+    points = lps_from_ras(points) if _IS_RAS[system] else points
+    return [Shape(unpadded(points) if PLANAR_MARK in comments else points)]
+
+
+def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    comments = ["Markups fiducial file version = 4.11", "CoordinateSystem = LPS", f"columns = {_COLUMNS}"]
+    if shape.points.shape[1] == 2:
+        comments.append(PLANAR_MARK)
+    file.write("".join(f"# {comment}\n" for comment in comments).encode())
+    for number, (x, y, z) in enumerate(padded(shape.points).tolist(), 1):
+        file.write(f"{number},{x!r},{y!r},{z!r},0,0,0,1,1,1,0,F-{number},,\n".encode())
+
+
+def _points(lines: Lines, comments: str) -> Array:
+    rows = [place for place, text in enumerate(lines.texts) if text.strip(",;") and not is_comment(text)]
+    if not rows:
+        return np.empty((0, 3))
+    separator = next((mark for mark in ";\t" if lines.texts[rows[0]].count(mark) >= 3), ",")
+    stated = re.search(r"(?i)columns *= *(.*)", comments)
+    names = re.findall(r"\w+", (stated[1] if stated else _COLUMNS).lower())
+    if not set("xyz") <= set(names):
+        raise DldError("has a `# columns` line without x, y and z", "Save it from Slicer again")
+    axes = [names.index(axis) for axis in "xyz"]
+    chosen: list[str] = []
+    for place in rows:
+        try:
+            cells = [cell.strip() for cell in next(csv.reader([lines.texts[place]], delimiter=separator))]
+        except csv.Error:
+            cells = []
+        if len(cells) <= max(axes):
+            raise lines.fault(place, "lacks some of the columns x, y and z")
+        chosen += ["nan"] * 3 if cells[len(names) :] in _UNPLACED else [cells[axis] for axis in axes]
+    return to_numbers(chosen, [lines.numbers[place] for place in rows], separator)

@@ -1,0 +1,86 @@
+"""VTK's XML polydata, .vtp. Several pieces are joined in their order."""
+
+import base64
+from pathlib import Path
+from typing import BinaryIO
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.shape import Array, Shape
+from dld_cli.io.limits import check_limit
+from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
+from dld_cli.io.source import COPY_AGAIN
+from dld_cli.io.text import write_rows
+from dld_cli.io.vtk.cells import from_ends, triangles
+from dld_cli.io.vtk.xml_arrays import Document, whole_number
+
+_SURFACES = ("Polys", "Strips")
+_LONGEST_SPACE = 256  # bytes in the name of a coordinate system
+
+
+def read(path: Path) -> list[Shape]:
+    data = path.read_bytes()
+    document = Document.parse(data)
+    pieces = [piece for piece in document.root.findall("PolyData/Piece") if whole_number(piece, "NumberOfPoints")]
+    if not pieces:
+        raise DldError("holds no polydata with points", "Extract the surface, and save that as .vtp")
+    check_limit(sum(whole_number(piece, "NumberOfPoints") for piece in pieces), "points")
+    check_limit(sum(whole_number(piece, f"NumberOf{kind}") for piece in pieces for kind in _SURFACES), "faces")
+    points, faces, start = [], [], 0
+    for piece in pieces:
+        count = whole_number(piece, "NumberOfPoints")
+        points.append(document.values(_array(piece, "Points"), 3 * count, np.float64).reshape(-1, 3))
+        faces.append(start + triangles(count, *(_cells(document, piece, kind) for kind in _SURFACES)))
+        start += count
+    comments = data[:256].decode("latin-1") + _space(document)
+    return [Shape(as_marked(np.concatenate(points), comments, path), np.concatenate(faces))]
+
+
+def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    """Points without faces get a cell each, or viewers show nothing."""
+    kind, cells = ("Verts", np.arange(len(shape))[:, None]) if shape.faces is None else ("Polys", shape.faces)
+    mark = f"<!-- {PLANAR_MARK} -->\n" if shape.points.shape[1] == 2 else ""
+    root = '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    piece = f'<Piece NumberOfPoints="{len(shape)}" NumberOf{kind}="{len(cells)}">'
+    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n{piece}\n<Points>\n'.encode())
+    _write_array(file, 'type="Float64" Name="Points" NumberOfComponents="3"', padded(shape.points), "<f8", ascii)
+    file.write(f"</Points>\n<{kind}>\n".encode())
+    ends = np.arange(1, len(cells) + 1)[:, None] * cells.shape[1]
+    _write_array(file, 'type="Int64" Name="connectivity"', cells, "<i8", ascii)
+    _write_array(file, 'type="Int64" Name="offsets"', ends, "<i8", ascii)
+    file.write(f"</{kind}>\n</Piece>\n</PolyData>\n</VTKFile>\n".encode())
+
+
+def _write_array(file: BinaryIO, attributes: str, rows: Array, dtype: str, ascii: bool) -> None:
+    file.write(f'<DataArray {attributes} format="{"ascii" if ascii else "binary"}">\n'.encode())
+    if ascii:
+        write_rows(file, rows)
+    else:
+        data = rows.astype(dtype).tobytes()
+        file.write(base64.b64encode(len(data).to_bytes(8, "little") + data) + b"\n")
+    file.write(b"</DataArray>\n")
+
+
+def _array(piece: Element, section: str, name: str = "") -> Element:
+    array = piece.find(f"{section}/DataArray" + (f"[@Name='{name}']" if name else ""))
+    if array is None:
+        raise DldError(f"lacks the {name or 'data'} of its {section}", COPY_AGAIN)
+    return array
+
+
+def _cells(document: Document, piece: Element, kind: str) -> Polygons | None:
+    if not (count := whole_number(piece, f"NumberOf{kind}")):
+        return None
+    ends = document.values(_array(piece, kind, "offsets"), count, np.int64)
+    check_limit(int(ends[-1]) - 2 * count, "faces")
+    return from_ends(document.values(_array(piece, kind, "connectivity"), int(ends[-1]), np.int64), ends)
+
+
+def _space(document: Document) -> str:
+    """Slicer's note of the coordinate system, spelled as in other formats."""
+    array = document.root.find("PolyData/FieldData/*[@Name='SPACE'][@type='String']")
+    if array is None:
+        return ""
+    return " SPACE=" + document.values(array, _LONGEST_SPACE, np.uint8, exact=False).tobytes().decode("latin-1")
