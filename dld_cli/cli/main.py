@@ -11,6 +11,7 @@ import typer
 
 from dld_cli import __version__
 from dld_cli.cli import convert, evaluate, info, perturb, register, train
+from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
 
@@ -20,12 +21,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("train")(train.command)
-app.command("register")(register.command)
-app.command("eval")(evaluate.command)
-app.command("info")(info.command)
-app.command("convert")(convert.command)
-app.command("perturb")(perturb.command)
+app.command("train")(reads_shapes(train.command))
+app.command("register")(reads_shapes(register.command))
+app.command("eval")(reads_shapes(evaluate.command))
+app.command("info")(reads_shapes(info.command))
+app.command("convert")(reads_shapes(convert.command))
+app.command("perturb")(reads_shapes(perturb.command))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,37 @@
+"""The options of every command that reads shapes."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from dld_cli.io.options import DECIMALS, ReadOptions, using
+
+
+def _options(
+    *,
+    columns: Annotated[
+        str | None, Option(metavar="X,Y[,Z]", help="The coordinates in tables, by name or by number from 1.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="|".join(DECIMALS), help="The decimal mark in tables; the other marks thousands.")
+    ] = None,
+    tps_scale: Annotated[bool, Option("--tps-scale", help="Multiply TPS landmarks by their SCALE.")] = False,
+) -> ReadOptions:
+    return ReadOptions.checked(columns, decimal, tps_scale)
+
+
+def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with the reading options added. They hold for every shape that it reads."""
+    own, added = inspect.signature(command), inspect.signature(_options).parameters
+
+    @wraps(command)
+    def extended(**arguments: Any) -> None:
+        with using(_options(**{name: arguments.pop(name) for name in added})):
+            command(**arguments)
+
+    extended.__dict__["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added.values()])
+    extended.__annotations__ = {**_options.__annotations__, **command.__annotations__}
+    return extended
