@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Array, longest_side
+
+# A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
+WEAKEST_MODE = 1e-11
+# The largest cosine between directions that were at right angles before they were stored in float32.
+_ORTHOGONAL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +63,25 @@ class ShapeModel:
             scores=self.scores[:, :count],
             discarded_variance=self.discarded_variance + float(self.variances[count:].sum()),
         )
+
+
+def principal_axes(directions: Array) -> tuple[Array, Array, Array]:
+    """Orthonormal modes (K, N) and falling variances with the same Gaussian as standard normal `weights @ directions`.
+
+    The third result takes those weights to the new ones, as `weights @ change`. Directions (L, N) that are
+    orthogonal already keep their signs. Empty and redundant ones are dropped.
+    """
+    squares = np.vecdot(directions, directions)
+    if not squares.any():
+        raise DldError("has no variation: all its modes are empty", "Build the model again from shapes that differ")
+    order = np.argsort(-squares, kind="stable")[: np.count_nonzero(squares > WEAKEST_MODE * squares.max())]
+    if len(directions) <= directions.shape[1]:
+        modes = directions[order] / np.sqrt(squares[order])[:, None]
+        cosines = modes @ modes.T
+        if np.abs(cosines - np.eye(len(order))).max() < _ORTHOGONAL:
+            modes = np.linalg.inv(np.linalg.cholesky(cosines)) @ modes
+            return modes, squares[order], np.eye(len(directions))[:, order]
+    change, deviations, modes = np.linalg.svd(directions, full_matrices=False)
+    rank = np.count_nonzero(deviations**2 > WEAKEST_MODE * deviations[0] ** 2)
+    signs = np.sign(modes[np.arange(rank), np.abs(modes[:rank]).argmax(axis=1)])
+    return modes[:rank] * signs[:, None], deviations[:rank] ** 2, change[:, :rank] * signs

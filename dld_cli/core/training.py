@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import WEAKEST_MODE, ShapeModel
 from dld_cli.core.shape import Array, Shape, as_shape
 from dld_cli.core.similarity import best_rotation, procrustes
 from dld_cli.core.threads import serial_blas
+from dld_cli.core.training_checks import check_members, usual_faces, warn_of_odd_shapes
 
 ALIGNMENTS = ("similarity", "rigid", "none")
 ALIGNMENT_ROUNDS = 20
 ALIGNMENT_TOLERANCE = 1e-9  # of the mean's norm
-# The Gram matrix squares the data's condition, so a mode below this share of the first is rounding error.
-WEAKEST_MODE = 1e-11
 # Shapes that differ by less than this share of their size are copies, up to the precision of a float32 file.
 SMALLEST_DIFFERENCE = 2e-7
 
@@ -31,11 +30,13 @@ def train(
     """Build a model from shapes in correspondence: a (B, M, D) array, or any sequence of (M, D) shapes.
 
     `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
+    A shape that seems out of order, mirrored or far from the rest is named in a `DldWarning`, and still used.
     """
     _check_options(modes, variance, align)
     members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
-    _check_members(members)
+    check_members(members)
     with serial_blas():
+        warn_of_odd_shapes(members, align)
         return _principal_model(members, modes, variance, align)
 
 
@@ -61,7 +62,7 @@ def _principal_model(members: list[Shape], modes: int | None, variance: float | 
         modes=basis.reshape(kept, *mean.shape),
         variances=variances[:kept],
         scores=scores,
-        faces=next((member.faces for member in members if member.faces is not None), None),
+        faces=usual_faces(members),
         discarded_variance=float(variances[kept:].sum()),
     )
 
@@ -131,36 +132,3 @@ def _check_options(modes: int | None, variance: float | None, align: str) -> Non
         raise UsageError(f"--variance is {variance}", "Give a share above 0 and up to 1, such as 0.95")
     if align not in ALIGNMENTS:
         raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
-
-
-def _check_members(members: list[Shape]) -> None:
-    if len(members) < 2:
-        raise DldError(
-            f"a model needs at least 2 shapes, and there {'is 1' if members else 'are none'}",
-            "Give more shapes in correspondence",
-            members[0].source if members else "",
-        )
-    layouts = [member.points.shape for member in members]
-    usual = max(dict.fromkeys(layouts), key=layouts.count)
-    typical = members[layouts.index(usual)]
-    for member in members:
-        count, dimension = member.points.shape
-        if dimension != usual[1]:
-            raise DldError(
-                f"is {dimension}-D, but {typical.source} is {usual[1]}-D", "Train on one kind", member.source
-            )
-        if count != usual[0]:
-            raise DldError(
-                f"has {count} points, but {typical.source} has {usual[0]}",
-                "Training shapes need the same points in the same order: mend this one or leave it out",
-                member.source,
-            )
-        if not np.isfinite(member.points).all():
-            missing = np.flatnonzero(~np.isfinite(member.points).all(axis=1))[0]
-            raise DldError(
-                f"point {missing + 1} of {count} (index {missing}) is missing",
-                "Place that point, or leave this shape out",
-                member.source,
-            )
-        if (member.points == member.points[0]).all():
-            raise DldError("has all its points in one place", "Leave this shape out", member.source)

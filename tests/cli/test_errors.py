@@ -12,7 +12,7 @@ def files(samples, hand_model, tmp_path):
     rng = np.random.default_rng(0)
     shutil.copy(hand_model, tmp_path / "hands.npz")
     shutil.copy(samples / "hands/scans/hand_21.csv", tmp_path / "scan.csv")
-    save_model(train(rng.normal(size=(3, 10, 3))), tmp_path / "solid.npz")
+    save_model(train(rng.normal(size=(10, 3)) + 0.05 * rng.normal(size=(3, 10, 3))), tmp_path / "solid.npz")
     for name, count in {"a": 100, "b": 100, "short": 99}.items():
         np.savetxt(tmp_path / f"{name}.txt", rng.normal(size=(count, 3)))
     (tmp_path / "empty.csv").touch()
