@@ -26,7 +26,8 @@ def model_record(model: "ShapeModel") -> dict[str, Any]:
 
 def show_model(path: str, model: "ShapeModel") -> None:
     """A line of counts, and the table of the variance explained."""
-    summary = "{modes} modes from {shapes} shapes; {points} points in {dimension}-D, {faces} faces, size {size:.4g}"
+    origin = " from {shapes} shapes" if len(model.scores) else ", no training scores"
+    summary = "{modes} modes" + origin + "; {points} points in {dimension}-D, {faces} faces, size {size:.4g}"
     say(f"{path}: {summary.format_map(model_record(model))}")
     say("mode  deviation  variance  cumulative")
     total = 0.0

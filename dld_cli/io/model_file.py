@@ -1,4 +1,4 @@
-"""The model file: a plain, uncompressed .npz."""
+"""The model file: a plain, uncompressed .npz, or else statismo's HDF5."""
 
 from pathlib import Path
 
@@ -12,7 +12,9 @@ from dld_cli.io.atomic import atomic_write
 from dld_cli.io.source import PathName, reading
 
 FORMAT_VERSION = 1
+STATISMO_SUFFIXES = (".h5", ".hdf5")
 
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _REQUIRED = ("format_version", "mean", "modes", "variances")
 _OPTIONAL = ("scores", "faces", "discarded_variance")
 _RETRAIN = "Make a model with `dld train`"
@@ -21,7 +23,13 @@ _UNIT_LENGTH_TOLERANCE = 1e-3
 
 
 def save_model(model: ShapeModel, path: PathName) -> None:
-    """Write `model` to exactly `path`. The same model always gives the same bytes."""
+    """Write `model` to exactly `path`, for statismo if that ends in .h5 or .hdf5. Equal models give equal bytes."""
+    if Path(path).suffix.lower() in STATISMO_SUFFIXES:
+        from dld_cli.io.statismo import write_statismo
+
+        with atomic_write(path) as file:
+            write_statismo(file, model)
+        return
     arrays: dict[str, Array] = {"format_version": np.array(FORMAT_VERSION, dtype=np.int64)}
     for key in ("mean", "modes", "variances", "scores", "discarded_variance"):
         arrays[key] = np.asarray(getattr(model, key), dtype=np.float64)
@@ -32,12 +40,16 @@ def save_model(model: ShapeModel, path: PathName) -> None:
 
 
 def load_model(path: PathName) -> ShapeModel:
-    """Read and check a model file, whatever its suffix."""
+    """Read and check a model file of either kind, whatever its suffix."""
     path = Path(path)
     with reading(path):
-        with path.open("rb") as file:
-            if file.read(2) != b"PK":
-                raise DldError("is not a model file", f"{_RETRAIN}, and give it before the targets")
+        start = _start(path)
+        if start == _HDF5_MARK:
+            from dld_cli.io.statismo import read_statismo
+
+            return read_statismo(path)
+        if not start.startswith(b"PK"):
+            raise DldError("is not a model file", f"{_RETRAIN}, and give it before the targets")
         arrays = read_npz(path, _REQUIRED + _OPTIONAL)
         _check_contents(arrays)
         faces = arrays.pop("faces", None)
@@ -57,11 +69,19 @@ def load_model(path: PathName) -> ShapeModel:
 
 
 def is_model_file(path: PathName) -> bool:
-    """Whether `path` is an archive that presents itself as a model. Only `load_model` checks the arrays."""
+    """Whether `path` presents itself as a model. Only `load_model` checks the arrays."""
+    path = Path(path)
+    if path.suffix.lower() in STATISMO_SUFFIXES:
+        return not path.is_dir()
     try:
-        return Path(path).is_file() and {"format_version", "modes"} <= set(npz_keys(Path(path)))
+        return path.is_file() and (_start(path) == _HDF5_MARK or {"format_version", "modes"} <= set(npz_keys(path)))
     except (DldError, OSError):
         return False
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(len(_HDF5_MARK))
 
 
 def _check_contents(arrays: dict[str, Array]) -> None:
