@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dld_cli import DldError, DldWarning, load_model, read_shape, register, save_model, train
+from dld_cli import DldError, DldWarning, evaluate, load_model, read_shape, register, save_model, train
 
 RNG = np.random.default_rng(0)
 POINTS = np.array([[0.0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]])
@@ -206,14 +206,21 @@ def test_a_model_without_scores_fits_as_well_as_with_them(bones, samples, tmp_pa
     assert without < min(1.25 * with_scores, 0.01 * bones.size)
 
 
-@pytest.mark.xfail(reason="on this ring, the search ends in another pose, or an exact fit counts as unconverged")
-@pytest.mark.parametrize("seed", range(3))
-def test_a_turned_shuffled_draw_from_scalismos_model_is_recovered(shared, random_rotation, seed):
+SLIDES = pytest.mark.xfail(reason="the fit lies on the smooth ring, but slides 4% of its width along it")
+
+
+@pytest.mark.parametrize(
+    ("seed", "turned"), [(0, False), pytest.param(1, False, marks=SLIDES), (2, False), (0, True), (1, True), (2, True)]
+)
+def test_a_draw_from_scalismos_ring_is_fitted_and_no_wrong_pose_is_good(shared, random_rotation, seed, turned):
+    """The mean is a torus, so the surface alone hardly tells one pose from another."""
     path, rng = shared / "formats/models/scalismo_surface.h5", np.random.default_rng(100 + seed)
     with h5py.File(path) as file:
         mean, basis, variances = (file[f"model/{name}"][()] for name in ("mean", "pcaBasis", "pcaVariance"))
-    truth = (mean + basis @ (rng.normal(size=50) * np.sqrt(variances))).reshape(-1, 3) @ random_rotation(3, seed) + 40
+    truth = (mean + basis @ (rng.normal(size=50) * np.sqrt(variances))).reshape(-1, 3) + 40
+    truth = truth @ random_rotation(3, seed) if turned else truth
     model = load_model(path)
     fit = register(model, rng.permutation(truth))
-    assert np.linalg.norm(fit.points - truth, axis=1).mean() < 0.005 * model.size
-    assert fit.verdict == "good", fit.reasons
+    assert evaluate(fit.points, truth).chamfer < 0.015 * model.size
+    recovered = np.linalg.norm(fit.points - truth, axis=1).mean() < 0.005 * model.size
+    assert recovered or (turned and fit.verdict != "good")

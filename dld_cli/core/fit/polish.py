@@ -9,11 +9,13 @@ from dld_cli.core.kernels.newton import POSE_SIZE, advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
 from dld_cli.core.shape import Array, longest_side
 
-ITERATIONS, FEWEST_ITERATIONS = 40, 4
+POINT_ITERATIONS, ITERATIONS = 400_000, (40, 200)  # a small model can afford to slide for longer
+FEWEST_ITERATIONS = 4
 SAMPLES = 450.0  # misfit is smooth along a surface, so that more points than this bring no independent evidence
 BRACING = 150.0  # how many independent measurements the struts count as
 MOMENTUM = 0.6
 SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
+IMPERCEPTIBLE = 2e-4  # radii: a step this small passes too, for σ falls without end on an exact fit
 HESSIAN_POINTS = 3000  # the Hessian only steers, so a sample of the points serves
 HESSIAN_AGE = 8  # iterations
 
@@ -22,7 +24,8 @@ def polish(problem: Problem, state: Array, match: Matcher) -> tuple[Array, int, 
     """The final state, the iterations that it took and whether it converged."""
     state, modes = state.copy(), problem.pyramid.modes
     shape, change, bends = shape_of(problem, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
-    for iteration in range(1, problem.iterations(ITERATIONS) + 1):
+    limit = min(max(POINT_ITERATIONS // problem.pyramid.full.size, ITERATIONS[0]), ITERATIONS[1])
+    for iteration in range(1, problem.iterations(limit) + 1):
         sigma, precision = np.sqrt(state[VARIANCE]), _precision(problem, state)
         matched, pull = match(shape, state)
         if iteration % HESSIAN_AGE == 1:
@@ -42,7 +45,7 @@ def polish(problem: Problem, state: Array, match: Matcher) -> tuple[Array, int, 
         stride = (state[SCALE] * length * np.sqrt(motion) / (1 - MOMENTUM) - SMALLEST_SIGMA) / sigma
         if iteration >= FEWEST_ITERATIONS and stride < SETTLED and state[VARIANCE] > 0.95 * sigma**2:
             break
-    return state, iteration, bool(iteration >= FEWEST_ITERATIONS and stride < CONVERGED)
+    return state, iteration, bool(iteration >= FEWEST_ITERATIONS and stride < max(CONVERGED, IMPERCEPTIBLE / sigma))
 
 
 def _precision(problem: Problem, state: Array) -> float:

@@ -20,6 +20,7 @@ FREE_SCALE = (0.1, 20.0)  # the model's radius over the scan's
 FREE_OMEGA = (0.01, 0.8)
 WARY_OMEGA = 0.98  # so high that even a point on the model is half an outlier, and one beside it pulls no more
 FIRST_OMEGA = 0.05
+AS_GIVEN_ANGLE = np.radians(20)
 REACH = 4.0  # σ; farther pairs are not summed
 LEAST_RESIDUAL = 0.002  # radii; no real model is trusted to be better
 GRAIN = 0.1  # of the spacing: how far a curved surface lies from the planes through its samples
@@ -98,6 +99,12 @@ class Problem:
         inner = self.scan.frame.after(pose).after(self.pyramid.frame.inverse())
         weights = coefficients[: self.pyramid.modes]
         return as_states(np.array([inner.scale]), inner.rotation[None], inner.translation[None], weights)[0]
+
+    def is_as_given(self, states: Array) -> Array:
+        """Which states leave the model nearly in the target's own orientation."""
+        kept = slice(self.dimension)
+        traces = np.einsum("hij,ij->h", rotations_of(states)[:, kept, kept], self.scan.frame.rotation)
+        return traces > self.dimension - 2 + 2 * np.cos(AS_GIVEN_ANGLE)
 
     def user_pose(self, state: Array) -> Similarity:
         """From the model's units to the target's."""

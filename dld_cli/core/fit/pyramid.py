@@ -9,6 +9,7 @@ import numpy as np
 from dld_cli.core.fit.clutter import PLANE_SHARE, Neighbourhoods, support_plane
 from dld_cli.core.fit.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
 from dld_cli.core.fit.struts import Struts
+from dld_cli.core.fit.symmetry import symmetries
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model import ShapeModel
@@ -16,7 +17,7 @@ from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
 COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
-STRUT_CLUSTERS = 128
+STRUT_CLUSTERS, SYMMETRY_CLUSTERS = 128, 256
 NEIGHBOURS = 8
 MOST_EXEMPLARS = 80  # more find rare shapes more often, and lengthen every search
 MOST_MODES = 200  # the M-step grows with their square; later ones keep a weight of zero
@@ -101,6 +102,11 @@ class Pyramid:
     def struts(self) -> Struts:
         level = self.level(STRUT_CLUSTERS)
         return Struts.of(level.basis, level.instances(self.exemplars))
+
+    @cached_property
+    def symmetries(self) -> Array:
+        level = self.level(SYMMETRY_CLUSTERS)
+        return symmetries(level.basis[: self.dimension, : level.size].T.astype(float), level.shares, level.spacing)
 
     @cached_property
     def has_plane(self) -> bool:

@@ -33,10 +33,13 @@ WHOLE_RACE = Race(600, 0, (64, 20, 6))
 PART_RACE = Race(1500, 1200, (200, 40, 10))
 CLUTTER_RACE = Race(2000, 1200, (240, 48, 10), scattered=True)
 WIDE_RACE = Race(4000, 2400, (400, 60, 12), scattered=True)
+TWIN_RACE = Race(0, 0, (64, 64, 32))
 RESEED_RACE = Race(0, 0, (32, 10, 3))
 AS_GIVEN_SHARE = 6  # one start in this many keeps the scan's orientation, which is often right
 RESEEDED_POSES, MOST_RESEEDS = 2, 3
 WORTHWHILE, HOPELESS = 0.02, 0.4  # in cost: the gain that earns another reseeding, and the lag that earns none
+# The costs of a symmetric model's poses differ this much by chance. Within that, the scan's own orientation wins.
+SYMMETRIC_NOISE = 0.15
 JUDGED_AT = 1024  # clusters
 APART, OTHER_POSE = 0.08, 0.5  # radii between hypotheses that count as different, and as different poses
 WHOLE = 0.9  # above this coverage, the whole model is taken to be in view
@@ -56,6 +59,8 @@ class Finalists:
     @classmethod
     def of(cls, problem: Problem, states: Array, grip: Grip, earlier: "Finalists | None" = None) -> "Finalists":
         scores = np.array(score(problem, states, JUDGED_AT, STAGES[-1].modes))
+        if len(problem.pyramid.symmetries):
+            scores[0] -= SYMMETRIC_NOISE * problem.is_as_given(states)
         wary = np.full(len(states), grip is Grip.WARY)
         if earlier:
             states, scores = np.vstack([earlier.states, states]), np.hstack([earlier.scores, scores])
@@ -69,7 +74,8 @@ class Finalists:
     def margin(self, problem: Problem) -> float:
         """By how much the best beats the best in another pose."""
         costs = self.scores.cost[self.poses(problem, 2)]
-        return float(costs[1] - costs[0]) if len(costs) > 1 else np.inf
+        doubt = 2 * SYMMETRIC_NOISE if len(problem.pyramid.symmetries) and not problem.pins else 0.0
+        return float(costs[1] - costs[0]) - doubt if len(costs) > 1 else np.inf
 
     def grip(self, row: int) -> Grip:
         return Grip.WARY if self.wary[row] else Grip.WHOLE if self.scores.coverage[row] > WHOLE else Grip.PART
@@ -96,7 +102,7 @@ def search(problem: Problem) -> Finalists:
 def rounds(problem: Problem) -> Iterator[Finalists]:
     """The finalists after each round."""
     rng = np.random.default_rng(problem.settings.seed)
-    yield (found := fresh(problem, rng, WHOLE_RACE, Grip.WHOLE, None))
+    yield (found := with_twins(problem, fresh(problem, rng, WHOLE_RACE, Grip.WHOLE, None)))
     if found.scores.coverage[0] > WHOLE:
         yield (found := reseed(problem, found))
     yield (found := exhaust(problem, fresh(problem, rng, PART_RACE, Grip.PART, found)))
@@ -118,6 +124,14 @@ def fresh(problem: Problem, rng: np.random.Generator, race: Race, grip: Grip, fo
     if problem.pins and len(problem.pins.columns) >= problem.dimension:
         entrants.append(starts.pinned(problem))
     return Finalists.of(problem, run_race(problem, np.vstack(entrants), race, grip), grip, found)
+
+
+def with_twins(problem: Problem, found: Finalists) -> Finalists:
+    """Where the model is nearly symmetric, only fine detail tells its poses apart, so none drops out early."""
+    twins, grip = starts.symmetric_twins(problem, found.states[0]), found.grip(0)
+    if len(twins) == 0 or problem.settings.pose == "keep":
+        return found
+    return Finalists.of(problem, run_race(problem, twins, TWIN_RACE, grip), grip, found)
 
 
 def reseed(problem: Problem, found: Finalists, grip: Grip | None = None) -> Finalists:

@@ -13,7 +13,7 @@ from dld_cli.core.fit.problem import Problem, as_states, is_mirrored, placed, ro
 from dld_cli.core.fit.pyramid import Level
 from dld_cli.core.fit.sampling import principal_frames
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
-from dld_cli.core.kernels.states import COEFFICIENTS, SCALE
+from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import best_rotation, mirror_matrix
 
@@ -134,6 +134,14 @@ def _reaching(problem: Problem, level: Level, state: Array, moved: Array, trust:
     states = np.tile(state, (points.size, 1))
     states[:, COEFFICIENTS : COEFFICIENTS + modes] += changes.reshape(-1, modes)
     return states
+
+
+def symmetric_twins(problem: Problem, state: Array) -> Array:
+    """The mean in this state's place, under each of its symmetries."""
+    turns, dimension = problem.pyramid.symmetries, problem.dimension
+    count, rotation = len(turns), rotations_of(state)[:dimension, :dimension]
+    shifts = np.tile(state[TRANSLATION:][:dimension], (count, 1))
+    return as_states(np.full(count, state[SCALE]), rotation @ turns, shifts, np.zeros(problem.pyramid.modes))
 
 
 def pinned(problem: Problem) -> Array:
