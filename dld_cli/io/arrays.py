@@ -2,6 +2,7 @@
 
 import math
 import struct
+import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator, Mapping
@@ -98,7 +99,8 @@ def _read_array(stream: IO[bytes], size: int, what: str) -> Array:
 @contextmanager
 def _refusing_damage(kind: str) -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):  # NumPy's remarks on an old or odd header
+            yield
     except DldError:
         raise
     except (zipfile.BadZipFile, zlib.error, struct.error, EOFError, RuntimeError) as error:

@@ -27,7 +27,10 @@ def read(path: Path) -> list[Shape]:
     options = current_options()
     table = open_table(path, options.decimal)
     if options.columns:
-        return [Shape(table.numbers([_chosen(table.layout, column) for column in options.columns]))]
+        chosen = [_chosen(table.layout, column) for column in options.columns]
+        if len(set(chosen)) < len(chosen):
+            raise DldError("would give one column for two coordinates", "Correct --columns")
+        return [Shape(table.numbers(chosen))]
     if table.layout.titles[:4] in _SLICER_TITLES:
         return [Shape(_slicer_points(table))]
     columns = _named_axes(table) if has_axes(table.layout.names) else _unnamed_axes(table.layout)

@@ -70,7 +70,8 @@ def _read_archive(path: Path) -> dict[str, Array]:
     keys = npz_keys(path)
     if "format_version" in keys and "modes" in keys:
         raise DldError("is a model, not a shape", "Give a shape file here, and check the order of the arguments")
-    cause = f"has no array named `shapes` (it holds {', '.join(keys[:8]) or 'nothing'})"
+    held = " ".join(", ".join(keys[:8]).split())
+    cause = f"has no array named `shapes` (it holds {held or 'nothing'})"
     raise DldError(cause, "Save it with numpy.savez(path, shapes=...)")
 
 

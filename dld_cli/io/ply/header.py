@@ -97,7 +97,7 @@ def _header_lines(data: bytes | mmap.mmap) -> tuple[list[str], int]:
     end = re.search(rb"[\r\n][ \t]*end_header[ \t]*" + (rb"\r" if start[1] == b"\r" else rb"(\r*\n|\Z)"), head)
     if not end:
         raise DldError("is cut short: its header has no `end_header` line", COPY_AGAIN)
-    text = head[start.end() : end.end()].decode("ascii", errors="replace").rstrip()
+    text = head[start.end() : end.end()].decode("utf-8", errors="replace").rstrip()
     return ["ply", *re.split(r"\r*\n|\r", text)], end.end()
 
 

@@ -7,7 +7,7 @@ from dld_cli.io.table.cells import is_comment
 from dld_cli.io.text import excerpt
 
 # A cell of digits and marks between separators other than the comma.
-_CELL = re.compile(r'(?<![^\s;|"])[-+]?[.,]?[0-9][0-9.,]*(?<![.,])(?:[eE][-+]?[0-9]+)?(?![^\s;|"])')
+_CELL = re.compile(r'(?<![^\s;|"])(?!(?<="),)[-+]?[.,]?[0-9][0-9.,]*(?<![.,])(?:[eE][-+]?[0-9]+)?(?![^\s;|"])')
 _NUMBER = r"[-+]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+)(?:{decimal}[0-9]+)?(?:[eE].*)?"
 _NUMBERS = {
     "point": re.compile(_NUMBER.format(thousands=",", decimal=r"\.")),
