@@ -1,4 +1,4 @@
-"""The numbers in a table's columns: by NumPy's parser where the rows are plain, and line by line otherwise."""
+"""The numbers in a table's columns: in bulk or by NumPy's parser where the rows are plain, else line by line."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.shape import Array
 from dld_cli.io.limits import check_lines
 from dld_cli.io.source import COPY_AGAIN, PathName, reading
+from dld_cli.io.table.bulk import bulk_rows
 from dld_cli.io.table.cells import BLANKS, is_comment, split, to_numbers
 from dld_cli.io.table.decimals import with_decimal_points
 from dld_cli.io.table.layout import Layout, find_layout
@@ -46,7 +47,9 @@ class Table:
     def numbers(self, columns: Sequence[int]) -> Array:
         """(rows, columns) float64, with NaN for a missing value."""
         self._refuse_totals()
-        rows = self._plain_rows(columns)
+        rows = None if self.lines else bulk_rows(self.path, self.layout, columns)
+        if rows is None:
+            rows = self._plain_rows(columns)
         if rows is None:
             rows = self._any_rows(columns)
         if self.layout.promised not in (None, len(rows)):

@@ -1,0 +1,41 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from dld_cli.core.errors import DldError, DldWarning
+from dld_cli.io.shapes import read_shapes
+
+
+@pytest.fixture
+def stored(tmp_path):
+    def store(name, data):
+        (tmp_path / name).write_bytes(data.encode() if isinstance(data, str) else data)
+        return tmp_path / name
+
+    return store
+
+
+@pytest.fixture
+def survives_damage():
+    """Cut a file, or change or add a byte, at seeded places. Each result is one line of error, or valid shapes."""
+
+    def check(path):
+        whole, rng, refused = path.read_bytes(), np.random.default_rng(1), 0
+        for trial in range(150):
+            place = rng.integers(len(whole))
+            patch = bytes([rng.choice(list(b'\n ,;"#-09x\\/\xff'))])
+            path.write_bytes(whole[:place] + (patch + whole[place + trial % 2 :] if trial % 5 else b""))
+            try:
+                with warnings.catch_warnings(action="ignore", category=DldWarning):
+                    shapes = read_shapes(path)
+            except DldError as error:
+                refused += 1
+                assert str(path) in str(error) and "\n" not in str(error) and error.remedy
+                continue
+            for shape in shapes:
+                assert shape.points.dtype == float and shape.points.shape[1] in (2, 3)
+                assert np.isfinite(shape.points).all(axis=1).any() and not np.isinf(shape.points).any()
+        assert refused
+
+    return check
