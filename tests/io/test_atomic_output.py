@@ -1,10 +1,14 @@
 import errno
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.atomic import atomic_write, check_output
+from dld_cli.io.formats import WRITABLE
 
 
 @pytest.fixture
@@ -59,3 +63,61 @@ def test_unwritable_place_is_found_early(old, name, cause):
 def test_check_leaves_nothing_behind(tmp_path):
     check_output(tmp_path / "new")
     assert os.listdir(tmp_path) == []
+
+
+def run_python(code, *arguments):
+    return subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60)
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_signal_ends_the_process_and_leaves_the_old_file_alone(old, name):
+    code = f"""if True:
+        import signal, sys
+        from dld_cli.io.atomic import atomic_write
+        signal.signal(signal.{name}, signal.{"default_int_handler" if name == "SIGINT" else "SIG_DFL"})
+        with atomic_write(sys.argv[1]) as outer, atomic_write(sys.argv[1] + "2"):
+            outer.write(b"half")
+            signal.raise_signal(signal.{name})"""
+    assert run_python(code, old).returncode == -getattr(signal, name)
+    assert (old.read_bytes(), os.listdir(old.parent)) == (b"old", ["out"])
+
+
+def test_signal_handler_is_put_back(old):
+    before = signal.getsignal(signal.SIGTERM)
+    with atomic_write(old):
+        pass
+    assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_write_that_the_system_cuts_off_leaves_the_old_file(tmp_path):
+    """A limit on file size fails a write half way, as a full disk does."""
+    code = """if True:
+        import resource, sys, numpy
+        from dld_cli import DldError, write_shape
+        resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))
+        for name in sys.argv[1:]:
+            try:
+                write_shape(name, numpy.arange(900.0).reshape(-1, 3), numpy.arange(300).reshape(-1, 3))
+            except DldError as error:
+                print(error)"""
+    paths = [tmp_path / f"a{suffix}" for suffix in WRITABLE]
+    for path in paths:
+        path.write_bytes(b"old")
+    assert run_python(code, *paths).stdout.count("cannot be written") == len(paths)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"] * len(paths)
+
+
+def test_folder_without_permission_is_found_early_and_left_as_it_was():
+    code = """if True:
+        import os, sys, tempfile
+        from dld_cli.io.atomic import DldError, check_output
+        with tempfile.TemporaryDirectory() as folder:
+            os.chmod(folder, 0o555)
+            user = os.geteuid()
+            os.seteuid(user or 65534)  # permissions do not bind root
+            try:
+                check_output(folder + "/a.ply")
+            except DldError as error:
+                print(error.cause, os.listdir(folder))
+            os.seteuid(user)"""
+    assert run_python(code).stdout == "cannot be written (Permission denied) []\n"

@@ -68,9 +68,9 @@ BINARY, ASCII = ply("binary_little_endian", [[0, 1, 2]]), ply("ascii", [[0, 1, 2
 @pytest.mark.parametrize(
     ("name", "data", "cause"),
     [
-        ("a.ply", BINARY.replace(b"vertex 6", b"vertex 90000000000"), "promises 90000000000 vertex"),
-        ("a.ply", BINARY.replace(b"face 1", b"face 90000000000"), "promises 90000000000 face"),
-        ("a.ply", ASCII.replace(b"vertex 6", b"vertex 90000000000"), "promises 90000000000 vertex"),
+        ("a.ply", BINARY.replace(b"vertex 6", b"vertex 90000000"), "promises 90000000 vertex"),
+        ("a.ply", BINARY.replace(b"face 1", b"face 90000000"), "promises 90000000 face"),
+        ("a.ply", ASCII.replace(b"vertex 6", b"vertex 90000000"), "promises 90000000 vertex"),
         ("a.ply", BINARY[:-1], "cut short"),
         ("a.ply", BINARY + b"\1\2", "2 bytes more"),
         ("a.ply", ASCII + b"3 0 1 2\n", "line 19: .* no place"),

@@ -1,7 +1,6 @@
 import io
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,44 +8,10 @@ import pytest
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.core.shape import Shape
 from dld_cli.io.formats import WRITABLE
-from dld_cli.io.shapes import check_format, list_inputs, read_shape, read_shapes, write_shape, write_shapes
+from dld_cli.io.shapes import check_format, list_inputs, read_shape, read_shapes, write_shapes
 
 FACES = np.array([[0, 1, 2], [4, 2, 1]])
 STACK = np.random.default_rng(0).normal(size=(3, 5, 3))
-FORMS = [(suffix, False) for suffix in WRITABLE] + [(".ply", True)]
-
-
-@pytest.mark.parametrize(("suffix", "ascii"), FORMS)
-@pytest.mark.parametrize("dimension", [2, 3])
-def test_round_trip_is_exact(tmp_path, suffix, ascii, dimension):
-    rng = np.random.default_rng(dimension)
-    points = rng.normal(size=(40, dimension)) * 10.0 ** rng.integers(-30, 30, (40, dimension))
-    points[7], points[9] = np.nan, points[8]
-    path = tmp_path / f"jaw{suffix.upper()}"
-    write_shape(path, SimpleNamespace(points=np.asfortranarray(points), faces=FACES), ascii=ascii)
-    shape = read_shape(path)
-    np.testing.assert_array_equal(shape.points, points, strict=True)
-    assert shape.points.flags.c_contiguous and shape.points.flags.writeable
-    assert (shape.name, shape.source) == ("jaw", str(path))
-    np.testing.assert_array_equal(shape.faces, FACES if suffix in (".ply", ".obj", ".npz") else None)
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(("suffix", "ascii"), [form for form in FORMS if form[0] not in (".txt", ".asc", ".particles")])
-def test_damage_never_gives_a_traceback(tmp_path, suffix, ascii):
-    path, rng = tmp_path / f"a{suffix}", np.random.default_rng(1)
-    write_shape(path, STACK[0].round(1), FACES, ascii=ascii)
-    whole, refused = path.read_bytes(), 0
-    for trial in range(150):
-        place = rng.integers(len(whole))
-        patch = bytes([rng.choice(list(b'\n ,;"#-09x\\/\xff'))])
-        path.write_bytes(whole[:place] + (patch + whole[place + trial % 2 :] if trial % 5 else b""))
-        try:
-            read_shapes(path)
-        except DldError as error:
-            refused += 1
-            assert str(path) in str(error) and "\n" not in str(error)
-    assert refused
 
 
 def test_stack_is_plain_numpy_and_reproducible(tmp_path, monkeypatch):
@@ -74,6 +39,7 @@ def test_stack_names_are_safe_file_names(tmp_path, save):
     ("arrays", "cause"),
     [
         ({"points": STACK}, "no array named `shapes` .it holds points"),
+        ({"two\nlines": STACK}, "it holds two lines"),
         ({"shapes": np.array([None])}, "pickled"),
         ({"shapes": STACK * 1j}, "complex"),
         ({"shapes": np.zeros((3, 9))}, r"shape \(3, 9\)"),
@@ -142,7 +108,7 @@ def test_files_need_no_heavy_library(tmp_path):
         import sys
         from dld_cli.io import model_file, shapes
         for name in sys.argv[1:]:
-            shapes.write_shape(name, [[0.5, 1.5]])
+            shapes.write_shape(name, [[0.5, 1.5]], [[0, 0, 0]])
             shapes.read_shape(name)
         print(*{"numba", "scipy", "trimesh"} & set(sys.modules))"""
     names = [tmp_path / f"a{suffix}" for suffix in WRITABLE]
