@@ -9,6 +9,7 @@ from dld_cli.batch.job import Job, Record
 from dld_cli.batch.summary import write_summary
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, warn
+from dld_cli.io.formats import stem_of, suffix_of
 from dld_cli.io.shapes import SUMMARY_NAME
 
 
@@ -18,15 +19,15 @@ def fit_into_folder(job: Job, targets: Iterable[Target], folder: Path, suffix: s
     taken, rows = {SUMMARY_NAME}, []
     for target in targets:
         output = folder / _claim_name(target, suffix, taken)
-        record = job.fit(replace(target, name=output.stem), output)  # namesakes must not share landmarks
-        rows.append({"name": output.stem, **record})
+        record = job.fit(replace(target, name=stem_of(output)), output)  # namesakes must not share landmarks
+        rows.append({"name": stem_of(output), **record})
         yield record
     write_summary(folder / SUMMARY_NAME, rows)
 
 
 def _prepare(job: Job, folder: Path, suffix: str) -> None:
     for real, given in job.inputs.items():
-        if given.suffix.lower() == suffix and Path(real).parent == folder.resolve():
+        if suffix_of(given) == suffix and Path(real).parent == folder.resolve():
             raise DldError(f"holds the input {given}, which a fit could replace", "Choose another folder", folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)

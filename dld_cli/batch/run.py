@@ -11,7 +11,7 @@ from dld_cli.batch.landmarks import LandmarkTables
 from dld_cli.batch.targets import read_targets
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.settings import Settings
-from dld_cli.io.formats import STACKS, WRITABLE
+from dld_cli.io.formats import STACKS, WRITABLE, suffix_of
 from dld_cli.io.model_file import load_model
 from dld_cli.io.shapes import check_format, list_inputs
 
@@ -37,6 +37,7 @@ def register_files(
     job = Job(shape_model, settings, tables, inputs, progress)
     targets = read_targets(files)
     first = list(islice(targets, 2))
+    has_faces = shape_model.faces is not None
     is_folder = out.is_dir() or output.endswith(("/", os.sep))
     could_be_several = Path(paths[0]).is_dir() or files[0].suffix.lower() in STACKS
 
@@ -45,16 +46,17 @@ def register_files(
     elif len(first) > 1 and tables and not tables.is_folder:
         remedy = "Give --landmarks a folder with a <name>.csv for each"
         raise UsageError("is one landmark table, but there are several targets", remedy, tables.path)
-    elif len(first) > 1 and out.suffix.lower() in WRITABLE and not is_folder:
+    elif len(first) > 1 and suffix_of(out) in WRITABLE and not is_folder:
         raise UsageError("names one file, but there are several targets", "Name a folder for their fits", output)
     elif len(first) > 1 or is_folder or (not out.suffix and (suffix or could_be_several)):
         if os.path.realpath(out) in inputs:
             raise DldError("is also an input", "Choose another output path", output)
+        check_format(out / f"fit{suffix or DEFAULT_SUFFIX}", has_faces)
         yield from fit_into_folder(job, chain(first, targets), out, suffix or DEFAULT_SUFFIX)
-    elif suffix and suffix != out.suffix.lower():
+    elif suffix and suffix != suffix_of(out):
         raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", output)
     else:
-        check_format(out)
+        check_format(out, has_faces)
         yield job.fit(first[0], out)
 
 

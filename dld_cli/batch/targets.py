@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Shape
+from dld_cli.io.formats import stem_of
 from dld_cli.io.shapes import read_shapes
 
 
@@ -25,7 +26,7 @@ def read_targets(files: Sequence[Path]) -> Iterator[Target]:
         try:
             shapes = read_shapes(file)
         except DldError as error:
-            yield Target(file.stem, str(file), error)
+            yield Target(stem_of(file), str(file), error)
             continue
         share = 1 / (len(files) * len(shapes))
         for index, shape in enumerate(shapes):
