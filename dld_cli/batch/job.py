@@ -14,6 +14,7 @@ from dld_cli.core.registration import register
 from dld_cli.core.settings import Settings
 from dld_cli.io.atomic import check_output
 from dld_cli.io.shapes import write_shape
+from dld_cli.io.trace import write_trace
 
 Record = dict[str, Any]  # a line of `register --json`
 
@@ -27,6 +28,7 @@ class Job:
     landmarks: LandmarkTables | None
     inputs: dict[str, Path]
     progress: Callable[[str, float], None]
+    trace: Path | None
 
     def check(self, output: Path) -> None:
         """Refuse an output that is an input or cannot be written."""
@@ -44,7 +46,13 @@ class Job:
                 raise target.content
             self.check(output)
             landmarks = self.landmarks.of(target.name) if self.landmarks else None
-            fit = register(self.model, target.content, landmarks=landmarks, progress=progress, **asdict(self.settings))
+            steps: list[Any] = []
+            trace = (lambda *step: steps.append(step)) if self.trace else None
+            fit = register(
+                self.model, target.content, landmarks=landmarks, progress=progress, trace=trace, **asdict(self.settings)
+            )
+            if self.trace:
+                write_trace(self.trace, steps, fit.faces)
             write_shape(output, fit)
         except UsageError:
             raise

@@ -1,5 +1,6 @@
 """`dld register`."""
 
+from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
@@ -12,7 +13,7 @@ from dld_cli.core.settings import ESTEPS, METHODS, POSES, Settings
 
 
 def command(
-    model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train`.")],
+    model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train`; for cpd and tps-rpm, any shape.")],
     targets: Annotated[list[str], Argument(metavar="TARGET", help="Files, folders or stacks.")],
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A file; for several targets, a folder.")],
     scale: Annotated[
@@ -28,7 +29,7 @@ def command(
     ] = None,
     refine: Annotated[bool, Option("--refine", help="End with a smooth step onto the scan's own surface.")] = False,
     method: Annotated[
-        str, Option(metavar="|".join(METHODS), help="Coarse to fine (auto), or as in the paper (dld).")
+        str, Option(metavar="|".join(METHODS), help="Hands-free (auto), the paper's (dld), or one of its rivals.")
     ] = Settings.method,
     estep: Annotated[str, Option(metavar="|".join(ESTEPS), help="How matches are summed.")] = Settings.estep,
     omega: Annotated[float | None, Option(metavar="W", help="The share of outliers, from 0 to below 1.")] = None,
@@ -36,6 +37,12 @@ def command(
     fixed_gamma: Annotated[bool, Option("--fixed-gamma", help="Do not relax gamma near convergence.")] = False,
     modes: Annotated[int | None, Option(metavar="K", help="Use only the first K modes.")] = None,
     max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
+    as_placed: Annotated[bool, Option("--as-placed", help="Start without centring and sizing; not for auto.")] = False,
+    nystrom_samples: Annotated[int, Option(metavar="L", help="For --estep nystrom.")] = Settings.nystrom_samples,
+    ifgt_error: Annotated[float, Option(metavar="E", help="The bound of --estep ifgt.")] = Settings.ifgt_error,
+    mu: Annotated[float, Option(metavar="M", help="The squared range of --method icp.")] = Settings.mu,
+    beta: Annotated[float, Option(metavar="B", help="The kernel width of --method cpd.")] = Settings.beta,
+    trace: Annotated[str | None, Option(metavar="FILE.npz", help="Save every iteration of one target's fit.")] = None,
     seed: Annotated[int, Option(metavar="S", help="The seed of any random choice.")] = Settings.seed,
     threads: Annotated[int | None, Option(metavar="N", help="By default DLD_THREADS, or every core.")] = None,
     file_format: Annotated[
@@ -48,20 +55,8 @@ def command(
 
     Each fit has the model's points and faces, in the target's frame and units.
     """
-    settings = Settings(
-        method=method,
-        estep=estep,
-        omega=omega,
-        gamma=gamma,
-        fixed_gamma=fixed_gamma,
-        modes=modes,
-        max_iterations=max_iterations,
-        scale=scale,
-        pose=pose,
-        mirror=mirror,
-        refine=refine,
-        seed=seed,
-    )
+    given = locals()
+    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
     if threads is not None and threads < 1:
         raise UsageError(f"--threads is {threads}", "Give 1 or more")
 
@@ -72,7 +67,14 @@ def command(
     verdicts = set()
     with progress_bar("register") as bar:
         records = register_files(
-            model, targets, output, file_format=file_format, settings=settings, landmarks=landmarks, progress=bar
+            model,
+            targets,
+            output,
+            file_format=file_format,
+            settings=settings,
+            landmarks=landmarks,
+            trace=trace,
+            progress=bar,
         )
         for record in records:
             _show(record, as_json)

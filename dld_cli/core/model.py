@@ -30,6 +30,11 @@ class ShapeModel:
     faces: Array | None = None
     discarded_variance: float = 0.0
 
+    @classmethod
+    def rigid(cls, points: Array, faces: Array | None) -> "ShapeModel":
+        """One shape, as a model with no modes."""
+        return cls(points, np.empty((0, *points.shape)), np.empty(0), np.empty((0, 0)), faces)
+
     @property
     def dimension(self) -> int:
         return int(self.mean.shape[1])

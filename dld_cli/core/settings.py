@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from dld_cli.core.errors import UsageError
 
-METHODS = ("auto", "dld")
-ESTEPS = ("auto", "direct", "grid")
+METHODS = ("auto", "dld", "gmm-asm", "icp", "cpd", "tps-rpm")
+UNTRAINED_METHODS = ("cpd", "tps-rpm")  # these move the mean freely, and so take a plain shape too
+ESTEPS = ("auto", "direct", "grid", "nystrom", "ifgt")
 POSES = ("search", "keep")
 
 
@@ -26,18 +27,29 @@ class Settings:
     mirror: bool = False
     refine: bool = False
     seed: int = 0
+    as_placed: bool = False
+    nystrom_samples: int = 500
+    ifgt_error: float = 1e-6
+    mu: float = 1e-4  # of `icp`, the paper's
+    beta: float = 2.0  # of `cpd`, its authors'
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES)):
             _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
         _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
         _require(self.gamma is None or 0 <= self.gamma < math.inf, "gamma", self.gamma, "Give 0 or more")
-        for name in ("modes", "max_iterations"):
+        for name in ("modes", "max_iterations", "nystrom_samples"):
             _require(
                 getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more"
             )
         _require(self.seed >= 0, "seed", self.seed, "Give 0 or more")
-        self.scale_bounds()
+        _require(1e-12 <= self.ifgt_error < 1, "ifgt_error", self.ifgt_error, "Give from 1e-12 to below 1")
+        for name in ("mu", "beta"):
+            _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "Give more than 0")
+        if self.scale_bounds() and self.method in UNTRAINED_METHODS:
+            raise UsageError(f"--scale cannot hold --method {self.method}, which warps freely", "Leave it out")
+        if self.as_placed and self.method == "auto":
+            raise UsageError("--as-placed is not part of --method auto", "Use --pose keep, or another method")
         for name in ("mirror", "refine"):
             if getattr(self, name):
                 self.require_auto(f"--{name}")

@@ -60,7 +60,7 @@ def test_follows_algorithm_1_written_out_with_full_matrices(problem):
     (m, d), n, omega = model.mean.shape, len(x), 0.01
     u, h, y = model.mean.ravel(), model.modes.reshape(6, -1).T, model.mean
     volume, variance = np.prod(np.ptp(x, axis=0) * (n + 1) / (n - 1)), cdist(x, y, "sqeuclidean").mean() / d
-    for state in islice(paper.dependent_landmark_drift(model, x, direct, omega, GAMMA, False), 12):
+    for state in islice(paper.dependent_landmark_drift(paper.Task(model, x, direct, omega, GAMMA), False), 12):
         p = probabilities(y, x, variance, (2 * np.pi * variance) ** (d / 2) * omega / (1 - omega) * m / volume)
         total, big_p = p.sum(), np.diag(np.repeat(p.sum(axis=1), d))
         h_p = np.kron(np.ones(m), np.eye(d)) @ big_p @ h / total

@@ -1,8 +1,27 @@
-"""E-steps. All have the signature `EStep`; `ESTEPS` finds one by name."""
+"""The four E-steps, behind the one signature `EStep`."""
+
+from functools import partial
 
 from dld_cli.core.estep.exact import direct, grid
 from dld_cli.core.estep.expectation import EStep, Expectation
+from dld_cli.core.estep.ifgt import ifgt
+from dld_cli.core.estep.nystrom import nystrom
+from dld_cli.core.settings import Settings
 
-ESTEPS: dict[str, EStep] = {"auto": grid, "direct": direct, "grid": grid}
+__all__ = ["EStep", "Expectation", "choose_estep"]
 
-__all__ = ["ESTEPS", "EStep", "Expectation"]
+SMALL_SETS = 4  # in Nyström samples: with fewer points than this in the smaller set, every pair costs less
+
+
+def choose_estep(settings: Settings, smaller_count: int) -> tuple[str, EStep]:
+    """The E-step that the settings ask for, and its name."""
+    name = settings.estep
+    if name == "auto":
+        name = "nystrom" if smaller_count > SMALL_SETS * settings.nystrom_samples else "direct"
+    steps: dict[str, EStep] = {
+        "direct": direct,
+        "grid": grid,
+        "nystrom": partial(nystrom, samples=settings.nystrom_samples, seed=settings.seed),
+        "ifgt": partial(ifgt, error=settings.ifgt_error),
+    }
+    return name, steps[name]

@@ -14,17 +14,22 @@ MOST_BLOCKS = 4  # more would use more cores, but each has sums of its own to cl
 SMALLEST_BLOCK = 64 * WIDTH
 
 
-def direct(moved: Array, target: Array, variance: float, outlier_term: float) -> Expectation:
+def direct(
+    moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
+) -> Expectation:
     """Every pair."""
-    return _expect(moved, target, variance, outlier_term, np.inf)
+    return _expect(
+        as_cloud(moved, 1.0 if mixing is None else mixing), len(moved), target, variance, outlier_term, np.inf
+    )
 
 
-def grid(moved: Array, target: Array, variance: float, outlier_term: float) -> Expectation:
+def grid(moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None) -> Expectation:
     """Both sets are sorted into cells, and only cells within a few σ of each other meet."""
     model_order, target_order = in_parallel(tile_order, (moved, target))
     faintest = NEGLIGIBLE * min(max(outlier_term, SMALLEST_OUTLIER_TERM), 1.0)
     reach = float(np.sqrt(-2 * variance * np.log(faintest)))
-    found = _expect(moved[model_order], target[target_order], variance, outlier_term, reach)
+    cloud = as_cloud(moved[model_order], 1.0 if mixing is None else mixing[model_order])
+    found = _expect(cloud, len(moved), target[target_order], variance, outlier_term, reach)
     model_rows, target_rows = np.argsort(model_order), np.argsort(target_order)
     return Expectation(
         found.model_mass[model_rows], found.target_mass[target_rows], found.pull[model_rows], found.log_evidence
@@ -49,12 +54,11 @@ def gaussian_sums(
     return sum(sums[1:], sums[0].astype(np.float64)), np.concatenate(affinities, dtype=np.float64), sum(residuals)
 
 
-def _expect(moved: Array, target: Array, variance: float, outlier_term: float, reach: float) -> Expectation:
+def _expect(model: Array, count: int, target: Array, variance: float, outlier_term: float, reach: float) -> Expectation:
     parts = cloud_blocks(target, np.ones(len(target)))
-    sums, affinity, _ = gaussian_sums(as_cloud(moved), parts, variance, outlier_term, reach)
-    count, dimension = moved.shape
+    sums, affinity, _ = gaussian_sums(model, parts, variance, outlier_term, reach)
     affinity = affinity[: len(target)]
     evidence = affinity + max(outlier_term, SMALLEST_OUTLIER_TERM)
     return Expectation(
-        sums[WEIGHT, :count], affinity / evidence, sums[:dimension, :count].T, float(np.log(evidence).sum())
+        sums[WEIGHT, :count], affinity / evidence, sums[: target.shape[1], :count].T, float(np.log(evidence).sum())
     )

@@ -1,7 +1,7 @@
 """What an E-step returns, and the outlier term that it takes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -25,8 +25,11 @@ class Expectation:
         return self.pull / np.maximum(self.model_mass, 1e-300)[:, None]
 
 
-# (moved model points, target, σ², the outlier term c), with coordinates centred and of order one
-EStep = Callable[[Array, Array, float, float], Expectation]
+class EStep(Protocol):
+    def __call__(
+        self, moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
+    ) -> Expectation:
+        """Coordinates are centred and of order one. `mixing` weights the moved points' Gaussians; by default, by 1."""
 
 
 def outlier_term(variance: float, omega: float, model_count: int, volume: float, dimension: int) -> float:

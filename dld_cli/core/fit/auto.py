@@ -2,9 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from dld_cli.core.fit.estimate import Estimate, Progress
+from dld_cli.core.fit.estimate import Estimate, Watchers
 from dld_cli.core.fit.hypotheses import Stage, improve
 from dld_cli.core.fit.matching import Matcher
 from dld_cli.core.fit.polish import polish
@@ -12,26 +10,32 @@ from dld_cli.core.fit.problem import Problem, is_mirrored
 from dld_cli.core.fit.refine import refine
 from dld_cli.core.fit.search import STAGES, Finalists, search
 from dld_cli.core.fit.settle import is_coarser, settle
-from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
+from dld_cli.core.kernels.states import COEFFICIENTS
+from dld_cli.core.shape import Array
 
 LAST_STAGE = Stage(clusters=2048, modes=80, iterations=12, samples=800, heat=1.2)
 
 
-def fit_auto(problem: Problem, progress: Progress) -> Estimate:
-    progress("searching", 0.2)
+def fit_auto(problem: Problem, watchers: Watchers) -> Estimate:
+    watchers.progress("searching", 0.2)
     found = search(problem)
     state = improve(problem, found.states[:1], LAST_STAGE, found.grip(0))[0]
 
-    progress("polishing", 0.7)
+    watchers.progress("polishing", 0.7)
     match = Matcher(problem, state, found.grip(0))
-    state, iterations, converged = polish(problem, state, match)
+
+    def record(state: Array) -> None:
+        if watchers.trace:
+            watchers.trace(problem.user_points(state), problem.user_sigma(state), match.objective())
+
+    state, iterations, converged = polish(problem, state, match, record)
     if is_coarser(problem, state):
-        state = settle(problem, state)
+        record(state := settle(problem, state))
 
     return Estimate(
         pose=problem.user_pose(state),
         coefficients=state[COEFFICIENTS:],
-        sigma=float(np.sqrt(state[VARIANCE])) / problem.scan.frame.scale,
+        sigma=problem.user_sigma(state),
         iterations=iterations + sum(problem.iterations(stage.iterations) for stage in (*STAGES, LAST_STAGE)),
         converged=converged,
         resolved={"estep": "direct" if problem.settings.estep == "direct" else "grid"},

@@ -9,6 +9,13 @@ from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
 Progress = Callable[[str, float], None]  # the stage's name, and the share of the fit that is done
+Trace = Callable[[Array, float, float], None]  # the points, σ and the objective after an iteration, in the user's units
+
+
+@dataclass(frozen=True)
+class Watchers:
+    progress: Progress
+    trace: Trace | None = None
 
 
 @dataclass(frozen=True, eq=False)

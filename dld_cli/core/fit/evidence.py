@@ -54,7 +54,7 @@ def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
         coverage=float(np.average(seen, weights=shares)),
         hanging=float(np.quantile(back, FARTHEST)) / radius,
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
-        strain=float(np.sqrt(np.mean(estimate.coefficients**2))),
+        strain=float(np.linalg.norm(estimate.coefficients) / np.sqrt(max(len(estimate.coefficients), 1))),
         spread=float(completion_spread(problem, problem.state_of(estimate.pose, estimate.coefficients)).max()),
         points=len(scan.points),
     )

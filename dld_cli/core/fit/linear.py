@@ -25,7 +25,7 @@ def jacobian(problem: Problem, shape: Array, columns: Array) -> Array:
     """(K + 7, 3, len(columns)), in float32."""
     modes, points = problem.pyramid.modes, shape[:, columns]
     rows = np.zeros((modes + POSE_SIZE, 3, len(columns)), np.float32)
-    rows[:modes] = problem.pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, -1)
+    rows[:modes] = problem.pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, len(columns))
     for row, unit in enumerate(np.eye(POSE_SIZE)):
         rows[modes + row] = pose_motion(points, unit)
     return rows

@@ -41,9 +41,10 @@ class Matcher:
         moved = state[SCALE] * rotation @ shape + state[TRANSLATION:VARIANCE, None]
         outliers = (2 * np.pi * variance) ** (problem.dimension / 2) * OUTLIER_DENSITY * omega / (1 - omega)
         cloud = as_cloud(moved.T, self.mixing)
-        sums, _, residual = gaussian_sums(
+        sums, affinity, residual = gaussian_sums(
             cloud, self.parts, variance, outliers, problem.reach * float(np.sqrt(variance))
         )
+        self._evidence = affinity, outliers, (1 - omega) / (2 * np.pi * variance) ** (problem.dimension / 2)
         mass = sums[WEIGHT].sum() + 1e-12
         sums = sums[:, : len(self.shares)] / mass
         state[VARIANCE] = max(residual / (mass * problem.dimension), SMALLEST_SIGMA**2)
@@ -58,6 +59,12 @@ class Matcher:
             sums[:3, problem.pins.columns] += weight * problem.pins.places.T
             matched[problem.pins.columns] += weight
         return matched, rotation.T / state[SCALE] @ (sums[:3] - matched * moved)
+
+    def objective(self) -> float:
+        """The negative log-likelihood a scan point, at the last call."""
+        affinity, outliers, normaliser = self._evidence
+        weights = np.concatenate([part[WEIGHT] for part in self.parts])
+        return -float(weights @ np.log(normaliser * (affinity + outliers) + 1e-300))
 
 
 def _visibility(problem: Problem, moved: Array) -> tuple[Array, Array]:

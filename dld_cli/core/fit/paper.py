@@ -21,44 +21,42 @@ SMALLEST_VARIANCE = 1e-12  # float32 coordinates resolve no less
 
 
 @dataclass(frozen=True, eq=False)
+class Task:
+    """The inputs of Algorithm 1, with lengths of order one."""
+
+    model: ShapeModel  # u, H and Λ
+    target: Array  # X
+    estep: EStep
+    omega: float
+    gamma: float
+    scale_range: tuple[float, float] = (0, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     weights: Array  # z
     pose: Similarity  # s, R, d
     moved: Array  # Y
     variance: float  # σ²
-    log_likelihood: float = -np.inf  # a target point, of the state before this one
+    objective: float = np.inf  # at the last E-step: the negative log-likelihood a target point
     converged: bool = False
 
 
-def dependent_landmark_drift(
-    model: ShapeModel,
-    target: Array,
-    estep: EStep,
-    omega: float,
-    gamma: float,
-    adaptive: bool,
-    scale_range: tuple[float, float] = (0, np.inf),
-) -> Iterator[State]:
-    """Yield the state after each iteration, until it converges. Lengths should be of order one."""
-    count, dimension = model.mean.shape
-    volume = outlier_volume(target)
-    state = initial_state(model, target)
+def dependent_landmark_drift(task: Task, adaptive: bool) -> Iterator[State]:
+    """Yield the state after each iteration, until it converges."""
+    state, volume, gamma = initial_state(task.model, task.target), outlier_volume(task.target), task.gamma
     while not state.converged:
-        previous = state.log_likelihood
-        matches = estep(
-            state.moved, target, state.variance, outlier_term(state.variance, omega, count, volume, dimension)
-        )
-        likelihood = log_likelihood(matches, state.variance, omega)
-
-        state = update_shape(model, state, matches, gamma)  # M-step (a)
-        state = update_pose(state, matches, scale_range)  # M-step (b)
-        state = update_variance(state, matches, target)  # M-step (c)
-
-        converged = abs(likelihood - previous) < TOLERANCE or state.variance <= SMALLEST_VARIANCE
-        if converged and adaptive and gamma > RELAXED_GAMMA:
-            gamma, likelihood, converged = RELAXED_GAMMA, -np.inf, False
-        state = replace(state, log_likelihood=likelihood, converged=converged)
-        yield state
+        matches, objective = expect(task, state, volume)  # E-step
+        state = update_shape(task.model, state, matches, gamma)  # M-step (a)
+        state = update_pose(state, matches, task.scale_range)  # M-step (b)
+        state = update_variance(state, matches, task.target)  # M-step (c)
+        state = judged(state, objective)
+        if state.converged and adaptive and gamma > RELAXED_GAMMA:
+            state, gamma = replace(state, converged=False), RELAXED_GAMMA
+            yield state
+            state = replace(state, objective=np.inf)  # the next E-step has yet to feel the change
+        else:
+            yield state
 
 
 def initial_state(model: ShapeModel, target: Array) -> State:
@@ -68,6 +66,15 @@ def initial_state(model: ShapeModel, target: Array) -> State:
         (target**2).sum(axis=1).mean() - 2 * target.mean(axis=0) @ mean.mean(axis=0) + (mean**2).sum(axis=1).mean()
     )
     return State(np.zeros(len(model.variances)), Similarity.identity(model.dimension), mean, squares / model.dimension)
+
+
+def expect(task: Task, state: State, volume: float) -> tuple[Expectation, float]:
+    """P1, Pᵀ1 and PX, and the mean of -log p(x) over the target."""
+    count, dimension = state.moved.shape
+    outliers = outlier_term(state.variance, task.omega, count, volume, dimension)  # c
+    matches = task.estep(state.moved, task.target, state.variance, outliers)
+    normaliser = np.log((1 - task.omega) / count) - dimension / 2 * np.log(2 * np.pi * state.variance)
+    return matches, -float(matches.log_evidence / len(task.target) + normaliser)
 
 
 def update_shape(model: ShapeModel, state: State, matches: Expectation, gamma: float) -> State:
@@ -107,8 +114,7 @@ def update_variance(state: State, matches: Expectation, target: Array) -> State:
     return replace(state, variance=max(squares / (matches.model_mass.sum() * target.shape[1]), SMALLEST_VARIANCE))
 
 
-def log_likelihood(matches: Expectation, variance: float, omega: float) -> float:
-    """The mean of log p(x) over the target."""
-    count, dimension = matches.pull.shape
-    normaliser = np.log((1 - omega) / count) - dimension / 2 * np.log(2 * np.pi * variance)
-    return float(matches.log_evidence / len(matches.target_mass) + normaliser)
+def judged(state: State, objective: float, tolerance: float = TOLERANCE) -> State:
+    """The stopping rule."""
+    converged = abs(objective - state.objective) < tolerance or state.variance <= SMALLEST_VARIANCE
+    return replace(state, objective=objective, converged=bool(converged))

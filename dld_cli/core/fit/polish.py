@@ -1,5 +1,7 @@
 """The last run of EM, on every point of the model."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dld_cli.core.fit.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
@@ -20,7 +22,9 @@ HESSIAN_POINTS = 3000  # the Hessian only steers, so a sample of the points serv
 HESSIAN_AGE = 8  # iterations
 
 
-def polish(problem: Problem, state: Array, match: Matcher) -> tuple[Array, int, bool]:
+def polish(
+    problem: Problem, state: Array, match: Matcher, after_step: Callable[[Array], None]
+) -> tuple[Array, int, bool]:
     """The final state, the iterations that it took and whether it converged."""
     state, modes = state.copy(), problem.pyramid.modes
     shape, change, bends = shape_of(problem, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
@@ -41,6 +45,7 @@ def polish(problem: Problem, state: Array, match: Matcher) -> tuple[Array, int, 
         change, bends = length * step + MOMENTUM * change, length * bent + MOMENTUM * bends
         advance(state, modes, change, *problem.scale_range)
         shape = shape + bends
+        after_step(state)
 
         stride = (state[SCALE] * length * np.sqrt(motion) / (1 - MOMENTUM) - SMALLEST_SIGMA) / sigma
         if iteration >= FEWEST_ITERATIONS and stride < SETTLED and state[VARIANCE] > 0.95 * sigma**2:

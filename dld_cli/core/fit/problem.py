@@ -94,6 +94,13 @@ class Problem:
     def iterations(self, wanted: int) -> int:
         return min(wanted, self.settings.max_iterations or wanted)
 
+    def user_points(self, state: Array) -> Array:
+        moved = placed(self.pyramid.full, state[None])[0, np.argsort(self.pyramid.order), : self.dimension]
+        return self.scan.frame.inverse()(moved)
+
+    def user_sigma(self, state: Array) -> float:
+        return float(np.sqrt(state[VARIANCE])) / self.scan.frame.scale
+
     def state_of(self, pose: Similarity, coefficients: Array) -> Array:
         """The inverse of `user_pose`."""
         inner = self.scan.frame.after(pose).after(self.pyramid.frame.inverse())

@@ -158,8 +158,8 @@ def _left_out_residual(model: ShapeModel) -> float:
     """
     count, modes = model.scores.shape
     squares = model.discarded_variance
-    if count == modes + 1:
+    if modes and count == modes + 1:
         squares += float(np.median((count - 1) ** 2 / (model.scores**2 / model.variances).sum(axis=1)))
-    elif count == 0 and not squares:
+    elif count == 0 and modes and not squares:
         squares = modes * float(model.variances[-1]) / 2  # the tail of a spectrum that falls with the cube of the rank
     return float(np.sqrt(squares / model.mean.size))

@@ -1,66 +1,91 @@
-"""Runs the paper's method in the frame that its parameters assume."""
+"""Runs the paper's method and its rivals, each in the frame that its parameters assume."""
 
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from dld_cli.core.estep import ESTEPS
-from dld_cli.core.fit.estimate import Estimate, Progress
-from dld_cli.core.fit.paper import dependent_landmark_drift
+from dld_cli.core.baselines import cpd, gmm_asm, icp, tps_rpm
+from dld_cli.core.estep import choose_estep
+from dld_cli.core.fit.estimate import Estimate, Watchers
+from dld_cli.core.fit.paper import State, Task, dependent_landmark_drift
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
-from dld_cli.core.shape import Array
+from dld_cli.core.shape import Array, longest_side
 from dld_cli.core.similarity import Similarity
 
-# The paper's ω for bodies, and its γ for hands: its 1e-4 for bodies lets a model with little variance run wild.
-OMEGA, GAMMA = 1e-4, 1e-3
 SMALLEST_SCALE = 1e-6  # the first, blurred iterations shrink the model, and it cannot grow back from nothing
-MAX_ITERATIONS = 1000
 
 
-def fit_paper(model: ShapeModel, target: Array, settings: Settings, progress: Progress) -> Estimate:
-    """γ is a squared length, so both sets are centred and scaled until the mean's longest side is 1."""
-    to_model = _centring(model.mean, 1 / model.size)
-    unit_model = replace(model, mean=to_model(model.mean), variances=model.variances * to_model.scale**2)
-    ratio = _radius(target) / _radius(model.mean)
+def _radius(points: Array) -> float:
+    return float(np.sqrt(points.var(axis=0).sum()))
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method and its defaults. These are the paper's ω for bodies, and its γ for hands: its 1e-4 for bodies lets a
+    model with little variance run wild."""
+
+    run: Callable[[Task, Settings], Iterator[State]]
+    omega: float = 1e-4
+    gamma: float = 1e-3
+    max_iterations: int = 1000
+    size: Callable[[Array], float] = longest_side  # the measure by which the mean is scaled to 1
+
+
+METHODS = {
+    "dld": Method(lambda task, settings: dependent_landmark_drift(task, adaptive=not settings.fixed_gamma)),
+    "gmm-asm": Method(lambda task, _: gmm_asm.gmm_asm(task)),
+    "icp": Method(lambda task, settings: icp.icp(task, settings.mu)),
+    "cpd": Method(
+        lambda task, settings: cpd.cpd(task, settings.beta), cpd.OMEGA, cpd.LAMBDA, cpd.MAX_ITERATIONS, _radius
+    ),
+    "tps-rpm": Method(lambda task, _: tps_rpm.tps_rpm(task), gamma=tps_rpm.BENDING),
+}
+
+
+def fit_single_start(model: ShapeModel, target: Array, settings: Settings, watchers: Watchers) -> Estimate:
+    method = METHODS[settings.method]
+    to_model = _centring(model.mean, 1 / method.size(model.mean))
+    ratio = 1.0 if settings.as_placed else _radius(target) / _radius(model.mean)
     lowest, highest = settings.scale_bounds() or (SMALLEST_SCALE * ratio, np.inf)
     guess = min(max(ratio, lowest), highest)
-    to_target = _centring(target, to_model.scale / guess)
-    omega = OMEGA if settings.omega is None else settings.omega
-    gamma = GAMMA if settings.gamma is None else settings.gamma
-    limit = settings.max_iterations or MAX_ITERATIONS
-
-    states = dependent_landmark_drift(
-        unit_model,
-        to_target(target),
-        ESTEPS[settings.estep],
-        omega,
-        gamma,
-        not settings.fixed_gamma,
-        (lowest / guess, highest / guess),
+    to_target = _centring(model.mean if settings.as_placed else target, to_model.scale / guess)
+    estep_name, estep = choose_estep(settings, min(len(target), len(model.mean)))
+    task = Task(
+        model=replace(model, mean=to_model(model.mean), variances=model.variances * to_model.scale**2),
+        target=to_target(target),
+        estep=estep,
+        omega=method.omega if settings.omega is None else settings.omega,
+        gamma=method.gamma if settings.gamma is None else settings.gamma,
+        scale_range=(lowest / guess, highest / guess),
     )
-    for iteration, state in enumerate(islice(states, limit), 1):  # noqa: B007
-        progress("fitting", iteration / (iteration + 50))
+    limit = settings.max_iterations or method.max_iterations
+
+    for iteration, state in enumerate(islice(method.run(task, settings), limit), 1):
+        watchers.progress("fitting", iteration / (iteration + 50))
+        if watchers.trace:
+            watchers.trace(
+                to_target.inverse()(state.moved), float(np.sqrt(state.variance)) / to_target.scale, state.objective
+            )
+
     return Estimate(
         pose=to_target.inverse().after(state.pose).after(to_model),
-        coefficients=state.weights / np.sqrt(unit_model.variances),
+        coefficients=state.weights / np.sqrt(task.model.variances),
         sigma=float(np.sqrt(state.variance)) / to_target.scale,
         iterations=iteration,
         converged=state.converged,
         resolved={
-            "omega": omega,
-            "gamma": gamma,
+            "omega": task.omega,
+            "gamma": task.gamma,
             "max_iterations": limit,
             "pose": "keep",
-            "estep": ESTEPS[settings.estep].__name__,
+            "estep": estep_name,
         },
+        displacement=None if len(model.variances) else (state.moved - task.model.mean) / to_model.scale,
     )
 
 
 def _centring(points: Array, scale: float) -> Similarity:
     return Similarity(scale, np.eye(points.shape[1]), -scale * points.mean(axis=0))
-
-
-def _radius(points: Array) -> float:
-    return float(np.sqrt(points.var(axis=0).sum()))
