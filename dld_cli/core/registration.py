@@ -39,7 +39,9 @@ def register(
 
     `options` are the flags of `dld register`, with underscores. `landmarks` maps model points to their places on the
     target. `progress` is called with the name of the current stage and the share of the fit that is done, and
-    `trace` with the points, σ and the objective after each iteration. `cpd` and `tps-rpm` take a plain shape as `model`.
+    `trace` with the points, σ and the objective after each iteration.
+
+    For `cpd` and `tps-rpm`, `model` may be a plain shape.
     """
     began = time.perf_counter()
     settings, watchers = Settings(**options), Watchers(progress or (lambda stage, share: None), trace)

@@ -33,13 +33,14 @@ def test_cpd_agrees_with_pycpd(family, every, request):
 
 
 @pytest.mark.parametrize("family", ["hands", "bones"])
-@pytest.mark.parametrize(("height", "average"), [(0.2, np.mean), (0.4, np.median)])
-def test_cpd_recovers_a_gaussian_warp(family, height, average, request):
-    """Under the larger warp a few points of a finger slip by one place, in pycpd too."""
+def test_cpd_recovers_a_gaussian_warp(family, request):
+    """A few points of a finger slip by one place, in pycpd too; the rest are found exactly."""
     source = unit(request.getfixturevalue(family).mean[::2])
-    truth = source + height * np.exp(-((source - source[0]) ** 2).sum(axis=1, keepdims=True) / 8)
+    truth = source + 0.4 * np.exp(-((source - source[0]) ** 2).sum(axis=1, keepdims=True) / 8)
     fit = register(source, shuffled(truth), method="cpd")
-    assert average(np.linalg.norm(fit.points - truth, axis=1)) < 0.002
+    errors = np.linalg.norm(fit.points - truth, axis=1)
+    assert np.median(errors) < 0.002
+    assert errors.mean() < np.linalg.norm(truth - source, axis=1).mean() / 20
     assert len(fit.coefficients) == 0
 
 

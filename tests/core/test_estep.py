@@ -4,10 +4,10 @@ from scipy.spatial.distance import cdist
 
 from dld_cli import read_shape, register
 from dld_cli.core.estep import choose_estep
-from dld_cli.core.estep.exact import grid
+from dld_cli.core.estep.exact import direct
 from dld_cli.core.estep.expectation import outlier_volume
 from dld_cli.core.estep.ifgt import _by_series, fast_transform, truncation_order
-from dld_cli.core.estep.nystrom import nystrom
+from dld_cli.core.estep.nystrom import Nystrom
 from dld_cli.core.estep.transforms import exact_transform, in_bandwidths
 from dld_cli.core.settings import Settings
 
@@ -80,9 +80,9 @@ def test_the_series_bound_holds_and_is_tight_for_the_worst_pair(radius):
 
 def test_nystroms_error_falls_with_more_samples():
     moved, target = np.random.default_rng(0).random((2, 1500, 3))
-    exact = grid(moved, target, 0.2**2, 0.1).pull
+    exact = direct(moved, target, 0.2**2, 0.1).pull
     errors = [
-        np.abs(nystrom(moved, target, 0.2**2, 0.1, samples=count, seed=0, tolerated_loss=1).pull - exact).mean()
+        np.abs(Nystrom(count, seed=0, tolerated_loss=1)(moved, target, 0.2**2, 0.1).pull - exact).mean()
         for count in (30, 100, 300, 900)
     ]
     assert all(later < earlier / 3 for earlier, later in zip(errors, errors[1:], strict=False))
@@ -91,7 +91,7 @@ def test_nystroms_error_falls_with_more_samples():
 @pytest.mark.parametrize("sigma", [1e3, 1.0, 0.01])
 def test_nystrom_survives_a_singular_sample_and_a_small_sigma(sigma):
     moved = np.random.default_rng(0).random((400, 3)).repeat(3, axis=0)
-    found, exact = nystrom(moved, moved, sigma**2, 0.1, samples=500, seed=0), grid(moved, moved, sigma**2, 0.1)
+    found, exact = Nystrom(500, seed=0)(moved, moved, sigma**2, 0.1), direct(moved, moved, sigma**2, 0.1)
     np.testing.assert_allclose(found.pull, exact.pull, atol=1e-4)
 
 

@@ -1,4 +1,4 @@
-"""GMM-ASM (Rasoulian, Rohling and Abolmaesumi 2012), as the paper runs it: first the pose alone, then the shape alone."""
+"""GMM-ASM (Rasoulian, Rohling and Abolmaesumi 2012), as the paper runs it: the pose alone, then the shape alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -41,7 +41,6 @@ def update_weights(task: Task, state: State, matches: Expectation) -> State:
     model, mass = task.model, np.repeat(matches.model_mass, task.model.dimension)
     modes = model.modes.reshape(len(model.modes), -1)
     residuals = (state.pose.inverse()(matches.centroids()) - model.mean).ravel()
-    weighted = modes * np.sqrt(mass)
-    left = weighted @ weighted.T + np.diag(task.gamma / state.pose.scale**2 / model.variances)
+    left = paper.weighted_gram(modes, mass) + np.diag(task.gamma / state.pose.scale**2 / model.variances)
     weights = np.linalg.lstsq(left, modes @ (mass * residuals), rcond=None)[0]
     return replace(state, weights=weights, moved=state.pose(model.mean + (weights @ modes).reshape(model.mean.shape)))

@@ -62,10 +62,11 @@ def tps_rpm(task: Task) -> Iterator[State]:
 def softassign(task: Task, moved: Array, temperature: float, scaling: Array) -> tuple[Expectation, Array]:
     """Normalise the columns and rows of exp(-d² / T) in turn, each with a slack entry for outliers.
 
-    The E-step normalises the columns; the rows' factors go in as its mixing weights, and are returned.
+    The E-step normalises the columns; the rows' factors go in as its mixing weights, and are returned. Where the
+    target has more points, a row sums to its share of them, or the model would settle on any M of them.
     """
-    slack = np.sqrt(temperature / FIRST_TEMPERATURE) / np.e
+    slack, share = np.sqrt(temperature / FIRST_TEMPERATURE) / np.e, max(len(task.target) / len(moved), 1.0)
     for _ in range(SINKHORN_STEPS):
         matches = task.estep(moved, task.target, temperature / 2, slack, scaling)
-        scaling = scaling / (matches.model_mass + slack * scaling)
-    return matches, scaling
+        scaling = scaling / (matches.model_mass / share + slack * scaling)
+    return Expectation(matches.model_mass / share, matches.target_mass / share, matches.pull / share, 0.0), scaling

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from dld_cli.core.estep.exact import direct, grid
+from dld_cli.core.estep.exact import Grid, direct
 from dld_cli.core.estep.expectation import EStep, Expectation
 from dld_cli.core.estep.ifgt import ifgt
-from dld_cli.core.estep.nystrom import nystrom
+from dld_cli.core.estep.nystrom import Nystrom
 from dld_cli.core.settings import Settings
 
 __all__ = ["EStep", "Expectation", "choose_estep"]
@@ -14,14 +14,14 @@ SMALL_SETS = 4  # in Nyström samples: with fewer points than this in the smalle
 
 
 def choose_estep(settings: Settings, smaller_count: int) -> tuple[str, EStep]:
-    """The E-step that the settings ask for, and its name."""
+    """A new E-step for one fit, as the settings ask, and its name."""
     name = settings.estep
     if name == "auto":
         name = "nystrom" if smaller_count > SMALL_SETS * settings.nystrom_samples else "direct"
     steps: dict[str, EStep] = {
         "direct": direct,
-        "grid": grid,
-        "nystrom": partial(nystrom, samples=settings.nystrom_samples, seed=settings.seed),
+        "grid": Grid(),
+        "nystrom": Nystrom(settings.nystrom_samples, settings.seed),
         "ifgt": partial(ifgt, error=settings.ifgt_error),
     }
     return name, steps[name]

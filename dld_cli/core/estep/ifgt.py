@@ -46,7 +46,7 @@ def fast_transform(sources: Array, weights: Array, targets: Array, *, dimension:
         return near, exact_transform(offsets, weights[:, members], around[:, near])
 
     sums = np.zeros((len(weights), targets.shape[1]))
-    for near, part in in_parallel(of_cluster, np.flatnonzero(np.bincount(labels))):
+    for near, part in in_parallel(of_cluster, np.flatnonzero(np.bincount(labels)).tolist()):
         sums[:, near] += part
     return sums
 
@@ -96,7 +96,7 @@ def _by_series(offsets: Array, weights: Array, targets: Array, dimension: int, o
 
 @cache
 def _terms(dimension: int, order: int) -> tuple[Array, Array, Array]:
-    """Every monomial of degree below `order`: the earlier one and the axis that it is the product of, and 2^|α| / α!."""
+    """Each monomial of degree below `order`: the earlier one and the axis whose product it is, and 2^|α| / α!."""
     terms: list[tuple[int, int, float, tuple[int, ...]]] = [(0, 0, 1.0, ())]
     for parent, (_, last, constant, factors) in enumerate(terms):  # the list grows as it is walked
         for axis in range(last, dimension) if len(factors) + 1 < order else ():

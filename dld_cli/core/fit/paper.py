@@ -14,9 +14,11 @@ from dld_cli.core.estep.expectation import outlier_term, outlier_volume
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity, procrustes
+from dld_cli.core.threads import blocks, in_parallel
 
 TOLERANCE = 1e-4  # on the gain in log-likelihood a target point, over one iteration
 RELAXED_GAMMA = 1e-7  # adaptive γ drops to this once the fit first converges
+GRAM_BLOCK = 1024  # columns
 SMALLEST_VARIANCE = 1e-12  # float32 coordinates resolve no less
 
 
@@ -86,8 +88,11 @@ def update_shape(model: ShapeModel, state: State, matches: Expectation, gamma: f
     mode_centres = mass @ model.modes / total  # H_Pᵀ
     offset = (pull.sum(axis=0) - mass @ model.mean) / total  # x_P - u_P
 
-    weighted = modes * np.repeat(np.sqrt(mass), model.dimension)
-    left = weighted @ weighted.T - total * mode_centres @ mode_centres.T + np.diag(gamma / scale**2 / model.variances)
+    left = (
+        weighted_gram(modes, np.repeat(mass, model.dimension))
+        - total * mode_centres @ mode_centres.T
+        + np.diag(gamma / scale**2 / model.variances)
+    )
     right = modes @ (pull - mass[:, None] * model.mean).ravel() - total * mode_centres @ offset
     weights = np.linalg.lstsq(left, right, rcond=None)[0]  # least squares, because γ may be 0
 
@@ -118,3 +123,13 @@ def judged(state: State, objective: float, tolerance: float = TOLERANCE) -> Stat
     """The stopping rule."""
     converged = abs(objective - state.objective) < tolerance or state.variance <= SMALLEST_VARIANCE
     return replace(state, objective=objective, converged=bool(converged))
+
+
+def weighted_gram(modes: Array, weights: Array) -> Array:
+    """Hᵀ P H, in blocks that stay in the cache."""
+
+    def of_block(part: slice) -> Array:
+        weighted = modes[:, part] * np.sqrt(weights[part])
+        return weighted @ weighted.T
+
+    return np.sum(in_parallel(of_block, blocks(len(weights), 64, GRAM_BLOCK)), axis=0)

@@ -16,3 +16,10 @@ def kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A part of a kernel, not callable from Python. It is compiled into, and cached with, its callers."""
     return cast(Function, njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A formula that must become part of its caller's loop, or the loop would not be vectorised."""
+    return cast(
+        Function, njit(error_model="numpy", fastmath={"contract"}, forceinline=True, no_cfunc_wrapper=True)(function)
+    )

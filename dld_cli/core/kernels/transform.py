@@ -6,22 +6,23 @@ over a block of points with no sum across it, which LLVM vectorises as it stands
 
 import numpy as np
 
-from dld_cli.core.kernels.compiler import kernel, step
+from dld_cli.core.kernels.compiler import inlined, kernel
 from dld_cli.core.shape import Array
 
 BLOCK = 64
-_TAYLOR = tuple(float(value) for value in 1 / np.cumprod([1.0, *range(1, 13)])[::-1])
 
 
-@step
+@inlined
 def _gaussian(squared: float) -> float:
     """exp(-squared) to 1e-14, as the 64th power of a short series."""
-    small, value = -min(squared, 40.0) / 64, 0.0
-    for coefficient in _TAYLOR:
-        value = value * small + coefficient
-    for _ in range(6):
-        value *= value
-    return value
+    x = (squared if squared < 40.0 else 40.0) * (-1 / 64)
+    value = 1 / 40320 + x * (1 / 362880 + x * (1 / 3628800 + x * (1 / 39916800 + x * (1 / 479001600))))
+    value = 1 + x * (
+        1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * value))))))
+    )
+    value = (value * value) * (value * value)
+    value = (value * value) * (value * value)
+    return (value * value) * (value * value)
 
 
 @kernel
