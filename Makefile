@@ -1,8 +1,10 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
+STUDIES := bodies faces outlines cases trajectories timing
 
-.PHONY: install demo test bench
+.PHONY: install demo test bench reproduce $(STUDIES:%=paper-%)
+.NOTPARALLEL:
 
 install: .venv/installed
 
@@ -30,3 +32,8 @@ test: install
 
 bench: .venv/installed-bench
 	$(BIN)/python -m experiments.bench --data $(DATA) $(if $(QUICK),--quick)
+
+reproduce: $(STUDIES:%=paper-%)
+
+$(STUDIES:%=paper-%): paper-%: .venv/installed-bench
+	$(BIN)/python -m experiments.paper $* --data "$(DATA)" $(if $(filter-out 0,$(FULL)),--full) $(if $(FLAME),--flame "$(FLAME)")

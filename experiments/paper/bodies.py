@@ -1,0 +1,49 @@
+"""SCAPE bodies, leave-one-out: successes over rotation and translation, DLD against GMM-ASM."""
+
+from functools import cache, lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from dld_cli import register
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.shape import Array
+from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
+from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows
+
+THRESHOLD = 0.15  # on the worst point, in the paper's unit
+PAPER_OPTIONS = {"omega": 1e-4, "gamma": 1e-4, "as_placed": True}
+THINNED_POINTS, THINNED_STEP = 1000, 6
+
+
+@cache
+def scape(data: Path) -> Array:
+    return np.load(data / "scape_bodies.npz")["shapes"].astype(float)
+
+
+@lru_cache(maxsize=2)
+def left_out(data: Path, body: int, points: int) -> tuple[ShapeModel, Array]:
+    """A model of the other bodies, and this one (counted from 1), in the paper's unit."""
+    whole = scape(data)
+    shapes = whole[:, some_rows(whole.shape[1], points)] / paper_unit(whole)
+    return model_of(np.delete(shapes, body - 1, axis=0)), shapes[body - 1]
+
+
+def measure(plan: Plan, job: Job) -> Row:
+    model, body = left_out(plan.data, job["subject"], job["points"])
+    truth, method = moved(body, job["degrees"], job["shift"]), job["method"]
+    options = {} if method == "auto" else PAPER_OPTIONS | {"estep": "ifgt" if plan.full else "direct"}
+    row = scored(register(model, seeded(job["subject"]).permutation(truth), method=method, **options), truth)
+    return row | {"success": int(row["worst"] < THRESHOLD)}
+
+
+def study(plan: Plan, workers: int) -> list[Row]:
+    count, points = scape(plan.data).shape[:2]
+    jobs = grid(
+        subject=range(1, count + 1, 1 if plan.full else THINNED_STEP),
+        points=[points if plan.full else THINNED_POINTS],
+        degrees=range(-60, 61, 12) if plan.full else (-60, -36, 0, 36, 60),
+        shift=[step / 10 for step in range(-5, 6, 1 if plan.full else 5)],
+        method=("dld", "gmm-asm", "auto"),
+    )
+    return run(plan.folder / "bodies.csv", jobs, partial(measure, plan), workers)
