@@ -18,9 +18,13 @@ STUDIES = ("bodies", "faces", "outlines", "cases", "trajectories", "timing")
 
 def figures(study: str, plan: Plan, workers: int) -> Iterator[tuple[str, Figure]]:
     if study == "bodies":
-        yield study, charts.successes(bodies.study(plan, workers))
+        yield study, charts.successes(bodies.study(plan, workers), bodies.thresholds(plan))
+        if not plan.full:
+            bodies.unthinned(plan, workers)
+            bodies.stiffer(plan, workers)
     elif study == "faces":
-        yield f"faces-{faces.source(plan)}", charts.successes(faces.study(plan, workers))
+        thresholds = {str(faces.THRESHOLD): faces.THRESHOLD}
+        yield f"faces-{faces.source(plan)}", charts.successes(faces.study(plan, workers), thresholds)
     elif study == "outlines":
         yield study, charts.accuracies(outlines.study(plan, workers))
     elif study == "cases":

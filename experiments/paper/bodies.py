@@ -29,10 +29,20 @@ def left_out(data: Path, body: int, points: int) -> tuple[ShapeModel, Array]:
     return model_of(np.delete(shapes, body - 1, axis=0)), shapes[body - 1]
 
 
+def thresholds(plan: Plan) -> dict[str, float]:
+    """The paper's threshold, and the benchmark's looser reading of it, both in the paper's unit."""
+    return {
+        f"{THRESHOLD} of the paper's unit": THRESHOLD,
+        f"{THRESHOLD} of the file's unit": THRESHOLD / paper_unit(scape(plan.data)),
+    }
+
+
 def measure(plan: Plan, job: Job) -> Row:
     model, body = left_out(plan.data, job["subject"], job["points"])
     truth, method = moved(body, job["degrees"], job["shift"]), job["method"]
-    options = {} if method == "auto" else PAPER_OPTIONS | {"estep": "ifgt" if plan.full else "direct"}
+    options = {} if method == "auto" else PAPER_OPTIONS | {"estep": "ifgt" if plan.full else "auto"}
+    if "gamma" in job:
+        options["gamma"] = job["gamma"]
     row = scored(register(model, seeded(job["subject"]).permutation(truth), method=method, **options), truth)
     return row | {"success": int(row["worst"] < THRESHOLD)}
 
@@ -47,3 +57,21 @@ def study(plan: Plan, workers: int) -> list[Row]:
         method=("dld", "gmm-asm", "auto"),
     )
     return run(plan.folder / "bodies.csv", jobs, partial(measure, plan), workers)
+
+
+def unthinned(plan: Plan, workers: int) -> list[Row]:
+    """The default grid's middle cell with every point, which shows what thinning does to the result."""
+    count, points = scape(plan.data).shape[:2]
+    jobs = grid(
+        subject=range(1, count + 1, THINNED_STEP), points=[points], degrees=[0], shift=[0.0], method=("dld", "auto")
+    )
+    return run(plan.folder / "bodies-unthinned.csv", jobs, partial(measure, plan), workers)
+
+
+def stiffer(plan: Plan, workers: int) -> list[Row]:
+    """Two cells of the default grid with a stronger prior than the paper's, which shows what γ does to the result."""
+    subjects = range(1, len(scape(plan.data)) + 1, THINNED_STEP)
+    jobs = grid(
+        subject=subjects, points=[THINNED_POINTS], degrees=(0, 36), shift=[0.0], method=["dld"], gamma=(0.01, 0.1)
+    )
+    return run(plan.folder / "bodies-gamma.csv", jobs, partial(measure, plan), workers)

@@ -1,6 +1,7 @@
 """The studies' measurements as charts."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
@@ -16,27 +17,33 @@ DAMAGE_AXES = {
 }
 
 
-def successes(rows: list[Row]) -> Figure:
-    """A map for each method, with a cell for each rotation and translation."""
-    methods, angles, shifts = (distinct(rows, column) for column in ("method", "degrees", "shift"))
-    total = len(distinct(rows, "subject"))
-    drawn = figure(11, 1.3 + 0.36 * len(shifts))
-    panels = drawn.subplots(1, len(methods), sharey=True)
-    for axes, method in zip(panels, methods, strict=True):
-        wins = select(rows, method=method, success=1)
-        counts = np.array([[len(select(wins, degrees=angle, shift=shift)) for angle in angles] for shift in shifts])
-        edges = (np.arange(len(ticks) + 1) - 0.5 for ticks in (angles, shifts))
-        axes.pcolormesh(*edges, counts, cmap="Blues", vmin=-0.05 * total, vmax=1.15 * total, edgecolors="white")
-        for (row, column), count in np.ndenumerate(counts):
-            axes.text(column, row, count, ha="center", va="center", color="white" if count > 0.55 * total else INK)
-        axes.set_xticks(range(len(angles)), angles, fontsize=8)
-        axes.set_yticks(range(len(shifts)), shifts, fontsize=8)
-        axes.set(title=f"{method}: {counts.sum()} of {counts.size * total}", xlabel="rotation, degrees")
-        axes.tick_params(length=0)
-        axes.spines[:].set_visible(False)
-    panels[0].set_ylabel("translation")
-    drawn.suptitle(f"Successes among {total} subjects of {rows[0]['points']:,} points")
+def successes(rows: list[Row], thresholds: dict[str, float]) -> Figure:
+    """A map for each method and each named threshold on the worst point."""
+    methods, total = distinct(rows, "method"), len(distinct(rows, "subject"))
+    drawn = figure(11, (1.3 + 0.36 * len(distinct(rows, "shift"))) * len(thresholds))
+    blocks = drawn.subfigures(len(thresholds), squeeze=False).flat
+    for (name, threshold), block in zip(thresholds.items(), blocks, strict=True):
+        block.suptitle(f"Successes among {total} subjects of {rows[0]['points']:,} points: worst point within {name}")
+        panels = block.subplots(1, len(methods), sharey=True)
+        for axes, method in zip(panels, methods, strict=True):
+            _success_map(axes, select(rows, method=method), threshold, total)
+        panels[0].set_ylabel("translation")
     return drawn
+
+
+def _success_map(axes: Axes, rows: list[Row], threshold: float, total: int) -> None:
+    angles, shifts = distinct(rows, "degrees"), distinct(rows, "shift")
+    wins = [row for row in rows if row["worst"] < threshold]
+    counts = np.array([[len(select(wins, degrees=angle, shift=shift)) for angle in angles] for shift in shifts])
+    edges = (np.arange(len(ticks) + 1) - 0.5 for ticks in (angles, shifts))
+    axes.pcolormesh(*edges, counts, cmap="Blues", vmin=-0.05 * total, vmax=1.15 * total, edgecolors="white")
+    for (row, column), count in np.ndenumerate(counts):
+        axes.text(column, row, count, ha="center", va="center", color="white" if count > 0.55 * total else INK)
+    axes.set_xticks(range(len(angles)), angles, fontsize=8)
+    axes.set_yticks(range(len(shifts)), shifts, fontsize=8)
+    axes.set(title=f"{rows[0]['method']}: {len(wins)} of {len(rows)}", xlabel="rotation, degrees")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
 
 
 def times(rows: list[Row]) -> Figure:

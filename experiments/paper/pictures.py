@@ -15,21 +15,19 @@ BODY_VIEW = np.array([[0, 1], [0.7, 0], [-0.7, 0]])  # from 3-D to the page
 
 
 def trajectories(plan: Plan, rows: list[Row]) -> Figure:
-    """A block for each scene, with a row for each method."""
-    scenes = distinct(rows, "scene")
-    drawn = figure(11, 3.6 * len(scenes) if len(scenes) > 1 else 6)
-    for scene, block in zip(scenes, drawn.subfigures(len(scenes), squeeze=False).flat, strict=True):
-        fits, view = select(rows, scene=scene), BODY_VIEW if "body" in scene else np.eye(3, 2)
-        block.suptitle(f"{scene.capitalize()}: the target in blue, the model in red")
-        for row, panels in zip(fits, block.subplots(len(fits), 5, sharex=True, sharey=True), strict=True):
-            fit = kept(plan, row)
-            last = len(fit["steps"]) - 1
-            for axes, step in zip(panels, (0, 1, *(max(2, round(last * at)) for at in STAGES), last), strict=True):
-                for points, colour in ((fit["target"], TARGET), (fit["steps"][step], FIT)):
-                    axes.scatter(*(_some(points) @ view).T, s=0.7, color=colour, linewidths=0, antialiased=False)
-                title = {0: "the mean", last: f"result, error {row['error']:.3f}"}.get(step, f"iteration {step}")
-                _bare(axes, title)
-            panels[0].set_ylabel(row["method"], fontweight="bold")
+    """One scene, with a row for each method."""
+    scene = rows[0]["scene"]
+    drawn, view = figure(9, 6.2), BODY_VIEW if "body" in scene else np.eye(3, 2)
+    drawn.suptitle(f"{scene.capitalize()}: the target in blue, the model in red")
+    for row, panels in zip(rows, drawn.subplots(len(rows), 5, sharex=True, sharey=True), strict=True):
+        fit = kept(plan, row)
+        last = len(fit["steps"]) - 1
+        for axes, step in zip(panels, (0, 1, *(max(2, round(last * at)) for at in STAGES), last), strict=True):
+            for points, colour in ((fit["target"], TARGET), (fit["steps"][step], FIT)):
+                axes.scatter(*(_some(points) @ view).T, s=0.9, color=colour, linewidths=0)
+            stage = "polish" if row["method"] == "auto" else "iteration"
+            _bare(axes, {0: "the mean", last: f"result, error {row['error']:.3f}"}.get(step, f"{stage} {step}"))
+        panels[0].set_ylabel(row["method"], fontweight="bold")
     return drawn
 
 
@@ -43,10 +41,10 @@ def cases(plan: Plan, rows: list[Row]) -> Figure:
         for row, axes in zip(select(rows, shape=case["shape"], damage=case["damage"]), below, strict=True):
             fit = kept(plan, row)
             for stroke in strokes:
-                axes.plot(*_upright(fit["truth"], case)[stroke].T, color=TRUTH, linewidth=2.6)
-                axes.plot(*_upright(fit["steps"][-1], case)[stroke].T, color=FIT, linewidth=1)
+                axes.plot(*fit["truth"][stroke].T, color=TRUTH, linewidth=2.6)
+                axes.plot(*fit["steps"][-1][stroke].T, color=FIT, linewidth=1)
             _bare(axes, f"{row['accuracy']:.0%}")
-        top.scatter(*_upright(fit["target"], case).T, s=4, color=TARGET, linewidths=0)
+        top.scatter(*fit["target"].T, s=4, color=TARGET, linewidths=0)
         _bare(top, case["damage"])
     for axes, label in zip(panels[:, 0], ("target", *methods), strict=True):
         axes.set_ylabel(label, fontweight="bold")
@@ -60,10 +58,6 @@ def _strokes(shape: str) -> list[list[int]]:
         return [list(range(56))]
     lines = [list(range(*ends)) for ends in ((0, 13), (29, 34), (34, 39), (47, 58))]
     return lines + [[*range(start, start + 8), start] for start in (13, 21, 39)]
-
-
-def _upright(points: Array, case: Row) -> Array:
-    return points
 
 
 def _some(points: Array) -> Array:
