@@ -61,7 +61,7 @@ def times(rows: list[Row]) -> Figure:
     plain.set(ylabel="seconds a fit", title="Linear axes", ylim=0)
     ticks = [size for size in sizes if size in (1250, 2500, 6250, 12_500)]
     for axes in (plain, logarithmic):
-        axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
+        axes.set_xticks(ticks, [f"{size:,}" for size in ticks], fontsize=8)
         axes.set_xlabel("points in the model and in the target")
         axes.grid()
     plain.legend()

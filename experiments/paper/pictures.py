@@ -17,7 +17,7 @@ BODY_VIEW = np.array([[0, 1], [0.7, 0], [-0.7, 0]])  # from 3-D to the page
 def trajectories(plan: Plan, rows: list[Row]) -> Figure:
     """One scene, with a row for each method."""
     scene = rows[0]["scene"]
-    drawn, view = figure(9, 6.2), BODY_VIEW if "body" in scene else np.eye(3, 2)
+    drawn, view = figure(9, 5 if scene.startswith("moved") else 6.4), BODY_VIEW if "body" in scene else np.eye(3, 2)
     drawn.suptitle(f"{scene.capitalize()}: the target in blue, the model in red")
     for row, panels in zip(rows, drawn.subplots(len(rows), 5, sharex=True, sharey=True), strict=True):
         fit = kept(plan, row)
@@ -34,7 +34,7 @@ def trajectories(plan: Plan, rows: list[Row]) -> Figure:
 def cases(plan: Plan, rows: list[Row]) -> Figure:
     """A column for each case: its target, and then each method's result over the truth."""
     methods, columns = distinct(rows, "method"), select(rows, method="dld")
-    drawn = figure(11, 7.2)
+    drawn = figure(11, 7.8)
     panels = drawn.subplots(len(methods) + 1, len(columns), sharex="col", sharey="col")
     for case, (top, *below) in zip(columns, panels.T, strict=True):
         strokes = _strokes(case["shape"])
@@ -46,6 +46,8 @@ def cases(plan: Plan, rows: list[Row]) -> Figure:
             _bare(axes, f"{row['accuracy']:.0%}")
         top.scatter(*fit["target"].T, s=4, color=TARGET, linewidths=0)
         _bare(top, case["damage"])
+        middle, reach = top.dataLim.get_points().mean(axis=0), 0.55 * top.dataLim.size.max()
+        top.set(xlim=(middle[0] - reach, middle[0] + reach), ylim=(middle[1] - reach, middle[1] + reach))
     for axes, label in zip(panels[:, 0], ("target", *methods), strict=True):
         axes.set_ylabel(label, fontweight="bold")
     drawn.suptitle("The result in red over the truth in grey, with its accuracy")

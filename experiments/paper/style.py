@@ -21,7 +21,7 @@ COLOURS = {
     "grid": "#f2a65a",
     "rustcpd": "#8b9199",
 }
-PALETTE_SIZE = 96  # colours in a saved picture: fewer make a smaller file and rougher edges
+PALETTE_SIZE = 200  # colours in a saved picture: fewer make a smaller file and rougher edges
 
 
 def figure(width: float, height: float) -> Figure:
