@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit.auto import fit_auto
+from dld_cli.core.fit.details import details_of
 from dld_cli.core.fit.estimate import Progress, Trace, Watchers
 from dld_cli.core.fit.evidence import gather
 from dld_cli.core.fit.problem import Pins, Problem
@@ -31,6 +32,7 @@ def register(
     target: Shape | ArrayLike,
     *,
     landmarks: Mapping[int, ArrayLike] | None = None,
+    details: bool = False,
     progress: Progress | None = None,
     trace: Trace | None = None,
     **options: Any,
@@ -41,7 +43,7 @@ def register(
     target. `progress` is called with the name of the current stage and the share of the fit that is done, and
     `trace` with the points, σ and the objective after each iteration.
 
-    For `cpd` and `tps-rpm`, `model` may be a plain shape.
+    `details` fills `Fit.details`. For `cpd` and `tps-rpm`, `model` may be a plain shape.
     """
     began = time.perf_counter()
     settings, watchers = Settings(**options), Watchers(progress or (lambda stage, share: None), trace)
@@ -65,6 +67,8 @@ def register(
         shape = model.instance(estimate.coefficients)
         points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)
         evidence = gather(problem, estimate, points)
+        seconds = time.perf_counter() - began
+        per_point = details_of(problem, estimate, points, target.points, evidence.outlier_fraction) if details else None
 
     verdict, reasons = judge(evidence, estimate)
     mirrored = bool(np.linalg.det(estimate.pose.rotation) < 0)
@@ -83,8 +87,9 @@ def register(
         coverage=evidence.coverage,
         iterations=estimate.iterations,
         converged=bool(estimate.converged),
-        seconds=time.perf_counter() - began,
+        seconds=seconds,
         settings=asdict(settings) | {"modes": modes} | estimate.resolved,
+        details=per_point,
     )
 
 

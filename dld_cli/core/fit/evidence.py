@@ -7,7 +7,7 @@ import numpy as np
 from dld_cli.core.fit.estimate import Estimate
 from dld_cli.core.fit.hypotheses import NEAR_GAP, seen_share, surface_gaps
 from dld_cli.core.fit.problem import Problem
-from dld_cli.core.fit.uncertainty import completion_spread
+from dld_cli.core.fit.uncertainty import posterior_spread
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.shape import Array
 
@@ -26,15 +26,20 @@ class Evidence:
     hanging: float  # how far the farthest part of the fit lies from the scan
     outlier_fraction: float  # the share of the target's points, clutter and all, that lie away from the fit
     strain: float  # the root mean square of the coefficients
-    spread: float  # the largest standard deviation of a point's place
+    spread: float  # the largest standard deviation of a point's place, even if the seen ones were known
     points: int
+
+
+def explained_gap(problem: Problem, radius: float) -> float:
+    """How near to a fit of this radius a scan point must lie to count as explained."""
+    return NEAR_GAP * radius + 2 * problem.scan.noise
 
 
 def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
     scan, pyramid = problem.scan, problem.pyramid
     moved = scan.frame(points)[pyramid.order]
-    radius = estimate.pose.scale * scan.frame.scale / pyramid.frame.scale
-    spacing, tolerance = pyramid.full.spacing * radius, NEAR_GAP * radius + 2 * scan.noise
+    radius = problem.radius_of(estimate.pose)
+    spacing, tolerance = pyramid.full.spacing * radius, explained_gap(problem, radius)
 
     resolution = scan.at(PROBES)
     places, normals = resolution.places(), resolution.normals()
@@ -55,6 +60,8 @@ def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
         hanging=float(np.quantile(back, FARTHEST)) / radius,
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
         strain=float(np.linalg.norm(estimate.coefficients) / np.sqrt(max(len(estimate.coefficients), 1))),
-        spread=float(completion_spread(problem, problem.state_of(estimate.pose, estimate.coefficients)).max()),
+        spread=float(
+            posterior_spread(problem, problem.state_of(estimate.pose, estimate.coefficients), friction=1).max()
+        ),
         points=len(scan.points),
     )

@@ -101,6 +101,10 @@ class Problem:
     def user_sigma(self, state: Array) -> float:
         return float(np.sqrt(state[VARIANCE])) / self.scan.frame.scale
 
+    def radius_of(self, pose: Similarity) -> float:
+        """The model's radius in the scan's frame."""
+        return pose.scale * self.scan.frame.scale / self.pyramid.frame.scale
+
     def state_of(self, pose: Similarity, coefficients: Array) -> Array:
         """The inverse of `user_pose`."""
         inner = self.scan.frame.after(pose).after(self.pyramid.frame.inverse())

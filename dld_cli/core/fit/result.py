@@ -1,11 +1,14 @@
 """What a fit returns."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dld_cli.core.shape import Array
+
+if TYPE_CHECKING:
+    from dld_cli.core.fit.details import Details
 
 _PER_POINT = {"record": False}
 
@@ -30,6 +33,7 @@ class Fit:
     converged: bool
     seconds: float
     settings: dict[str, Any]
+    details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""

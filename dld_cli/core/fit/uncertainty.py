@@ -5,30 +5,47 @@ import numpy as np
 from dld_cli.core.fit.hypotheses import NEAR_GAP, seen_share
 from dld_cli.core.fit.linear import jacobian, prior_stiffness, shape_of
 from dld_cli.core.fit.problem import Problem, rotations_of
+from dld_cli.core.fit.pyramid import Pyramid
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.shape import Array
+from dld_cli.core.threads import blocks
 
 SAMPLE = 600
 INDEPENDENT_POINTS = 30.0  # on the whole shape: misfit is smooth, so neighbouring points repeat one another
 
 
-def completion_spread(problem: Problem, state: Array) -> Array:
-    """The posterior root-mean-square distance of a sample of the points from their fitted places, in radii."""
-    scan, level = problem.scan, problem.pyramid.full
-    columns = np.arange(0, level.size, -(-level.size // SAMPLE))
-    shape = shape_of(problem, state)
-    moved = (state[SCALE] * rotations_of(state) @ shape[:, columns]).T + state[TRANSLATION:VARIANCE]
-    distances = nearest(scan.points, moved[:, : problem.dimension], tiled=True)[0][:, 0]
-    seen = (
-        seen_share(distances, max(NEAR_GAP * state[SCALE], 1.8 * scan.spacing))
-        * level.shares[columns]
-        / level.shares[columns].sum()
-    )
-    rows = jacobian(problem, shape, columns).astype(float)
-    weighted = (rows * np.sqrt(seen)).reshape(len(rows), -1)
+def posterior_spread(problem: Problem, state: Array, friction: float, *, everywhere: bool = False) -> Array:
+    """The root-mean-square distance, in radii, that the posterior over shape and pose lets points move.
+
+    `friction` is how firmly the scan holds a point along its surface: 1 as firmly as across it, 0 not at all.
+    The result is for a sample of the points, or with `everywhere` for all, in the pyramid's order.
+    """
+    scan, level, shape = problem.scan, problem.pyramid.full, shape_of(problem, state)
+    sample = np.arange(0, level.size, -(-level.size // SAMPLE))
+    moved = (state[SCALE] * rotations_of(state) @ shape[:, sample]).T + state[TRANSLATION:VARIANCE]
+    distances, rows = (column[:, 0] for column in nearest(scan.points, moved[:, : problem.dimension], tiled=True))
+    seen = seen_share(distances, max(NEAR_GAP * state[SCALE], 1.8 * scan.spacing))
+    columns = jacobian(problem, shape, sample) * np.sqrt(seen * level.shares[sample] / level.shares[sample].sum())
+    across = np.einsum("kdm,md->km", columns, scan.normals[rows] @ rotations_of(state)[: problem.dimension])
+    weighted = np.hstack([np.sqrt(1 - friction) * across, np.sqrt(friction) * columns.reshape(len(columns), -1)])
     precision = (
         min(INDEPENDENT_POINTS, len(scan.points)) * (state[SCALE] / problem.expected_residual(state[SCALE])) ** 2
     )
     root = np.linalg.inv(np.linalg.cholesky(precision * weighted @ weighted.T + np.diag(prior_stiffness(problem))))
-    return np.sqrt(((root @ rows.reshape(len(rows), -1)) ** 2).reshape(-1, len(columns)).sum(axis=0))
+
+    def at(columns: Array) -> Array:
+        whitened = root @ jacobian(problem, shape, columns).reshape(len(root), -1)
+        return np.sqrt((whitened**2).reshape(-1, len(columns)).sum(axis=0))
+
+    if not everywhere:
+        return at(sample)
+    return np.concatenate([at(np.arange(part.start, part.stop)) for part in blocks(level.size, 1000, 2048)])
+
+
+def beyond_span(pyramid: Pyramid) -> Array:
+    """How far each point of a new shape lies from the model's span: it is largest where the weak modes are."""
+    level = pyramid.full
+    squares = (level.vectors[1 + pyramid.modes // 2 :] ** 2).reshape(-1, 3, level.basis.shape[1]).sum(axis=1)
+    profile = (squares / squares.sum(axis=1, keepdims=True)).sum(axis=0)[: level.size] + 1e-30
+    return pyramid.residual * np.sqrt(pyramid.dimension * profile / profile.mean())

@@ -1,0 +1,88 @@
+"""A fit point by point: residuals, uncertainty and matches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
+from dld_cli.core.estep.expectation import outlier_term
+from dld_cli.core.fit.estimate import Estimate
+from dld_cli.core.fit.evidence import explained_gap
+from dld_cli.core.fit.hypotheses import seen_share
+from dld_cli.core.fit.problem import OUTLIER_DENSITY, Problem
+from dld_cli.core.fit.scan import FARTHEST
+from dld_cli.core.fit.uncertainty import beyond_span, posterior_spread
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.tiles import as_cloud, tile_order
+from dld_cli.core.shape import Array
+
+UNMATCHED = -1
+REACH = 6.0  # σ
+FRICTION = 0.01  # a surface says where a point lies across it, and hardly where along it
+LEAST_OMEGA = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """Lengths are in the target's units, and target rows are those that the caller gave, missing ones included.
+
+    A match is the nearest point of the other set, or `UNMATCHED` for an unseen model point and for an unexplained or
+    missing target point. Its probability is the mixture's, that this model point gave rise to this target point.
+    """
+
+    residual: Array  # (M) the distance to the scan's surface
+    seen: Array  # (M) whether the scan shows the point
+    uncertainty: Array  # (M) the expected root-mean-square distance from the point's true place
+    model_match: Array  # (M) a row of the target
+    model_probability: Array
+    target_match: Array  # (N) a point of the model
+    target_probability: Array
+
+
+def details_of(problem: Problem, estimate: Estimate, points: Array, target: Array, outlier_fraction: float) -> Details:
+    scan, pyramid = problem.scan, problem.pyramid
+    state = problem.state_of(estimate.pose, estimate.coefficients)
+    radius, unit, user_order = problem.radius_of(estimate.pose), scan.frame.scale, np.argsort(pyramid.order)
+    moved, tolerance = scan.frame(points), explained_gap(problem, radius)
+
+    distances, rows = (column[:, 0] for column in nearest(scan.points, moved, tiled=True))
+    heights = ((moved - scan.points[rows]) * scan.normals[rows]).sum(axis=1)
+    # Up to the scan's spacing, a distance along the surface is only the gap between two samples.
+    slides = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - scan.spacing, 0)
+    seen = seen_share(distances, max(tolerance, 1.8 * scan.spacing)) > 0.5
+    spread = np.hypot(posterior_spread(problem, state, FRICTION, everywhere=True), beyond_span(pyramid))[user_order]
+
+    present = np.flatnonzero(np.isfinite(target).all(axis=1))
+    places = np.clip(scan.frame(target[present]), -FARTHEST, FARTHEST)
+    order = tile_order(np.clip(places, -8, 8))
+    present, places = present[order], places[order]
+    variance = max(estimate.sigma * unit, 1e-5) ** 2
+    evidence = _mixture(moved[pyramid.order], places, variance, outlier_fraction)
+
+    to_scan, scan_rows = (column[:, 0] for column in nearest(places, moved, tiled=True))
+    to_model, model_rows = (column[:, 0] for column in nearest(moved, places))
+    explained = to_model <= tolerance + pyramid.full.spacing * radius
+    target_match, target_probability = np.full(len(target), UNMATCHED), np.zeros(len(target))
+    target_match[present] = np.where(explained, model_rows, UNMATCHED)
+    target_probability[present] = explained * _share(to_model, variance, evidence)
+    return Details(
+        residual=np.hypot(heights, slides) / unit,
+        seen=seen,
+        uncertainty=spread * radius / unit,
+        model_match=np.where(seen, present[scan_rows], UNMATCHED),
+        model_probability=seen * _share(to_scan, variance, evidence[scan_rows]),
+        target_match=target_match,
+        target_probability=target_probability,
+    )
+
+
+def _mixture(moved: Array, places: Array, variance: float, outlier_fraction: float) -> Array:
+    """The denominator of the matching probabilities at each place."""
+    omega = min(max(outlier_fraction, LEAST_OMEGA), 1 - LEAST_OMEGA)
+    outliers = outlier_term(variance, omega, len(moved), 1 / OUTLIER_DENSITY, moved.shape[1])
+    parts = cloud_blocks(places, np.ones(len(places)))
+    return gaussian_sums(as_cloud(moved), parts, variance, outliers, REACH * variance**0.5)[1][: len(places)] + outliers
+
+
+def _share(distances: Array, variance: float, evidence: Array) -> Array:
+    return np.minimum(np.exp(-(distances.astype(float) ** 2) / (2 * variance)) / evidence, 1.0)
