@@ -1,6 +1,7 @@
 """Points as delimited text, one a row: which columns are the coordinates, and how each suffix is written."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -10,9 +11,12 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.shape import Array, Shape
 from dld_cli.io.mesh import lps_from_ras
 from dld_cli.io.options import current_options
+from dld_cli.io.spreadsheet import write_table
 from dld_cli.io.table import Table, open_table
+from dld_cli.io.table.cells import is_comment
 from dld_cli.io.table.layout import Layout, counts_rows
 from dld_cli.io.table.names import has_axes, plain_title
+from dld_cli.io.table.reader import TOTALS
 from dld_cli.io.text import write_rows
 
 # These get a header. The other suffixes get bare rows with blanks, as the programs that use them expect.
@@ -42,6 +46,23 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     if suffix in _HEADED:
         file.write(f"{separator.join('xyz'[: shape.points.shape[1]])}\n".encode())
     write_rows(file, shape.points, separator)
+
+
+def read_labels(path: Path) -> list[str]:
+    """The column called label or name, or else the first of text, or else the points' numbers."""
+    table = open_table(path, current_options().decimal)
+    layout = table.layout
+    named = [place for place, title in enumerate(layout.titles) if {"label", "name"} & set(title.split())]
+    worded = [place for place in range(layout.width) if place not in layout.numeric_columns()]
+    numbered = [place for place, name in enumerate(layout.names) if name == "index"]
+    return next((cells for place in named + worded + numbered if any(cells := table.texts(place))), [])
+
+
+def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
+    """A label that would be read back as a comment or a row of totals gets a leading quote, as a formula does."""
+    safe = [f"'{label}" if is_comment(label) or label.lower() in TOTALS else label for label in labels]
+    rows = ([label, *point] for label, point in zip(safe, shape.points.tolist(), strict=True))
+    write_table(file, ["label", *"xyz"[: shape.points.shape[1]]], rows)
 
 
 def _chosen(layout: Layout, column: str) -> int:

@@ -1,11 +1,12 @@
 """The suffix table. A new format is one row here and one module, which is imported when a file needs it."""
 
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol, cast
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Shape
+from dld_cli.core.shape import Array, Shape
 
 
 class Reader(Protocol):
@@ -18,15 +19,30 @@ class Writer(Protocol):
         """Write one checked shape. `ascii` matters only to a format with both a text and a binary form."""
 
 
+class LabelledFormat(Protocol):
+    def read_labels(self, path: Path) -> list[str]:
+        """The label of each point, or none, from a file that `read` has accepted."""
+
+    def write_labelled(self, file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
+        """Write each point with its label, which is one line of text."""
+
+
+class PropertyWriter(Protocol):
+    def write_properties(self, file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
+        """Write the shape with named (M) numbers. `colours` (M, 3) stand in where some viewers ignore those."""
+
+
 class Format(NamedTuple):
     module: str
     writable: bool = True
     stack: bool = False
     needs_faces: bool = False
+    labels: bool = False
+    properties: bool = False
 
 
 FORMATS = {
-    ".ply": Format("ply"),
+    ".ply": Format("ply", properties=True),
     ".obj": Format("obj"),
     ".stl": Format("stl", needs_faces=True),
     ".off": Format("off"),
@@ -36,11 +52,11 @@ FORMATS = {
     ".pcd": Format("pcd", writable=False),
     ".pts": Format("pts", writable=False),
     ".tps": Format("tps", writable=False),
-    ".fcsv": Format("slicer.fcsv"),
-    ".mrk.json": Format("slicer.markups"),
-    ".csv": Format("delimited"),
-    ".tsv": Format("delimited"),
-    ".txt": Format("delimited"),
+    ".fcsv": Format("slicer.fcsv", labels=True),
+    ".mrk.json": Format("slicer.markups", labels=True),
+    ".csv": Format("delimited", labels=True),
+    ".tsv": Format("delimited", labels=True),
+    ".txt": Format("delimited", labels=True),
     ".xyz": Format("delimited"),
     ".asc": Format("delimited"),
     ".particles": Format("delimited"),

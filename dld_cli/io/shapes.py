@@ -128,12 +128,19 @@ def _shape_files(folder: Path) -> list[Path]:
         raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
     if not files:
         raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
-    return sorted(files, key=_natural_order)
+    stems = {stem_of(path) for path in files}
+    return sorted((path for path in files if _fit_name(path) not in stems), key=_natural_order)
 
 
 def _is_shape_file(path: Path) -> bool:
     skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
     return not skipped and suffix_of(path) in FORMATS and not path.is_dir()
+
+
+def _fit_name(path: Path) -> str | None:
+    """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
+    name, _, kind = stem_of(path).rpartition(".")
+    return name if kind == "landmarks" or (kind, suffix_of(path)) == ("matches", ".csv") else None
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:

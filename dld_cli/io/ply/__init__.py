@@ -1,6 +1,7 @@
 """Stanford PLY, ASCII and binary."""
 
 import mmap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -28,21 +29,42 @@ def read(path: Path) -> list[Shape]:
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
-    lines = ["ply", f"format {'ascii' if ascii else 'binary_little_endian'} 1.0"]
+    if ascii:
+        _write_header(file, shape, "ascii", [])
+        write_rows(file, padded(shape.points))
+        if shape.faces is not None:
+            write_rows(file, shape.faces, prefix="3 ")
+    else:
+        _write_header(file, shape, "binary_little_endian", [])
+        file.write(np.ascontiguousarray(padded(shape.points), dtype="<f8").data)
+        _write_binary_faces(file, shape.faces)
+
+
+def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
+    """MeshLab reads only floating-point properties, and ParaView's own reader only the colours."""
+    added = [*(f"double {name}" for name in properties), "uchar red", "uchar green", "uchar blue"]
+    _write_header(file, shape, "binary_little_endian", added)
+    rows = np.empty(len(shape), dtype=[("numbers", "<f8", 3 + len(properties)), ("colour", "u1", 3)])
+    rows["numbers"], rows["colour"] = np.column_stack([padded(shape.points), *properties.values()]), colours
+    file.write(rows.data)
+    _write_binary_faces(file, shape.faces)
+
+
+def _write_header(file: BinaryIO, shape: Shape, form: str, added: list[str]) -> None:
+    lines = ["ply", f"format {form} 1.0"]
     if shape.points.shape[1] == 2:
         lines.append(f"comment {PLANAR_MARK}")
     lines += [f"element vertex {len(shape)}", *(f"property double {axis}" for axis in "xyz")]
+    lines += [f"property {item}" for item in added]
     if shape.faces is not None:
         lines += [f"element face {len(shape.faces)}", "property list uchar int vertex_indices"]
     file.write("\n".join([*lines, "end_header\n"]).encode())
-    faces = np.empty((0, 3), dtype=int) if shape.faces is None else shape.faces
-    if ascii:
-        write_rows(file, padded(shape.points))
-        write_rows(file, faces, prefix="3 ")
-    else:
+
+
+def _write_binary_faces(file: BinaryIO, faces: Array | None) -> None:
+    if faces is not None:
         records = np.empty(len(faces), dtype=[("size", "u1"), ("corners", "<i4", 3)])
         records["size"], records["corners"] = 3, faces
-        file.write(np.ascontiguousarray(padded(shape.points), dtype="<f8").data)
         file.write(records.data)
 
 

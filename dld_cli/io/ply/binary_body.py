@@ -4,7 +4,6 @@ import io
 from typing import Any
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 from plyfile import PlyData, PlyElementParseError
 
 from dld_cli.core.errors import DldError
@@ -72,9 +71,7 @@ def _ragged_rows(element: Element, order: str, body: memoryview) -> tuple[Array,
 
 
 def _points(rows: Array, axes: list[str]) -> Array:
-    if rows.dtype.hasobject:
-        return np.column_stack([rows[axis] for axis in axes]).astype(np.float64)
-    return np.array(structured_to_unstructured(rows[axes]), dtype=np.float64, order="C")
+    return np.stack([rows[axis] for axis in axes], axis=1, dtype=np.float64)
 
 
 def _polygons(lists: Array) -> Polygons:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -38,31 +39,60 @@ def read(path: Path) -> list[Shape]:
     return [Shape(unpadded(points) if PLANAR_MARK in comments else points)]
 
 
+def read_labels(path: Path) -> list[str]:
+    lines = Lines.of(read_text(path))
+    comments = "\n".join(filter(is_comment, lines.texts))
+    if not _SIGNATURE.search(comments):
+        return delimited.read_labels(path)
+    names = _names(comments)
+    if "label" not in names:
+        return []
+    column = names.index("label")
+    return ["".join(cells[column : column + 1]) for cells in _rows(lines)[0].values()]
+
+
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    write_labelled(file, shape, [f"F-{row + 1}" for row in range(len(shape))])
+
+
+def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
     comments = ["Markups fiducial file version = 4.11", "CoordinateSystem = LPS", f"columns = {_COLUMNS}"]
     if shape.points.shape[1] == 2:
         comments.append(PLANAR_MARK)
     file.write("".join(f"# {comment}\n" for comment in comments).encode())
-    for number, (x, y, z) in enumerate(padded(shape.points).tolist(), 1):
-        file.write(f"{number},{x!r},{y!r},{z!r},0,0,0,1,1,1,0,F-{number},,\n".encode())
+    for number, (label, (x, y, z)) in enumerate(zip(labels, padded(shape.points).tolist(), strict=True), 1):
+        cell = '"' + label.replace('"', '""') + '"' if re.search('[,;"]', label) else label
+        file.write(f"{number},{x!r},{y!r},{z!r},0,0,0,1,1,1,0,{cell},,\n".encode(errors="backslashreplace"))
+
+
+def _names(comments: str) -> list[str]:
+    stated = re.search(r"(?i)columns *= *(.*)", comments)
+    return re.findall(r"\w+", (stated[1] if stated else _COLUMNS).lower())
+
+
+def _rows(lines: Lines) -> tuple[dict[int, list[str]], str]:
+    """The cells of each point by its place in `lines`, and the separator."""
+    places = [place for place, text in enumerate(lines.texts) if text.strip(",;") and not is_comment(text)]
+    first = re.sub('"[^"]*"', "", lines.texts[places[0]]) if places else ""
+    separator = next((mark for mark in ";\t" if first.count(mark) >= 3), ",")
+    rows = {}
+    for place in places:
+        try:
+            rows[place] = [cell.strip() for cell in next(csv.reader([lines.texts[place]], delimiter=separator))]
+        except csv.Error:
+            rows[place] = []
+    return rows, separator
 
 
 def _points(lines: Lines, comments: str) -> Array:
-    rows = [place for place, text in enumerate(lines.texts) if text.strip(",;") and not is_comment(text)]
+    (rows, separator), names = _rows(lines), _names(comments)
     if not rows:
         return np.empty((0, 3))
-    separator = next((mark for mark in ";\t" if lines.texts[rows[0]].count(mark) >= 3), ",")
-    stated = re.search(r"(?i)columns *= *(.*)", comments)
-    names = re.findall(r"\w+", (stated[1] if stated else _COLUMNS).lower())
     if not set("xyz") <= set(names):
         raise DldError("has a `# columns` line without x, y and z", "Save it from Slicer again")
     axes = [names.index(axis) for axis in "xyz"]
     chosen: list[str] = []
-    for place in rows:
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([lines.texts[place]], delimiter=separator))]
-        except csv.Error:
-            cells = []
+    for place, cells in rows.items():
         if len(cells) <= max(axes):
             raise lines.fault(place, "lacks some of the columns x, y and z")
         chosen += ["nan"] * 3 if cells[len(names) :] in _UNPLACED else [cells[axis] for axis in axes]

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,7 +26,7 @@ _SAVE_AGAIN = "Save the point list from Slicer again"
 
 
 def read(path: Path) -> list[Shape]:
-    markups = [markup for markup in _objects(_parsed(read_text(path)), "markups") if markup.get("controlPoints")]
+    markups = _markups(path)
     if not markups:
         raise DldError("holds no markups with control points", _SAVE_AGAIN)
     if len(markups) == 1:
@@ -34,16 +35,29 @@ def read(path: Path) -> list[Shape]:
     return [Shape(_points(markup, path), None, names[at], f"{path}[{at}]") for at, markup in enumerate(markups)]
 
 
+def read_labels(path: Path) -> list[str]:
+    return [str(control.get("label") or "") for control in _markups(path)[0]["controlPoints"]]
+
+
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    write_labelled(file, shape, [f"F-{row + 1}" for row in range(len(shape))])
+
+
+def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
     markup: dict[str, Any] = {"type": "Fiducial", "coordinateSystem": "LPS", "coordinateUnits": "mm"}
     if shape.points.shape[1] == 2:
         markup["description"] = PLANAR_MARK
-    markup["controlPoints"] = [_control_point(*row) for row in enumerate(padded(shape.points).tolist(), 1)]
+    positions = padded(shape.points).tolist()
+    markup["controlPoints"] = [_control_point(row + 1, label, positions[row]) for row, label in enumerate(labels)]
     file.write(json.dumps({"@schema": _SCHEMA, "markups": [markup]}, indent=1).encode() + b"\n")
 
 
-def _control_point(number: int, position: list[float]) -> dict[str, Any]:
-    point = {"id": str(number), "label": f"F-{number}"}
+def _markups(path: Path) -> list[dict[str, Any]]:
+    return [markup for markup in _objects(_parsed(read_text(path)), "markups") if markup.get("controlPoints")]
+
+
+def _control_point(number: int, label: str, position: list[float]) -> dict[str, Any]:
+    point = {"id": str(number), "label": label}
     if all(map(math.isfinite, position)):
         return {**point, "position": position, "positionStatus": "defined"}
     return {**point, "positionStatus": "undefined"}

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.shape import Array
@@ -21,7 +20,7 @@ from dld_cli.io.text import decode, encoding_of, excerpt, read_text
 _HEAD_BYTES = 1 << 16
 # The end of the file that is searched for a spreadsheet's row of totals, and the labels of such a row.
 _TAIL_BYTES = 1024
-_TOTALS = {"total", "totals", "sum", "mean", "average"}
+TOTALS = {"total", "totals", "sum", "mean", "average"}
 
 
 @dataclass(frozen=True)
@@ -57,12 +56,18 @@ class Table:
             raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
         return rows
 
+    def texts(self, column: int) -> list[str]:
+        """A column's cells as they are written, one for each row of `numbers` and for any empty rows after those."""
+        lines = read_text(self.path).split("\n")[self.layout.first_line - 1 :]
+        rows = [split(line, self.layout.separator) for line in lines if not is_comment(line)]
+        return ["".join(row[column : column + 1]) for row in rows if any(row) or len(row) >= self.layout.width]
+
     def _refuse_totals(self) -> None:
         with self.path.open("rb") as file:
             file.seek(max(self.path.stat().st_size - _TAIL_BYTES, 0))
             tail = file.read().replace(b"\0", b"").decode("latin-1")  # enough to find a word in any encoding
         for line in tail.strip().splitlines()[-1:]:
-            if not is_comment(line) and _TOTALS & {cell.lower() for cell in split(line, self.layout.separator)}:
+            if not is_comment(line) and TOTALS & {cell.lower() for cell in split(line, self.layout.separator)}:
                 raise DldError(f"its last line, {excerpt(line)}, is a summary and not a point", "Delete that line")
 
     def _plain_rows(self, columns: Sequence[int]) -> Array | None:
@@ -87,7 +92,7 @@ class Table:
             return None
         if any((rows[name] != "").any() for name, _ in fields[layout.width :]):
             return None
-        return np.ascontiguousarray(structured_to_unstructured(rows[[str(index) for index in columns]]))
+        return np.stack([rows[str(index)] for index in columns], axis=1)
 
     def _any_rows(self, columns: Sequence[int]) -> Array:
         layout = self.layout
