@@ -6,7 +6,7 @@ import pytest
 import dld_cli
 
 PACKAGE = Path(dld_cli.__file__).parent
-LAYERS = ["core", "io", "batch", "cli"]  # each may import only those before it
+LAYERS = ["core", "io", "report", "batch", "cli"]  # each may import only those before it
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile", "trimesh"}
 

@@ -1,0 +1,1 @@
+"""Pages and pictures. Plotting libraries load only with the module that draws with them."""

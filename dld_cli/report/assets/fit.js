@@ -1,0 +1,107 @@
+const record = data.record;
+const solid = data.points.length === 3;
+
+// The traces of the view, by the name of their check box.
+function layers() {
+  const { points, faces, residual, seen, rows } = data;
+  const scale = {
+    colorscale: colours.residual.map((colour, index, all) => [index / (all.length - 1), colour]),
+    cmin: 0,
+    cmax: data.topResidual,
+    showscale: true,
+    colorbar: { title: { text: "Residual", side: "right" }, thickness: 10, len: 0.55, outlinewidth: 0, exponentformat: "power" },
+  };
+  const labels = Array.from(rows, (row, at) => `point ${row}<br>${seen[at] ? `residual ${rounded(residual[at])}` : "unseen"}`);
+  let fitted, unseen;
+  if (solid && faces) {
+    const isSeen = (face) => seen[faces[0][face]] + seen[faces[1][face]] + seen[faces[2][face]] >= 2;
+    const part = (wanted, look) => {
+      const own = faces.map((corners) => chosen(corners, (face) => isSeen(face) === wanted));
+      return own[0].length ? [surface(points, own, { text: labels, hoverinfo: "text", ...look })] : [];
+    };
+    fitted = part(true, { intensity: residual, ...scale });
+    unseen = part(false, { color: colours.unseen });
+  } else {
+    const size = (solid ? 0.6 : 1) * (rows.length < 500 ? 11 : 5);
+    const part = (wanted, marker) => {
+      const own = (values) => chosen(values, (row) => seen[row] === wanted);
+      return [dots(points.map(own), { size, ...marker }, { text: own(labels), hoverinfo: "text" })];
+    };
+    fitted = part(1, { color: chosen(residual, (row) => seen[row]), ...scale });
+    unseen = part(0, { color: colours.unseen });
+    if (!solid) fitted.unshift(outline(points, data.links, "#cbd2d9"));
+  }
+  const size = solid ? (data.scanCount < 500 ? 3 : data.scanCount < 8000 ? 1.6 : 1.1) : data.scanCount < 2000 ? 4.5 : 2.5;
+  return [
+    ["Fit", ACCENT, fitted],
+    ["Unseen", colours.unseen, unseen],
+    ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size })]],
+    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: 1.2 * size })]],
+  ];
+}
+
+function showView() {
+  const bounds = boundsOf(data.points, data.explained, data.unexplained);
+  const switches = layers().map(([label, colour, traces]) => {
+    const box = element("input", { type: "checkbox", checked: true, onchange: redraw });
+    byId("layers").append(element("label", {}, box, element("i", { className: "dot", style: `background: ${colour}` }), label));
+    return { box, traces };
+  });
+  function redraw() {
+    drawShapes("view", switches.flatMap(({ box, traces }) => traces.map((trace) => ({ ...trace, visible: box.checked }))), bounds);
+  }
+  const shown = data.explained[0].length + data.unexplained[0].length;
+  byId("view-note").textContent = [
+    solid ? "Drag to turn, scroll to zoom." : "Drag to zoom, double-click to go back.",
+    "Lengths are in the scan's units.",
+    shown < data.scanCount ? `${counted(shown)} of its ${counted(data.scanCount)} points are drawn.` : "",
+    data.beyond ? `Too far away to draw: ${counted(data.beyond)}.` : "",
+  ].join(" ");
+  redraw();
+}
+
+function showConvergence() {
+  byId("ending").textContent = record.converged ? "The fit converged." : "The fit was still moving when it stopped.";
+  byId("convergence").hidden = !data.sigmas.length;
+  if (!data.sigmas.length) return;
+  const x = fromOne(data.sigmas);
+  const curve = (name, y, color, yaxis) => ({ name, x, y, yaxis, mode: x.length < 30 ? "lines+markers" : "lines", line: { color } });
+  draw("convergence", [curve("σ", data.sigmas, ACCENT, "y"), curve("objective", data.objectives, colours.residual.at(-1), "y2")], {
+    xaxis: { ...countAxis("Iteration", x.length), anchor: "y2" },
+    yaxis: axis("σ", { domain: [0.54, 1], rangemode: "tozero" }),
+    yaxis2: axis("Objective", { domain: [0, 0.46] }),
+  });
+}
+
+function showWeights() {
+  const y = record.coefficients;
+  byId("weights-card").hidden = !y.length;
+  if (!y.length) return;
+  const bars = { type: "bar", x: fromOne(y), y, marker: { color: ACCENT }, hovertemplate: "mode %{x}: %{y:.2f}<extra></extra>" };
+  draw("weights", [bars], { xaxis: countAxis("Mode", y.length), yaxis: axis("Standard deviations") });
+}
+
+function showSettings() {
+  const { rotation, translation, scale, mirrored, settings } = record;
+  const text = (value) =>
+    Array.isArray(value) ? `[${value.map(text).join(", ")}]` : typeof value === "number" && value % 1 ? rounded(value, 10) : String(value);
+  for (const [key, value] of Object.entries({ rotation, translation, mirrored, "fitted scale": scale, ...settings })) {
+    if (value !== null) byId("settings").append(element("dt", {}, key), element("dd", {}, text(value)));
+  }
+}
+
+showTitle(data.name);
+byId("header").append(badge(record.verdict));
+Object.assign(byId("reasons"), { className: record.verdict, hidden: !record.reasons.length });
+byId("reasons").append(...record.reasons.map((reason) => element("li", {}, reason)));
+showFigures([
+  [rounded(record.sigma), "residual σ"],
+  [percent(record.coverage), "of the model seen"],
+  [percent(record.outlier_fraction), "of the scan unexplained"],
+  [rounded(record.scale, 4), record.mirrored ? "scale, mirrored" : "scale"],
+  [counted(record.iterations), "iterations"],
+]);
+showView();
+showConvergence();
+showWeights();
+showSettings();

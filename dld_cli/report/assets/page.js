@@ -1,0 +1,98 @@
+// What every page shares. The user's text goes through `element` or `plain`, and is never parsed as markup.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent, (_, value) => (value?.packed ? unpacked(value) : value));
+const colours = data.colours;
+const ACCENT = colours.residual[0];
+
+function unpacked({ packed, bytes }) {
+  const Kind = { i4: Int32Array, f4: Float32Array, f8: Float64Array }[packed];
+  return new Kind(Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0)).buffer);
+}
+
+function element(tag, properties, ...children) {
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
+}
+
+// Plotly reads tags and entities in its labels.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const rounded = (value, digits = 3) => String(Number(value.toPrecision(digits)));
+const percent = (share, decimals = 0) => `${(100 * share).toFixed(decimals)}%`;
+const counted = (count) => count.toLocaleString("en");
+const fromOne = (values) => Array.from(values, (_, index) => index + 1);
+const badge = (verdict) => element("span", { className: `badge ${verdict}` }, verdict);
+
+function showTitle(text) {
+  document.title = byId("name").textContent = text;
+}
+
+function showFigures(figures) {
+  for (const [value, label] of figures) {
+    byId("figures").append(element("div", { className: "figure" }, element("b", {}, value), element("span", {}, label)));
+  }
+}
+
+function axis(text, more) {
+  const title = { text, standoff: 8 };
+  return { title, gridcolor: "#edf0f3", zerolinecolor: "#cbd2d9", automargin: true, exponentformat: "power", ...more };
+}
+
+// An axis of whole numbers up to `last`.
+const countAxis = (text, last) => axis(text, { showgrid: false, zeroline: false, ...(last < 9 && { dtick: 1 }) });
+
+function draw(id, traces, layout, buttons) {
+  const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colours.ink };
+  const common = { font, margin: { l: 10, r: 10, t: 14, b: 10 }, showlegend: false, hovermode: "closest" };
+  // The buttons are listed, so that none of plotly's that use the network can appear.
+  const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", ...(buttons ?? ["resetScale2d"])]] };
+  return Plotly.react(id, traces, { ...common, ...layout }, config);
+}
+
+// Shapes are lists of two or three coordinate arrays.
+const placed = ([x, y, z]) => (z ? { x, y, z } : { x, y });
+const chosen = (values, keep) => values.filter((_, row) => keep(row));
+
+function dots(points, marker, more) {
+  return { type: points[2] ? "scatter3d" : "scatter", mode: "markers", ...placed(points), marker, hoverinfo: "skip", ...more };
+}
+
+function surface(points, [i, j, k], more) {
+  const lighting = { ambient: 0.55, diffuse: 0.6, specular: 0.08, roughness: 0.7, fresnel: 0.1 };
+  const exact = { facenormalsepsilon: 0, vertexnormalsepsilon: 0 }; // or small triangles go unlit
+  return { type: "mesh3d", ...placed(points), i, j, k, lighting: { ...lighting, ...exact }, hoverinfo: "skip", ...more };
+}
+
+function outline(points, links, color) {
+  const ends = points.map((values) => Array.from(links).flatMap((row) => [values[row], values[row + 1], null]));
+  return { type: "scatter", mode: "lines", ...placed(ends), line: { color, width: 2 }, hoverinfo: "skip" };
+}
+
+// The lowest and highest value along each axis, with a margin.
+function boundsOf(...shapes) {
+  const bounds = shapes[0].map((_, index) => {
+    const values = shapes.flatMap((shape) => Array.from(shape[index]));
+    return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
+  });
+  const margin = 0.03 * Math.max(...bounds.map(([low, high]) => high - low));
+  return bounds.map(([low, high]) => [low - margin, high + margin]);
+}
+
+// Draw shapes true to scale. Drawing again keeps the user's view.
+function drawShapes(id, traces, bounds) {
+  if (bounds.length === 2) {
+    const [xaxis, yaxis] = bounds.map((range) => axis("", { range: [...range], zeroline: false, exponentformat: "none" }));
+    return draw(id, traces, { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, uirevision: id });
+  }
+  const [xaxis, yaxis, zaxis] = bounds.map((range) => ({ range, visible: false, showspikes: false }));
+  const sides = bounds.map(([low, high]) => high - low);
+  const aspectratio = placed(sides.map((side) => side / Math.max(...sides)));
+  const front = { eye: { x: 0.3, y: 0.1, z: 1.3 + aspectratio.z / 2 }, up: { x: 0, y: 1, z: 0 } };
+  const camera = byId(id).layout?.scene.camera ?? front;
+  const scene = { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera, dragmode: "orbit" };
+  const margin = { l: 0, r: 0, t: 0, b: 0 };
+  return draw(id, traces, { scene, margin, uirevision: id }, ["orbitRotation", "pan3d", "resetCameraLastSave3d"]);
+}
+

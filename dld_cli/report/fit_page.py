@@ -1,0 +1,37 @@
+"""The page of one fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dld_cli.core.fit.result import Fit
+from dld_cli.core.shape import Shape
+from dld_cli.io.source import PathName
+from dld_cli.report.page import columns, write_page
+from dld_cli.report.scene import links, scene_of
+
+
+def write_fit_report(
+    path: PathName, name: str, target: Shape, fit: Fit, history: Sequence[tuple[float, float]]
+) -> None:
+    """`fit` must have its details. `history` holds σ and the objective after each iteration."""
+    scene = scene_of(target, fit)
+    sigmas, objectives = np.array(history, dtype=np.float64).reshape(-1, 2).T
+    data = {
+        "name": name,
+        "record": {key: value for key, value in fit.record().items() if key != "seconds"},
+        "sigmas": sigmas,
+        "objectives": objectives,
+        "points": columns(scene.points),
+        "faces": None if scene.faces is None else list(scene.faces.T),
+        "links": links(scene.points),
+        "rows": scene.rows,
+        "residual": scene.residual.astype(np.float32),
+        "topResidual": scene.top_residual,
+        "seen": scene.seen,
+        "explained": columns(scene.explained),
+        "unexplained": columns(scene.unexplained),
+        "scanCount": len(target),
+        "beyond": scene.beyond,
+    }
+    write_page(path, "fit", data)

@@ -1,0 +1,48 @@
+"""One self-contained HTML file: a body, its script, its data and plotly."""
+
+import base64
+import json
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from dld_cli import __version__
+from dld_cli.io.atomic import atomic_write
+from dld_cli.io.source import PathName
+from dld_cli.report import palette
+
+
+def write_page(path: PathName, kind: str, data: dict[str, Any]) -> None:
+    """Write the page that `assets/<kind>.html` and `.js` make of `data`.
+
+    The user's text reaches the page only as JSON with no `<` in it, and the scripts show it only as text.
+    """
+    colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
+    page = Template(_asset("page.html")).substitute(
+        style=_asset("page.css"),
+        body=_asset(f"{kind}.html"),
+        version=__version__,
+        data=json.dumps(data | {"colours": colours}, default=_packed, allow_nan=False).replace("<", "\\u003c"),
+        plotly=get_plotlyjs(),
+        script=_asset("page.js") + _asset(f"{kind}.js"),
+    )
+    with atomic_write(path) as file:
+        file.write(page.encode())
+
+
+def _asset(name: str) -> str:
+    return (files("dld_cli.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+def _packed(array: np.ndarray) -> dict[str, str]:
+    """An array, flat and in base64. Float32 stays float32, and so halves the file."""
+    kind = "i4" if array.dtype.kind in "biu" else "f4" if array.dtype == np.float32 else "f8"
+    return {"packed": kind, "bytes": base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()}
+
+
+def columns(points: np.ndarray) -> list[np.ndarray]:
+    """One array a coordinate. 3-D points must be near the origin, and 2-D ones need not be."""
+    return list(points.T.astype(np.float32 if points.shape[1] == 3 else np.float64))

@@ -1,0 +1,8 @@
+"""The colours that pages, stills and thumbnails share. They stay apart for colour-blind readers."""
+
+INK = "#1f2933"
+SCAN = "#39434f"
+FIT = "#4f9bcb"
+UNSEEN = "#c9c5d6"
+UNEXPLAINED = "#d6336c"
+RESIDUAL = ("#2b6cb0", "#4fa8c9", "#a9dbc0", "#f6e27f", "#f08c2e")  # from none to large

@@ -1,0 +1,106 @@
+"""What is drawn of a fit: few enough points, near the origin, and facing the viewer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.fit.details import UNMATCHED
+from dld_cli.core.fit.result import Fit
+from dld_cli.core.shape import Array, Shape, longest_side
+
+# More points make a larger file and a slower view, and hide the fit.
+MOST_SCAN_POINTS = 20_000
+MOST_MODEL_POINTS = 40_000
+REACH = 1.5  # in sizes of the fit: scan points farther from its centre would shrink it to a speck
+DEPTH_BIAS = (1.0, 1.0, 0.6)  # look along z, unless the shape is much thinner along another axis
+TOP_QUANTILE = 0.98  # of the residuals, where the colours end
+LONGEST_LINK = 2.5  # in median steps: consecutive points farther apart belong to different curves
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """In the target's units. `rows`, `residual` and `seen` go with `points`; `beyond` counts scan points left out."""
+
+    points: Array
+    faces: Array | None
+    rows: Array
+    residual: Array
+    seen: Array
+    top_residual: float
+    explained: Array
+    unexplained: Array
+    beyond: int
+
+
+def scene_of(target: Shape, fit: Fit) -> Scene:
+    """Outlines keep the scan's coordinates. 3-D shapes are centred, since graphics cards work in float32."""
+    if fit.details is None:
+        raise ValueError("a picture of a fit needs register(..., details=True)")
+    points, scan = fit.points, scan_points(target, fit)
+    near = within_reach(scan, points)
+    shown = some(np.flatnonzero(near), MOST_SCAN_POINTS)
+    beyond = int(np.count_nonzero(np.isfinite(scan).all(axis=1) & ~near))
+    scan, stray = scan[shown], fit.details.target_match[shown] == UNMATCHED
+    if points.shape[1] == 3:
+        points, scan = upright(fit, scan)
+    rows, faces = simplified(points, fit.faces)
+    residual, seen = fit.details.residual, fit.details.seen
+    top = float(np.quantile(residual[seen], TOP_QUANTILE)) if seen.any() else 0.0
+    top = max(top, 1e-6 * longest_side(points))
+    return Scene(points[rows], faces, rows, residual[rows], seen[rows], top, scan[~stray], scan[stray], beyond)
+
+
+def scan_points(target: Shape, fit: Fit) -> Array:
+    """The target without the flat third column that a file may give an outline."""
+    return target.points[:, : fit.points.shape[1]]
+
+
+def within_reach(scan: Array, points: Array) -> Array:
+    """Which scan points belong in a picture of `points`. Missing ones do not."""
+    return np.asarray((np.abs(scan - points.mean(axis=0)) <= REACH * longest_side(points)).all(axis=1))
+
+
+def some(items: Array, most: int) -> Array:
+    """At most `most` items, the same every time. A stride would beat against a scanner's grid."""
+    if len(items) <= most:
+        return items
+    return items[np.sort(np.random.default_rng(0).choice(len(items), most, replace=False))]
+
+
+def upright(fit: Fit, scan: Array) -> tuple[Array, Array]:
+    """The fit and the scan about the fit's centre, turned as the model is, with its broad side to the front."""
+    centre = fit.points.mean(axis=0)
+    turn = fit.rotation @ front_view((fit.points - centre) @ fit.rotation)
+    return (fit.points - centre) @ turn, (scan - centre) @ turn
+
+
+def front_view(points: Array) -> Array:
+    """The quarter turn after which `points @ turn` is best seen with x to the right and y up."""
+    if points.shape[1] == 2:
+        return np.eye(2)
+    depth = int(np.argmin(points.std(axis=0) * DEPTH_BIAS))
+    up = np.eye(3)[1 if depth == 2 else 2]
+    towards = np.eye(3)[depth] * (-1 if depth == 1 else 1)
+    return np.column_stack([np.cross(up, towards), up, towards])
+
+
+def simplified(points: Array, faces: Array | None) -> tuple[Array, Array | None]:
+    """The rows to draw and their faces. A large mesh keeps one vertex in each cell of a grid."""
+    if faces is None or len(points) <= MOST_MODEL_POINTS:
+        return some(np.arange(len(points)), MOST_MODEL_POINTS), faces
+    unit, cells = (points - points.min(axis=0)) / longest_side(points), 400
+    while True:
+        keys = (unit * cells).astype(np.int64) @ (cells + 1) ** np.arange(points.shape[1])
+        _, rows, merged = np.unique(keys, return_index=True, return_inverse=True)
+        if len(rows) <= MOST_MODEL_POINTS:
+            faces = merged[faces]
+            return rows, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+        cells = int(cells * 0.75)
+
+
+def links(points: Array) -> Array:
+    """The rows that a line joins to the next row, where a 2-D shape's points run along curves."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    if points.shape[1] != 2 or len(steps) == 0 or np.median(steps) > 0.2 * longest_side(points):
+        return np.empty(0, dtype=np.int64)
+    return np.flatnonzero(steps <= LONGEST_LINK * np.median(steps))
