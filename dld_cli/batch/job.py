@@ -1,61 +1,78 @@
-"""Fit one target and write the result."""
+"""Fit one target and write the results."""
 
-import os
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from dld_cli.batch.landmarks import LandmarkTables
-from dld_cli.batch.targets import Target
-from dld_cli.core.errors import DldError, UsageError
+from dld_cli.batch.outputs import Outputs
+from dld_cli.core.fit.estimate import Progress
+from dld_cli.core.fit.result import Fit
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.registration import register
 from dld_cli.core.settings import Settings
-from dld_cli.io.atomic import check_output
+from dld_cli.core.shape import Array, Shape
 from dld_cli.io.shapes import write_shape
 from dld_cli.io.trace import write_trace
 
+if TYPE_CHECKING:
+    from dld_cli.io.fit_files import Carrier
+
 Record = dict[str, Any]  # a line of `register --json`
+Landmarks = dict[int, Array]
 
 
 @dataclass(frozen=True)
 class Job:
-    """What all the targets of one command share. `inputs` maps each input's real path to its name as given."""
+    """What all the targets of one command share."""
 
     model: ShapeModel
     settings: Settings
-    landmarks: LandmarkTables | None
-    inputs: dict[str, Path]
-    progress: Callable[[str, float], None]
-    trace: Path | None
+    carrier: "Carrier | None" = None
+    properties: bool = False
+    thumbnails: bool = False
 
-    def check(self, output: Path) -> None:
-        """Refuse an output that is an input or cannot be written."""
-        clash = self.inputs.get(os.path.realpath(output))
-        check_output(output, [clash] if clash else [])
+    def run(
+        self, name: str, target: Shape, landmarks: Landmarks | None, outputs: Outputs, progress: Progress | None = None
+    ) -> Fit:
+        steps: list[tuple[Any, float, float]] = []
 
-    def fit(self, target: Target, output: Path) -> Record:
-        """The fit's record, or one with an `error` where the target could not be processed."""
+        def trace(points: Array, sigma: float, objective: float) -> None:
+            steps.append((points if outputs.trace else None, sigma, objective))
 
-        def progress(stage: str, share: float) -> None:
-            self.progress(f"{target.name}, {stage}", target.start + share * target.share)
+        fit = register(
+            self.model,
+            target,
+            landmarks=landmarks,
+            details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
+            progress=progress,
+            trace=trace if outputs.trace or outputs.report else None,
+            **asdict(self.settings),
+        )
+        if outputs.report:
+            from dld_cli.report.fit_page import write_fit_report
 
-        try:
-            if isinstance(target.content, DldError):
-                raise target.content
-            self.check(output)
-            landmarks = self.landmarks.of(target.name) if self.landmarks else None
-            steps: list[Any] = []
-            trace = (lambda *step: steps.append(step)) if self.trace else None
-            fit = register(
-                self.model, target.content, landmarks=landmarks, progress=progress, trace=trace, **asdict(self.settings)
-            )
-            if self.trace:
-                write_trace(self.trace, steps, fit.faces)
-            write_shape(output, fit)
-        except UsageError:
-            raise
-        except DldError as error:
-            return {"target": target.source, "output": None, "error": str(error.about(target.source))}
-        return {"target": target.source, "output": str(output), **fit.record()}
+            write_fit_report(outputs.report, name, target, fit, [(sigma, objective) for _, sigma, objective in steps])
+        if outputs.plot:
+            from dld_cli.report.still import write_plot
+
+            write_plot(outputs.plot, name, target, fit)
+        if outputs.trace:
+            write_trace(outputs.trace, steps, fit.faces)
+        self._write(fit, outputs)
+        return fit
+
+    def _write(self, fit: Fit, outputs: Outputs) -> None:
+        """The fitted shape comes last, so that `make` never sees it without its companions."""
+        if not (outputs.landmarks or outputs.matches or self.properties):
+            write_shape(outputs.fit, fit)
+            return
+        from dld_cli.io.fit_files import write_fit, write_matches, write_transferred
+
+        if outputs.landmarks and self.carrier is not None:
+            write_transferred(outputs.landmarks, self.carrier, fit)
+        if outputs.matches:
+            write_matches(outputs.matches, fit)
+        (write_fit if self.properties else write_shape)(outputs.fit, fit)
+
+
+def error_record(source: str, error: object) -> Record:
+    return {"target": source, "output": None, "error": str(error)}

@@ -17,13 +17,16 @@ class LandmarkTables:
         self.path, self.is_folder = path, path.is_dir()
         self._point_count, self._dimension = model.mean.shape
         self.files = _tables_in(path) if self.is_folder else [path]
+        self._by_name: dict[str, list[Path]] = {}
+        for file in self.files:
+            self._by_name.setdefault(file.stem, []).append(file)
         self._only = None if self.is_folder else self._read(path)
 
     def of(self, name: str) -> dict[int, Array]:
         """The landmarks of the target with this name."""
         if self._only is not None:
             return self._only
-        files = [file for file in self.files if file.stem == name]
+        files = self._by_name.get(name)
         if not files:
             raise DldError(f"has no landmark table for {name}", f"Add {name}.csv, or fit that target apart", self.path)
         if len(files) > 1:

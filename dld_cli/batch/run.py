@@ -1,18 +1,20 @@
 """Send one target to a file, or several to a folder."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Generator
 from pathlib import Path
 
-from dld_cli.batch.folder import fit_into_folder
-from dld_cli.batch.job import Job, Record
+from dld_cli.batch.job import Job, Record, error_record
 from dld_cli.batch.landmarks import LandmarkTables
-from dld_cli.batch.targets import read_targets
+from dld_cli.batch.outputs import Extras, Inputs, Outputs
+from dld_cli.batch.request import Request
+from dld_cli.batch.targets import Target, list_targets, read_one
 from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.fit.estimate import Progress
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.registration import as_template
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
+from dld_cli.core.shape import Shape
 from dld_cli.io.formats import FORMATS, STACKS, WRITABLE, suffix_of
 from dld_cli.io.model_file import is_model_file, load_model
 from dld_cli.io.shapes import check_format, list_inputs, read_shape
@@ -20,49 +22,84 @@ from dld_cli.io.shapes import check_format, list_inputs, read_shape
 DEFAULT_SUFFIX = ".ply"
 
 
-def register_files(
-    model: str,
-    paths: Sequence[str],
-    output: str,
-    *,
-    file_format: str | None,
-    settings: Settings,
-    landmarks: str | None,
-    trace: str | None,
-    progress: Callable[[str, float], None],
-) -> Iterator[Record]:
+def register_files(request: Request, settings: Settings, progress: Progress) -> Generator[Record, None, None]:
     """Fit the model in a file to files, folders or stacks, and yield one record a target."""
-    suffix, out, files = _suffix(file_format), Path(output), list_inputs(paths)
-    shape_model = _load(model, settings)
-    tables = None if landmarks is None else LandmarkTables(Path(landmarks), shape_model)
-    given = [*map(Path, [model, *paths]), *files, *([tables.path, *tables.files] if tables else [])]
-    inputs = {os.path.realpath(path): path for path in given}
-    job = Job(shape_model, settings, tables, inputs, progress, Path(trace) if trace else None)
-    targets = read_targets(files)
-    first = list(islice(targets, 2))
-    has_faces = shape_model.faces is not None
-    is_folder = out.is_dir() or output.endswith(("/", os.sep))
-    could_be_several = Path(paths[0]).is_dir() or files[0].suffix.lower() in STACKS
+    suffix, out, files = _suffix(request.file_format), Path(request.output), list_inputs(request.targets)
+    if request.landmarks is not None:
+        settings.require_auto("--landmarks")
+    job, extras = _job(request, settings)
+    tables = None if request.landmarks is None else LandmarkTables(Path(request.landmarks), job.model)
+    given = [Path(path) for path in (request.model, *request.targets, request.landmarks, request.transfer) if path]
+    inputs = Inputs([*given, *files, *(tables.files if tables else [])])
+    targets = list_targets(files)
+    several = len(targets) > 1
+    extras.check_usage(out, several=several)
 
-    if job.trace:
-        _check_trace(job, job.trace, out, several=len(first) > 1)
-    if len(first) == 1 and isinstance(first[0].content, DldError):
-        yield job.fit(first[0], out)  # only its error: no folder is made for nothing
-    elif len(first) > 1 and tables and not tables.is_folder:
+    if several and tables and not tables.is_folder:
         remedy = "Give --landmarks a folder with a <name>.csv for each"
         raise UsageError("is one landmark table, but there are several targets", remedy, tables.path)
-    elif len(first) > 1 and suffix_of(out) in WRITABLE and not is_folder:
-        raise UsageError("names one file, but there are several targets", "Name a folder for their fits", output)
-    elif len(first) > 1 or is_folder or (not out.suffix and (suffix or could_be_several)):
-        if os.path.realpath(out) in inputs:
-            raise DldError("is also an input", "Choose another output path", output)
-        check_format(out / f"fit{suffix or DEFAULT_SUFFIX}", has_faces)
-        yield from fit_into_folder(job, chain(first, targets), out, suffix or DEFAULT_SUFFIX)
-    elif suffix and suffix != suffix_of(out):
-        raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", output)
-    else:
-        check_format(out, has_faces)
-        yield job.fit(first[0], out)
+    if not several:
+        targets = [read_one(targets[0])]
+        if isinstance(targets[0].content, DldError):  # no folder is made for nothing
+            yield error_record(targets[0].source, targets[0].content.about(targets[0].source))
+            return
+    if _is_batch(request, files, several=several):
+        from dld_cli.batch.folder import Folder
+        from dld_cli.batch.many import fit_into_folder
+
+        if os.path.realpath(out) in inputs.given:
+            raise DldError("is also an input", "Choose another output path", request.output)
+        folder = Folder(out, suffix or DEFAULT_SUFFIX, extras)
+        _check_format(job, out / f"fit{folder.suffix}")
+        yield from fit_into_folder(request, job, targets, folder, tables=tables, inputs=inputs, progress=progress)
+        return
+    if suffix and suffix != suffix_of(out):
+        raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", out)
+    if request.resume or request.scheduler:
+        flag = "--resume" if request.resume else "--scheduler"
+        raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
+    _check_format(job, out)
+    yield _fit_alone(job, targets[0], extras.beside(out), tables, inputs, progress)
+
+
+def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
+    out = Path(request.output)
+    if out.is_dir() or request.output.endswith(("/", os.sep)):
+        return True
+    if several and suffix_of(out) in WRITABLE:
+        raise UsageError("names one file, but there are several targets", "Name a folder for their fits", out)
+    could_be_several = Path(request.targets[0]).is_dir() or files[0].suffix.lower() in STACKS
+    has_batch_flag = any((request.file_format, request.resume, request.scheduler))
+    return several or (not out.suffix and (could_be_several or has_batch_flag))
+
+
+def _fit_alone(
+    job: Job, target: Target, outputs: Outputs, tables: LandmarkTables | None, inputs: Inputs, progress: Progress
+) -> Record:
+    assert isinstance(target.content, Shape)
+    name = target.name
+    try:
+        for path in outputs.by_role().values():
+            inputs.check(path)
+        landmarks = tables.of(name) if tables else None
+        fit = job.run(name, target.content, landmarks, outputs, lambda stage, done: progress(f"{name}, {stage}", done))
+    except UsageError:
+        raise
+    except DldError as error:
+        return error_record(target.source, error.about(target.source))
+    return {"target": target.source, "output": str(outputs.fit), **fit.record()}
+
+
+def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
+    model, carrier, carried_as = _load(request.model, settings), None, None
+    if request.transfer is not None:
+        from dld_cli.io.fit_files import read_transfer, transfer_suffix
+
+        carrier, carried_as = read_transfer(Path(request.transfer), model), transfer_suffix(Path(request.transfer))
+    trace, plot, report = (
+        None if path is None else Path(path) for path in (request.trace, request.plot, request.report)
+    )
+    return Job(model, settings, carrier, request.properties), Extras(carried_as, request.matches, trace, plot, report)
 
 
 def _load(path: str, settings: Settings) -> ShapeModel:
@@ -71,12 +108,10 @@ def _load(path: str, settings: Settings) -> ShapeModel:
     return load_model(path)
 
 
-def _check_trace(job: Job, trace: Path, output: Path, *, several: bool) -> None:
-    if several:
-        raise UsageError("can hold one fit, but there are several targets", "Trace one target at a time", trace)
-    if suffix_of(trace) != ".npz" or os.path.realpath(trace) == os.path.realpath(output):
-        raise UsageError("cannot hold the trace", "Give --trace an .npz file of its own", trace)
-    job.check(trace)
+def _check_format(job: Job, fit: Path) -> None:
+    check_format(fit, job.model.faces is not None)
+    if job.properties and suffix_of(fit) != ".ply":
+        raise UsageError(f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply, or leave it out")
 
 
 def _suffix(file_format: str | None) -> str | None:

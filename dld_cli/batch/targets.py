@@ -1,33 +1,80 @@
-"""The targets in a list of files, read one file at a time."""
+"""The targets in a list of files: first their names, then their shapes, one at a time."""
 
+import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.shape import Shape
-from dld_cli.io.formats import stem_of
-from dld_cli.io.shapes import read_shapes
+from dld_cli.io.formats import STACKS, stem_of, suffix_of
+from dld_cli.io.shapes import read_shape, read_shapes
+
+COLLECTIONS = (*STACKS, ".tps", ".mrk.json")  # the formats that can hold several shapes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Target:
-    """A shape, or why there is none. It begins at `start` of the whole job, and makes up `share` of it."""
+    """A file, or the shape at `index` of a collection. `content` is the shape, or why there is none, once read."""
 
     name: str
     source: str
-    content: Shape | DldError
-    start: float = 0.0
-    share: float = 1.0
+    file: Path
+    index: int | None = None
+    content: Shape | DldError | None = None
 
 
-def read_targets(files: Sequence[Path]) -> Iterator[Target]:
-    for done, file in enumerate(files):
-        try:
-            shapes = read_shapes(file)
-        except DldError as error:
-            yield Target(stem_of(file), str(file), error)
-            continue
-        share = 1 / (len(files) * len(shapes))
-        for index, shape in enumerate(shapes):
-            yield Target(shape.name, shape.source, shape, done / len(files) + index * share, share)
+def list_targets(files: Sequence[Path]) -> list[Target]:
+    """Only collections are opened."""
+    with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
+        return [target for file in files for target in _targets_in(file)]
+
+
+def unpacked(targets: Sequence[Target]) -> Iterator[Target]:
+    """The targets, those of a collection with their content. Any other file is left to whoever fits it."""
+    for (file, start), group in groupby(enumerate(targets), lambda pair: _collection(*pair)):
+        contents = iter(()) if start is None else _contents(file)
+        for _, target in group:
+            if start is None:
+                yield target
+            else:
+                yield replace(target, content=next(contents, DldError("changed during the run", "Run again", file)))
+
+
+def read_one(target: Target) -> Target:
+    """A lone target with its content."""
+    (target,) = unpacked([target])
+    try:
+        return replace(target, content=read_shape(target.file)) if target.content is None else target
+    except DldError as error:
+        return replace(target, content=error)
+
+
+def _collection(place: int, target: Target) -> tuple[Path, int | None]:
+    """The file, and where its first shape stands in the batch: one file may be given twice."""
+    return target.file, None if target.index is None else place - target.index
+
+
+def _targets_in(file: Path) -> list[Target]:
+    if suffix_of(file) not in COLLECTIONS:
+        return [Target(stem_of(file), str(file), file)]
+    from dld_cli.batch.stacks import StackStream
+
+    try:
+        stack = StackStream.of(file)
+        labels = stack.labels if stack else [(shape.name, shape.source) for shape in read_shapes(file)]
+    except DldError as error:
+        return [Target(stem_of(file), str(file), file, content=error)]
+    return [Target(name, source, file, index) for index, (name, source) in enumerate(labels)]
+
+
+def _contents(file: Path) -> Iterator[Shape | DldError]:
+    from dld_cli.batch.stacks import StackStream
+
+    try:
+        stack = StackStream.of(file)
+        yield from stack.shapes() if stack else read_shapes(file)
+    except DldError as error:
+        while True:
+            yield error

@@ -1,14 +1,15 @@
 """`dld register`."""
 
+from contextlib import closing
 from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from dld_cli.batch.request import Request
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
-from dld_cli.core.errors import UsageError
 from dld_cli.core.settings import ESTEPS, METHODS, POSES, Settings
 
 
@@ -48,6 +49,18 @@ def command(
     file_format: Annotated[
         str | None, Option("--format", metavar="SUFFIX", help="The format in an output folder. By default, ply.")
     ] = None,
+    transfer: Annotated[
+        str | None, Option(metavar="FILE", help="Carry landmarks on the model's mean to <name>.landmarks.*.")
+    ] = None,
+    matches: Annotated[bool, Option("--matches", help="Write matches both ways to <name>.matches.csv.")] = False,
+    properties: Annotated[
+        bool, Option("--properties", help="Store each point's residual, seen and uncertainty in the PLY.")
+    ] = False,
+    report: Annotated[str | None, Option(metavar="FILE.html", help="A page on the fit, or on the batch.")] = None,
+    plot: Annotated[str | None, Option(metavar="FILE.png", help="A still picture of one target's fit.")] = None,
+    jobs: Annotated[int, Option("--jobs", "-j", metavar="N", help="Fit N targets at once, sharing the threads.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Fit a batch on this Dask cluster.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Keep the folder's fits that are still up to date.")] = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 3 if some verdict is not good.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -57,25 +70,14 @@ def command(
     """
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
-    if threads is not None and threads < 1:
-        raise UsageError(f"--threads is {threads}", "Give 1 or more")
+    request = Request(**{field.name: given[field.name] for field in fields(Request)})
 
     from dld_cli.batch.run import register_files
     from dld_cli.core.threads import set_threads
 
     set_threads(threads)
     verdicts = set()
-    with progress_bar("register") as bar:
-        records = register_files(
-            model,
-            targets,
-            output,
-            file_format=file_format,
-            settings=settings,
-            landmarks=landmarks,
-            trace=trace,
-            progress=bar,
-        )
+    with progress_bar("register") as bar, closing(register_files(request, settings, bar)) as records:
         for record in records:
             _show(record, as_json)
             verdicts.add(record.get("verdict"))
@@ -93,6 +95,7 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
     elif "error" not in record:
         say("{target} -> {output}: {verdict}".format_map(record) + ", mirrored" * record["mirrored"])
         figures = "sigma {sigma:.3g}, scale {scale:.4g}, outliers {outlier_fraction:.0%}, coverage {coverage:.0%}"
-        say(f"  {figures}, {{iterations}} iterations, {{seconds:.2f}} s".format_map(record))
+        took = "kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s"
+        say(f"  {figures}, {{iterations}} iterations, {took}".format_map(record))
         for reason in record["reasons"]:
             say(f"  {reason}")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dld_cli import read_shape
+from dld_cli import load_model, read_shape
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def summary():
 
 
 def written():
-    return {path.name for path in Path("out").iterdir()}
+    return {path.name for path in Path("out").iterdir()} - {".dld-resume.jsonl"}
 
 
 def test_a_bad_target_costs_only_its_row(dld, hand_model, scan):
@@ -83,3 +83,30 @@ def test_a_link_in_the_output_folder_does_not_lead_a_fit_over_an_input(dld, hand
     Path("out/b.ply").symlink_to("../a.csv")
     assert dld("register", hand_model, "a.csv", scan("b.csv"), "-o", "out").code == 1
     assert Path("a.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", "<img src=x>"])
+def test_no_cell_of_any_row_is_a_formula(dld, hand_model, scan, name):
+    Path(f"{name}.ply").touch()
+    dld("register", hand_model, "-o", "out", "--", scan(f"{name}.csv"), f"{name}.ply")
+    text = name if name.startswith("<") else f"'{name}"
+    fitted, failed = summary()
+    assert (fitted["name"], fitted["target"], fitted["output"]) == (text, f"{text}.csv", f"{text}.ply")
+    assert failed["error"].startswith(f"{text}.ply: is empty")
+
+
+def test_a_row_of_the_summary_rebuilds_its_fit(dld, hand_model, scan):
+    dld("register", hand_model, scan("a.csv"), "-o", "out/", "--modes", 4)
+    (row,) = summary()
+    rotation, translation, coefficients = (
+        np.array([float(value) for column, value in row.items() if column.startswith(kind)])
+        for kind in ("rotation", "translation", "coefficient")
+    )
+    shape = load_model(hand_model).instance(coefficients)
+    rebuilt = float(row["scale"]) * shape @ rotation.reshape(2, 2).T + translation
+    assert_allclose(rebuilt, read_shape("out/a.ply").points, atol=1e-3)
+
+
+def test_no_fit_replaces_the_matches_of_another(dld, hand_model, scan):
+    dld("register", hand_model, scan("a.csv"), scan("a.matches.csv"), "-o", "out", "--format", "csv", "--matches")
+    assert written() == {"a.csv", "a.matches.csv", "a.matches-2.csv", "a.matches-2.matches.csv", "summary.csv"}

@@ -52,4 +52,4 @@ def test_a_missing_or_bad_table_costs_only_its_target(dld, hand_model, passed, t
     write_tables({"a.csv": 1, "c.csv": 3, **tables})
     run = dld("register", hand_model, "in", "-o", "out", "--landmarks", "marks")
     assert (run.code, run.err.count("\n"), error in run.err) == (1, 1, True)
-    assert {path.name for path in Path("out").iterdir()} == {"a.ply", "c.ply", "summary.csv"}
+    assert {path.name for path in Path("out").glob("[!.]*")} == {"a.ply", "c.ply", "summary.csv"}

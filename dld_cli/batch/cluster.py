@@ -1,0 +1,143 @@
+"""Fit on the workers of a Dask scheduler. Importing this needs the extra `cluster`."""
+
+import logging
+import os
+import pickle
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+
+from dld_cli import __version__
+from dld_cli.batch.task import Fitter, Outcome, Task, digest
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.threads import set_threads
+
+CONNECT_SECONDS = 10
+TASKS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, and hold more shapes in memory
+COUNT_SECONDS = 2.0  # between counts of the workers, which may come and go
+SAME_INSTALL = "Install the same dld-cli[cluster] for the scheduler and every worker"
+
+_one_fit = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Client]:
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)  # its tracebacks would bury our one line
+    try:
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            remedy = "Start one with `dask scheduler`, and give the address that it prints"
+            raise DldError(f"is not a Dask scheduler that answers ({error})", remedy, address) from None
+        try:
+            yield client
+        finally:
+            with suppress(Exception):
+                client.close(timeout=CONNECT_SECONDS)
+    finally:
+        logger.setLevel(level)
+
+
+def on_cluster(
+    client: Client, fitter: Fitter, tasks: Iterator[Task], folder: Path, threads: int | None
+) -> Generator[Outcome, None, None]:
+    """Outcomes as they come. The scheduler keeps the model, and hands it to each worker as that joins."""
+    address, name = client.scheduler.address, f"dld-{digest(folder.resolve())[:16]}"
+    try:
+        _check_workers(client, folder, address)
+        client.register_plugin(_Batch(replace(fitter, base=Path.cwd()), threads), name=name)
+        yield from _outcomes(client, name, tasks, address)
+    except (OSError, CancelledError) as error:
+        raise DldError(f"was lost ({error})", "Start it again, and run with --resume", address) from None
+    finally:
+        if client.status == "running":
+            with suppress(Exception):
+                client.unregister_worker_plugin(name)
+
+
+def _check_workers(client: Client, folder: Path, address: str) -> None:
+    if not client.nthreads():
+        warn("has no workers yet, so the batch waits for some. Start them with `dask worker`.", address)
+        return
+    try:
+        views = client.run(_view, str(folder.absolute()))
+    except OSError:
+        return  # a worker that has just died is no reason to stop
+    except Exception as error:
+        raise DldError(f"has a worker that cannot run dld ({error!r})", SAME_INSTALL, address) from None
+    for worker, (version, sees_folder) in views.items():
+        if version != __version__:
+            raise DldError(f"has dld {version}, and this is {__version__}", SAME_INSTALL, worker)
+        if not sees_folder:
+            raise DldError(f"is not seen by the worker {worker}", "Write to a file system that all share", folder)
+
+
+def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) -> Iterator[Outcome]:
+    """Dask blames every task that a dying worker held. So those it gives up on get one more try, alone."""
+    flying: dict[Future, tuple[Task, bool]] = {}
+    ended: SimpleQueue[Future] = SimpleQueue()
+    suspects: list[Task] = []
+    room, counted = 0, -COUNT_SECONDS
+
+    def submit(task: Task, *, alone: bool) -> None:
+        future = client.submit(_fit, name, pickle.dumps(task), pure=False)
+        flying[future] = task, alone
+        future.add_done_callback(ended.put)
+
+    while True:
+        if client.status != "running":
+            raise ConnectionError("the connection closed")
+        if time.monotonic() - counted >= COUNT_SECONDS:
+            room, counted = TASKS_A_WORKER * max(1, len(client.nthreads())), time.monotonic()
+        if suspects and not flying:
+            submit(suspects.pop(), alone=True)
+        elif not suspects and not any(alone for _, alone in flying.values()):
+            while len(flying) < room and (task := next(tasks, None)):
+                submit(task, alone=False)
+        if not flying:
+            return
+        try:
+            future = ended.get(timeout=COUNT_SECONDS)
+        except Empty:
+            continue
+        task, alone = flying.pop(future)
+        try:
+            yield future.result()
+        except KilledWorker:
+            if alone:
+                yield task.lost()
+            else:
+                suspects.append(task)
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            raise DldError(f"has a worker that cannot run the batch ({error!r})", SAME_INSTALL, address) from None
+        future.release()
+
+
+class _Batch(WorkerPlugin):
+    def __init__(self, fitter: Fitter, threads: int | None) -> None:
+        self.fitter, self.threads = fitter, threads
+
+
+def _fit(name: str, task: bytes) -> Outcome:
+    """The task comes as bytes, which Dask does not search for futures and the scheduler does not open."""
+    worker: Any = get_worker()
+    batch = worker.plugins[name]
+    with _one_fit:
+        set_threads(batch.threads or worker.state.nthreads)
+        return batch.fitter(pickle.loads(task))
+
+
+def _view(folder: str) -> tuple[str, bool]:
+    return __version__, os.path.isdir(folder)

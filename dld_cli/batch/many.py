@@ -1,0 +1,135 @@
+"""Fit many targets into a folder."""
+
+import time
+from base64 import b64decode
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import astuple, dataclass, field, replace
+from datetime import timedelta
+from pathlib import Path
+
+from dld_cli import __version__
+from dld_cli.batch.folder import Folder
+from dld_cli.batch.job import Job, Record, error_record
+from dld_cli.batch.journal import Journal
+from dld_cli.batch.landmarks import LandmarkTables
+from dld_cli.batch.outputs import Inputs
+from dld_cli.batch.request import Request
+from dld_cli.batch.summary import write_summary
+from dld_cli.batch.targets import Target, unpacked
+from dld_cli.batch.task import Fitter, Outcome, Task, digest, file_digest
+from dld_cli.batch.workers import workers_for
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.fit.estimate import Progress
+from dld_cli.core.settings import UNTRAINED_METHODS
+from dld_cli.io.options import current_options
+from dld_cli.io.shapes import SUMMARY_NAME
+
+
+def fit_into_folder(
+    request: Request,
+    job: Job,
+    targets: Sequence[Target],
+    folder: Folder,
+    *,
+    tables: LandmarkTables | None,
+    inputs: Inputs,
+    progress: Progress,
+) -> Generator[Record, None, None]:
+    """Yield each target's record, in input order. The summary and the report are written last."""
+    job = replace(job, thumbnails=bool(folder.extras.report))
+    fitter, targets = Fitter(job, current_options(), _key(job, request)), folder.named(targets)
+    with workers_for(request, len(targets)) as workers:
+        folder.prepare(targets, inputs)
+        with folder.held(), Journal.open(folder.path, resume=request.resume) as journal:
+            rows = _Rows(targets, folder, journal)
+            with closing(workers(fitter, rows.tasks(tables, resume=request.resume))) as outcomes:
+                yield from rows.in_order(_timed(outcomes, len(targets), progress))
+            progress("writing the summary", 1.0)
+            write_summary(folder.path / SUMMARY_NAME, rows.named_records(), job.model.dimension, _mode_count(job))
+            if folder.extras.report:
+                from dld_cli.report.batch_page import write_batch_report
+
+                write_batch_report(folder.extras.report, list(rows.named_records()), rows.thumbnails())
+
+
+@dataclass
+class _Rows:
+    """The results so far. All but the errors are in the journal, and not in memory."""
+
+    targets: Sequence[Target]
+    folder: Folder
+    journal: Journal
+    errors: dict[int, str] = field(default_factory=dict)
+
+    def tasks(self, tables: LandmarkTables | None, *, resume: bool) -> Iterator[Task]:
+        for place, target in enumerate(unpacked(self.targets)):
+            outputs, landmarks = self.folder.outputs(target.name), None
+            try:
+                landmarks = tables.of(target.name) if tables else None
+            except DldError as error:
+                target = replace(target, content=error)
+            yield Task(place, target, outputs, landmarks, self.journal.get(outputs.fit.name) if resume else None)
+
+    def in_order(self, outcomes: Iterator[Outcome]) -> Iterator[Record]:
+        """Note each outcome at once, and pass it on when those before it have come."""
+        waiting: dict[int, Outcome] = {}
+        turn, told = 0, set()
+        for outcome in outcomes:
+            if outcome.entry is None:
+                self.errors[outcome.place] = outcome.error
+            elif outcome.seconds is not None:
+                self.journal.add(outcome.entry)
+            waiting[outcome.place] = replace(outcome, entry=None)
+            while due := waiting.pop(turn, None):
+                for message in due.warnings:
+                    if message not in told:  # one about the settings would come with every target
+                        told.add(message)
+                        warn(message)
+                timing: Record = {"skipped": True} if due.seconds is None else {"seconds": due.seconds}
+                yield self._record(turn) | ({} if turn in self.errors else timing)
+                turn += 1
+
+    def named_records(self) -> Iterator[Record]:
+        return ({"name": target.name, **self._record(place)} for place, target in enumerate(self.targets))
+
+    def thumbnails(self) -> list[bytes | None]:
+        return [
+            None if place in self.errors else b64decode(self.journal[self._output(place).name].thumbnail or "")
+            for place in range(len(self.targets))
+        ]
+
+    def _output(self, place: int) -> Path:
+        return self.folder.outputs(self.targets[place].name).fit
+
+    def _record(self, place: int) -> Record:
+        source, output = self.targets[place].source, self._output(place)
+        if place in self.errors:
+            return error_record(source, self.errors[place])
+        return {"target": source, "output": str(output), **self.journal[output.name].record}
+
+
+def _timed(outcomes: Iterator[Outcome], total: int, progress: Progress) -> Iterator[Outcome]:
+    """The pace is taken from the first fit on, so that neither start-up nor skipped targets distort it."""
+    progress(f"0 of {total}", 0.0)
+    fitted, first, left = 0, 0.0, ""
+    for done, outcome in enumerate(outcomes, 1):
+        fitted += outcome.seconds is not None
+        if fitted > 1:
+            left = f", {timedelta(seconds=round((time.monotonic() - first) / (fitted - 1) * (total - done)))} left"
+        elif outcome.seconds is not None:
+            first = time.monotonic()
+        progress(f"{done} of {total}{left}", done / total)
+        yield outcome
+
+
+def _key(job: Job, request: Request) -> str:
+    """A digest of all that shapes every result. How and where the batch runs is no part of it."""
+    transfer = request.transfer and file_digest(Path(request.transfer))
+    model = vars(job.model).values()
+    return digest(__version__, *model, astuple(job.settings), astuple(current_options()), job.properties, transfer)
+
+
+def _mode_count(job: Job) -> int:
+    known = 0 if job.settings.method in UNTRAINED_METHODS else len(job.model.variances)
+    return min(job.settings.modes or known, known)

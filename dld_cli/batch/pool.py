@@ -1,0 +1,108 @@
+"""Fit on local processes. Each holds one task at a time, so a death is laid to exactly that task."""
+
+import gc
+import os
+import signal
+import threading
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing import get_context, parent_process
+from multiprocessing.connection import Connection, wait
+from typing import TYPE_CHECKING
+
+from dld_cli.core.threads import set_threads, thread_count
+
+if TYPE_CHECKING:
+    from dld_cli.batch.task import Fitter, Outcome, Task
+
+
+def on_processes(fitter: "Fitter", tasks: Iterator["Task"], jobs: int) -> Generator["Outcome", None, None]:
+    """Outcomes as they come. The jobs share the thread budget, with at least one each."""
+    share, spare = divmod(thread_count(), jobs)
+    workers: list[_Worker] = []
+    try:
+        for number in range(jobs):
+            workers.append(_Worker(fitter, max(1, share + (number < spare))))
+            workers[-1].start()
+        for worker in workers:
+            worker.give(next(tasks, None))
+        while busy := [worker for worker in workers if worker.task]:
+            ready = wait([worker.pipe for worker in busy])
+            for worker in (worker for worker in busy if worker.pipe in ready):
+                outcome = worker.take()
+                worker.give(next(tasks, None))
+                yield outcome
+    finally:
+        for worker in workers:
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self, fitter: "Fitter", threads: int) -> None:
+        self._fitter, self._threads = fitter, threads
+        self.task: Task | None = None
+
+    def start(self) -> None:
+        context = get_context("spawn")  # a fork would copy locks that other threads hold
+        self.pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end, self._threads), daemon=True)
+        self._is_prepared = False
+        with far_end, _ignoring_ctrl_c():
+            self._process.start()
+
+    def give(self, task: "Task | None") -> None:
+        self.task = task
+        if task is None:
+            return
+        if not self._process.is_alive():
+            self.stop()
+            self.start()
+        with suppress(OSError):  # a death shows in `take`
+            if not self._is_prepared:
+                self.pipe.send(self._fitter)
+                self._is_prepared = True
+            self.pipe.send(task)
+
+    def take(self) -> "Outcome":
+        assert self.task
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.stop()
+            return self.task.lost()
+
+    def stop(self) -> None:
+        if self._process.is_alive():
+            self._process.kill()  # the batch clears what it was writing
+            self._process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Connection, threads: int) -> None:
+    gc.set_threshold(200_000)  # as in `main`
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    set_threads(threads)
+    import dld_cli.batch.task  # noqa: F401  (now, while the other workers load it too)
+
+    with suppress(EOFError, OSError):
+        fitter = pipe.recv()
+        while True:
+            pipe.send(fitter(pipe.recv()))
+
+
+def _end_with_parent() -> None:
+    if parent := parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)  # which lets a file that is being written be cleared
+
+
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """A process that starts now ignores it for life, and leaves the stopping to us."""
+    is_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGINT, before)

@@ -1,0 +1,31 @@
+"""Where a batch is fitted. Processes and Dask are imported only when they are asked for."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from dld_cli.batch.request import Request
+from dld_cli.batch.task import Fitter, Outcome, Task
+from dld_cli.core.errors import DldError
+
+Workers = Callable[[Fitter, Iterator[Task]], Generator[Outcome, None, None]]
+
+
+@contextmanager
+def workers_for(request: Request, target_count: int) -> Iterator[Workers]:
+    """A function from tasks to their outcomes, in any order. It draws a task only when there is room for one."""
+    jobs = min(request.jobs, target_count)
+    if request.scheduler is not None:
+        try:
+            from dld_cli.batch.cluster import connected, on_cluster
+        except ImportError:
+            remedy = "Install the extra: pip install 'dld-cli[cluster]'"
+            raise DldError("--scheduler needs dask.distributed, which is not installed", remedy) from None
+        with connected(request.scheduler) as client:
+            yield lambda fitter, tasks: on_cluster(client, fitter, tasks, Path(request.output), request.threads)
+    elif jobs > 1:
+        from dld_cli.batch.pool import on_processes
+
+        yield lambda fitter, tasks: on_processes(fitter, tasks, jobs)
+    else:
+        yield lambda fitter, tasks: (fitter(task) for task in tasks)
