@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from dld_cli import __version__
-from dld_cli.cli import convert, evaluate, info, perturb, register, train
+from dld_cli.cli import convert, evaluate, info, perturb, register, sample, train
 from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
@@ -26,6 +26,7 @@ app.command("register")(reads_shapes(register.command))
 app.command("eval")(reads_shapes(evaluate.command))
 app.command("info")(reads_shapes(info.command))
 app.command("convert")(reads_shapes(convert.command))
+app.command("sample")(sample.command)
 app.command("perturb")(reads_shapes(perturb.command))
 
 

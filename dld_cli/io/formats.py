@@ -47,7 +47,7 @@ FORMATS = {
     ".stl": Format("stl", needs_faces=True),
     ".off": Format("off"),
     ".vtk": Format("vtk.legacy"),
-    ".vtp": Format("vtk.polydata"),
+    ".vtp": Format("vtk.polydata", properties=True),
     ".glb": Format("glb", writable=False),
     ".pcd": Format("pcd", writable=False),
     ".pts": Format("pts", writable=False),

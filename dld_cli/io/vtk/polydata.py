@@ -1,6 +1,7 @@
 """VTK's XML polydata, .vtp. Several pieces are joined in their order."""
 
 import base64
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element
@@ -39,12 +40,26 @@ def read(path: Path) -> list[Shape]:
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    _write(file, shape, {}, ascii)
+
+
+def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
+    _write(file, shape, properties, ascii=False)
+
+
+def _write(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], ascii: bool) -> None:
     """Points without faces get a cell each, or viewers show nothing."""
     kind, cells = ("Verts", np.arange(len(shape))[:, None]) if shape.faces is None else ("Polys", shape.faces)
     mark = f"<!-- {PLANAR_MARK} -->\n" if shape.points.shape[1] == 2 else ""
     root = '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
     piece = f'<Piece NumberOfPoints="{len(shape)}" NumberOf{kind}="{len(cells)}">'
-    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n{piece}\n<Points>\n'.encode())
+    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n{piece}\n'.encode())
+    if properties:
+        file.write(f'<PointData Scalars="{next(iter(properties))}">\n'.encode())
+        for name, values in properties.items():
+            _write_array(file, f'type="Float64" Name="{name}"', values[:, None], "<f8", ascii)
+        file.write(b"</PointData>\n")
+    file.write(b"<Points>\n")
     _write_array(file, 'type="Float64" Name="Points" NumberOfComponents="3"', padded(shape.points), "<f8", ascii)
     file.write(f"</Points>\n<{kind}>\n".encode())
     ends = np.arange(1, len(cells) + 1)[:, None] * cells.shape[1]
