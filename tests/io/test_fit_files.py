@@ -73,6 +73,9 @@ def test_properties_are_stored_beside_the_points(fit, tmp_path):
     for name in ("residual", "seen", "uncertainty"):
         assert_array_equal(PlyData.read(tmp_path / "fit.ply")["vertex"][name], getattr(fit.details, name))
         assert f'Name="{name}"' in (tmp_path / "fit.vtp").read_text()
+    vertices = PlyData.read(tmp_path / "fit.ply")["vertex"]
+    assert_array_equal(vertices["quality"], fit.details.uncertainty)
+    assert_array_equal(vertices["blue"] > vertices["red"], ~fit.details.seen)
 
 
 def test_a_folder_leaves_out_side_files_only_beside_their_fit(tmp_path):

@@ -41,7 +41,8 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
 
 
 def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
-    """MeshLab reads only floating-point properties, and ParaView's own reader only the colours."""
+    """ParaView's own reader loads only the colours. MeshLab also loads `quality`, which repeats the last property."""
+    properties = {**properties, "quality": [*properties.values()][-1]}
     added = [*(f"double {name}" for name in properties), "uchar red", "uchar green", "uchar blue"]
     _write_header(file, shape, "binary_little_endian", added)
     rows = np.empty(len(shape), dtype=[("numbers", "<f8", 3 + len(properties)), ("colour", "u1", 3)])
