@@ -25,7 +25,11 @@ demo: install
 	$(BIN)/dld register out/bones.npz sample_data/bones/scans/bone_21.ply -o out/bone_21.ply
 	$(BIN)/dld eval out/bone_21.ply sample_data/bones/truth/bone_21.ply
 
+# The reports are tested in Chromium. Where it is missing and cannot be installed, those tests skip.
 test: install
+	-@if ! command -v chromium >/dev/null && [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		echo "Installing chromium"; export DEBIAN_FRONTEND=noninteractive; \
+		timeout 60 apt-get update -qq; apt-get install -qq -y --no-install-recommends chromium >/dev/null; fi
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/python -m pytest

@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -37,3 +39,14 @@ def test_imports_point_towards_the_core(layer):
         if name[0] in banned or (name[0] == "dld_cli" and not allowed.intersection(name[1:2]))
     ]
     assert wrong == []
+
+
+def test_plotting_libraries_load_only_for_a_report(samples, tmp_path):
+    script = """
+import sys
+from dld_cli.cli.main import run
+assert run(["train", sys.argv[1], "-o", "model.npz"]) == 0
+import dld_cli.batch.job, dld_cli.report.thumbnail
+assert not {"plotly", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script, samples / "hands/train"], cwd=tmp_path, check=True)

@@ -43,6 +43,8 @@ def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tm
         shutil.copy(ROOT / name, source)
     call(*PIP, "install", *OFFLINE, "--target", site, package(source))
     shutil.rmtree(source)
+    assets = "dld_cli/report/assets"
+    assert sorted(os.listdir(site / assets)) == sorted(os.listdir(ROOT / assets))
 
     away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **away).startswith(str(site))
@@ -51,6 +53,7 @@ def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tm
         truth = stack["shapes"][0]
     np.savetxt(tmp_path / "truth.txt", truth)
     np.savetxt(tmp_path / "scan.txt", np.random.default_rng(0).permutation(truth))
-    call(dld, "train", hands, "-o", "hands.npz", **away)
+    call(dld, "train", hands, "-o", "hands.npz", "--report", "hands.html", **away)
+    assert "Generalisation" in (tmp_path / "hands.html").read_text(encoding="utf-8")
     call(dld, "register", "hands.npz", "scan.txt", "-o", "fit.ply", **away)
     assert json.loads(call(dld, "eval", "fit.ply", "truth.txt", "--json", **away))["accuracy"] > 0.9

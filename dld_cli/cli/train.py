@@ -1,5 +1,6 @@
 """`dld train`."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,9 +13,10 @@ from typer import Argument, Option
 from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import JsonFlag, show_json
-from dld_cli.core.errors import warn
+from dld_cli.core.errors import UsageError, warn
 
 if TYPE_CHECKING:
+    from dld_cli.core.model import ShapeModel
     from dld_cli.core.shape import Shape
 
 
@@ -24,6 +26,7 @@ def command(
     modes: Annotated[int | None, Option(metavar="K", help="Keep K modes. By default, all the data support.")] = None,
     variance: Annotated[float | None, Option(metavar="F", help="Keep the modes that explain this share.")] = None,
     align: Annotated[str, Option(metavar="similarity|rigid|none", help="What to take out first.")] = "similarity",
+    report: Annotated[str | None, Option(metavar="FILE.html", help="Also write a page on the model.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Build a model from shapes in correspondence.
@@ -36,17 +39,41 @@ def command(
     from dld_cli.io.path_list import expand_lists
     from dld_cli.io.shapes import list_inputs
 
+    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise UsageError("is not a name for a web page", "Give --report a file that ends in .html", report)
+    if report is not None and os.path.realpath(report) == os.path.realpath(output):
+        raise UsageError("is both the model and the report", "Give --report another path", report)
     with _noting_warnings() as noted, progress_bar("train") as progress:
         files = list_inputs(expand_lists(shapes))
         check_output(output, [*shapes, *files])
+        if report:
+            check_output(report, [*shapes, *files])
         members = _read(files, progress)
         progress("aligning", len(files) / (len(files) + 1))
         model = train(members, modes=modes, variance=variance, align=align)
         save_model(model, output)
+        if report:
+            progress("reporting", len(files) / (len(files) + 1))
+            _write_report(report, Path(output).name, model, members, align)
     if as_json:
         show_json({"output": output, "align": align, **model_record(model), "warnings": noted})
     else:
         show_model(output, model)
+
+
+def _write_report(path: str, name: str, model: "ShapeModel", members: "list[Shape]", align: str) -> None:
+    import numpy as np
+
+    from dld_cli.core.model import WEAKEST_MODE
+    from dld_cli.core.model_quality import model_quality
+    from dld_cli.core.training import train
+    from dld_cli.report.model_page import write_model_report
+
+    whole = model
+    if model.discarded_variance > WEAKEST_MODE * model.variances[0]:
+        with warnings.catch_warnings(action="ignore"):  # they have been given once
+            whole = train(members, align=align)
+    write_model_report(path, name, model, model_quality(whole, len(model.variances), np.random.default_rng(0)))
 
 
 def _read(files: list[Path], progress: Callable[[str, float], None]) -> "list[Shape]":

@@ -13,6 +13,7 @@ MOST_SCAN_POINTS = 20_000
 MOST_MODEL_POINTS = 40_000
 REACH = 1.5  # in sizes of the fit: scan points farther from its centre would shrink it to a speck
 DEPTH_BIAS = (1.0, 1.0, 0.6)  # look along z, unless the shape is much thinner along another axis
+ELONGATED = 1.4  # a shape this much wider than high is stood on end
 TOP_QUANTILE = 0.98  # of the residuals, where the colours end
 LONGEST_LINK = 2.5  # in median steps: consecutive points farther apart belong to different curves
 
@@ -78,8 +79,10 @@ def front_view(points: Array) -> Array:
     """The quarter turn after which `points @ turn` is best seen with x to the right and y up."""
     if points.shape[1] == 2:
         return np.eye(2)
-    depth = int(np.argmin(points.std(axis=0) * DEPTH_BIAS))
-    up = np.eye(3)[1 if depth == 2 else 2]
+    spread = points.std(axis=0)
+    depth = int(np.argmin(spread * DEPTH_BIAS))
+    first, last = np.delete(np.arange(3), depth)
+    up = np.eye(3)[first if spread[first] > ELONGATED * spread[last] else last]
     towards = np.eye(3)[depth] * (-1 if depth == 1 else 1)
     return np.column_stack([np.cross(up, towards), up, towards])
 

@@ -65,7 +65,7 @@ function drawSpace() {
       text: own.map((row) => plain(row.name)),
       customdata: own.map((row) => row.rank),
       hoverinfo: "text",
-      marker: { color, symbol, size: rows.length > 300 ? 6 : 9, opacity: 0.75 },
+      marker: { color, symbol, size: rows.length > 300 && verdict === "good" ? 5 : 10, opacity: verdict === "good" ? 0.6 : 1 },
     };
   });
   const [xaxis, yaxis] = [across, up].map((choice) => axis(choice.selectedOptions[0].text));

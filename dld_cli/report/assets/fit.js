@@ -31,12 +31,12 @@ function layers() {
     unseen = part(0, { color: colours.unseen });
     if (!solid) fitted.unshift(outline(points, data.links, "#cbd2d9"));
   }
-  const size = solid ? (data.scanCount < 500 ? 3 : data.scanCount < 8000 ? 1.6 : 1.1) : data.scanCount < 2000 ? 4.5 : 2.5;
+  const size = solid ? (data.scanCount < 500 ? 3 : data.scanCount < 8000 ? 1.3 : 1) : data.scanCount < 2000 ? 4.5 : 2.5;
   return [
     ["Fit", ACCENT, fitted],
     ["Unseen", colours.unseen, unseen],
-    ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size })]],
-    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: 1.2 * size })]],
+    ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size, opacity: solid ? 0.45 : 1 })]],
+    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: 1.4 * size })]],
   ];
 }
 
@@ -61,15 +61,17 @@ function showView() {
 }
 
 function showConvergence() {
-  byId("ending").textContent = record.converged ? "The fit converged." : "The fit was still moving when it stopped.";
+  const ending = record.converged ? "The fit converged." : "The fit was still moving when it stopped.";
+  const partial = data.sigmas.length && data.sigmas.length < record.iterations;
+  byId("ending").textContent = ending + (partial ? " The pose search is not shown." : "");
   byId("convergence").hidden = !data.sigmas.length;
   if (!data.sigmas.length) return;
   const x = fromOne(data.sigmas);
   const curve = (name, y, color, yaxis) => ({ name, x, y, yaxis, mode: x.length < 30 ? "lines+markers" : "lines", line: { color } });
   draw("convergence", [curve("σ", data.sigmas, ACCENT, "y"), curve("objective", data.objectives, colours.residual.at(-1), "y2")], {
     xaxis: { ...countAxis("Iteration", x.length), anchor: "y2" },
-    yaxis: axis("σ", { domain: [0.54, 1], rangemode: "tozero" }),
-    yaxis2: axis("Objective", { domain: [0, 0.46] }),
+    yaxis: axis("σ", { domain: [0.56, 1], rangemode: "tozero" }),
+    yaxis2: axis("Objective", { domain: [0, 0.44] }),
   });
 }
 

@@ -45,7 +45,7 @@ const countAxis = (text, last) => axis(text, { showgrid: false, zeroline: false,
 
 function draw(id, traces, layout, buttons) {
   const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colours.ink };
-  const common = { font, margin: { l: 10, r: 10, t: 14, b: 10 }, showlegend: false, hovermode: "closest" };
+  const common = { font, margin: { l: 10, r: 10, t: 26, b: 10 }, showlegend: false, hovermode: "closest" };
   // The buttons are listed, so that none of plotly's that use the network can appear.
   const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", ...(buttons ?? ["resetScale2d"])]] };
   return Plotly.react(id, traces, { ...common, ...layout }, config);
@@ -60,7 +60,7 @@ function dots(points, marker, more) {
 }
 
 function surface(points, [i, j, k], more) {
-  const lighting = { ambient: 0.55, diffuse: 0.6, specular: 0.08, roughness: 0.7, fresnel: 0.1 };
+  const lighting = { ambient: 0.72, diffuse: 0.5, specular: 0.08, roughness: 0.7, fresnel: 0.1 };
   const exact = { facenormalsepsilon: 0, vertexnormalsepsilon: 0 }; // or small triangles go unlit
   return { type: "mesh3d", ...placed(points), i, j, k, lighting: { ...lighting, ...exact }, hoverinfo: "skip", ...more };
 }
@@ -81,15 +81,15 @@ function boundsOf(...shapes) {
 }
 
 // Draw shapes true to scale. Drawing again keeps the user's view.
-function drawShapes(id, traces, bounds) {
+function drawShapes(id, traces, bounds, zoom = 1) {
   if (bounds.length === 2) {
     const [xaxis, yaxis] = bounds.map((range) => axis("", { range: [...range], zeroline: false, exponentformat: "none" }));
     return draw(id, traces, { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, uirevision: id });
   }
   const [xaxis, yaxis, zaxis] = bounds.map((range) => ({ range, visible: false, showspikes: false }));
   const sides = bounds.map(([low, high]) => high - low);
-  const aspectratio = placed(sides.map((side) => side / Math.max(...sides)));
-  const front = { eye: { x: 0.3, y: 0.1, z: 1.3 + aspectratio.z / 2 }, up: { x: 0, y: 1, z: 0 } };
+  const aspectratio = placed(sides.map((side) => (zoom * side) / Math.max(...sides)));
+  const front = { eye: { x: 0.3, y: 0.1, z: 1.25 + aspectratio.z / 3 }, up: { x: 0, y: 1, z: 0 } };
   const camera = byId(id).layout?.scene.camera ?? front;
   const scene = { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera, dragmode: "orbit" };
   const margin = { l: 0, r: 0, t: 0, b: 0 };

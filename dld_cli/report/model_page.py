@@ -1,0 +1,33 @@
+"""The page of a trained model."""
+
+import numpy as np
+
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.model_quality import ModelQuality
+from dld_cli.io.source import PathName
+from dld_cli.report.page import columns, write_page
+from dld_cli.report.scene import front_view, links, simplified
+
+SLIDERS = 8  # each costs the file as much as the mean does
+
+
+def write_model_report(path: PathName, name: str, model: ShapeModel, quality: ModelQuality) -> None:
+    turn = front_view(model.mean)
+    mean = (model.mean - model.mean.mean(axis=0)) @ turn
+    rows, faces = simplified(mean, model.faces)
+    steps = model.modes[:SLIDERS, rows] * np.sqrt(model.variances[:SLIDERS, None, None]) @ turn
+    data = {
+        "name": name,
+        "shapeCount": len(model.scores),
+        "pointCount": len(mean),
+        "mean": columns(mean[rows]),
+        "faces": None if faces is None else list(faces.T),
+        "links": links(mean[rows]),
+        "steps": [columns(step) for step in steps],
+        "explained": model.explained,
+        "compactness": quality.compactness,
+        "generalisation": quality.generalisation,
+        "specificity": quality.specificity,
+        "leftOut": quality.left_out,
+    }
+    write_page(path, "model", data)
