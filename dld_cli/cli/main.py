@@ -1,6 +1,7 @@
 """The entry point, and the one place where errors and warnings become lines and exit codes."""
 
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -45,6 +46,11 @@ def _options(
     """Train a statistical shape model, fit it to raw scans, and measure the fit."""
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell("note", record.getMessage())
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line in this process, and return its exit code."""
     with warnings.catch_warnings():
@@ -72,6 +78,8 @@ def main() -> NoReturn:
     # Loading numba makes a few hundred thousand objects that all live to the end. Looking through them for
     # garbage, as they are made and again on exit, would take a good part of a short run.
     gc.set_threshold(200_000)
+    logging.getLogger("dld").addHandler(_Notes())
+    logging.getLogger("dld").setLevel(logging.INFO)
     code = run()
     gc.freeze()
     sys.exit(code)

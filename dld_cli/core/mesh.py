@@ -9,7 +9,7 @@ _PLASTIC = 1.324717957244746  # its inverse powers step through the unit square 
 
 def triangle_normals(points: Array, faces: Array) -> Array:
     """(F, 3) normals, each twice as long as its triangle's area."""
-    corners = np.pad(points, ((0, 0), (0, 3 - points.shape[1])))[faces]
+    corners = points[faces] if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1)))[faces]
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit.auto import fit_auto
+from dld_cli.core.fit.clutter import has_plane
 from dld_cli.core.fit.details import details_of
 from dld_cli.core.fit.estimate import Progress, Trace, Watchers
 from dld_cli.core.fit.evidence import gather
@@ -17,14 +18,14 @@ from dld_cli.core.fit.problem import Pins, Problem
 from dld_cli.core.fit.pyramid import pyramid_of
 from dld_cli.core.fit.result import Fit
 from dld_cli.core.fit.scan import Scan
-from dld_cli.core.fit.single_start import fit_single_start
 from dld_cli.core.fit.target import check_extent, surface_points, thinned, usable_points
 from dld_cli.core.fit.verdict import judge
+from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.shape import Shape, as_shape
 from dld_cli.core.similarity import mirror_matrix
-from dld_cli.core.threads import serial_blas
+from dld_cli.core.threads import serial_blas, together
 
 
 def register(
@@ -45,6 +46,7 @@ def register(
 
     `details` fills `Fit.details`. For `cpd` and `tps-rpm`, `model` may be a plain shape.
     """
+    load_cached()
     began = time.perf_counter()
     settings, watchers = Settings(**options), Watchers(progress or (lambda stage, share: None), trace)
     if landmarks:
@@ -57,12 +59,13 @@ def register(
         sample = thinned(surface_points(target, given))
         check_extent(sample, target.source)
         watchers.progress("preparing", 0.0)
-        pyramid = pyramid_of(model, modes)
-        scan = Scan(sample, lambda: pyramid.has_plane)
+        scan, pyramid = together(lambda: Scan(sample, lambda: has_plane(model.mean)), lambda: pyramid_of(model, modes))
         problem = Problem(pyramid, scan, settings, Pins.of(landmarks, pyramid, scan) if landmarks else None)
         if settings.method == "auto":
             estimate = fit_auto(problem, watchers)
         else:
+            from dld_cli.core.fit.single_start import fit_single_start  # the default method needs none of it
+
             estimate = fit_single_start(model.truncate(modes), given, settings, watchers)
         shape = model.instance(estimate.coefficients)
         points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)

@@ -1,6 +1,7 @@
 """The one thread budget. Work is cut into fixed blocks, so that no result depends on the number of threads."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -30,11 +31,40 @@ def thread_count() -> int:
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """`work` on every item, results in order. `work` must not call this function itself."""
-    items = list(items)
-    if thread_count() == 1 or len(items) < 2:
-        return [work(item) for item in items]
-    return list(_pool(thread_count(), os.getpid()).map(work, items))
+    """`work` on every item, results in order.
+
+    The caller works too, and never waits for a helper that has not begun. So a short job loses nothing to a busy
+    core, and `work` may call this function itself.
+    """
+    queue = deque(enumerate(items))
+    results: list[Any] = [None] * len(queue)
+
+    def drain() -> None:
+        try:
+            while (job := _next(queue)) is not None:
+                results[job[0]] = work(job[1])
+        finally:
+            queue.clear()
+
+    threads = thread_count()
+    helpers = [_pool(threads - 1, os.getpid()).submit(drain) for _ in range(min(threads, len(queue)) - 1)]
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
+
+
+def _next(queue: deque[Item]) -> Item | None:
+    try:
+        return queue.popleft()
+    except IndexError:
+        return None
+
+
+def together(*jobs: Callable[[], Any]) -> list[Any]:
+    """The results of unlike jobs, run side by side."""
+    return in_parallel(lambda job: job(), jobs)
 
 
 def blocks(count: int, most: int, step: int = 1) -> list[slice]:

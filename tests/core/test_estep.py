@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dld_cli import read_shape, register
-from dld_cli.core.estep import choose_estep
+from dld_cli.core.estep.choice import choose_estep
 from dld_cli.core.estep.exact import direct
 from dld_cli.core.estep.expectation import outlier_volume
 from dld_cli.core.estep.ifgt import _by_series, fast_transform, truncation_order

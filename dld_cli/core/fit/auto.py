@@ -12,6 +12,7 @@ from dld_cli.core.fit.search import STAGES, Finalists, search
 from dld_cli.core.fit.settle import is_coarser, settle
 from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.shape import Array
+from dld_cli.core.threads import together
 
 LAST_STAGE = Stage(clusters=2048, modes=80, iterations=12, samples=800, heat=1.2)
 
@@ -19,7 +20,10 @@ LAST_STAGE = Stage(clusters=2048, modes=80, iterations=12, samples=800, heat=1.2
 def fit_auto(problem: Problem, watchers: Watchers) -> Estimate:
     watchers.progress("searching", 0.2)
     found = search(problem)
-    state = improve(problem, found.states[:1], LAST_STAGE, found.grip(0))[0]
+    # One hypothesis keeps one thread busy; another builds the struts meanwhile.
+    (state,), _ = together(
+        lambda: improve(problem, found.states[:1], LAST_STAGE, found.grip(0)), lambda: problem.pyramid.struts
+    )
 
     watchers.progress("polishing", 0.7)
     match = Matcher(problem, state, found.grip(0))

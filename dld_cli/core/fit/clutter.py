@@ -7,7 +7,7 @@ import numpy as np
 from dld_cli.core.fit.sampling import areas, local_planes
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
-from dld_cli.core.shape import Array
+from dld_cli.core.shape import Array, longest_side
 
 NEIGHBOURS = 12
 FEWEST_TO_JUDGE = 200  # in a smaller set, local density says little
@@ -112,3 +112,9 @@ def support_plane(near: Neighbourhoods, least_share: float = PLANE_SHARE) -> Arr
     ):
         return None
     return heights * np.sign(above - below) < 1.5 * tolerance
+
+
+def has_plane(shape: Array) -> bool:
+    """Whether an object has a side of its own that could be taken for a table."""
+    points = (shape - shape.mean(axis=0)) / longest_side(shape)
+    return support_plane(Neighbourhoods.of(points[tile_order(points)]), PLANE_SHARE / 3) is not None

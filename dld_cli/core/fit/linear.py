@@ -7,10 +7,13 @@ from dld_cli.core.kernels.descent import DAMPING, LOCKED
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN
 from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.shape import Array
+from dld_cli.core.threads import blocks, in_parallel
+
+WORTH_SHARING = 500_000  # numbers in a basis
 
 
 def shape_of(problem: Problem, state: Array) -> Array:
-    return problem.pyramid.full.instances(state[None, COEFFICIENTS:])[0].T
+    return problem.pyramid.full.instances(state[None, COEFFICIENTS:])[0].T.astype(np.float32, order="C")
 
 
 def prior_stiffness(problem: Problem) -> Array:
@@ -34,12 +37,16 @@ def jacobian(problem: Problem, shape: Array, columns: Array) -> Array:
 def bending(problem: Problem, coefficients: Array) -> Array:
     """J times the coefficients of a step."""
     level = problem.pyramid.full
-    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
+    weights, modes = coefficients.astype(np.float32), level.vectors[1:]
+    parts = in_parallel(lambda rows: weights[rows] @ modes[rows], _halves(modes))
+    return sum(parts[1:], parts[0]).reshape(3, -1)[:, : level.size]
 
 
 def pose_motion(shape: Array, step: Array) -> Array:
     """J times the pose of a step."""
-    return (np.cross(np.eye(3), step[TURN:GROWTH]) + step[GROWTH] * np.eye(3)) @ shape + step[SHIFT:, None]
+    step = step.astype(shape.dtype)
+    (x, y, z), growth = step[TURN:GROWTH], step[GROWTH]
+    return np.array([[growth, -z, y], [z, growth, -x], [-y, x, growth]]) @ shape + step[SHIFT:, None]
 
 
 def gradient_of(problem: Problem, shape: Array, pull: Array) -> Array:
@@ -48,4 +55,17 @@ def gradient_of(problem: Problem, shape: Array, pull: Array) -> Array:
     pulls = np.zeros((3, level.basis.shape[1]), np.float32)
     pulls[:, : level.size] = pull
     turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
-    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])
+    modes = level.vectors[1:]
+    return np.concatenate(
+        [
+            *in_parallel(lambda rows: modes[rows] @ pulls.ravel(), _halves(modes)),
+            turn,
+            [moments.trace()],
+            pull.sum(axis=1),
+        ]
+    )
+
+
+def _halves(modes: Array) -> list[slice]:
+    """These products are bound by memory, of which two cores reach more than one."""
+    return blocks(len(modes), 2 if modes.size > WORTH_SHARING else 1)

@@ -18,8 +18,8 @@ BRACING = 150.0  # how many independent measurements the struts count as
 MOMENTUM = 0.6
 SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
 IMPERCEPTIBLE = 2e-4  # radii: a step this small passes too, for σ falls without end on an exact fit
-HESSIAN_POINTS = 3000  # the Hessian only steers, so a sample of the points serves
-HESSIAN_AGE = 8  # iterations
+HESSIAN_POINTS = 2048  # the Hessian only steers, so a sample of the points serves
+HESSIAN_AGE = 10  # iterations
 
 
 def polish(

@@ -6,7 +6,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dld_cli.core.fit.clutter import PLANE_SHARE, Neighbourhoods, support_plane
 from dld_cli.core.fit.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
 from dld_cli.core.fit.struts import Struts
 from dld_cli.core.fit.symmetry import symmetries
@@ -84,11 +83,11 @@ class Pyramid:
             rows = basis[3 * mode + 3 :][: self.dimension]
             np.multiply(model.modes[mode].take(columns, axis=0).T, deviation, out=rows)
         self.full = Level(basis, shares, np.full(count, 1 / count), spacing)
+        self.levels = self._levels()
         self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
         self.residual = _left_out_residual(model) / float(radius)
 
-    @cached_property
-    def levels(self) -> list[Level]:
+    def _levels(self) -> list[Level]:
         """Coarsest first, each with twice the clusters of the one before."""
         finest, points = self.full, self.mean
         if finest.size > FINEST_CLUSTERS:
@@ -107,11 +106,6 @@ class Pyramid:
     def symmetries(self) -> Array:
         level = self.level(SYMMETRY_CLUSTERS)
         return symmetries(level.basis[: self.dimension, : level.size].T.astype(float), level.shares, level.spacing)
-
-    @cached_property
-    def has_plane(self) -> bool:
-        """Whether the object itself has a side that could be taken for a table."""
-        return support_plane(Neighbourhoods.of(self.mean), PLANE_SHARE / 3) is not None
 
     def level(self, clusters: int) -> Level:
         """The coarsest level with about this many points, or the finest there is."""

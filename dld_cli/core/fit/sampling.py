@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
+from dld_cli.core.kernels.planes import fit_planes
 from dld_cli.core.kernels.tiles import padded, pool, table, tile_order
 from dld_cli.core.shape import Array
 
@@ -53,25 +54,9 @@ def areas(radii: Array, dimension: int) -> Array:
 
 def local_planes(points: Array, neighbours: Array) -> tuple[Array, Array]:
     """The unit normal of each neighbourhood, and the share of its variance that lies along it."""
-    dimension = points.shape[1]
-    near = [column[neighbours] for column in np.ascontiguousarray(points.T, np.float32)]
-    near = [column - column.mean(axis=1, keepdims=True) for column in near]
-    cover = np.zeros((3, 3, len(neighbours)))
-    for i in range(dimension):
-        for j in range(i + 1):
-            cover[i, j] = cover[j, i] = np.einsum("nk,nk->n", near[i], near[j])
-    cover /= np.trace(cover) + 1e-300
-    cover[np.arange(3), np.arange(3)] += 1e-6
-    if dimension == 2:
-        cover[2, 2] = 1.0
-    # The adjugate's leading eigenvector is the covariance's last, and squaring brings it out.
-    power = np.stack([np.cross(cover[i - 2], cover[i - 1], axis=0) for i in range(3)])
-    for _ in range(3):
-        power = np.einsum("ijn,jkn->ikn", power, power)
-        power /= np.trace(power)
-    normals = power[np.einsum("iin->in", power).argmax(axis=0), :, np.arange(len(neighbours))]
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    return normals[:, :dimension], np.einsum("ni,ijn,nj->n", normals, cover, normals)
+    out = np.empty((len(neighbours), 4))
+    fit_planes(np.ascontiguousarray(points), neighbours, points.shape[1] == 2, out)
+    return out[:, : points.shape[1]], out[:, 3]
 
 
 def principal_frames(points: Array, weights: Array) -> tuple[Array, Array, Array]:

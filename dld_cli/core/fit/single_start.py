@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from dld_cli.core.baselines import cpd, gmm_asm, icp, tps_rpm
-from dld_cli.core.estep import choose_estep
+from dld_cli.core.estep.choice import choose_estep
 from dld_cli.core.fit.estimate import Estimate, Watchers
 from dld_cli.core.fit.paper import State, Task, dependent_landmark_drift
 from dld_cli.core.model import ShapeModel

@@ -5,9 +5,11 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.mesh import surface_samples, triangle_normals
 from dld_cli.core.shape import Array, Shape
+from dld_cli.core.threads import blocks, in_parallel
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
+MOST_FACES = 200_000  # a random draw of this many stands for a finer mesh
 THINNEST_LINE = 1e-6  # of its length: a set thinner than this is a line
 
 
@@ -51,15 +53,24 @@ def surface_points(target: Shape, points: Array) -> Array:
         faces = faces[np.isfinite(target.points[faces]).all(axis=(1, 2))]
     used = np.zeros(len(target.points), bool)
     used[faces] = True
-    if used.sum() < len(points) / 2 or not triangle_normals(target.points, faces[:100_000]).any():
+    if len(faces) > MOST_FACES:
+        faces = faces[np.sort(np.random.default_rng(0).integers(len(faces), size=MOST_FACES))]
+    if used.sum() < len(points) / 2 or not triangle_normals(target.points, faces).any():
         return points
     return surface_samples(target.points, faces, SURFACE_SAMPLES)
 
 
 def thinned(points: Array) -> Array:
     """At most `MOST_POINTS`, chosen and ordered by distance from the centre, not by row."""
-    offsets = points - points.mean(axis=0)
-    order = np.argsort(np.einsum("nd,nd->n", offsets, offsets))
+    centre = np.array([column.mean() for column in points.T])
+    squares = np.concatenate(
+        in_parallel(lambda part: _squares(points[part] - centre), blocks(len(points), 4096, 2**16))
+    )
+    order = np.argsort(squares)
     if len(points) > MOST_POINTS:
         order = order[((np.arange(MOST_POINTS) + 0.5) * len(points) / MOST_POINTS).astype(int)]
     return points[order]
+
+
+def _squares(offsets: Array) -> Array:
+    return np.einsum("nd,nd->n", offsets, offsets)

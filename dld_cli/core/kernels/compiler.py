@@ -5,12 +5,16 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from dld_cli.core.kernels.cache import attach
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile for this processor on first use, keep the result on disk, and release the GIL."""
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    dispatcher = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    attach(dispatcher, function)
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
