@@ -13,8 +13,8 @@ import dld_cli
 # One small kernel stands for them all.
 ONE_KERNEL = """
 import logging, numpy
-from dld_cli.core.kernels.tiles import pool
 logging.basicConfig(level="INFO")
+from dld_cli.core.kernels.tiles import pool
 sums = numpy.zeros((1, 1))
 pool(numpy.ones((1, 3)), numpy.zeros(3, int), numpy.ones(3), sums)
 print(sums.item())

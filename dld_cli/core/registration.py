@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit.auto import fit_auto
-from dld_cli.core.fit.clutter import has_plane
 from dld_cli.core.fit.details import details_of
 from dld_cli.core.fit.estimate import Progress, Trace, Watchers
 from dld_cli.core.fit.evidence import gather
@@ -59,7 +58,7 @@ def register(
         sample = thinned(surface_points(target, given))
         check_extent(sample, target.source)
         watchers.progress("preparing", 0.0)
-        scan, pyramid = together(lambda: Scan(sample, lambda: has_plane(model.mean)), lambda: pyramid_of(model, modes))
+        scan, pyramid = together(lambda: Scan(sample, model.mean), lambda: pyramid_of(model, modes))
         problem = Problem(pyramid, scan, settings, Pins.of(landmarks, pyramid, scan) if landmarks else None)
         if settings.method == "auto":
             estimate = fit_auto(problem, watchers)

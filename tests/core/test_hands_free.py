@@ -212,3 +212,16 @@ def test_a_case_from_the_benchmark(shared, row):
 
     case = next(cases(Plan(shared / "data", (row,))))
     assert case.judge(register(case.model, case.target))["success"]
+
+
+@pytest.mark.parametrize("damage", ["deleted", "copied", "outliers"])
+def test_a_damaged_set_of_landmarks_turned_over(samples, rng, gap, damage):
+    files = sorted((samples / "hands/train").iterdir())
+    truth, *others = (read_shape(file).points[::4] for file in files)
+    model = train(others)
+    target = {
+        "deleted": rng.permutation(truth)[15:],
+        "copied": rng.normal(truth.repeat(20, axis=0), 0.02 * model.size),
+        "outliers": np.vstack([truth, rng.uniform(truth.min(axis=0), truth.max(axis=0), (30, 2))]),
+    }[damage]
+    assert gap(register(model, -target).points, -truth) < 0.01 * model.size

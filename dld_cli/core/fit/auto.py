@@ -8,6 +8,7 @@ from dld_cli.core.fit.matching import Matcher
 from dld_cli.core.fit.polish import polish
 from dld_cli.core.fit.problem import Problem, is_mirrored
 from dld_cli.core.fit.refine import refine
+from dld_cli.core.fit.scatter import search_scatter
 from dld_cli.core.fit.search import STAGES, Finalists, search
 from dld_cli.core.fit.settle import is_coarser, settle
 from dld_cli.core.kernels.states import COEFFICIENTS
@@ -19,11 +20,13 @@ LAST_STAGE = Stage(clusters=2048, modes=80, iterations=12, samples=800, heat=1.2
 
 def fit_auto(problem: Problem, watchers: Watchers) -> Estimate:
     watchers.progress("searching", 0.2)
-    found = search(problem)
-    # One hypothesis keeps one thread busy; another builds the struts meanwhile.
-    (state,), _ = together(
-        lambda: improve(problem, found.states[:1], LAST_STAGE, found.grip(0)), lambda: problem.pyramid.struts
-    )
+    found = _search(problem)
+    state = found.states[0]
+    if not problem.scan.is_scatter:
+        # One hypothesis keeps one thread busy; another builds the struts meanwhile.
+        (state,), _ = together(
+            lambda: improve(problem, found.states[:1], LAST_STAGE, found.grip(0)), lambda: problem.pyramid.struts
+        )
 
     watchers.progress("polishing", 0.7)
     match = Matcher(problem, state, found.grip(0))
@@ -49,9 +52,13 @@ def fit_auto(problem: Problem, watchers: Watchers) -> Estimate:
     )
 
 
+def _search(problem: Problem) -> Finalists:
+    return search_scatter(problem) if problem.scan.is_scatter else search(problem)
+
+
 def _mirror_gain(problem: Problem, found: Finalists) -> float:
     """How much better a mirror image would do. It costs a second search, so only a loose fit is asked."""
     if problem.settings.mirror or found.is_tight(problem):
         return 0.0
-    other = search(replace(problem, settings=replace(problem.settings, mirror=True)))
+    other = _search(replace(problem, settings=replace(problem.settings, mirror=True)))
     return float(found.scores.cost[0] - other.scores.cost[0]) if is_mirrored(other.states[0]) else 0.0

@@ -9,7 +9,7 @@ from dld_cli.core.estep.expectation import outlier_term
 from dld_cli.core.fit.estimate import Estimate
 from dld_cli.core.fit.evidence import explained_gap
 from dld_cli.core.fit.hypotheses import seen_share
-from dld_cli.core.fit.problem import OUTLIER_DENSITY, Problem
+from dld_cli.core.fit.problem import Problem
 from dld_cli.core.fit.scan import FARTHEST
 from dld_cli.core.fit.uncertainty import beyond_span, posterior_spread
 from dld_cli.core.kernels.neighbours import nearest
@@ -57,7 +57,7 @@ def details_of(problem: Problem, estimate: Estimate, points: Array, target: Arra
     order = tile_order(np.clip(places, -8, 8))
     present, places = present[order], places[order]
     variance = max(estimate.sigma * unit, 1e-5) ** 2
-    evidence = _mixture(moved[pyramid.order], places, variance, outlier_fraction)
+    evidence = _mixture(problem, moved[pyramid.order], places, variance, outlier_fraction)
 
     to_scan, scan_rows = (column[:, 0] for column in nearest(places, moved, tiled=True))
     to_model, model_rows = (column[:, 0] for column in nearest(moved, places))
@@ -76,10 +76,10 @@ def details_of(problem: Problem, estimate: Estimate, points: Array, target: Arra
     )
 
 
-def _mixture(moved: Array, places: Array, variance: float, outlier_fraction: float) -> Array:
+def _mixture(problem: Problem, moved: Array, places: Array, variance: float, outlier_fraction: float) -> Array:
     """The denominator of the matching probabilities at each place."""
     omega = min(max(outlier_fraction, LEAST_OMEGA), 1 - LEAST_OMEGA)
-    outliers = outlier_term(variance, omega, len(moved), 1 / OUTLIER_DENSITY, moved.shape[1])
+    outliers = outlier_term(variance, omega, len(moved), 1 / problem.outlier_density, moved.shape[1])
     parts = cloud_blocks(places, np.ones(len(places)))
     return gaussian_sums(as_cloud(moved), parts, variance, outliers, REACH * variance**0.5)[1][: len(places)] + outliers
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dld_cli.core.fit.problem import OUTLIER_DENSITY, Grip, Problem, placed
+from dld_cli.core.fit.problem import Grip, Problem, placed
 from dld_cli.core.fit.pyramid import Level
 from dld_cli.core.kernels.descent import Schedule, descend, measure
 from dld_cli.core.kernels.lanes import WIDTH
@@ -57,9 +57,6 @@ def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
     resolution = problem.scan.at(stage.clusters)
     modes = min(stage.modes, problem.pyramid.modes)
     states = states.copy()
-    states[:, COEFFICIENTS + modes :] = states[:, VARIANCE] = 0
-    states[:, SCALE] = np.clip(states[:, SCALE], *problem.scale_range)
-    states[:, OMEGA] = np.clip(states[:, OMEGA], *problem.omega_range(grip))
 
     def run(level: Level, rows: Array) -> None:
         floor = SIGMA_FLOOR * max(resolution.spacing, level.spacing * float(np.median(states[rows, SCALE])))
@@ -73,24 +70,31 @@ def improve(problem: Problem, states: Array, stage: Stage, grip: Grip) -> Array:
             scale_stiffness=SCALE_STIFFNESS,
             scale_range=problem.scale_range,
             omega_range=problem.omega_range(grip),
-            outlier_density=OUTLIER_DENSITY,
+            outlier_density=problem.outlier_density,
             balance=0.0 if grip is Grip.PART else BALANCE,
             momentum=MOMENTUM,
             reach=problem.reach,
         )
-        basis, pins = level.basis, table(4, 0)
-        if problem.pins:
-            basis, pins = (
-                np.hstack([basis, problem.pins.level(problem.pyramid).basis]),
-                as_cloud(problem.pins.places, PIN_WEIGHT),
-            )
-        # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
-        jacobian = table((modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
-        batch = states[rows]
-        descend(basis, level.shares, resolution.cloud, pins, schedule, batch, jacobian)
-        states[rows] = batch
+        states[rows] = run_em(problem, level, level.shares, resolution.cloud, states[rows], schedule)
 
+    states[:, SCALE] = np.clip(states[:, SCALE], *problem.scale_range)
     _by_level(problem, states, resolution.spacing, run)
+    return states
+
+
+def run_em(problem: Problem, level: Level, shares: Array, cloud: Array, states: Array, schedule: Schedule) -> Array:
+    """`descend` on a copy of the states, which start afresh in σ and in the modes that the schedule leaves out."""
+    states = states.copy()
+    states[:, COEFFICIENTS + schedule.modes :] = states[:, VARIANCE] = 0
+    states[:, SCALE] = np.clip(states[:, SCALE], *schedule.scale_range)
+    states[:, OMEGA] = np.clip(states[:, OMEGA], *schedule.omega_range)
+    basis, pins = level.basis, table(4, 0)
+    if problem.pins:
+        basis = np.hstack([basis, problem.pins.level(problem.pyramid).basis])
+        pins = as_cloud(problem.pins.places, PIN_WEIGHT)
+    # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
+    jacobian = table((schedule.modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
+    descend(basis, shares, cloud, pins, schedule, states, jacobian)
     return states
 
 
@@ -125,10 +129,14 @@ def score(
     _by_level(problem, states, resolution.spacing / fineness, run)
     cost = scores.cost - two_sided * COVERAGE_WEIGHT * np.log(scores.coverage + 0.02)
     cost += PRIOR_WEIGHT / max(clusters, 256) * (states[:, COEFFICIENTS : COEFFICIENTS + modes] ** 2).sum(axis=1)
-    if problem.pins:
-        misses = ((placed(problem.pins.level(problem.pyramid), states) - problem.pins.places) ** 2).sum(axis=2)
-        cost += np.log1p(misses / PIN_TOLERANCE**2).mean(axis=1)
-    return scores._replace(cost=np.nan_to_num(cost, nan=np.inf))
+    return scores._replace(cost=np.nan_to_num(cost + pin_cost(problem, states), nan=np.inf))
+
+
+def pin_cost(problem: Problem, states: Array) -> Array | float:
+    if not problem.pins:
+        return 0.0
+    misses = ((placed(problem.pins.level(problem.pyramid), states) - problem.pins.places) ** 2).sum(axis=2)
+    return np.log1p(misses / PIN_TOLERANCE**2).mean(axis=1)
 
 
 def _misfit(squares: Array, limit: float) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.fit.hypotheses import PIN_WEIGHT, seen_share
-from dld_cli.core.fit.problem import OUTLIER_DENSITY, Grip, Problem, placed, rotations_of
+from dld_cli.core.fit.problem import Grip, Problem, placed, rotations_of
 from dld_cli.core.kernels.descent import BALANCE_LIMIT
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import OMEGA, SCALE, TRANSLATION, VARIANCE
@@ -39,7 +39,7 @@ class Matcher:
         problem, rotation = self.problem, rotations_of(state)
         variance, omega = state[VARIANCE], state[OMEGA]
         moved = state[SCALE] * rotation @ shape + state[TRANSLATION:VARIANCE, None]
-        outliers = (2 * np.pi * variance) ** (problem.dimension / 2) * OUTLIER_DENSITY * omega / (1 - omega)
+        outliers = (2 * np.pi * variance) ** (problem.dimension / 2) * problem.outlier_density * omega / (1 - omega)
         cloud = as_cloud(moved.T, self.mixing)
         sums, affinity, residual = gaussian_sums(
             cloud, self.parts, variance, outliers, problem.reach * float(np.sqrt(variance))
@@ -72,6 +72,8 @@ def _visibility(problem: Problem, moved: Array) -> tuple[Array, Array]:
     resolution = problem.scan.at(1024)
     probes = resolution.places()
     seen = seen_share(nearest(probes, moved, tiled=True)[0][:, 0], resolution.probe_spacing)
+    if problem.scan.is_scatter:  # any point may be missing
+        return seen, np.zeros(len(moved), bool)
     if seen @ problem.pyramid.full.shares > WHOLE:
         return seen, np.ones(len(moved), bool)
     return seen, nearest(moved[seen < 1], moved, tiled=True)[0][:, 0] > RIM
@@ -87,7 +89,7 @@ def _agreeing_weights(problem: Problem, moved: Array, inner: Array) -> tuple[Arr
     model_counts, scan_counts = np.full(len(moved), 1 / len(moved)), np.full(len(scan.points), 1 / len(scan.points))
     choices = [(model_counts, scan_counts), (model_areas, scan_counts), (model_areas, scan.areas)]
     if not inner.any():
-        return choices[-1]
+        return choices[0 if scan.is_scatter else -1]
     patches = problem.scan.at(64)
     centres = patches.centres
     model_patch, scan_patch = (nearest(centres, points, tiled=True)[1][:, 0] for points in (moved, scan.points))

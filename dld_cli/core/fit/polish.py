@@ -65,9 +65,10 @@ def _prior(problem: Problem, state: Array) -> tuple[Array, Array]:
     """The Hessian and the descent direction of the two priors: on the coefficients, and on the struts."""
     modes, coefficients = problem.pyramid.modes, state[COEFFICIENTS:]
     strains, relief = problem.pyramid.struts.linearised(coefficients)
+    bracing = 0.0 if problem.scan.is_scatter else BRACING  # a few points cannot overrule the struts where they err
     hessian = np.diag(prior_stiffness(problem))
-    hessian[:modes, :modes] += BRACING * (strains @ strains.T)
-    return hessian, np.concatenate([BRACING * (strains @ relief) - coefficients, np.zeros(POSE_SIZE)])
+    hessian[:modes, :modes] += bracing * (strains @ strains.T)
+    return hessian, np.concatenate([bracing * (strains @ relief) - coefficients, np.zeros(POSE_SIZE)])
 
 
 def _hessian(problem: Problem, shape: Array, matched: Array) -> Array:

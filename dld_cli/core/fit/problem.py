@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.estep.expectation import outlier_volume
 from dld_cli.core.fit.pyramid import Level, Pyramid
 from dld_cli.core.fit.scan import Scan
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
@@ -76,6 +77,10 @@ class Problem:
         bounds = self.settings.scale_bounds()
         factor = self.scan.frame.scale / self.pyramid.frame.scale
         return FREE_SCALE if bounds is None else (bounds[0] * factor, bounds[1] * factor)
+
+    @property
+    def outlier_density(self) -> float:
+        return 1 / outlier_volume(self.scan.points) if self.scan.is_scatter else OUTLIER_DENSITY
 
     @property
     def reach(self) -> float:

@@ -1,17 +1,19 @@
 """A target made ready for the search: ordered, thinned, weighted by area and put in a frame of its own."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.clutter import Neighbourhoods, loose_points, support_plane
+from dld_cli.core.fit.clutter import FEWEST_TO_JUDGE, Neighbourhoods, has_plane, loose_points, support_plane
 from dld_cli.core.fit.sampling import FINEST_CLUSTERS, Clusters, cluster, principal_frames
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity
 
+THICKEST = 0.12  # a scan whose neighbourhoods are fuller than this has no planes to speak of
+SMALL_MODEL = 256  # points; against such a model, a scan that is sparse or thick is a scatter and not a surface
+SCATTER_RADIUS = 12.0  # times the median distance from the middle: only beyond it is a scatter's point dropped
 MOST_PLANES = 3  # the corner of a room
 MOST_NOISE = 0.022  # radii; a thicker neighbourhood is taken to be curved or sparse, not noisy
 GRID = 1e-5  # of the scan's size: points closer than this coincide
@@ -44,16 +46,20 @@ class Scan:
     So the search sees the same numbers whatever the target's position, orientation and units.
     """
 
-    def __init__(self, points: Array, keep_planes: Callable[[], bool] = lambda: False) -> None:
-        """`keep_planes` is asked, if a large plane is found, whether the object has one."""
+    def __init__(self, points: Array, model_mean: Array) -> None:
         self.dimension = points.shape[1]
         middle = np.median(points, axis=0)
         distances = np.linalg.norm(points - middle, axis=1)
         unit = np.median(distances[distances > GRID * np.quantile(distances, 0.95)])
         points = _without_repeats(np.clip((points - middle) / unit, -FARTHEST, FARTHEST))
         points = points[tile_order(np.clip(points, -8, 8))]
-        near = _without_clutter(points, keep_planes)
-        self.areas = near.areas
+        raw = Neighbourhoods.of(points)
+        near = _without_clutter(raw, model_mean)
+        shapeless = len(near.points) < FEWEST_TO_JUDGE or np.median(near.thickness) > THICKEST
+        self.is_scatter = bool(shapeless and len(model_mean) <= SMALL_MODEL)
+        if self.is_scatter:
+            near = raw.without(np.linalg.norm(points, axis=1) > SCATTER_RADIUS)
+        self.areas = np.full(len(near.points), 1 / len(near.points)) if self.is_scatter else near.areas
         centre, spreads, axes = principal_frames(near.points, self.areas)
         radius = float(np.linalg.norm(spreads))
         settle = Similarity(1 / radius, axes.T, -centre @ axes / radius)
@@ -92,13 +98,12 @@ def _without_repeats(points: Array) -> Array:
     return points[np.sort(kept)] if len(kept) > points.shape[1] else points
 
 
-def _without_clutter(points: Array, keep_planes: Callable[[], bool]) -> Neighbourhoods:
-    near = Neighbourhoods.of(points)
+def _without_clutter(near: Neighbourhoods, model_mean: Array) -> Neighbourhoods:
     for _ in range(2):  # the second pass takes chance clumps that the first leaves stranded
         near = near.without(loose_points(near))
     for _ in range(MOST_PLANES):
         plane = support_plane(near)
-        if plane is None or keep_planes():
+        if plane is None or has_plane(model_mean):
             break
         near = near.without(plane)
         near = near.without(loose_points(near))

@@ -8,13 +8,13 @@ import numpy as np
 
 from dld_cli.core.fit.linear import jacobian, prior_stiffness, shape_of
 from dld_cli.core.fit.problem import Problem, rotations_of
+from dld_cli.core.fit.scan import THICKEST
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.shape import Array
 
 DENSER = 1.6  # the model's spacing over the scan's, above which this step pays
-THICKEST = 0.12  # a scan whose neighbourhoods are fuller than this has no planes to speak of
 ITERATIONS = 8
 SAMPLES = 100.0
 SLIDE_WEIGHT = 0.003  # holds the directions that neither the surface nor the prior does, such as along a shaft
@@ -23,7 +23,11 @@ NEAREST = 3
 
 def is_coarser(problem: Problem, state: Array) -> bool:
     scan = problem.scan
-    return bool(problem.pyramid.full.spacing * state[SCALE] > DENSER * scan.spacing and scan.thickness < THICKEST)
+    return bool(
+        problem.pyramid.full.spacing * state[SCALE] > DENSER * scan.spacing
+        and scan.thickness < THICKEST
+        and not scan.is_scatter
+    )
 
 
 def settle(problem: Problem, state: Array) -> Array:
