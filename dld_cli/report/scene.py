@@ -14,7 +14,7 @@ MOST_MODEL_POINTS = 40_000
 REACH = 1.5  # in sizes of the fit: scan points farther from its centre would shrink it to a speck
 DEPTH_BIAS = (1.0, 1.0, 0.6)  # look along z, unless the shape is much thinner along another axis
 ELONGATED = 1.4  # a shape this much wider than high is stood on end
-TOP_QUANTILE = 0.98  # of the residuals, where the colours end
+TOP_QUANTILE = 0.95  # of the residuals, where the colours end
 LONGEST_LINK = 2.5  # in median steps: consecutive points farther apart belong to different curves
 
 

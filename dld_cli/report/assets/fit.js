@@ -31,12 +31,12 @@ function layers() {
     unseen = part(0, { color: colours.unseen });
     if (!solid) fitted.unshift(outline(points, data.links, "#cbd2d9"));
   }
-  const size = solid ? (data.scanCount < 500 ? 3 : data.scanCount < 8000 ? 1.3 : 1) : data.scanCount < 2000 ? 4.5 : 2.5;
+  const size = solid ? (data.scanCount < 500 ? 3 : data.scanCount < 2000 ? 1.5 : 1) : data.scanCount < 2000 ? 4.5 : 2.5;
   return [
     ["Fit", ACCENT, fitted],
     ["Unseen", colours.unseen, unseen],
-    ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size, opacity: solid ? 0.45 : 1 })]],
-    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: 1.4 * size })]],
+    ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size })]],
+    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: size + 0.7 })]],
   ];
 }
 

@@ -32,7 +32,7 @@ function showModes() {
     for (const { input, output } of sliders) output.textContent = input.valueAsNumber.toFixed(1);
     const points = instance(sliders.map(({ input }) => input.valueAsNumber));
     const bounds = boundsOf(points).map(([low, high], index) => [Math.min(low, frame[index][0]), Math.max(high, frame[index][1])]);
-    drawShapes("view", tracesOf(points), bounds, 1.15);
+    drawShapes("view", tracesOf(points), bounds, 1.08);
   }
   byId("reset").onclick = () => {
     for (const { input } of sliders) input.value = 0;

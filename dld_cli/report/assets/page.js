@@ -60,9 +60,10 @@ function dots(points, marker, more) {
 }
 
 function surface(points, [i, j, k], more) {
-  const lighting = { ambient: 0.72, diffuse: 0.5, specular: 0.08, roughness: 0.7, fresnel: 0.1 };
+  const lighting = { ambient: 0.55, diffuse: 0.55, specular: 0.08, roughness: 0.7, fresnel: 0.1 };
+  const lightposition = { x: -1, y: 1.5, z: 0 }; // beside the viewer, however the shape is turned
   const exact = { facenormalsepsilon: 0, vertexnormalsepsilon: 0 }; // or small triangles go unlit
-  return { type: "mesh3d", ...placed(points), i, j, k, lighting: { ...lighting, ...exact }, hoverinfo: "skip", ...more };
+  return { type: "mesh3d", ...placed(points), i, j, k, lighting: { ...lighting, ...exact }, lightposition, hoverinfo: "skip", ...more };
 }
 
 function outline(points, links, color) {
