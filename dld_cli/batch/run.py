@@ -1,6 +1,7 @@
 """Send one target to a file, or several to a folder."""
 
 import os
+import warnings
 from collections.abc import Generator
 from pathlib import Path
 
@@ -38,12 +39,14 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
     if several and tables and not tables.is_folder:
         remedy = "Give --landmarks a folder with a <name>.csv for each"
         raise UsageError("is one landmark table, but there are several targets", remedy, tables.path)
+    is_batch = _is_batch(request, files, several=several)
     if not several:
-        targets = [read_one(targets[0])]
-        if isinstance(targets[0].content, DldError):  # no folder is made for nothing
-            yield error_record(targets[0].source, targets[0].content.about(targets[0].source))
+        with warnings.catch_warnings(action="ignore" if is_batch else None):  # a batch reads it again
+            only = read_one(targets[0])
+        if isinstance(only.content, DldError):  # no folder is made for nothing
+            yield error_record(only.source, only.content.about(only.source))
             return
-    if _is_batch(request, files, several=several):
+    if is_batch:
         from dld_cli.batch.folder import Folder
         from dld_cli.batch.many import fit_into_folder
 
@@ -59,7 +62,7 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
         flag = "--resume" if request.resume else "--scheduler"
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
     _check_format(job, out)
-    yield _fit_alone(job, targets[0], extras.beside(out), tables, inputs, progress)
+    yield _fit_alone(job, only, extras.beside(out), tables, inputs, progress)
 
 
 def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:

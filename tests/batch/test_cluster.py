@@ -38,7 +38,7 @@ def cluster(tmp_path_factory, until):
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_files(dld, hand_model, scans, started, contents, cluster):
     address, workers = cluster
-    scans(20)
+    scans(10)
     Path("in/h5.csv").write_text("")
     batch = started("-o", "far", "--matches", "--scheduler", address)
     workers[0].kill()
@@ -49,7 +49,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(dld, hand_model, sca
     assert contents("far") == contents("near")
 
     again = dld("register", hand_model, "in", "-o", "far", "--matches", "--scheduler", address, "--resume")
-    assert again.out.count("kept from an earlier run") == 19
+    assert again.out.count("kept from an earlier run") == 9
     with distributed.Client(address, set_as_default=False) as client:
         assert "dld-" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
 

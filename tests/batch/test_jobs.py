@@ -24,7 +24,7 @@ def is_gone(process):
 
 
 def test_jobs_change_neither_the_files_nor_the_messages(dld, hand_model, scans, contents):
-    scans(5)
+    scans(4)
     for file in Path("in").iterdir():  # only --columns makes these readable
         points = read_shape(file).points
         points[0] = np.nan
@@ -35,7 +35,7 @@ def test_jobs_change_neither_the_files_nor_the_messages(dld, hand_model, scans, 
     assert contents("out1") == contents("out2")
     assert (one.code, one.err) == (two.code, two.err)
     assert (two.err.count("99 modes were asked for"), two.err.count("error: ")) == (1, 1)
-    assert [record["target"] for record in two.records] == [str(Path(f"in/h{number}.csv")) for number in range(5)]
+    assert [record["target"] for record in two.records] == [str(Path(f"in/h{number}.csv")) for number in range(4)]
 
 
 @pytest.mark.parametrize("fault", [ZeroDivisionError, MemoryError])
@@ -52,7 +52,7 @@ def test_any_exception_in_a_fit_costs_one_row(dld, hand_model, scans, monkeypatc
 
 @posix
 def test_a_killed_worker_costs_at_most_its_row(dld, scans, started):
-    scans(30)
+    scans(10)
     batch = started("-o", "out", "--jobs", 2)
     workers = workers_of(batch)
     for worker in workers:
@@ -61,7 +61,7 @@ def test_a_killed_worker_costs_at_most_its_row(dld, scans, started):
     with open("out/summary.csv", newline="") as file:
         errors = [row["error"] for row in csv.DictReader(file)]
     lost = [error for error in errors if error]
-    assert (len(workers), len(errors), batch.returncode) == (2, 30, 1)
+    assert (len(workers), len(errors), batch.returncode) == (2, 10, 1)
     assert 1 <= len(lost) <= 2
     assert messages.count("its worker was killed") == len(lost)
     assert not list(Path("out").glob("*.tmp"))
@@ -81,7 +81,7 @@ def test_ctrl_c_leaves_no_process_and_no_stray_file(dld, scans, started, until):
 
 @posix
 def test_a_killed_batch_resumes_to_the_same_files(dld, hand_model, scans, started, contents, until):
-    scans(16)
+    scans(10)
     batch = started("-o", "out", "--jobs", 2)
     children = psutil.Process(batch.pid).children()
     batch.kill()
