@@ -5,7 +5,6 @@ from pathlib import Path
 from dld_cli.core.errors import DldError
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.shape import Array
-from dld_cli.io.landmarks import read_landmarks
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -34,6 +33,8 @@ class LandmarkTables:
         return self._read(files[0])
 
     def _read(self, file: Path) -> dict[int, Array]:
+        from dld_cli.io.landmarks import read_landmarks  # and with it the table reader
+
         return read_landmarks(file, self._point_count, self._dimension)
 
 

@@ -10,8 +10,14 @@ from dld_cli import load_model, read_shape, save_model, write_shape
 ALL = ["h0", "h1"]
 
 
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """Where the first test leaves its output folder for the others."""
+    return tmp_path_factory.mktemp("first") / "out"
+
+
 @pytest.fixture
-def redone(dld, hand_model, scans):
+def redone(dld, hand_model, scans, first_run):
     """After a first run with side inputs and outputs: resume, and name the targets that were fitted."""
     shutil.copy(hand_model, "model.npz")
     write_shape("tips.csv", load_model(hand_model).mean[:3])
@@ -25,7 +31,10 @@ def redone(dld, hand_model, scans):
         records = dld("register", "model.npz", "in", "-o", "out", "--resume", "--json", *side, *flags).records
         return [Path(record["output"]).stem for record in records if not record.get("skipped")]
 
-    assert run() == ALL
+    if not first_run.exists():
+        assert run() == ALL
+        shutil.copytree("out", first_run)
+    shutil.copytree(first_run, "out", dirs_exist_ok=True)
     return run
 
 
