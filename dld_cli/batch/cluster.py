@@ -30,22 +30,18 @@ _one_fit = threading.Lock()  # the thread budget, the BLAS limit and the warning
 
 @contextmanager
 def connected(address: str) -> Iterator[Client]:
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)  # its tracebacks would bury our one line
+    for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our error
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
-        try:
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            remedy = "Start one with `dask scheduler`, and give the address that it prints"
-            raise DldError(f"is not a Dask scheduler that answers ({error})", remedy, address) from None
-        try:
-            yield client
-        finally:
-            with suppress(Exception):
-                client.close(timeout=CONNECT_SECONDS)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        remedy = "Start one with `dask scheduler`, and give the address that it prints"
+        raise DldError(f"is not a Dask scheduler that answers ({error})", remedy, address) from None
+    try:
+        yield client
     finally:
-        logger.setLevel(level)
+        with suppress(Exception):
+            client.close(timeout=CONNECT_SECONDS)
 
 
 def on_cluster(
@@ -57,8 +53,8 @@ def on_cluster(
         _check_workers(client, folder, address)
         client.register_plugin(_Batch(replace(fitter, base=Path.cwd()), threads), name=name)
         yield from _outcomes(client, name, tasks, address)
-    except (OSError, CancelledError) as error:
-        raise DldError(f"was lost ({error})", "Start it again, and run with --resume", address) from None
+    except (OSError, CancelledError):
+        raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
     finally:
         if client.status == "running":
             with suppress(Exception):
