@@ -1,8 +1,10 @@
 """Fit on the workers of a Dask scheduler. Importing this needs the extra `cluster`."""
 
+import ctypes
 import logging
 import os
 import pickle
+import platform
 import threading
 import time
 from collections.abc import Generator, Iterator
@@ -25,6 +27,7 @@ TASKS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, a
 COUNT_SECONDS = 2.0  # between counts of the workers, which may come and go
 SAME_INSTALL = "Install the same dld-cli[cluster] for the scheduler and every worker"
 
+_MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at glibc's own ceilings
 _one_fit = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
 
 
@@ -124,6 +127,12 @@ def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) ->
 class _Batch(WorkerPlugin):
     def __init__(self, fitter: Fitter, threads: int | None) -> None:
         self.fitter, self.threads = fitter, threads
+
+    def setup(self, worker: object) -> None:
+        """Dask's nanny has glibc hand memory back at once, so that every temporary array is paged in anew."""
+        if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+            for setting, size in _MALLOC_LIMITS.items():
+                ctypes.CDLL(None).mallopt(setting, size)
 
 
 def _fit(name: str, task: bytes) -> Outcome:
