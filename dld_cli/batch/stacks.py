@@ -18,7 +18,7 @@ from dld_cli.core.shape import Array, Shape, checked_faces
 from dld_cli.io.arrays import read_npz
 from dld_cli.io.formats import STACKS, suffix_of
 from dld_cli.io.limits import check_limit
-from dld_cli.io.shapes import _checked
+from dld_cli.io.shapes import checked_shape
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.stack import shape_names
 
@@ -62,7 +62,7 @@ class StackStream:
                     values = np.frombuffer(stream.read(size[1] * size[2] * dtype.itemsize), dtype)
                     shape = Shape(values.reshape(size[1:]).astype(np.float64), self.faces, name, source)
                     try:
-                        yield _checked(shape, self.path)
+                        yield checked_shape(shape, self.path)
                     except DldError as error:
                         yield error
         except _FAULTS:

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit.auto import fit_auto
-from dld_cli.core.fit.details import details_of
 from dld_cli.core.fit.estimate import Progress, Trace, Watchers
-from dld_cli.core.fit.evidence import gather
+from dld_cli.core.fit.judge.details import details_of
+from dld_cli.core.fit.judge.evidence import gather
+from dld_cli.core.fit.judge.verdict import judge
+from dld_cli.core.fit.prepare.pyramid import pyramid_of
+from dld_cli.core.fit.prepare.scan import Scan
+from dld_cli.core.fit.prepare.target import check_extent, surface_points, thinned, usable_points
 from dld_cli.core.fit.problem import Pins, Problem
-from dld_cli.core.fit.pyramid import pyramid_of
 from dld_cli.core.fit.result import Fit
-from dld_cli.core.fit.scan import Scan
-from dld_cli.core.fit.target import check_extent, surface_points, thinned, usable_points
-from dld_cli.core.fit.verdict import judge
 from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings

@@ -47,7 +47,7 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     path = Path(path)
     with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
         shapes = reader_for(path).read(path)
-        return [_checked(shape, path) for shape in shapes]
+        return [checked_shape(shape, path) for shape in shapes]
 
 
 def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
@@ -100,7 +100,7 @@ def _to_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
     return as_shape(value.points, getattr(value, "faces", None) if faces is None else faces)
 
 
-def _checked(shape: Shape, path: Path) -> Shape:
+def checked_shape(shape: Shape, path: Path) -> Shape:
     source = shape.source or str(path)
     if len(shape.points) == 0:
         raise DldError("holds no points", COPY_AGAIN, source)

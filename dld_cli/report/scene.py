@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.details import UNMATCHED
+from dld_cli.core.fit.judge.details import UNMATCHED
 from dld_cli.core.fit.result import Fit
 from dld_cli.core.shape import Array, Shape, longest_side
 

@@ -5,7 +5,7 @@ from io import BytesIO
 import numpy as np
 from PIL import Image, ImageDraw
 
-from dld_cli.core.fit.details import UNMATCHED
+from dld_cli.core.fit.judge.details import UNMATCHED
 from dld_cli.core.fit.result import Fit
 from dld_cli.core.shape import Array, Shape, longest_side
 from dld_cli.report import palette

@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from dld_cli.core.fit.prepare.sampling import cluster, local_planes
 from dld_cli.core.fit.problem import as_states, rotations_of
-from dld_cli.core.fit.sampling import cluster, local_planes
 from dld_cli.core.kernels import newton
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, store
 from dld_cli.core.kernels.neighbours import farthest_points, nearest

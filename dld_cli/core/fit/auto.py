@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from dld_cli.core.fit.estimate import Estimate, Watchers
-from dld_cli.core.fit.hypotheses import Stage, improve
-from dld_cli.core.fit.matching import Matcher
-from dld_cli.core.fit.polish import polish
+from dld_cli.core.fit.finish.matching import Matcher
+from dld_cli.core.fit.finish.polish import polish
+from dld_cli.core.fit.finish.refine import refine
+from dld_cli.core.fit.finish.settle import is_coarser, settle
 from dld_cli.core.fit.problem import Problem, is_mirrored
-from dld_cli.core.fit.refine import refine
-from dld_cli.core.fit.scatter import search_scatter
-from dld_cli.core.fit.search import STAGES, Finalists, search
-from dld_cli.core.fit.settle import is_coarser, settle
+from dld_cli.core.fit.search.hypotheses import Stage, improve
+from dld_cli.core.fit.search.rounds import STAGES, Finalists, search
+from dld_cli.core.fit.search.scatter import search_scatter
 from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.shape import Array
 from dld_cli.core.threads import together

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.estep.expectation import outlier_volume
-from dld_cli.core.fit.pyramid import Level, Pyramid
-from dld_cli.core.fit.scan import Scan
+from dld_cli.core.fit.prepare.pyramid import Level, Pyramid
+from dld_cli.core.fit.prepare.scan import Scan
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.kernels.tiles import padded
 from dld_cli.core.settings import Settings

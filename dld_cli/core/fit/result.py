@@ -8,7 +8,7 @@ import numpy as np
 from dld_cli.core.shape import Array
 
 if TYPE_CHECKING:
-    from dld_cli.core.fit.details import Details
+    from dld_cli.core.fit.judge.details import Details
 
 _PER_POINT = {"record": False}
 

@@ -7,11 +7,11 @@ import numpy as np
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.estep.expectation import outlier_term
 from dld_cli.core.fit.estimate import Estimate
-from dld_cli.core.fit.evidence import explained_gap
-from dld_cli.core.fit.hypotheses import seen_share
+from dld_cli.core.fit.judge.evidence import explained_gap
+from dld_cli.core.fit.judge.uncertainty import beyond_span, posterior_spread
+from dld_cli.core.fit.prepare.scan import FARTHEST
 from dld_cli.core.fit.problem import Problem
-from dld_cli.core.fit.scan import FARTHEST
-from dld_cli.core.fit.uncertainty import beyond_span, posterior_spread
+from dld_cli.core.fit.search.hypotheses import seen_share
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.shape import Array

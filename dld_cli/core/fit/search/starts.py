@@ -9,9 +9,9 @@ from itertools import permutations, product
 
 import numpy as np
 
+from dld_cli.core.fit.prepare.pyramid import Level
+from dld_cli.core.fit.prepare.sampling import principal_frames
 from dld_cli.core.fit.problem import Problem, as_states, is_mirrored, placed, rotations_of
-from dld_cli.core.fit.pyramid import Level
-from dld_cli.core.fit.sampling import principal_frames
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION
 from dld_cli.core.shape import Array

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dld_cli.core.fit import starts
-from dld_cli.core.fit.hypotheses import Scores, Stage, distinct, improve, score
 from dld_cli.core.fit.problem import Grip, Problem
+from dld_cli.core.fit.search import starts
+from dld_cli.core.fit.search.hypotheses import Scores, Stage, distinct, improve, score
 from dld_cli.core.kernels.states import SCALE
 from dld_cli.core.shape import Array
 

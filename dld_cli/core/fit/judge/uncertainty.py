@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dld_cli.core.fit.hypotheses import NEAR_GAP, seen_share
 from dld_cli.core.fit.linear import jacobian, prior_stiffness, shape_of
+from dld_cli.core.fit.prepare.pyramid import Pyramid
 from dld_cli.core.fit.problem import Problem, rotations_of
-from dld_cli.core.fit.pyramid import Pyramid
+from dld_cli.core.fit.search.hypotheses import NEAR_GAP, seen_share
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.shape import Array

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.estep.expectation import outlier_term
-from dld_cli.core.fit import starts
-from dld_cli.core.fit.hypotheses import MOMENTUM, Scores, distinct, pin_cost, run_em
 from dld_cli.core.fit.problem import Grip, Problem, as_states, placed
-from dld_cli.core.fit.search import OTHER_POSE, RESEEDED_POSES, Finalists
+from dld_cli.core.fit.search import starts
+from dld_cli.core.fit.search.hypotheses import MOMENTUM, Scores, distinct, pin_cost, run_em
+from dld_cli.core.fit.search.rounds import OTHER_POSE, RESEEDED_POSES, Finalists
 from dld_cli.core.kernels.descent import Schedule
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, VARIANCE

@@ -7,8 +7,8 @@ pulls them inside every curve. Here a point is only asked to lie on the scan, an
 import numpy as np
 
 from dld_cli.core.fit.linear import jacobian, prior_stiffness, shape_of
+from dld_cli.core.fit.prepare.scan import THICKEST
 from dld_cli.core.fit.problem import Problem, rotations_of
-from dld_cli.core.fit.scan import THICKEST
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE

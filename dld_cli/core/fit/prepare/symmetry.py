@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dld_cli.core.fit.sampling import principal_frames
+from dld_cli.core.fit.prepare.sampling import principal_frames
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.shape import Array
 

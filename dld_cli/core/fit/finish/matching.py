@@ -3,8 +3,8 @@
 import numpy as np
 
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
-from dld_cli.core.fit.hypotheses import PIN_WEIGHT, seen_share
 from dld_cli.core.fit.problem import Grip, Problem, placed, rotations_of
+from dld_cli.core.fit.search.hypotheses import PIN_WEIGHT, seen_share
 from dld_cli.core.kernels.descent import BALANCE_LIMIT
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import OMEGA, SCALE, TRANSLATION, VARIANCE

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dld_cli.core.fit.estimate import Estimate
-from dld_cli.core.fit.evidence import Evidence
+from dld_cli.core.fit.judge.evidence import Evidence
 
 # Each pair is where a fit becomes doubtful and where it has failed.
 LOOSENESS = (2.0, 4.0)  # the residual over the expected one

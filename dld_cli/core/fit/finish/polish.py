@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dld_cli.core.fit.finish.matching import SMALLEST_SIGMA, Matcher
 from dld_cli.core.fit.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
-from dld_cli.core.fit.matching import SMALLEST_SIGMA, Matcher
 from dld_cli.core.fit.problem import Problem
 from dld_cli.core.kernels.newton import POSE_SIZE, advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.clutter import FEWEST_TO_JUDGE, Neighbourhoods, has_plane, loose_points, support_plane
-from dld_cli.core.fit.sampling import FINEST_CLUSTERS, Clusters, cluster, principal_frames
+from dld_cli.core.fit.prepare.clutter import FEWEST_TO_JUDGE, Neighbourhoods, has_plane, loose_points, support_plane
+from dld_cli.core.fit.prepare.sampling import FINEST_CLUSTERS, Clusters, cluster, principal_frames
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.shape import Array

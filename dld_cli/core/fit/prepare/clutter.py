@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.sampling import areas, local_planes
+from dld_cli.core.fit.prepare.sampling import areas, local_planes
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.shape import Array, longest_side

@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dld_cli.core.fit.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
-from dld_cli.core.fit.struts import Struts
-from dld_cli.core.fit.symmetry import symmetries
+from dld_cli.core.fit.prepare.sampling import FINEST_CLUSTERS, areas, cluster, principal_frames
+from dld_cli.core.fit.prepare.struts import Struts
+from dld_cli.core.fit.prepare.symmetry import symmetries
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model import ShapeModel

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.fit.estimate import Estimate
-from dld_cli.core.fit.hypotheses import NEAR_GAP, seen_share, surface_gaps
+from dld_cli.core.fit.judge.uncertainty import posterior_spread
 from dld_cli.core.fit.problem import Problem
-from dld_cli.core.fit.uncertainty import posterior_spread
+from dld_cli.core.fit.search.hypotheses import NEAR_GAP, seen_share, surface_gaps
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.shape import Array
 

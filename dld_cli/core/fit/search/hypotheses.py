@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.fit.prepare.pyramid import Level
 from dld_cli.core.fit.problem import Grip, Problem, placed
-from dld_cli.core.fit.pyramid import Level
 from dld_cli.core.kernels.descent import Schedule, descend, measure
 from dld_cli.core.kernels.lanes import WIDTH
 from dld_cli.core.kernels.newton import POSE_SIZE

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dld_cli.core.fit.finish.matching import Matcher
 from dld_cli.core.fit.linear import shape_of
-from dld_cli.core.fit.matching import Matcher
 from dld_cli.core.fit.problem import Problem
 from dld_cli.core.shape import Array
 

@@ -1,0 +1,1 @@
+"""From that hypothesis to the fit, on every point."""

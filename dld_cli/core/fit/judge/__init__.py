@@ -1,0 +1,1 @@
+"""What a fit and its scan say about each other."""

@@ -1,0 +1,1 @@
+"""A model and a target, made ready for fitting."""

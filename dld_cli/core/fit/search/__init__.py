@@ -1,0 +1,1 @@
+"""From many starts to one hypothesis, at low resolution."""
