@@ -1,132 +1,42 @@
-"""`make bench`: every row of the suite with default options, and rustcpd beside us on some of the cases."""
+"""`make bench`: every part of the benchmark, printed as Markdown when it ends."""
 
 import argparse
-import json
-import sys
-from collections import Counter
+import warnings
 from pathlib import Path
-from statistics import median
-from tempfile import TemporaryDirectory
-from typing import Any
 
-from dld_cli import register, save_model, write_shape
-from experiments import suite
-from experiments.commands import timed_command
-from experiments.peer import rustcpd_fit
-from experiments.tables import markdown
+from dld_cli import DldWarning
+from experiments import accuracy, kernel_speed, outputs, reading, scaling, suite, throughput
 
-Record = dict[str, Any]
-PEER_ROWS: dict[str, dict[str, Any]] = {
-    "clean": {},
-    "tilt": {"turned": True},
-    "pose": {"turned": True},
-    "noise+clutter": {"outliers": 0.5},
-    "sparse": {},
-    "cut": {},
-    "hole": {},
-    "femur": {"turned": True},
-}
-
-
-def run_case(case: suite.Case, with_peer: bool) -> Record:
-    fit = register(case.model, case.target, **case.options)
-    record = {
-        "row": case.row,
-        "name": case.name,
-        "seconds": fit.seconds,
-        "verdict": fit.verdict,
-        "reasons": fit.reasons,
-    }
-    if with_peer:
-        peer = rustcpd_fit(case.model, case.target.points, **PEER_ROWS[case.row])
-        record["peer"] = case.judge(peer) | {"seconds": peer.seconds}
-        with TemporaryDirectory() as scratch:
-            model, target, output = (Path(scratch, name) for name in ("model.npz", "target.ply", "fit.ply"))
-            save_model(case.model, model)
-            write_shape(target, case.target)
-            command = timed_command("register", model, target, "-o", output)
-        record["command"] = {"seconds": command.seconds, "mebibytes": command.mebibytes}
-    return record | case.judge(fit)
-
-
-def accuracy_table(rows: dict[str, list[Record]]) -> str:
-    return markdown(
-        {
-            "Row": f"`{row}`",
-            "Successes": f"{sum(r['success'] for r in records)} of {len(records)}",
-            "Median error": f"{median(r['error'] for r in records):.3g}",
-            "Successes called good": sum(r["success"] and r["verdict"] == "good" for r in records),
-            "Median seconds": f"{median(r['seconds'] for r in records):.2f}",
-        }
-        for row, records in rows.items()
-    )
-
-
-def peer_table(rows: dict[str, list[Record]]) -> str:
-    shared = {row: [r for r in records if "peer" in r] for row, records in rows.items()}
-    return markdown(
-        {
-            "Row": f"`{row}`",
-            "Cases": len(records),
-            "Successes, dld : rustcpd": " : ".join(str(sum(r["success"] for r in side)) for side in _sides(records)),
-            "Median error": " : ".join(f"{median(r['error'] for r in side):.3g}" for side in _sides(records)),
-            "rustcpd, s": f"{median(r['peer']['seconds'] for r in records):.1f}",
-            "Fit, times as fast": f"{median(r['peer']['seconds'] / r['seconds'] for r in records):.1f}",
-            "Whole command": f"{median(r['peer']['seconds'] / r['command']['seconds'] for r in records):.1f}",
-            "Peak MiB": f"{max(r['command']['mebibytes'] for r in records):.0f}",
-        }
-        for row, records in shared.items()
-        if records
-    )
-
-
-def _sides(records: list[Record]) -> tuple[list[Record], list[Record]]:
-    return records, [r["peer"] for r in records]
-
-
-def notes(rows: dict[str, list[Record]]) -> str:
-    judged = [r for records in rows.values() for r in records if "gross" in r]
-    successes, gross = ([r["verdict"] == "good" for r in judged if r[key]] for key in ("success", "gross"))
-    lines = [
-        f"Verdicts: {sum(successes)} of {len(successes)} successes are good; "
-        f"{gross.count(False)} of {len(gross)} gross failures are not."
-    ]
-    if "femur" in rows:
-        lines.append(
-            f"femur: the true correspondence leaves {median(r['best_possible'] for r in rows['femur']):.3g} mm."
-        )
-    lines += [
-        f"fragment {r['name']}: gap {r['error']:.2f} mm, length {r['length']:.0f} mm."
-        for r in rows.get("fragments", [])
-    ]
-    return "\n".join(lines)
+PARTS = ("suite", "kernel", "reading", "outputs", "throughput", "scaling")
+QUICK_PARTS = ("suite", "kernel")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--quick", action="store_true", help="every sixth body")
+    parser.add_argument("--quick", action="store_true", help="every sixth body, and only the suite and the kernel")
+    parser.add_argument("--parts", nargs="+", choices=PARTS)
     parser.add_argument("--rows", nargs="+", choices=suite.ROWS, default=suite.ROWS, metavar="ROW")
-    parser.add_argument("--peers", type=int, help="cases a row that rustcpd runs too; by default 3, or 1 if quick")
+    parser.add_argument("--peers", type=int, default=1, help="cases a row that rustcpd runs too")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--out", type=Path, default=Path("out/bench.jsonl"), help="gets a line a case, as they finish")
+    parser.add_argument("--out", type=Path, default=Path("out"), help="gets bench.jsonl and scaling.png")
     options = parser.parse_args()
-    peers = (1 if options.quick else 3) if options.peers is None else options.peers
-    plan = suite.Plan(options.data, tuple(options.rows), 6 if options.quick else 1, options.seed)
+    if not (options.data / "scape_bodies.npz").is_file():
+        parser.error(f"{options.data} does not hold the data sets: see docs/data.md, and set DATA")
+    options.out.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", DldWarning)  # a few of the 2-D faces have swapped landmarks, and stay in
 
-    warm = next(suite.cases(plan))
-    register(warm.model, warm.target, **warm.options)
-    rows: dict[str, list[Record]] = {row: [] for row in plan.rows}
-    seen: Counter[str] = Counter()
-    options.out.parent.mkdir(parents=True, exist_ok=True)
-    with options.out.open("w") as log:
-        for case in suite.cases(plan):
-            seen[case.row] += 1
-            rows[case.row].append(run_case(case, case.row in PEER_ROWS and seen[case.row] <= peers))
-            print(json.dumps(rows[case.row][-1]), file=log, flush=True)
-            if sys.stderr.isatty():
-                print(f"\r{case.row} {case.name}\033[K", end="", file=sys.stderr)
-    print("", accuracy_table(rows), peer_table(rows), notes(rows), sep="\n\n")
+    plan = suite.Plan(options.data, tuple(options.rows), 6 if options.quick else 1, options.seed)
+    reports = {
+        "suite": lambda: accuracy.report(plan, options.peers, options.out / "bench.jsonl"),
+        "kernel": kernel_speed.report,
+        "reading": reading.report,
+        "outputs": lambda: outputs.report(options.data),
+        "throughput": lambda: throughput.report(options.data),
+        "scaling": lambda: scaling.report(options.data, options.out / "scaling.png"),
+    }
+    for part in options.parts or (QUICK_PARTS if options.quick else PARTS):
+        print(f"\n## {part}\n\n{reports[part]()}", flush=True)
 
 
 if __name__ == "__main__":

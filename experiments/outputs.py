@@ -1,6 +1,5 @@
 """How good transferred landmarks and the stated uncertainty are, on shapes that the model has not seen."""
 
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +64,3 @@ def _rows(name: str, cases: list[Array]) -> list[dict[str, object]]:
         }
         for part, rows in (("seen", kept > 0), ("missing", kept == 0))
     ]
-
-
-if __name__ == "__main__":
-    print(report(Path(sys.argv[1])))

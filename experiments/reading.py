@@ -70,7 +70,3 @@ def _row(
         "Allowed, s": f"{allowed:.3f}",
         "Met": "yes" if min(ours) <= allowed else "no",
     }
-
-
-if __name__ == "__main__":
-    print(report())

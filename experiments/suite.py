@@ -20,6 +20,7 @@ from experiments import damage
 BODY_THRESHOLD = 0.15  # the paper's, in the file's units
 BONE_THRESHOLD = 20.0  # mm, about a twentieth of a femur
 DAMAGES = damage.BODY_ROWS | damage.FURTHER_ROWS
+FURTHER_EVERY = 3  # the further rows take every third body
 INNER_LANDMARKS = slice(17, None)  # of the 68 of iBUG: all but the jaw line
 
 
@@ -66,7 +67,7 @@ def bodies(plan: Plan) -> Iterator[Case]:
     shapes = np.load(plan.data / "scape_bodies.npz")["shapes"].astype(float) if rows else np.empty(0)
     for index in range(0, len(shapes), plan.every):
         model = train(np.delete(shapes, index, axis=0))
-        for row in rows:
+        for row in (row for row in rows if row not in damage.FURTHER_ROWS or index % FURTHER_EVERY == 0):
             kind = row.removesuffix("+refine")
             trial = damage.damaged(shapes[index], model.mean, DAMAGES[kind], plan.rng(kind, index))
             judge = partial(paired, trial, BODY_THRESHOLD)

@@ -1,6 +1,5 @@
 """A batch of femur scans on one job, two jobs and Dask: time against the fits' own, sameness, and memory."""
 
-import argparse
 import filecmp
 import tempfile
 from collections.abc import Iterator
@@ -70,11 +69,3 @@ def _cluster(home: Path) -> Iterator[str]:
 def _same(first: Path, second: Path) -> bool:
     names = {path.name for folder in (first, second) for path in folder.iterdir()}
     return len(filecmp.cmpfiles(first, second, names, shallow=False)[0]) == len(names)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, required=True)
-    parser.add_argument("--count", type=int, default=200)
-    options = parser.parse_args()
-    print(report(options.data, options.count))

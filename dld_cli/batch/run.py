@@ -113,8 +113,10 @@ def _load(path: str, settings: Settings) -> ShapeModel:
 
 def _check_format(job: Job, fit: Path) -> None:
     check_format(fit, job.model.faces is not None)
-    if job.properties and suffix_of(fit) != ".ply":
-        raise UsageError(f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply, or leave it out")
+    if job.properties and not FORMATS[suffix_of(fit)].properties:
+        raise UsageError(
+            f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply or .vtp, or leave it out"
+        )
 
 
 def _suffix(file_format: str | None) -> str | None:

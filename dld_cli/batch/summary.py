@@ -1,12 +1,11 @@
 """The table of a batch, one row a target. It holds no timings, so the same batch gives the same bytes."""
 
-import codecs
-import csv
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from dld_cli.io.atomic import atomic_write
+from dld_cli.io.spreadsheet import write_table
 
 COLUMNS = (
     "name",
@@ -23,7 +22,6 @@ COLUMNS = (
     "converged",
     "error",
 )
-FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run text that starts with one of these
 
 
 def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: int, modes: int) -> None:
@@ -33,20 +31,15 @@ def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: i
         *(f"translation_{axis}" for axis in axes),
         *(f"coefficient_{mode + 1}" for mode in range(modes)),
     ]
+
+    def row(record: Mapping[str, Any]) -> list[Any]:
+        output, reasons = record["output"] and Path(record["output"]).name, "; ".join(record.get("reasons", []))
+        cells = {**record, "output": output, "reasons": reasons}
+        return [*map(cells.get, COLUMNS), *([None] * len(numbers) if "error" in record else _numbers(record))]
+
     with atomic_write(path) as file:
-        writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
-        writer.writerow([*COLUMNS, *numbers])
-        for record in records:
-            row = {**record, "output": record["output"] and Path(record["output"]).name}
-            values = [None] * len(numbers) if "error" in record else _numbers(record)
-            writer.writerow([*(_cell(row.get(column)) for column in COLUMNS), *values])
+        write_table(file, [*COLUMNS, *numbers], map(row, records))
 
 
 def _numbers(record: Mapping[str, Any]) -> list[Any]:
     return [*(value for row in record["rotation"] for value in row), *record["translation"], *record["coefficients"]]
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, list):
-        value = "; ".join(value)
-    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_MARKS) else value

@@ -1,7 +1,7 @@
 """Tables for spreadsheets, in which names and labels stay text."""
 
+import codecs
 import csv
-import io
 from collections.abc import Iterable, Sequence
 from typing import BinaryIO
 
@@ -10,11 +10,9 @@ _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run tex
 
 def write_table(file: BinaryIO, columns: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """A CSV with a header. None is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text)
+    writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
     writer.writerow(columns)
     writer.writerows(map(_cell, row) for row in rows)
-    file.write(text.getvalue().encode(errors="backslashreplace"))
 
 
 def _cell(value: object) -> object:
