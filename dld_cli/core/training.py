@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.model import WEAKEST_MODE, ShapeModel
+from dld_cli.core.odd_shapes import warn_of_odd_shapes
 from dld_cli.core.shape import Array, Shape, as_shape
 from dld_cli.core.similarity import best_rotation, procrustes
 from dld_cli.core.threads import serial_blas
-from dld_cli.core.training_checks import check_members, usual_faces, warn_of_odd_shapes
+from dld_cli.core.training_checks import check_members, usual_faces
 
 ALIGNMENTS = ("similarity", "rigid", "none")
 ALIGNMENT_ROUNDS = 20

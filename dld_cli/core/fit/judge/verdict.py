@@ -33,7 +33,7 @@ def _of_search(estimate: Estimate) -> Iterator[Finding]:
     if estimate.mirror_gain > MIRROR_GAIN:
         yield False, "the mirror image fits much better: try --mirror"
     if not estimate.converged:
-        yield False, "the fit was still moving when it stopped: raise --max-iterations, or leave it out"
+        yield False, "the fit was still moving when it stopped: look at it, and raise --max-iterations if you set it"
     if estimate.margin < AMBIGUOUS:
         yield False, "another pose fits about as well: settle it with --landmarks, or --pose keep"
 
