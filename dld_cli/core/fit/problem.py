@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.estep.expectation import outlier_volume
+from dld_cli.core.estep.expectation import outlier_term, outlier_volume
 from dld_cli.core.fit.prepare.pyramid import Level, Pyramid
 from dld_cli.core.fit.prepare.scan import Scan
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, ROTATION, SCALE, TRANSLATION, VARIANCE
@@ -52,7 +53,7 @@ class Pins:
             if np.shape(place) != (scan.dimension,) or not np.isfinite(place).all():
                 raise DldError(f"landmark {index} has no valid position", f"Give {scan.dimension} finite coordinates")
             places[row, : scan.dimension] = scan.frame(np.asarray(place, dtype=np.float64))
-        return cls(np.argsort(pyramid.order)[list(landmarks)], places)
+        return cls(pyramid.columns[list(landmarks)], places)
 
     def level(self, pyramid: Pyramid) -> Level:
         """The pinned points alone."""
@@ -78,13 +79,17 @@ class Problem:
         factor = self.scan.frame.scale / self.pyramid.frame.scale
         return FREE_SCALE if bounds is None else (bounds[0] * factor, bounds[1] * factor)
 
-    @property
+    @cached_property
     def outlier_density(self) -> float:
         return 1 / outlier_volume(self.scan.points) if self.scan.is_scatter else OUTLIER_DENSITY
 
     @property
     def reach(self) -> float:
         return np.inf if self.settings.estep == "direct" else REACH
+
+    def outlier_term(self, variance: float, omega: float, total_mixing: int = 1) -> float:
+        """The E-step's c, for model points whose mixing weights add up to `total_mixing`."""
+        return outlier_term(variance, omega, total_mixing, 1 / self.outlier_density, self.dimension)
 
     def omega_range(self, grip: Grip) -> tuple[float, float]:
         if self.settings.omega is not None:
@@ -100,7 +105,7 @@ class Problem:
         return min(wanted, self.settings.max_iterations or wanted)
 
     def user_points(self, state: Array) -> Array:
-        moved = placed(self.pyramid.full, state[None])[0, np.argsort(self.pyramid.order), : self.dimension]
+        moved = placed(self.pyramid.full, state[None])[0, self.pyramid.columns, : self.dimension]
         return self.scan.frame.inverse()(moved)
 
     def user_sigma(self, state: Array) -> float:

@@ -39,7 +39,7 @@ class Matcher:
         problem, rotation = self.problem, rotations_of(state)
         variance, omega = state[VARIANCE], state[OMEGA]
         moved = state[SCALE] * rotation @ shape + state[TRANSLATION:VARIANCE, None]
-        outliers = (2 * np.pi * variance) ** (problem.dimension / 2) * problem.outlier_density * omega / (1 - omega)
+        outliers = problem.outlier_term(variance, omega)
         cloud = as_cloud(moved.T, self.mixing)
         sums, affinity, residual = gaussian_sums(
             cloud, self.parts, variance, outliers, problem.reach * float(np.sqrt(variance))

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.estep.exact import cloud_blocks, gaussian_sums
-from dld_cli.core.estep.expectation import outlier_term
 from dld_cli.core.fit.estimate import Estimate
 from dld_cli.core.fit.judge.evidence import explained_gap
 from dld_cli.core.fit.judge.uncertainty import beyond_span, posterior_spread
@@ -42,15 +41,15 @@ class Details:
 def details_of(problem: Problem, estimate: Estimate, points: Array, target: Array, outlier_fraction: float) -> Details:
     scan, pyramid = problem.scan, problem.pyramid
     state = problem.state_of(estimate.pose, estimate.coefficients)
-    radius, unit, user_order = problem.radius_of(estimate.pose), scan.frame.scale, np.argsort(pyramid.order)
+    radius, unit = problem.radius_of(estimate.pose), scan.frame.scale
     moved, tolerance = scan.frame(points), explained_gap(problem, radius)
 
     distances, rows = (column[:, 0] for column in nearest(scan.points, moved, tiled=True))
     heights = ((moved - scan.points[rows]) * scan.normals[rows]).sum(axis=1)
     # Up to the scan's spacing, a distance along the surface is only the gap between two samples.
     slides = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - scan.spacing, 0)
-    seen = seen_share(distances, max(tolerance, 1.8 * scan.spacing)) > 0.5
-    spread = np.hypot(posterior_spread(problem, state, FRICTION, everywhere=True), beyond_span(pyramid))[user_order]
+    seen = seen_share(distances, max(tolerance, scan.widest_gap)) > 0.5
+    spread = np.hypot(posterior_spread(problem, state, FRICTION, everywhere=True), beyond_span(pyramid))
 
     present = np.flatnonzero(np.isfinite(target).all(axis=1))
     places = np.clip(scan.frame(target[present]), -FARTHEST, FARTHEST)
@@ -68,7 +67,7 @@ def details_of(problem: Problem, estimate: Estimate, points: Array, target: Arra
     return Details(
         residual=np.hypot(heights, slides) / unit,
         seen=seen,
-        uncertainty=spread * radius / unit,
+        uncertainty=spread[pyramid.columns] * radius / unit,
         model_match=np.where(seen, present[scan_rows], UNMATCHED),
         model_probability=seen * _share(to_scan, variance, evidence[scan_rows]),
         target_match=target_match,
@@ -79,7 +78,7 @@ def details_of(problem: Problem, estimate: Estimate, points: Array, target: Arra
 def _mixture(problem: Problem, moved: Array, places: Array, variance: float, outlier_fraction: float) -> Array:
     """The denominator of the matching probabilities at each place."""
     omega = min(max(outlier_fraction, LEAST_OMEGA), 1 - LEAST_OMEGA)
-    outliers = outlier_term(variance, omega, len(moved), 1 / problem.outlier_density, moved.shape[1])
+    outliers = problem.outlier_term(variance, omega, len(moved))
     parts = cloud_blocks(places, np.ones(len(places)))
     return gaussian_sums(as_cloud(moved), parts, variance, outliers, REACH * variance**0.5)[1][: len(places)] + outliers
 

@@ -50,7 +50,7 @@ def gather(problem: Problem, estimate: Estimate, points: Array) -> Evidence:
 
     sample = slice(None, None, -(-len(moved) // (2 * PROBES)))
     back = nearest(scan.points, moved[sample], tiled=True)[0][:, 0]
-    seen, shares = seen_share(back, max(tolerance, 1.8 * scan.spacing)), pyramid.full.shares[sample]
+    seen, shares = seen_share(back, max(tolerance, scan.widest_gap)), pyramid.full.shares[sample]
     everything = scan.everything[:: -(-len(scan.everything) // (2 * PROBES))]
     return Evidence(
         looseness=float(np.median(np.abs(heights[near]))) / problem.expected_residual(radius),

@@ -25,7 +25,7 @@ def posterior_spread(problem: Problem, state: Array, friction: float, *, everywh
     sample = np.arange(0, level.size, -(-level.size // SAMPLE))
     moved = (state[SCALE] * rotations_of(state) @ shape[:, sample]).T + state[TRANSLATION:VARIANCE]
     distances, rows = (column[:, 0] for column in nearest(scan.points, moved[:, : problem.dimension], tiled=True))
-    seen = seen_share(distances, max(NEAR_GAP * state[SCALE], 1.8 * scan.spacing))
+    seen = seen_share(distances, max(NEAR_GAP * state[SCALE], scan.widest_gap))
     columns = jacobian(problem, shape, sample) * np.sqrt(seen * level.shares[sample] / level.shares[sample].sum())
     across = np.einsum("kdm,md->km", columns, scan.normals[rows] @ rotations_of(state)[: problem.dimension])
     weighted = np.hstack([np.sqrt(1 - friction) * across, np.sqrt(friction) * columns.reshape(len(columns), -1)])

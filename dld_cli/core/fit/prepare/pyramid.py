@@ -66,6 +66,7 @@ class Pyramid:
         count, self.dimension = model.mean.shape
         self.modes = min(len(model.variances), MOST_MODES)
         self.order = tile_order(model.mean)
+        self.columns = np.argsort(self.order)  # where each of the model's points went
         centred = (model.mean[self.order] - model.mean.mean(axis=0)) / model.size
         distances, self.neighbours = nearest(centred, centred, NEIGHBOURS + 1, tiled=True)
         shares = areas(distances[:, -1], self.dimension)
@@ -113,7 +114,7 @@ class Pyramid:
 
     def user_vectors(self, vectors: Array) -> Array:
         """One vector a point, in the model's own order and units."""
-        return vectors[np.argsort(self.order), : self.dimension] / self.frame.scale
+        return vectors[self.columns, : self.dimension] / self.frame.scale
 
     def level_indices(self, spacings: Array) -> Array:
         """For each spacing, the level whose own is nearest."""

@@ -18,6 +18,7 @@ MOST_PLANES = 3  # the corner of a room
 MOST_NOISE = 0.022  # radii; a thicker neighbourhood is taken to be curved or sparse, not noisy
 GRID = 1e-5  # of the scan's size: points closer than this coincide
 _HASH = np.array([1, 0x3779B97F4A7C15, 0x2545F4914F6CDD1D])
+WIDEST_GAP = 1.8  # spacings: a hole up to this wide is chance in the sampling, and not a missing part
 NARROWEST_PROBE = 0.04  # radii; clumps of points have a spacing that says nothing of what they cover
 FARTHEST = 1e6  # strays are brought in to here, where float32 can still square them
 
@@ -66,6 +67,7 @@ class Scan:
         self.frame = settle.after(Similarity(float(1 / unit), np.eye(self.dimension), -middle / unit))
         self.everything, self.points, self.normals = settle(points), settle(near.points), near.normals @ axes
         self.spacing = float(self.areas @ near.distances[:, 2]) / radius
+        self.widest_gap = WIDEST_GAP * self.spacing
         self.thickness = float(np.median(near.thickness))
         self.noise = min(float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
         self._finest = cluster(self.points, self.areas, FINEST_CLUSTERS, rounds=1)
@@ -86,7 +88,7 @@ class Scan:
                 np.vstack([as_cloud(self.points[rows])[:3], as_cloud(self.normals[rows])[:3]]),
                 clusters.weights,
                 clusters.spacing,
-                max(clusters.spacing, 1.8 * self.spacing, NARROWEST_PROBE),
+                max(clusters.spacing, self.widest_gap, NARROWEST_PROBE),
             )
         return self._resolutions[count]
 

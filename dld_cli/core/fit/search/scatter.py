@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dld_cli.core.estep.expectation import outlier_term
 from dld_cli.core.fit.problem import Grip, Problem, as_states, placed
 from dld_cli.core.fit.search import starts
 from dld_cli.core.fit.search.hypotheses import MOMENTUM, Scores, distinct, pin_cost, run_em
@@ -49,8 +48,8 @@ def search_scatter(problem: Problem) -> Finalists:
     pool = _race(problem, _entrants(problem))
     cost = _cost(problem, pool)
     best = distinct(problem, pool, cost, RESEEDED_POSES, OTHER_POSE)
-    pool = np.vstack([pool, _race(problem, np.vstack([starts.reseeded(problem, state) for state in pool[best]]))])
-    cost = _cost(problem, pool)
+    reseeded = _race(problem, np.vstack([starts.reseeded(problem, state) for state in pool[best]]))
+    pool, cost = np.vstack([pool, reseeded]), np.concatenate([cost, _cost(problem, reseeded)])
     pool, whole = pool[np.argsort(cost, kind="stable")], np.ones(len(pool))
     typical_height = 0.53 * np.sqrt(pool[:, VARIANCE])  # the geometric mean of a normal deviate's size
     return Finalists(pool, Scores(np.sort(cost), whole, 1 - pool[:, OMEGA], typical_height), whole == 0)
@@ -121,7 +120,7 @@ def _cost(problem: Problem, states: Array) -> Array:
     cost = (states[:, COEFFICIENTS:] ** 2).sum(axis=1) / (2 * _samples(problem)) + pin_cost(problem, states)
     for row, (state, moved) in enumerate(zip(states, placed(level, states), strict=True)):
         variance, omega = max(float(state[VARIANCE]), STAGES[-1].last_sigma ** 2), max(float(state[OMEGA]), 1e-3)
-        outliers = outlier_term(variance, omega, 1, 1 / problem.outlier_density, problem.dimension)
+        outliers = problem.outlier_term(variance, omega)
         accumulate(as_cloud(moved, level.counts), resolution.cloud, variance, outliers, np.inf, sums, affinity)
         cost[row] -= resolution.weights @ np.log1p(affinity[: len(resolution.weights)] / outliers) + np.log(omega)
     return np.nan_to_num(cost, nan=np.inf)
