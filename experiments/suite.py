@@ -53,13 +53,13 @@ def paired(trial: damage.Trial, threshold: float, fit: Any) -> dict[str, Any]:
     return {"error": float(errors.mean()), "worst": worst, "success": worst < threshold, "gross": worst > 2 * threshold}
 
 
-def best_possible(model: ShapeModel, truth: Array) -> float:
-    """The mean error of the model's nearest shape, given the true correspondence."""
+def nearest_instance(model: ShapeModel, truth: Array) -> Array:
+    """The model's nearest shape, given the true correspondence."""
     shape = model.mean
     for _ in range(10):
         pose = procrustes(shape, truth)
         shape = model.instance(model.coefficients(pose.inverse()(truth)))
-    return float(np.linalg.norm(pose(shape) - truth, axis=1).mean())
+    return pose(shape)
 
 
 def bodies(plan: Plan) -> Iterator[Case]:
@@ -88,7 +88,8 @@ def femurs(plan: Plan) -> Iterator[Case]:
         for row in rows:
             mirrored = row == "femur-mirrored" and index % 2 == 1
             trial = femur_scan(shapes[index] * (-1 if mirrored else 1, 1, 1), faces, plan.rng(row, index))
-            extra = {"best_possible": best_possible(model, shapes[index])}
+            best = np.linalg.norm(nearest_instance(model, shapes[index]) - shapes[index], axis=1).mean()
+            extra = {"best_possible": float(best)}
 
             def judge(fit: Any, trial: damage.Trial = trial, extra: dict = extra, mirrored: bool = mirrored) -> dict:
                 result = paired(trial, BONE_THRESHOLD, fit)

@@ -35,6 +35,9 @@ def command(
     estep: Annotated[str, Option(metavar="|".join(ESTEPS), help="How matches are summed.")] = Settings.estep,
     omega: Annotated[float | None, Option(metavar="W", help="The share of outliers, from 0 to below 1.")] = None,
     gamma: Annotated[float | None, Option(metavar="G", help="How hard the shape is held to the mean.")] = None,
+    paper_gamma: Annotated[
+        float | None, Option(metavar="G", help="Gamma as the paper prints it, such as 1e-4.")
+    ] = None,
     fixed_gamma: Annotated[bool, Option("--fixed-gamma", help="Do not relax gamma near convergence.")] = False,
     modes: Annotated[int | None, Option(metavar="K", help="Use only the first K modes.")] = None,
     max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,

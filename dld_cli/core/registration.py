@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from dld_cli.core.fit.estimate import Progress, Trace, Watchers
 from dld_cli.core.fit.judge.details import details_of
 from dld_cli.core.fit.judge.evidence import gather
 from dld_cli.core.fit.judge.verdict import judge
+from dld_cli.core.fit.paper import gamma_from_paper
 from dld_cli.core.fit.prepare.pyramid import pyramid_of
 from dld_cli.core.fit.prepare.scan import Scan
 from dld_cli.core.fit.prepare.target import check_extent, surface_points, thinned, usable_points
@@ -52,6 +53,9 @@ def register(
         settings.require_auto("--landmarks")
     model, target = _model_for(settings, model), as_shape(target, source="the target")
     modes = min(settings.modes or len(model.variances), len(model.variances))
+    asked = asdict(settings)
+    if settings.paper_gamma is not None:
+        settings = replace(settings, gamma=gamma_from_paper(settings.paper_gamma, model.mean), paper_gamma=None)
 
     with serial_blas():
         given = usable_points(target, model.dimension)
@@ -90,7 +94,7 @@ def register(
         iterations=estimate.iterations,
         converged=bool(estimate.converged),
         seconds=seconds,
-        settings=asdict(settings) | {"modes": modes} | estimate.resolved,
+        settings=asked | {"modes": modes, "gamma": settings.gamma} | estimate.resolved,
         details=per_point,
     )
 

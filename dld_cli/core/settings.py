@@ -32,12 +32,18 @@ class Settings:
     ifgt_error: float = 1e-6
     mu: float = 1e-4  # of `icp`, the paper's
     beta: float = 2.0  # of `cpd`, its authors'
+    paper_gamma: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES)):
             _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
         _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
-        _require(self.gamma is None or 0 <= self.gamma < math.inf, "gamma", self.gamma, "Give 0 or more")
+        for name, value in (("gamma", self.gamma), ("paper_gamma", self.paper_gamma)):
+            _require(value is None or 0 <= value < math.inf, name, value, "Give 0 or more")
+        if self.paper_gamma is not None and self.gamma is not None:
+            raise UsageError("--gamma and --paper-gamma are one setting in two units", "Give only one of them")
+        if self.paper_gamma is not None and self.method in UNTRAINED_METHODS:
+            raise UsageError(f"--paper-gamma weighs modes, and --method {self.method} has none", "Use --gamma")
         for name in ("modes", "max_iterations", "nystrom_samples"):
             _require(
                 getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more"

@@ -21,7 +21,6 @@ def figures(study: str, plan: Plan, workers: int) -> Iterator[tuple[str, Figure]
         yield study, charts.successes(bodies.study(plan, workers), bodies.thresholds(plan))
         if not plan.full:
             bodies.unthinned(plan, workers)
-            bodies.stiffer(plan, workers)
     elif study == "faces":
         thresholds = {str(faces.THRESHOLD): faces.THRESHOLD}
         yield f"faces-{faces.source(plan)}", charts.successes(faces.study(plan, workers), thresholds)

@@ -10,10 +10,12 @@ from dld_cli.core.model import ShapeModel
 from dld_cli.core.shape import Array
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows
+from experiments.suite import nearest_instance
 
 THRESHOLD = 0.15  # on the worst point, in the paper's unit
-PAPER_OPTIONS = {"omega": 1e-4, "gamma": 1e-4, "as_placed": True}
-THINNED_POINTS, THINNED_STEP = 1000, 6
+PAPER_OPTIONS = {"omega": 1e-4, "paper_gamma": 1e-4, "as_placed": True}
+METHODS = ("dld", "gmm-asm", "auto")
+THINNED_POINTS, THINNED_STEP, UNTHINNED_STEP = 1000, 6, 3
 
 
 @cache
@@ -41,10 +43,12 @@ def measure(plan: Plan, job: Job) -> Row:
     model, body = left_out(plan.data, job["subject"], job["points"])
     truth, method = moved(body, job["degrees"], job["shift"]), job["method"]
     options = {} if method == "auto" else PAPER_OPTIONS | {"estep": "ifgt" if plan.full else "auto"}
-    if "gamma" in job:
-        options["gamma"] = job["gamma"]
     row = scored(register(model, seeded(job["subject"]).permutation(truth), method=method, **options), truth)
-    return row | {"success": int(row["worst"] < THRESHOLD)}
+    nearest = nearest_instance(model, truth)
+    return row | {
+        "success": int(row["worst"] < THRESHOLD),
+        "least_worst": np.linalg.norm(nearest - truth, axis=1).max(),
+    }
 
 
 def study(plan: Plan, workers: int) -> list[Row]:
@@ -54,7 +58,7 @@ def study(plan: Plan, workers: int) -> list[Row]:
         points=[points if plan.full else THINNED_POINTS],
         degrees=range(-60, 61, 12) if plan.full else (-60, -36, 0, 36, 60),
         shift=[step / 10 for step in range(-5, 6, 1 if plan.full else 5)],
-        method=("dld", "gmm-asm", "auto"),
+        method=METHODS,
     )
     return run(plan.folder / "bodies.csv", jobs, partial(measure, plan), workers)
 
@@ -62,16 +66,5 @@ def study(plan: Plan, workers: int) -> list[Row]:
 def unthinned(plan: Plan, workers: int) -> list[Row]:
     """The default grid's middle cell with every point, which shows what thinning does to the result."""
     count, points = scape(plan.data).shape[:2]
-    jobs = grid(
-        subject=range(1, count + 1, THINNED_STEP), points=[points], degrees=[0], shift=[0.0], method=("dld", "auto")
-    )
+    jobs = grid(subject=range(1, count + 1, UNTHINNED_STEP), points=[points], degrees=[0], shift=[0.0], method=METHODS)
     return run(plan.folder / "bodies-unthinned.csv", jobs, partial(measure, plan), workers)
-
-
-def stiffer(plan: Plan, workers: int) -> list[Row]:
-    """Two cells of the default grid with a stronger prior than the paper's, which shows what γ does to the result."""
-    subjects = range(1, len(scape(plan.data)) + 1, THINNED_STEP)
-    jobs = grid(
-        subject=subjects, points=[THINNED_POINTS], degrees=(0, 36), shift=[0.0], method=["dld"], gamma=(0.01, 0.1)
-    )
-    return run(plan.folder / "bodies-gamma.csv", jobs, partial(measure, plan), workers)

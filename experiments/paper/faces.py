@@ -21,8 +21,8 @@ THRESHOLD = 0.05  # on the worst point, in the paper's unit
 TRAINING, TESTS, MODES, POINTS = 900, 50, 20, 3929
 THINNED_TESTS, THINNED_POINTS = 10, 1000
 OPTIONS: dict[str, dict[str, Any]] = {
-    "dld": {"omega": 1e-8, "gamma": 1e-4, "as_placed": True},
-    "icp": {"mu": 1e-4, "gamma": 1e-4, "as_placed": True},
+    "dld": {"omega": 1e-8, "paper_gamma": 1e-4, "as_placed": True},
+    "icp": {"mu": 1e-4, "paper_gamma": 1e-4, "as_placed": True},
     "auto": {},
 }
 

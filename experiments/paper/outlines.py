@@ -70,7 +70,7 @@ def options(job: Job) -> dict[str, Any]:
     if method != "dld":
         return {"method": method}
     omega = 0.3 if job["damage"] == "outliers" else 0.01
-    return {"method": method, "omega": omega, "gamma": float(gamma or 1e-3), "fixed_gamma": bool(gamma)}
+    return {"method": method, "omega": omega, "paper_gamma": float(gamma or 1e-3), "fixed_gamma": bool(gamma)}
 
 
 def measure(plan: Plan, job: Job) -> Row:

@@ -28,7 +28,7 @@ def sample(plan: Plan, points: int) -> tuple[ShapeModel, Array, Array]:
 
 def options(method: str) -> dict[str, Any]:
     if method in ESTEPS:
-        return {"method": "dld", "estep": method, "omega": 1e-4, "gamma": 1e-4}
+        return {"method": "dld", "estep": method, "omega": 1e-4, "paper_gamma": 1e-4}
     return {"method": "dld" if method == DEFAULTS else method}
 
 

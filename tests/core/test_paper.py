@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from dld_cli import register, train
+from dld_cli import DldError, register, train
 from dld_cli.core.estep.exact import direct
 from dld_cli.core.fit import paper
 
@@ -87,7 +87,35 @@ def test_adaptive_gamma_ends_closer_than_a_fixed_one(bones, gap):
 
 def test_comes_near_the_authors_program_on_body_1(shared):
     bodies = np.load(shared / "data/scape_bodies.npz")["shapes"]
-    fit = register(train(bodies[1:]), bodies[0], method="dld", omega=1e-4, gamma=1e-4, modes=70)
+    fit = register(train(bodies[1:]), bodies[0], method="dld", omega=1e-4, paper_gamma=1e-4)
     errors = np.linalg.norm(fit.points - bodies[0], axis=1)
     assert errors.mean() == pytest.approx(0.0080, rel=0.05)
     assert errors.max() == pytest.approx(0.064, rel=0.05)
+
+
+@pytest.mark.parametrize("sides", [(8.0, 2.0), (8.0, 1.0, 1.0)])
+def test_the_printed_gamma_gives_the_fit_of_the_authors_variances_in_his_frame(sides):
+    rng = np.random.default_rng(0)
+    shapes = rng.random((40, len(sides))) * sides + 0.1 * rng.normal(size=(9, 40, len(sides)))
+    model, target = train(shapes[1:]), shapes[0]
+    centre, unit = model.mean.mean(axis=0), np.ptp(model.mean, axis=0).prod() ** (1 / len(sides))
+    his = replace(model, mean=(model.mean - centre) / unit, variances=model.variances / unit**2 / (target.size - 1))
+    task = paper.Task(his, (target - centre) / unit, direct, 0.0, 1e-4)
+    *_, state = islice(paper.dependent_landmark_drift(task, False), 15)
+    options = {"method": "dld", "omega": 0, "as_placed": True, "fixed_gamma": True, "max_iterations": 15}
+    np.testing.assert_allclose(
+        register(model, target, paper_gamma=1e-4, **options).points, state.moved * unit + centre, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("options", [{"gamma": 1}, {"method": "cpd"}, {"paper_gamma": -1}])
+def test_a_printed_gamma_that_cannot_hold_is_refused(hands, options):
+    with pytest.raises(DldError, match="--paper-gamma"):
+        register(hands, hands.mean, **{"paper_gamma": 1e-4} | options)
+
+
+def test_the_default_gamma_completes_the_papers_cut_body(shared, gap):
+    bodies = np.load(shared / "data/scape_bodies.npz")["shapes"][:, ::3]
+    model = train(bodies[1:])
+    target = bodies[0][np.argsort(model.mean[:, 0])[667:-667]]
+    assert gap(register(model, target, method="dld", as_placed=True).points, bodies[0]) < 0.025

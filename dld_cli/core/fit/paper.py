@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.estep import EStep, Expectation
-from dld_cli.core.estep.expectation import outlier_term, outlier_volume
+from dld_cli.core.estep.expectation import THINNEST_SIDE, outlier_term, outlier_volume
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.shape import Array
 from dld_cli.core.similarity import Similarity, procrustes
@@ -59,6 +59,16 @@ def dependent_landmark_drift(task: Task, adaptive: bool) -> Iterator[State]:
             state = replace(state, objective=np.inf)  # the next E-step has yet to feel the change
         else:
             yield state
+
+
+def gamma_from_paper(printed: float, mean: Array) -> float:
+    """The γ, for a mean whose longest side is 1, that weighs the prior as the paper's printed one does.
+
+    The author's variances are M·D - 1 times smaller than the shapes', and his mean's box has a volume of 1.
+    """
+    sides = np.ptp(mean, axis=0)
+    cube_side = np.prod(np.maximum(sides / sides.max(), THINNEST_SIDE)) ** (1 / len(sides))
+    return float(printed * (mean.size - 1) * cube_side**2)
 
 
 def initial_state(model: ShapeModel, target: Array) -> State:

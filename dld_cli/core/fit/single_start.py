@@ -9,13 +9,14 @@ import numpy as np
 from dld_cli.core.baselines import cpd, gmm_asm, icp, tps_rpm
 from dld_cli.core.estep.choice import choose_estep
 from dld_cli.core.fit.estimate import Estimate, Watchers
-from dld_cli.core.fit.paper import State, Task, dependent_landmark_drift
+from dld_cli.core.fit.paper import State, Task, dependent_landmark_drift, gamma_from_paper
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
 from dld_cli.core.shape import Array, longest_side
 from dld_cli.core.similarity import Similarity
 
 SMALLEST_SCALE = 1e-6  # the first, blurred iterations shrink the model, and it cannot grow back from nothing
+PRINTED_GAMMA = 3e-5  # in the paper's unit; its own 1e-4 does as well on bodies, and a little worse in 2-D
 
 
 def _radius(points: Array) -> float:
@@ -24,18 +25,17 @@ def _radius(points: Array) -> float:
 
 @dataclass(frozen=True)
 class Method:
-    """A method and its defaults. These are the paper's ω for bodies, and its γ for hands: its 1e-4 for bodies lets a
-    model with little variance run wild."""
+    """A method and its defaults. ω is the paper's for bodies."""
 
     run: Callable[[Task, Settings], Iterator[State]]
     omega: float = 1e-4
-    gamma: float = 1e-3
+    gamma: float | None = 1e-3  # weak, for the rivals that never relax it; None for `default_gamma`
     max_iterations: int = 1000
     size: Callable[[Array], float] = longest_side  # the measure by which the mean is scaled to 1
 
 
 METHODS = {
-    "dld": Method(lambda task, settings: dependent_landmark_drift(task, adaptive=not settings.fixed_gamma)),
+    "dld": Method(lambda task, settings: dependent_landmark_drift(task, adaptive=not settings.fixed_gamma), gamma=None),
     "gmm-asm": Method(lambda task, _: gmm_asm.gmm_asm(task)),
     "icp": Method(lambda task, settings: icp.icp(task, settings.mu)),
     "cpd": Method(
@@ -58,7 +58,7 @@ def fit_single_start(model: ShapeModel, target: Array, settings: Settings, watch
         target=to_target(target),
         estep=estep,
         omega=method.omega if settings.omega is None else settings.omega,
-        gamma=method.gamma if settings.gamma is None else settings.gamma,
+        gamma=(method.gamma or default_gamma(model, target)) if settings.gamma is None else settings.gamma,
         scale_range=(lowest / guess, highest / guess),
     )
     limit = settings.max_iterations or method.max_iterations
@@ -85,6 +85,11 @@ def fit_single_start(model: ShapeModel, target: Array, settings: Settings, watch
         },
         displacement=None if len(model.variances) else (state.moved - task.model.mean) / to_model.scale,
     )
+
+
+def default_gamma(model: ShapeModel, target: Array) -> float:
+    """The prior is weighed against a sum over the target's points, so it must grow with their number."""
+    return gamma_from_paper(PRINTED_GAMMA, model.mean) * len(target) / len(model.mean)
 
 
 def _centring(points: Array, scale: float) -> Similarity:
