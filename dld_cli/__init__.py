@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dld_cli.core.errors import DldError, DldWarning
-    from dld_cli.core.metrics import evaluate
+    from dld_cli.core.fitter import Fitter
+    from dld_cli.core.geometry.metrics import evaluate
+    from dld_cli.core.model.training import train
     from dld_cli.core.registration import register
-    from dld_cli.core.training import train
+    from dld_cli.core.scan.scan import prepare_scan
+    from dld_cli.core.settings import Settings
     from dld_cli.io.model_file import load_model, save_model
     from dld_cli.io.shapes import read_shape, write_shape
 
@@ -18,8 +21,11 @@ __version__ = "0.1.0"
 __all__ = [
     "DldError",
     "DldWarning",
+    "Fitter",
+    "Settings",
     "evaluate",
     "load_model",
+    "prepare_scan",
     "read_shape",
     "register",
     "save_model",
@@ -30,12 +36,15 @@ __all__ = [
 _HOMES = {
     "DldError": "core.errors",
     "DldWarning": "core.errors",
-    "evaluate": "core.metrics",
+    "Fitter": "core.fitter",
+    "Settings": "core.settings",
+    "evaluate": "core.geometry.metrics",
     "load_model": "io.model_file",
+    "prepare_scan": "core.scan.scan",
     "read_shape": "io.shapes",
     "register": "core.registration",
     "save_model": "io.model_file",
-    "train": "core.training",
+    "train": "core.model.training",
     "write_shape": "io.shapes",
 }
 

@@ -5,9 +5,9 @@ import warnings
 from pathlib import Path
 
 from dld_cli import DldWarning
-from experiments import accuracy, kernel_speed, outputs, reading, scaling, suite, throughput
+from experiments import ablation, accuracy, kernel_speed, outputs, reading, scaling, suite, throughput
 
-PARTS = ("suite", "kernel", "reading", "outputs", "throughput", "scaling")
+PARTS = ("suite", "kernel", "reading", "outputs", "throughput", "scaling", "ablation")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -29,6 +29,7 @@ def main() -> None:
     plan = suite.Plan(options.data, tuple(options.rows), 6 if options.quick else 1, options.seed)
     reports = {
         "suite": lambda: accuracy.report(plan, options.peers, options.out / "bench.jsonl"),
+        "ablation": lambda: ablation.report(plan, options.out / "ablation.jsonl"),
         "kernel": kernel_speed.report,
         "reading": reading.report,
         "outputs": lambda: outputs.report(options.data),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from dld_cli.core.shape import Array, longest_side
+from dld_cli.core.geometry.shape import Array, longest_side
 
 
 @dataclass(frozen=True)

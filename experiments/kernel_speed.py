@@ -7,12 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from dld_cli.core.estep.exact import direct
+from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, spread, total
 from dld_cli.core.kernels.mixture import accumulate
+from dld_cli.core.kernels.threads import set_threads
 from dld_cli.core.kernels.tiles import as_cloud
-from dld_cli.core.shape import Array
-from dld_cli.core.threads import set_threads
+from dld_cli.core.solve.estep.exact import direct
 from experiments.tables import markdown
 
 POINTS = 12_500

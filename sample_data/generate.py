@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dld_cli import write_shape
-from dld_cli.core.shape import Array, longest_side
+from dld_cli.core.geometry.shape import Array, longest_side
 from sample_data.bone import bone, template
 from sample_data.hand import hand
 

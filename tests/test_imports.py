@@ -9,8 +9,12 @@ import dld_cli
 
 PACKAGE = Path(dld_cli.__file__).parent
 LAYERS = ["core", "io", "report", "batch", "cli"]  # each may import only those before it
+# The parts of the core, in the same sense.
+CORE = ["arrays", "errors", "settings", "tuning", "kernels", "geometry", "model", "scan", "solve", "search", "judge"]
+CORE += ["paper", "fit", "fitter", "registration"]
+APART = {"scan": {"model"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these stay out of sight too
 TERMINAL = {"typer", "rich"}
-FILES = {"pathlib", "csv", "json", "plyfile", "trimesh"}
+FILES = {"pathlib", "csv", "json", "plyfile"}
 EXCUSED = {("cache.py", "pathlib.Path")}  # the kernels' cache reads their own source, and no file of the user
 
 
@@ -40,6 +44,18 @@ def test_imports_point_towards_the_core(layer):
         if name[0] in banned or (name[0] == "dld_cli" and not allowed.intersection(name[1:2]))
     ]
     assert set(wrong) <= EXCUSED
+
+
+def test_every_part_of_the_core_has_a_place_in_the_order():
+    assert {path.stem for path in (PACKAGE / "core").iterdir() if not path.name.startswith("_")} == set(CORE)
+
+
+@pytest.mark.parametrize("part", CORE)
+def test_imports_point_one_way_within_the_core(part):
+    allowed = set(CORE[: CORE.index(part) + 1]) - APART.get(part, set())
+    files = [*(PACKAGE / "core" / part).rglob("*.py"), *(PACKAGE / "core").glob(f"{part}.py")]
+    used = {name[2] for path in files for name in imports(path) if name[:2] == ("dld_cli", "core")}
+    assert used <= allowed
 
 
 def test_plotting_libraries_load_only_for_a_report(samples, tmp_path):

@@ -18,9 +18,9 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
 
 from dld_cli import __version__
-from dld_cli.batch.task import Fitter, Outcome, Task, digest
+from dld_cli.batch.task import Outcome, Runner, Task, digest
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.threads import set_threads
+from dld_cli.core.kernels.threads import set_threads
 
 CONNECT_SECONDS = 10
 TASKS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, and hold more shapes in memory
@@ -48,13 +48,13 @@ def connected(address: str) -> Iterator[Client]:
 
 
 def on_cluster(
-    client: Client, fitter: Fitter, tasks: Iterator[Task], folder: Path, threads: int | None
+    client: Client, runner: Runner, tasks: Iterator[Task], folder: Path, threads: int | None
 ) -> Generator[Outcome, None, None]:
     """Outcomes as they come. The scheduler keeps the model, and hands it to each worker as that joins."""
     address, name = client.scheduler.address, f"dld-{digest(folder.resolve())[:16]}"
     try:
         _check_workers(client, folder, address)
-        client.register_plugin(_Batch(replace(fitter, base=Path.cwd()), threads), name=name)
+        client.register_plugin(_Batch(replace(runner, base=Path.cwd()), threads), name=name)
         yield from _outcomes(client, name, tasks, address)
     except (OSError, CancelledError):
         raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
@@ -125,8 +125,8 @@ def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) ->
 
 
 class _Batch(WorkerPlugin):
-    def __init__(self, fitter: Fitter, threads: int | None) -> None:
-        self.fitter, self.threads = fitter, threads
+    def __init__(self, runner: Runner, threads: int | None) -> None:
+        self.runner, self.threads = runner, threads
 
     def setup(self, worker: object) -> None:
         """Dask's nanny has glibc hand memory back at once, so that every temporary array is paged in anew."""
@@ -141,7 +141,7 @@ def _fit(name: str, task: bytes) -> Outcome:
     batch = worker.plugins[name]
     with _one_fit:
         set_threads(batch.threads or worker.state.nthreads)
-        return batch.fitter(pickle.loads(task))
+        return batch.runner(pickle.loads(task))
 
 
 def _view(folder: str) -> tuple[str, bool]:

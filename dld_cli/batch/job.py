@@ -1,15 +1,14 @@
 """Fit one target and write the results."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from dld_cli.batch.hints import Hint
 from dld_cli.batch.outputs import Outputs
-from dld_cli.core.fit.estimate import Progress
-from dld_cli.core.fit.result import Fit
-from dld_cli.core.model import ShapeModel
-from dld_cli.core.registration import register
-from dld_cli.core.settings import Settings
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.fit import Fit
+from dld_cli.core.fitter import Fitter
+from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.shapes import write_shape
 from dld_cli.io.trace import write_trace
 
@@ -17,35 +16,30 @@ if TYPE_CHECKING:
     from dld_cli.io.fit_files import Carrier
 
 Record = dict[str, Any]  # a line of `register --json`
-Landmarks = dict[int, Array]
 
 
 @dataclass(frozen=True)
 class Job:
     """What all the targets of one command share."""
 
-    model: ShapeModel
-    settings: Settings
+    fitter: Fitter
     carrier: "Carrier | None" = None
     properties: bool = False
     thumbnails: bool = False
 
-    def run(
-        self, name: str, target: Shape, landmarks: Landmarks | None, outputs: Outputs, progress: Progress | None = None
-    ) -> Fit:
+    def run(self, name: str, target: Shape, hint: Hint, outputs: Outputs, progress: Progress | None = None) -> Fit:
         steps: list[tuple[Any, float, float]] = []
 
         def trace(points: Array, sigma: float, objective: float) -> None:
             steps.append((points if outputs.trace else None, sigma, objective))
 
-        fit = register(
-            self.model,
+        fit = self.fitter.fit(
             target,
-            landmarks=landmarks,
+            start=hint.start,
+            landmarks=hint.landmarks,
             details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
             progress=progress,
             trace=trace if outputs.trace or outputs.report else None,
-            **asdict(self.settings),
         )
         if outputs.report:
             from dld_cli.report.fit_page import write_fit_report

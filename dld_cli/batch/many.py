@@ -10,18 +10,17 @@ from pathlib import Path
 
 from dld_cli import __version__
 from dld_cli.batch.folder import Folder
+from dld_cli.batch.hints import Hint, Hints
 from dld_cli.batch.job import Job, Record, error_record
 from dld_cli.batch.journal import Journal
-from dld_cli.batch.landmarks import LandmarkTables
 from dld_cli.batch.outputs import Inputs
 from dld_cli.batch.request import Request
 from dld_cli.batch.summary import write_summary
 from dld_cli.batch.targets import Target, unpacked
-from dld_cli.batch.task import Fitter, Outcome, Task, digest, file_digest
+from dld_cli.batch.task import Outcome, Runner, Task, digest, file_digest
 from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.fit.estimate import Progress
-from dld_cli.core.settings import UNTRAINED_METHODS
+from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.options import current_options
 from dld_cli.io.shapes import SUMMARY_NAME
 
@@ -32,21 +31,23 @@ def fit_into_folder(
     targets: Sequence[Target],
     folder: Folder,
     *,
-    tables: LandmarkTables | None,
+    hints: Hints,
     inputs: Inputs,
     progress: Progress,
 ) -> Generator[Record, None, None]:
     """Yield each target's record, in input order. The summary and the report are written last."""
     job = replace(job, thumbnails=bool(folder.extras.report))
-    fitter, targets = Fitter(job, current_options(), _key(job, request)), folder.named(targets)
+    runner, targets = Runner(job, current_options(), _key(job, request)), folder.named(targets)
     with workers_for(request, len(targets)) as workers:
         folder.prepare(targets, inputs)
         with folder.held(), Journal.open(folder.path, resume=request.resume) as journal:
             rows = _Rows(targets, folder, journal)
-            with closing(workers(fitter, rows.tasks(tables, resume=request.resume))) as outcomes:
+            with closing(workers(runner, rows.tasks(hints, resume=request.resume))) as outcomes:
                 yield from rows.in_order(_timed(outcomes, len(targets), progress))
             progress("writing the summary", 1.0)
-            write_summary(folder.path / SUMMARY_NAME, rows.named_records(), job.model.dimension, _mode_count(job))
+            write_summary(
+                folder.path / SUMMARY_NAME, rows.named_records(), job.fitter.model.dimension, _mode_count(job)
+            )
             if folder.extras.report:
                 from dld_cli.report.batch_page import write_batch_report
 
@@ -62,14 +63,14 @@ class _Rows:
     journal: Journal
     errors: dict[int, str] = field(default_factory=dict)
 
-    def tasks(self, tables: LandmarkTables | None, *, resume: bool) -> Iterator[Task]:
+    def tasks(self, hints: Hints, *, resume: bool) -> Iterator[Task]:
         for place, target in enumerate(unpacked(self.targets)):
-            outputs, landmarks = self.folder.outputs(target.name), None
+            outputs, hint = self.folder.outputs(target.name), Hint()
             try:
-                landmarks = tables.of(target.name) if tables else None
+                hint = hints.of(target.name, target.source)
             except DldError as error:
                 target = replace(target, content=error)
-            yield Task(place, target, outputs, landmarks, self.journal.get(outputs.fit.name) if resume else None)
+            yield Task(place, target, outputs, hint, self.journal.get(outputs.fit.name) if resume else None)
 
     def in_order(self, outcomes: Iterator[Outcome]) -> Iterator[Record]:
         """Note each outcome at once, and pass it on when those before it have come."""
@@ -126,10 +127,12 @@ def _timed(outcomes: Iterator[Outcome], total: int, progress: Progress) -> Itera
 def _key(job: Job, request: Request) -> str:
     """A digest of all that shapes every result. How and where the batch runs is no part of it."""
     transfer = request.transfer and file_digest(Path(request.transfer))
-    model = vars(job.model).values()
-    return digest(__version__, *model, astuple(job.settings), astuple(current_options()), job.properties, transfer)
+    model = vars(job.fitter.model).values()
+    return digest(
+        __version__, *model, astuple(job.fitter.settings), astuple(current_options()), job.properties, transfer
+    )
 
 
 def _mode_count(job: Job) -> int:
-    known = 0 if job.settings.method in UNTRAINED_METHODS else len(job.model.variances)
-    return min(job.settings.modes or known, known)
+    known = len(job.fitter.model.variances)
+    return min(job.fitter.settings.modes or known, known)

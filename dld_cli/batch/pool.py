@@ -10,19 +10,19 @@ from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING
 
-from dld_cli.core.threads import set_threads, thread_count
+from dld_cli.core.kernels.threads import set_threads, thread_count
 
 if TYPE_CHECKING:
-    from dld_cli.batch.task import Fitter, Outcome, Task
+    from dld_cli.batch.task import Outcome, Runner, Task
 
 
-def on_processes(fitter: "Fitter", tasks: Iterator["Task"], jobs: int) -> Generator["Outcome", None, None]:
+def on_processes(runner: "Runner", tasks: Iterator["Task"], jobs: int) -> Generator["Outcome", None, None]:
     """Outcomes as they come. The jobs share the thread budget, with at least one each."""
     share, spare = divmod(thread_count(), jobs)
     workers: list[_Worker] = []
     try:
         for number in range(jobs):
-            workers.append(_Worker(fitter, max(1, share + (number < spare))))
+            workers.append(_Worker(runner, max(1, share + (number < spare))))
             workers[-1].start()
         for worker in workers:
             worker.give(next(tasks, None))
@@ -38,8 +38,8 @@ def on_processes(fitter: "Fitter", tasks: Iterator["Task"], jobs: int) -> Genera
 
 
 class _Worker:
-    def __init__(self, fitter: "Fitter", threads: int) -> None:
-        self._fitter, self._threads = fitter, threads
+    def __init__(self, runner: "Runner", threads: int) -> None:
+        self._runner, self._threads = runner, threads
         self.task: Task | None = None
 
     def start(self) -> None:
@@ -59,7 +59,7 @@ class _Worker:
             self.start()
         with suppress(OSError):  # a death shows in `take`
             if not self._is_prepared:
-                self.pipe.send(self._fitter)
+                self.pipe.send(self._runner)
                 self._is_prepared = True
             self.pipe.send(task)
 
@@ -85,9 +85,9 @@ def _serve(pipe: Connection, threads: int) -> None:
     import dld_cli.batch.task  # noqa: F401  (now, while the other workers load it too)
 
     with suppress(EOFError, OSError):
-        fitter = pipe.recv()
+        runner = pipe.recv()
         while True:
-            pipe.send(fitter(pipe.recv()))
+            pipe.send(runner(pipe.recv()))
 
 
 def _end_with_parent() -> None:

@@ -15,6 +15,7 @@ class Request:
     output: str
     file_format: str | None = None
     landmarks: str | None = None
+    start: str | None = None
     transfer: str | None = None
     matches: bool = False
     properties: bool = False

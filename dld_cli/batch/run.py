@@ -5,17 +5,17 @@ import warnings
 from collections.abc import Generator
 from pathlib import Path
 
+from dld_cli.batch.hints import Hints
 from dld_cli.batch.job import Job, Record, error_record
-from dld_cli.batch.landmarks import LandmarkTables
 from dld_cli.batch.outputs import Extras, Inputs, Outputs
 from dld_cli.batch.request import Request
 from dld_cli.batch.targets import Target, list_targets, read_one
 from dld_cli.core.errors import DldError, UsageError
-from dld_cli.core.fit.estimate import Progress
+from dld_cli.core.fitter import Fitter
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.registration import as_template
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
-from dld_cli.core.shape import Shape
+from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.formats import FORMATS, STACKS, WRITABLE, suffix_of
 from dld_cli.io.model_file import is_model_file, load_model
 from dld_cli.io.shapes import check_format, list_inputs, read_shape
@@ -26,11 +26,17 @@ DEFAULT_SUFFIX = ".ply"
 def register_files(request: Request, settings: Settings, progress: Progress) -> Generator[Record, None, None]:
     """Fit the model in a file to files, folders or stacks, and yield one record a target."""
     suffix, out, files = _suffix(request.file_format), Path(request.output), list_inputs(request.targets)
-    if request.landmarks is not None:
-        settings.require_auto("--landmarks")
+    for option, value in (("--landmarks", request.landmarks), ("--start", request.start)):
+        if value is not None:
+            settings.require_auto(option)
     job, extras = _job(request, settings)
-    tables = None if request.landmarks is None else LandmarkTables(Path(request.landmarks), job.model)
-    given = [Path(path) for path in (request.model, *request.targets, request.landmarks, request.transfer) if path]
+    hints = Hints(request.landmarks, request.start, job.fitter.model)
+    tables = hints.tables
+    given = [
+        Path(path)
+        for path in (request.model, *request.targets, request.landmarks, request.transfer, request.start)
+        if path
+    ]
     inputs = Inputs([*given, *files, *(tables.files if tables else [])])
     targets = list_targets(files)
     several = len(targets) > 1
@@ -54,7 +60,7 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
             raise DldError("is also an input", "Choose another output path", request.output)
         folder = Folder(out, suffix or DEFAULT_SUFFIX, extras)
         _check_format(job, out / f"fit{folder.suffix}")
-        yield from fit_into_folder(request, job, targets, folder, tables=tables, inputs=inputs, progress=progress)
+        yield from fit_into_folder(request, job, targets, folder, hints=hints, inputs=inputs, progress=progress)
         return
     if suffix and suffix != suffix_of(out):
         raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", out)
@@ -62,7 +68,7 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
         flag = "--resume" if request.resume else "--scheduler"
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
     _check_format(job, out)
-    yield _fit_alone(job, only, extras.beside(out), tables, inputs, progress)
+    yield _fit_alone(job, only, extras.beside(out), hints, inputs, progress)
 
 
 def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
@@ -76,16 +82,14 @@ def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
     return several or (not out.suffix and (could_be_several or has_batch_flag))
 
 
-def _fit_alone(
-    job: Job, target: Target, outputs: Outputs, tables: LandmarkTables | None, inputs: Inputs, progress: Progress
-) -> Record:
+def _fit_alone(job: Job, target: Target, outputs: Outputs, hints: Hints, inputs: Inputs, progress: Progress) -> Record:
     assert isinstance(target.content, Shape)
     name = target.name
     try:
         for path in outputs.by_role().values():
             inputs.check(path)
-        landmarks = tables.of(name) if tables else None
-        fit = job.run(name, target.content, landmarks, outputs, lambda stage, done: progress(f"{name}, {stage}", done))
+        hint = hints.of(name, target.source)
+        fit = job.run(name, target.content, hint, outputs, lambda stage, done: progress(f"{name}, {stage}", done))
     except UsageError:
         raise
     except DldError as error:
@@ -94,25 +98,28 @@ def _fit_alone(
 
 
 def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
-    model, carrier, carried_as = _load(request.model, settings), None, None
+    fitter, carrier, carried_as = Fitter(_load(request.model, settings), settings), None, None
     if request.transfer is not None:
         from dld_cli.io.fit_files import read_transfer, transfer_suffix
 
-        carrier, carried_as = read_transfer(Path(request.transfer), model), transfer_suffix(Path(request.transfer))
+        carrier, carried_as = (
+            read_transfer(Path(request.transfer), fitter.model),
+            transfer_suffix(Path(request.transfer)),
+        )
     trace, plot, report = (
         None if path is None else Path(path) for path in (request.trace, request.plot, request.report)
     )
-    return Job(model, settings, carrier, request.properties), Extras(carried_as, request.matches, trace, plot, report)
+    return Job(fitter, carrier, request.properties), Extras(carried_as, request.matches, trace, plot, report)
 
 
-def _load(path: str, settings: Settings) -> ShapeModel:
+def _load(path: str, settings: Settings) -> ShapeModel | Shape:
     if settings.method in UNTRAINED_METHODS and suffix_of(Path(path)) in FORMATS and not is_model_file(path):
-        return as_template(read_shape(path))
+        return read_shape(path)
     return load_model(path)
 
 
 def _check_format(job: Job, fit: Path) -> None:
-    check_format(fit, job.model.faces is not None)
+    check_format(fit, job.fitter.model.faces is not None)
     if job.properties and not FORMATS[suffix_of(fit)].properties:
         raise UsageError(
             f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply or .vtp, or leave it out"

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.arrays import read_npz
 from dld_cli.io.formats import STACKS, suffix_of
 from dld_cli.io.limits import check_limit

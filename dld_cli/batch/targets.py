@@ -7,7 +7,7 @@ from itertools import groupby
 from pathlib import Path
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import STACKS, stem_of, suffix_of
 from dld_cli.io.shapes import read_shape, read_shapes
 

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from dld_cli.batch.job import Job, Landmarks
+from dld_cli.batch.hints import Hint
+from dld_cli.batch.job import Job
 from dld_cli.batch.journal import Entry
 from dld_cli.batch.outputs import Outputs
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, DldWarning
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.options import ReadOptions, using
 from dld_cli.io.shapes import read_shape
 from dld_cli.io.source import reading
@@ -26,7 +27,7 @@ class Task:
     place: int
     target: Target
     outputs: Outputs
-    landmarks: Landmarks | None
+    hint: Hint
     earlier: Entry | None
 
     def failed(self, error: DldError) -> "Outcome":
@@ -49,7 +50,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Fitter:
+class Runner:
     """All that a worker is sent once. `key` digests whatever else shapes a result. Paths count from `base`."""
 
     job: Job
@@ -77,13 +78,13 @@ class Fitter:
         if isinstance(shape, DldError):
             raise shape
         scan = file_digest(file) if shape is None else digest(shape.points, shape.faces)
-        marks = [part for pair in (task.landmarks or {}).items() for part in pair]
-        key = digest(self.key, scan, file.suffix.lower(), *marks)
+        marks = [part for pair in (task.hint.landmarks or {}).items() for part in pair]
+        key = digest(self.key, scan, file.suffix.lower(), task.hint.start, *marks)
         if task.earlier and self._holds(task.earlier, key, outputs):
             return Outcome(task.place, task.earlier)
 
         shape = read_shape(file) if shape is None else shape
-        fit = self.job.run(task.target.name, shape, task.landmarks, outputs)
+        fit = self.job.run(task.target.name, shape, task.hint, outputs)
         picture = None
         if self.job.thumbnails:
             from dld_cli.report.thumbnail import thumbnail

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dld_cli.batch.request import Request
-from dld_cli.batch.task import Fitter, Outcome, Task
+from dld_cli.batch.task import Outcome, Runner, Task
 from dld_cli.core.errors import DldError
 
-Workers = Callable[[Fitter, Iterator[Task]], Generator[Outcome, None, None]]
+Workers = Callable[[Runner, Iterator[Task]], Generator[Outcome, None, None]]
 
 
 @contextmanager
@@ -22,10 +22,10 @@ def workers_for(request: Request, target_count: int) -> Iterator[Workers]:
             remedy = "Install the extra: pip install 'dld-cli[cluster]'"
             raise DldError("--scheduler needs dask.distributed, which is not installed", remedy) from None
         with connected(request.scheduler) as client:
-            yield lambda fitter, tasks: on_cluster(client, fitter, tasks, Path(request.output), request.threads)
+            yield lambda runner, tasks: on_cluster(client, runner, tasks, Path(request.output), request.threads)
     elif jobs > 1:
         from dld_cli.batch.pool import on_processes
 
-        yield lambda fitter, tasks: on_processes(fitter, tasks, jobs)
+        yield lambda runner, tasks: on_processes(runner, tasks, jobs)
     else:
-        yield lambda fitter, tasks: (fitter(task) for task in tasks)
+        yield lambda runner, tasks: (runner(task) for task in tasks)

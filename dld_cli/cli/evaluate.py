@@ -51,7 +51,7 @@ def command(
 
 
 def _measure(fitted: "Side", truth: "Side", threshold: float | None, align: str) -> dict[str, Any]:
-    from dld_cli.core.metrics import evaluate
+    from dld_cli.core.geometry.metrics import evaluate
 
     return evaluate(fitted.read(), truth.read(), threshold=threshold, align=align).record()
 
@@ -98,7 +98,7 @@ def _check_table(table: Path, places: list[Path]) -> None:
 def _write_table(path: str, records: list[dict[str, Any]]) -> None:
     from dataclasses import fields
 
-    from dld_cli.core.metrics import Evaluation
+    from dld_cli.core.geometry.metrics import Evaluation
     from dld_cli.io.atomic import atomic_write
     from dld_cli.io.spreadsheet import write_table
 

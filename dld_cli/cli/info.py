@@ -8,7 +8,7 @@ from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.show import JsonFlag, show_json, show_record
 
 if TYPE_CHECKING:
-    from dld_cli.core.shape import Shape
+    from dld_cli.core.geometry.shape import Shape
 
 
 def command(

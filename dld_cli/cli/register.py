@@ -28,6 +28,9 @@ def command(
         str | None,
         Option(metavar="FILE", help="Known matches, as a table index,x,y[,z]; for several targets, a folder of them."),
     ] = None,
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Start from an earlier --json record, or one a target, with no search.")
+    ] = None,
     refine: Annotated[bool, Option("--refine", help="End with a smooth step onto the scan's own surface.")] = False,
     method: Annotated[
         str, Option(metavar="|".join(METHODS), help="Hands-free (auto), the paper's (dld), or one of its rivals.")
@@ -76,7 +79,7 @@ def command(
     request = Request(**{field.name: given[field.name] for field in fields(Request)})
 
     from dld_cli.batch.run import register_files
-    from dld_cli.core.threads import set_threads
+    from dld_cli.core.kernels.threads import set_threads
 
     set_threads(threads)
     verdicts = set()

@@ -11,7 +11,7 @@ from dld_cli.cli.show import JsonFlag, say, show_json
 from dld_cli.core.errors import DldError, UsageError
 
 if TYPE_CHECKING:
-    from dld_cli.core.shape import Shape
+    from dld_cli.core.geometry.shape import Shape
 
 DEVIATIONS = "-2,2"
 MOST_DEVIATIONS = 1000  # far beyond any shape, and far from overflow
@@ -46,7 +46,7 @@ def command(
 
     import numpy as np
 
-    from dld_cli.core.shape import Shape
+    from dld_cli.core.geometry.shape import Shape
     from dld_cli.io.model_file import load_model
 
     loaded = load_model(model)

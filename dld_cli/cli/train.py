@@ -16,8 +16,8 @@ from dld_cli.cli.show import JsonFlag, show_json
 from dld_cli.core.errors import UsageError, warn
 
 if TYPE_CHECKING:
+    from dld_cli.core.geometry.shape import Shape
     from dld_cli.core.model import ShapeModel
-    from dld_cli.core.shape import Shape
 
 
 def command(
@@ -33,7 +33,7 @@ def command(
 
     Row i must be the same point in every shape.
     """
-    from dld_cli.core.training import train
+    from dld_cli.core.model.training import train
     from dld_cli.io.atomic import check_output
     from dld_cli.io.model_file import save_model
     from dld_cli.io.path_list import expand_lists
@@ -64,9 +64,9 @@ def command(
 def _write_report(path: str, name: str, model: "ShapeModel", members: "list[Shape]", align: str) -> None:
     import numpy as np
 
-    from dld_cli.core.model import WEAKEST_MODE
-    from dld_cli.core.model_quality import model_quality
-    from dld_cli.core.training import train
+    from dld_cli.core.model.quality import model_quality
+    from dld_cli.core.model.shape_model import WEAKEST_MODE
+    from dld_cli.core.model.training import train
     from dld_cli.report.model_page import write_model_report
 
     whole = model

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN
 

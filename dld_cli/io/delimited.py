@@ -8,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.mesh import lps_from_ras
 from dld_cli.io.options import current_options
 from dld_cli.io.spreadsheet import write_table

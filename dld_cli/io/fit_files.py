@@ -7,10 +7,10 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.fit.result import Fit
+from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array, Shape
-from dld_cli.core.transfer import Transfer
+from dld_cli.core.model.transfer import Transfer
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.formats import FORMATS, LabelledFormat, PropertyWriter, reader_for, suffix_of, writer_for
 from dld_cli.io.shapes import read_shape, write_shape
@@ -50,7 +50,7 @@ def transfer_suffix(path: PathName) -> str:
 
 
 def write_transferred(path: PathName, carrier: Carrier, fit: Fit) -> None:
-    path, shape = Path(path), Shape(carrier.transfer.onto(fit))
+    path, shape = Path(path), Shape(carrier.transfer.onto(fit.points, fit.mirrored))
     if not carrier.labels or suffix_of(path) not in (".csv", *_SLICER_SUFFIXES):
         write_shape(path, shape)
         return

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol, cast
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 
 
 class Reader(Protocol):

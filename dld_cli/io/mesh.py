@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.errors import warn
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.limits import check_limit
 
 # The comment that marks a file's z = 0 as padding.

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array, checked_faces
 from dld_cli.io.arrays import as_floats, npz_keys, read_npz, write_npz
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.source import PathName, reading

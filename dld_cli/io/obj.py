@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_lines
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.text import excerpt, read_text, write_rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import STACKS, stem_of, suffix_of
 from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
 from dld_cli.io.stack import shape_names

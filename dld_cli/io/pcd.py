@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.compression import unpack
 from dld_cli.io.limits import check_limit
 from dld_cli.io.lines import Lines

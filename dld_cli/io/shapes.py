@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape, as_shape, checked_faces
+from dld_cli.core.geometry.shape import Array, Shape, as_shape, checked_faces
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.formats import FORMATS, STACKS, reader_for, stem_of, suffix_of, writer_for
 from dld_cli.io.limits import check_limit
@@ -61,7 +61,7 @@ def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, a
     path = Path(path)
     check_format(path)
     with atomic_write(path) as file:
-        _write(file, path, _to_shape(shape, faces), ascii)
+        _write(file, path, as_shape(shape, faces), ascii)
 
 
 def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
@@ -80,7 +80,7 @@ def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in STACKS:
         raise DldError("cannot hold a stack of shapes", f"End the name in {' or '.join(STACKS)}", path)
-    checked = [_to_shape(shape) for shape in shapes]
+    checked = [as_shape(shape) for shape in shapes]
     with atomic_write(path) as file:
         write_stack(file, checked, suffix)
 
@@ -92,12 +92,6 @@ def check_format(path: PathName, has_faces: bool = True) -> None:
 
 def _write(file: BinaryIO, path: Path, shape: Shape, ascii: bool) -> None:
     writer_for(path, shape.faces is not None).write(file, shape, suffix_of(path), ascii)
-
-
-def _to_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
-    if isinstance(value, Shape) or not hasattr(value, "points"):
-        return as_shape(value, faces)
-    return as_shape(value.points, getattr(value, "faces", None) if faces is None else faces)
 
 
 def checked_shape(shape: Shape, path: Path) -> Shape:

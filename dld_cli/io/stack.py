@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
 
 

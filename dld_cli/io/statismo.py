@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.model import ShapeModel, principal_axes
-from dld_cli.core.shape import Array, checked_faces
+from dld_cli.core.geometry.shape import Array, checked_faces
+from dld_cli.core.model.shape_model import ShapeModel, principal_axes
 from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN
 

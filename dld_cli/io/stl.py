@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit, check_lines
 from dld_cli.io.lines import Lines
 from dld_cli.io.mesh import PLANAR_MARK, as_marked, padded

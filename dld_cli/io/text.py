@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
 _MARKS = {

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.fit.judge.details import UNMATCHED
-from dld_cli.core.fit.result import Fit
-from dld_cli.core.shape import Array, Shape, longest_side
+from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.judge.details import UNMATCHED
 
 # More points make a larger file and a slower view, and hide the fit.
 MOST_SCAN_POINTS = 20_000

@@ -5,9 +5,9 @@ from io import BytesIO
 import numpy as np
 from PIL import Image, ImageDraw
 
-from dld_cli.core.fit.judge.details import UNMATCHED
-from dld_cli.core.fit.result import Fit
-from dld_cli.core.shape import Array, Shape, longest_side
+from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.judge.details import UNMATCHED
 from dld_cli.report import palette
 from dld_cli.report.scene import links, scan_points, some, upright, within_reach
 

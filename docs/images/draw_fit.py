@@ -8,7 +8,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from dld_cli import evaluate, read_shape, register, train
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.shapes import list_inputs, read_shapes
 
 HERE = Path(__file__).resolve().parent

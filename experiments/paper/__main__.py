@@ -8,7 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.threads import thread_count
+from dld_cli.core.kernels.threads import thread_count
 from experiments.paper import bodies, charts, examples, faces, outlines, pictures, timing
 from experiments.paper.runner import Plan, distinct, select
 from experiments.paper.style import save

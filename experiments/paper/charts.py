@@ -81,7 +81,8 @@ def accuracies(rows: list[Row]) -> Figure:
                 repeats = values.shape[1]
                 errors = values.std(axis=1, ddof=1) / np.sqrt(repeats) if repeats > 1 else None
                 name = method.replace(" ", ", γ = ")
-                axes.errorbar(levels, values.mean(axis=1), errors, fmt="o-", ms=3, color=COLOURS[method], label=name)
+                style, colour = "o--" if "plain" in method else "o-", COLOURS[method.replace("plain", "dld")]
+                axes.errorbar(levels, values.mean(axis=1), errors, fmt=style, ms=3, color=colour, label=name)
             if damage == "outliers":
                 axes.set_xscale("log")
                 axes.xaxis.set_minor_locator(NullLocator())
@@ -90,5 +91,5 @@ def accuracies(rows: list[Row]) -> Figure:
             axes.set(title=f"{shape}: {damage}", xlabel=label, ylim=(0, 1.03))
             axes.grid(axis="y")
         panels[0].set_ylabel("accuracy")
-    drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=len(methods))
+    drawn.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return drawn

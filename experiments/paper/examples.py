@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dld_cli import register
+from dld_cli.core.geometry.shape import Array
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array
 from experiments.paper import bodies, faces, outlines
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import moved, scored
@@ -60,7 +60,7 @@ def _measure_trajectory(plan: Plan, job: Job) -> Row:
 def _measure_case(plan: Plan, job: Job) -> Row:
     model, shape = outlines.subject(plan, job["shape"])
     target, truth = outlines.damaged(shape, job | {"level": CASES[job["damage"]], "repeat": 0}, CASE_COPIES)
-    return _traced(_path(plan, job), model, target, truth, outlines.options(job))
+    return _traced(_path(plan, job), model, target, truth, outlines.options(job, model))
 
 
 def _traced(path: Path, model: ShapeModel, target: Array, truth: Array, options: dict[str, Any]) -> Row:

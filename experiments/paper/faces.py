@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from dld_cli import read_shape, register
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array, Shape
-from dld_cli.core.training import align_in_place
+from dld_cli.core.model.training import align_in_place
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows
 from experiments.suite import synthetic_faces
@@ -22,7 +22,7 @@ TRAINING, TESTS, MODES, POINTS = 900, 50, 20, 3929
 THINNED_TESTS, THINNED_POINTS = 10, 1000
 OPTIONS: dict[str, dict[str, Any]] = {
     "dld": {"omega": 1e-8, "paper_gamma": 1e-4, "as_placed": True},
-    "icp": {"mu": 1e-4, "paper_gamma": 1e-4, "as_placed": True},
+    "icp": {"mu": 1e-4, "paper_gamma": 0.0, "as_placed": True},  # the paper's energy for it has no prior
     "auto": {},
 }
 

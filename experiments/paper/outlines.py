@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dld_cli import register
+from dld_cli.core.geometry.shape import Array
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, scored
 
@@ -22,7 +22,13 @@ class Outline:
 
 
 OUTLINES = {"hand": Outline("imm_hands.npz", "hand006", 10, 1.2), "face": Outline("imm_faces.npz", "22-4f", 30, 0.8)}
-METHODS = ("dld 5e-3", "dld 1e-3", "dld 5e-4", "cpd", "tps-rpm", "auto")  # a number is a fixed γ
+# A number is a fixed γ. `plain` is a control: `dld` with that γ on the true variances, in the file's unit.
+METHODS = (
+    *(f"{kind} {gamma}" for kind in ("dld", "plain") for gamma in ("5e-3", "1e-3", "5e-4")),
+    "cpd",
+    "tps-rpm",
+    "auto",
+)
 REPEATS, COPIES = 20, 20
 LEVELS = {
     "replication": (0.01, 0.02, 0.03),  # the copies' standard deviation
@@ -64,19 +70,20 @@ def damaged(truth: Array, job: Job, copies: int = COPIES) -> tuple[Array, Array]
     return rng.permutation(target), truth
 
 
-def options(job: Job) -> dict[str, Any]:
+def options(job: Job, model: ShapeModel) -> dict[str, Any]:
     """Only `dld` is told whether there are outliers, as in the paper. The others keep their defaults."""
-    method, _, gamma = job["method"].partition(" ")
-    if method != "dld":
+    method, _, fixed = job["method"].partition(" ")
+    if method not in ("dld", "plain"):
         return {"method": method}
-    omega = 0.3 if job["damage"] == "outliers" else 0.01
-    return {"method": method, "omega": omega, "paper_gamma": float(gamma or 1e-3), "fixed_gamma": bool(gamma)}
+    gamma = float(fixed or 1e-3)
+    prior = {"paper_gamma": gamma} if method == "dld" else {"gamma": gamma / model.size**2}
+    return {"method": "dld", "omega": 0.3 if job["damage"] == "outliers" else 0.01, "fixed_gamma": bool(fixed)} | prior
 
 
 def measure(plan: Plan, job: Job) -> Row:
     model, shape = subject(plan, job["shape"])
     target, truth = damaged(shape, job)
-    return scored(register(model, target, **options(job)), truth)
+    return scored(register(model, target, **options(job, model)), truth)
 
 
 def study(plan: Plan, workers: int) -> list[Row]:

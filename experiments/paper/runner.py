@@ -13,7 +13,7 @@ from zlib import crc32
 
 import numpy as np
 
-from dld_cli.core.threads import set_threads
+from dld_cli.core.kernels.threads import set_threads
 
 Job = dict[str, Any]  # what tells one fit from the others: the first columns of its row
 Row = dict[str, Any]

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 
 from dld_cli import train
 from dld_cli.core.errors import DldWarning
+from dld_cli.core.geometry.shape import Array
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.shape import Array
 from experiments.paper.runner import Row, seeded
 
 

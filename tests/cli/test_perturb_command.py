@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dld_cli import read_shape
-from dld_cli.core.perturb import perturb
+from dld_cli.core.geometry.damage import perturb
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ from pycpd import DeformableRegistration
 from scipy.interpolate import RBFInterpolator
 
 from dld_cli import DldError, register
-from dld_cli.core.baselines import cpd
-from dld_cli.core.estep.exact import direct
-from dld_cli.core.fit.paper import Task
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.paper import cpd
+from dld_cli.core.paper.dld import Task
 from dld_cli.core.settings import METHODS
+from dld_cli.core.solve.estep.exact import direct
 
 
 def unit(points):

@@ -1,14 +1,12 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from dld_cli import DldWarning, register
-from dld_cli.core.mesh import surface_samples
-from dld_cli.core.shape import Shape
-from dld_cli.core.transfer import Transfer
+from dld_cli.core.geometry.mesh import surface_samples
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.model.transfer import Transfer
 
 
 def test_matches_are_rows_of_the_original_target(bones, bone):
@@ -54,8 +52,8 @@ def test_landmarks_follow_a_similarity_exactly(bones, random_rotation, mirrored)
 
     landmarks = bones.mean[::200] + np.random.default_rng(0).normal(0, 2, bones.mean[::200].shape)
     landmarks[2] = np.nan
-    fit = replace(register(bones, bones.mean), points=move(bones.mean), mirrored=mirrored)
-    np.testing.assert_allclose(Transfer.of(bones, Shape(landmarks)).onto(fit), move(landmarks), atol=1e-8)
+    carried = Transfer.of(bones, Shape(landmarks)).onto(move(bones.mean), mirrored)
+    np.testing.assert_allclose(carried, move(landmarks), atol=1e-8)
 
 
 def test_landmarks_placed_on_another_shape_get_a_warning(bones):

@@ -3,13 +3,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dld_cli import read_shape, register
-from dld_cli.core.estep.choice import choose_estep
-from dld_cli.core.estep.exact import direct
-from dld_cli.core.estep.expectation import outlier_volume
-from dld_cli.core.estep.ifgt import _by_series, fast_transform, truncation_order
-from dld_cli.core.estep.nystrom import Nystrom
-from dld_cli.core.estep.transforms import exact_transform, in_bandwidths
 from dld_cli.core.settings import Settings
+from dld_cli.core.solve.estep.choice import choose_estep
+from dld_cli.core.solve.estep.exact import direct
+from dld_cli.core.solve.estep.expectation import outlier_volume
+from dld_cli.core.solve.estep.ifgt import _by_series, fast_transform, truncation_order
+from dld_cli.core.solve.estep.nystrom import Nystrom
+from dld_cli.core.solve.estep.transforms import exact_transform, in_bandwidths
 
 
 def estep(name):

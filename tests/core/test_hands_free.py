@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from dld_cli import DldError, read_shape, register, train
-from dld_cli.core.distances import distances_to
-from dld_cli.core.mesh import surface_samples, triangle_normals
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.distances import distances_to
+from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
+from dld_cli.core.geometry.shape import Shape
 
 
 @pytest.fixture

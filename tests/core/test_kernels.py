@@ -5,13 +5,13 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from dld_cli.core.fit.prepare.sampling import cluster, local_planes
-from dld_cli.core.fit.problem import as_states, rotations_of
+from dld_cli.core.geometry.clusters import cluster, local_planes
 from dld_cli.core.kernels import newton
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, store
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.states import place
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
+from dld_cli.core.solve.states import as_states, rotations_of
 
 
 def test_the_exponential_is_accurate_and_vectorised():

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from trimesh.triangles import closest_point
 
 from dld_cli import DldError, DldWarning, evaluate
-from dld_cli.core import distances
 from dld_cli.core.errors import UsageError
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry import distances
+from dld_cli.core.geometry.shape import Shape
 
 LINE = np.array([[0.0, 0], [10, 0], [20, 0], [30, 0]])
 TRIANGLE = Shape(np.array([[0.0, 0, 0], [4, 0, 0], [0, 4, 0]]), np.array([[0, 1, 2]]))

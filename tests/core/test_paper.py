@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dld_cli import DldError, register, train
-from dld_cli.core.estep.exact import direct
-from dld_cli.core.fit import paper
+from dld_cli.core.paper import dld as paper
+from dld_cli.core.solve.estep.exact import direct
 
 GAMMA = 1e-3
 

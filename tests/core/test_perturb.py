@@ -5,9 +5,9 @@ from scipy.spatial.distance import pdist
 from scipy.stats import kstest
 
 from dld_cli import DldError, DldWarning, read_shape
-from dld_cli.core.cuts import visible
-from dld_cli.core.perturb import perturb
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.cuts import visible
+from dld_cli.core.geometry.damage import perturb
+from dld_cli.core.geometry.shape import Shape
 
 LOSSES = [{"cut": [cut]} for cut in ("end:0.2", "ends:0.2", "plane:0.2", "hole:0.2", "view")] + [{"delete": 0.2}]
 

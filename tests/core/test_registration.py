@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dld_cli import DldError, DldWarning, register, train
-from dld_cli.core.threads import set_threads
+from dld_cli.core.kernels.threads import set_threads
 
 METHODS = pytest.mark.parametrize("method", ["auto", "dld"])
 

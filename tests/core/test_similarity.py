@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dld_cli.core.similarity import Similarity, best_rotation, procrustes
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, procrustes
 
 
 @pytest.fixture(params=[2, 3])

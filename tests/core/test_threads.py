@@ -1,6 +1,6 @@
 import pytest
 
-from dld_cli.core.threads import blocks, in_parallel, set_threads
+from dld_cli.core.kernels.threads import blocks, in_parallel, set_threads
 
 
 @pytest.fixture(params=[1, 2, 5])

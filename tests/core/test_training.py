@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from dld_cli import DldError, DldWarning, train
 from dld_cli.core.errors import UsageError
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 
 
 def family(count=8, points=20, dimension=3):

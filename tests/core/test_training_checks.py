@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dld_cli import read_shape, train
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 
 
 def warned(shapes, faces=None, **options):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import WRITABLE
 from dld_cli.io.shapes import check_format, list_inputs, read_shape, read_shapes, write_shapes
 

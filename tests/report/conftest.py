@@ -14,7 +14,7 @@ from PIL import Image
 
 from dld_cli import load_model, read_shape, register, train
 from dld_cli.core.errors import DldWarning
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 
 FLAGS = [
     "--headless",

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dld_cli import train
-from dld_cli.core import model_quality as module
-from dld_cli.core.model_quality import SAMPLES, model_quality
+from dld_cli.core.model import quality as module
+from dld_cli.core.model.quality import SAMPLES, model_quality
 
 
 def population(count, points):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageColor
 
-from dld_cli.core.shape import Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.report import palette, scene
 from dld_cli.report.still import write_plot
 from dld_cli.report.thumbnail import thumbnail

@@ -10,7 +10,7 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
-from dld_cli.core.notices import announce_compilation
+from dld_cli.core.kernels.notices import announce_compilation
 
 
 class _KernelCache(FunctionCache):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.neighbours import search
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, fill_gram, fill_jacobian, solve
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, place
 from dld_cli.core.kernels.tiles import WEIGHT
-from dld_cli.core.shape import Array
 
 BALANCE_LIMIT = 20.0  # the most that balancing multiplies or divides a mixing weight by
 LOCKED = 1e12  # the stiffness that holds a scale still
@@ -37,9 +37,9 @@ class Schedule(NamedTuple):
 
 @kernel
 def descend(
-    basis: Array, shares: Array, target: Array, pins: Array, schedule: Schedule, states: Array, jacobian: Array
+    basis: Array, shares: Array, target: Array, landmarks: Array, schedule: Schedule, states: Array, jacobian: Array
 ) -> None:
-    """Improve each state in place. `pins` is a cloud of known places for the last columns of `basis`."""
+    """Improve each state in place. `landmarks` is a cloud of known places for the last columns of `basis`."""
     modes, width = schedule.modes, basis.shape[1]
     size = modes + POSE_SIZE
     lowest_scale, highest_scale = schedule.scale_range
@@ -80,10 +80,10 @@ def descend(
                     wanted = moved[WEIGHT, column] * mass / (sums[WEIGHT, column] + 1e-12)
                     wanted = np.float32(wanted + 1e-12) ** np.float32(schedule.balance)
                     moved[WEIGHT, column] = shares[column] * min(max(wanted, 1 / BALANCE_LIMIT), BALANCE_LIMIT)
-            for pin in range(pins.shape[1]):
-                column, weight = width - pins.shape[1] + pin, mass * pins[WEIGHT, pin]
+            for mark in range(landmarks.shape[1]):
+                column, weight = width - landmarks.shape[1] + mark, mass * landmarks[WEIGHT, mark]
                 for row in range(4):
-                    sums[row, column] = weight * (pins[row, pin] if row < WEIGHT else 1.0)
+                    sums[row, column] = weight * (landmarks[row, mark] if row < WEIGHT else 1.0)
 
             # M-step, with a standard normal prior on the coefficients.
             used = fill_jacobian(basis, modes, state, shape, sums, mass, jacobian)
@@ -103,7 +103,7 @@ def descend(
 
 @kernel
 def measure(
-    basis: Array, modes: int, probes: Array, backdrop: Array, states: Array, forward: Array, backward: Array
+    basis: Array, size: int, modes: int, probes: Array, backdrop: Array, states: Array, forward: Array, backward: Array
 ) -> None:
     """How each state lies against the scan. `probes` and `backdrop` have three rows of places and three of normals.
 
@@ -111,9 +111,9 @@ def measure(
     nearest of the backdrop. Row 0 of each is the squared distance, and row 1 its part along the scan's normal.
     """
     shape, moved = np.empty((3, basis.shape[1]), np.float32), np.empty((4, basis.shape[1]), np.float32)
-    count, size = forward.shape[2], backward.shape[2]
+    count, back_count = forward.shape[2], backward.shape[2]
     squares, rows = np.empty((count, 1), np.float32), np.empty((count, 1), np.int64)
-    back_squares, back_rows = np.empty((size, 1), np.float32), np.empty((size, 1), np.int64)
+    back_squares, back_rows = np.empty((back_count, 1), np.float32), np.empty((back_count, 1), np.int64)
     for h in range(len(states)):
         place(basis, modes, states[h], shape, moved)
         search(moved, size, probes, squares, rows)
@@ -123,7 +123,7 @@ def measure(
                 _height(probes, probe, moved, rows[probe, 0]),
             )
         search(backdrop, backdrop.shape[1], moved, back_squares, back_rows)
-        for point in range(size):
+        for point in range(back_count):
             backward[h, 0, point] = back_squares[point, 0]
             backward[h, 1, point] = _height(backdrop, back_rows[point, 0], moved, point)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, at_most, exp2, first_lane, load, spread, store, total
 from dld_cli.core.kernels.tiles import WEIGHT, squared_gaps, tile_boxes
-from dld_cli.core.shape import Array
 
 # Keeps a point that nothing reaches an outlier; well above any sum of clamped exponentials.
 SMALLEST_OUTLIER_TERM = 1e-19

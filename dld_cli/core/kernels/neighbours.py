@@ -5,11 +5,11 @@ They stand in for scipy's k-d tree, which kernels cannot call and whose import t
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, at_most, first_lane, highest, load, lowest, smaller, spread, store
+from dld_cli.core.kernels.threads import blocks, in_parallel
 from dld_cli.core.kernels.tiles import FAR, as_cloud, squared_gaps, tile_boxes, tile_order
-from dld_cli.core.shape import Array
-from dld_cli.core.threads import blocks, in_parallel
 
 QUERIES_A_BLOCK = 2048  # fewer are not worth a thread
 

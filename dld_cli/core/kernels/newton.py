@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, root, spread, store, total
 from dld_cli.core.kernels.states import COEFFICIENTS, ROTATION, SCALE, TRANSLATION
 from dld_cli.core.kernels.tiles import WEIGHT
-from dld_cli.core.shape import Array
 
 # A step holds the coefficients and then these, all in the model's frame. The residual is the Jacobian's last row.
 TURN, GROWTH, SHIFT, POSE_SIZE = 0, 3, 4, 7

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel
-from dld_cli.core.shape import Array
 
 SQUARINGS = 3  # the eighth power: the normal then outweighs the other axes wherever there is a plane to speak of
 

@@ -3,9 +3,9 @@
 A basis is a float32 table whose row `3 * k + axis` holds the mean (k = 0) or mode k, scaled to one standard deviation.
 """
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import step
 from dld_cli.core.kernels.lanes import WIDTH, load, spread, store
-from dld_cli.core.shape import Array
 
 # Where each part of a state starts. The rotation is 3 by 3, row by row; a determinant of -1 means a mirror image.
 SCALE, ROTATION, TRANSLATION, VARIANCE, OMEGA, COEFFICIENTS = 0, 1, 10, 13, 14, 15

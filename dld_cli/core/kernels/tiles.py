@@ -7,9 +7,9 @@ can pass over a far tile after one look at its box.
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, highest, larger, load, lowest, spread
-from dld_cli.core.shape import Array
 
 WEIGHT = 3  # the row of a cloud that holds the weights
 FAR = 1e18  # beyond any coordinate, yet its square is a finite float32

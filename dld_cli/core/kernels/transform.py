@@ -6,8 +6,8 @@ over a block of points with no sum across it, which LLVM vectorises as it stands
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import inlined, kernel
-from dld_cli.core.shape import Array
 
 BLOCK = 64
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.glb.container import Container, Json, whole
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import Polygons, strip_triangles

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.source import COPY_AGAIN
 
 Json = dict[str, Any]

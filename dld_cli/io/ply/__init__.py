@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.ply.ascii_body import read_ascii
 from dld_cli.io.ply.binary_body import read_binary

@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.mesh import Polygons
 from dld_cli.io.ply.header import Element, Header, is_list
 from dld_cli.io.text import excerpt

@@ -7,7 +7,7 @@ import numpy as np
 from plyfile import PlyData, PlyElementParseError
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.mesh import Polygons
 from dld_cli.io.ply.header import Element, Header, is_list
 from dld_cli.io.source import COPY_AGAIN

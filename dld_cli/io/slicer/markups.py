@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.formats import stem_of
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.table.layout import Layout
 
 # Small enough for a block's arrays to stay in the cache, and large enough to hide the cost of each call.

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.text import excerpt
 
 BLANKS = " "

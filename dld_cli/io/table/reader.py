@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.limits import check_lines
 from dld_cli.io.source import COPY_AGAIN, PathName, reading
 from dld_cli.io.table.bulk import bulk_rows

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import excerpt
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.source import COPY_AGAIN, mapped

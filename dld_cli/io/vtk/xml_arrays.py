@@ -10,7 +10,7 @@ from xml.parsers import expat
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.shape import Array
+from dld_cli.core.geometry.shape import Array
 from dld_cli.io.compression import unpack
 from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN

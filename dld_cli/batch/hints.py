@@ -1,0 +1,90 @@
+"""What is known of a target beforehand: which landmark table, and which earlier fit, belongs to it."""
+
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.fit import start_from
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.model import ShapeModel
+from dld_cli.io.formats import stem_of
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+class Hint(NamedTuple):
+    landmarks: dict[int, Array] | None = None
+    start: dict[str, Any] | None = None
+
+
+class Hints:
+    """The values of `--landmarks` and `--start`."""
+
+    def __init__(self, landmarks: str | None, start: str | None, model: ShapeModel) -> None:
+        self.tables = None if landmarks is None else LandmarkTables(Path(landmarks), model)
+        self._starts = None if start is None else StartRecords(Path(start), model)
+
+    def of(self, name: str, source: str) -> Hint:
+        return Hint(
+            self.tables.of(name) if self.tables else None, self._starts.of(name, source) if self._starts else None
+        )
+
+
+class StartRecords:
+    """One record serves every target. Of several, a target takes the one with its path, or else with its name."""
+
+    def __init__(self, path: Path, model: ShapeModel) -> None:
+        from dld_cli.io.records import read_records
+
+        self._path, self._records = path, read_records(path)
+        self._by_key: dict[str, list[dict[str, Any]]] = {}
+        for record in self._records:
+            try:
+                start_from(record, model)
+            except DldError as error:
+                raise error.about(path) from None
+            name = stem_of(Path(PureWindowsPath(str(record.get("output"))).name))
+            for key in {str(record.get("target")), name}:
+                self._by_key.setdefault(key, []).append(record)
+
+    def of(self, name: str, source: str) -> dict[str, Any]:
+        found = self._records if len(self._records) == 1 else self._by_key.get(source) or self._by_key.get(name, [])
+        if len(found) != 1:
+            raise DldError(f"has {len(found) or 'no'} records for {name}", "Give one record a target", self._path)
+        return {key: found[0].get(key) for key in ("scale", "rotation", "translation", "mirrored", "coefficients")}
+
+
+class LandmarkTables:
+    """The value of `--landmarks`: one table, which is read at once, or a folder whose tables are read in their turn."""
+
+    def __init__(self, path: Path, model: ShapeModel) -> None:
+        self.path, self.is_folder = path, path.is_dir()
+        self._point_count, self._dimension = model.mean.shape
+        self.files = _tables_in(path) if self.is_folder else [path]
+        self._by_name: dict[str, list[Path]] = {}
+        for file in self.files:
+            self._by_name.setdefault(file.stem, []).append(file)
+        self._only = None if self.is_folder else self._read(path)
+
+    def of(self, name: str) -> dict[int, Array]:
+        """The landmarks of the target with this name."""
+        if self._only is not None:
+            return self._only
+        files = self._by_name.get(name)
+        if not files:
+            raise DldError(f"has no landmark table for {name}", f"Add {name}.csv, or fit that target apart", self.path)
+        if len(files) > 1:
+            raise DldError(f"has both {files[0].name} and {files[1].name}", "Keep one table a target", self.path)
+        return self._read(files[0])
+
+    def _read(self, file: Path) -> dict[int, Array]:
+        from dld_cli.io.landmarks import read_landmarks  # and with it the table reader
+
+        return read_landmarks(file, self._point_count, self._dimension)
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    files = sorted(file for file in folder.iterdir() if file.suffix.lower() in SUFFIXES)
+    if not files:
+        raise DldError("is a folder with no landmark tables", "Give it a <name>.csv for each target", folder)
+    return files

@@ -1,0 +1,69 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix
+from dld_cli.core.model import ShapeModel
+
+if TYPE_CHECKING:
+    from dld_cli.core.judge.details import Details
+
+_PER_POINT = {"record": False}
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The model's points on a target, in the target's frame and units, and how far to trust them."""
+
+    points: Array = field(repr=False, metadata=_PER_POINT)
+    faces: Array | None = field(repr=False, metadata=_PER_POINT)
+    verdict: str
+    reasons: list[str]
+    scale: float
+    rotation: Array
+    translation: Array
+    mirrored: bool
+    coefficients: Array
+    sigma: float
+    outlier_fraction: float
+    coverage: float
+    iterations: int
+    converged: bool
+    seconds: float
+    settings: dict[str, Any]
+    details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
+
+    def record(self) -> dict[str, Any]:
+        """Everything but the per-point arrays, as plain values for JSON."""
+        values = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("record", True)}
+        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values.items()}
+
+
+def start_from(earlier: Fit | Mapping[str, Any], model: ShapeModel) -> tuple[Similarity, Array]:
+    """The pose and the coefficients of a fit or its record, once they are checked against the model."""
+    record, dimension = earlier.record() if isinstance(earlier, Fit) else earlier, model.dimension
+    remedy, values = "Give a record that `dld register --json` printed for this model", []
+    for key, size in (
+        ("scale", ()),
+        ("rotation", (dimension,) * 2),
+        ("translation", (dimension,)),
+        ("coefficients", None),
+    ):
+        try:
+            values.append(value := np.array(record[key], dtype=np.float64))
+        except (KeyError, TypeError, ValueError):
+            raise DldError(f"the start has no numbers for `{key}`", remedy) from None
+        fits = value.ndim == 1 and len(value) <= len(model.variances) if size is None else value.shape == size
+        if not fits or not np.isfinite(value).all():
+            raise DldError(f"the start's `{key}` does not belong to this model", remedy)
+    scale, rotation, translation, coefficients = values
+    if scale <= 0 or np.abs(best_rotation(rotation) - rotation).max() > 0.01:
+        raise DldError("the start's `scale` is not positive, or its `rotation` is not a rotation", remedy)
+    turn = best_rotation(rotation) @ mirror_matrix(dimension, bool(record.get("mirrored")))
+    return Similarity(float(scale), turn, translation), coefficients

@@ -1,1 +1,0 @@
-"""Fitting a shape model to one target."""

@@ -1,1 +1,0 @@
-"""From that hypothesis to the fit, on every point."""

@@ -1,1 +1,0 @@
-"""What a fit and its scan say about each other."""

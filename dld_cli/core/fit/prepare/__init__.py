@@ -1,1 +1,0 @@
-"""A model and a target, made ready for fitting."""

@@ -1,1 +1,0 @@
-"""From many starts to one hypothesis, at low resolution."""

@@ -1,0 +1,205 @@
+"""`Fitter`: one model, made ready for any number of scans. `_estimate` is the default method from end to end."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.fit import Fit, start_from
+from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.judge.details import details_of
+from dld_cli.core.judge.evidence import gather
+from dld_cli.core.judge.verdict import judge
+from dld_cli.core.kernels.cache import load_cached
+from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
+from dld_cli.core.kernels.threads import serial_blas, together
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.pyramid import Pyramid, pyramid_of
+from dld_cli.core.scan.clutter import has_flat_side
+from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
+from dld_cli.core.scan.scan import Scan
+from dld_cli.core.search.mirror import other_side, sides
+from dld_cli.core.search.regimes import SCATTER, SURFACE, Regime
+from dld_cli.core.search.starts import Starts
+from dld_cli.core.settings import UNTRAINED_METHODS, Settings
+from dld_cli.core.solve.estimate import Estimate, Progress, Rival, Trace, Watchers
+from dld_cli.core.solve.membrane import refine
+from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
+from dld_cli.core.solve.states import pose_of, state_of
+from dld_cli.core.tuning import TUNING, Tuning
+
+SMALL_MODEL = 256  # points; against such a model, a scan that is sparse or thick is a scatter and not a surface
+
+
+class Fitter:
+    """Fits one model, with one set of options. For `cpd` and `tps-rpm`, the model may be a plain shape."""
+
+    def __init__(
+        self, model: ShapeModel | Shape | ArrayLike, settings: Settings | None = None, tuning: Tuning = TUNING
+    ) -> None:
+        self.settings, self._tuning = settings or Settings(), tuning
+        self.model = _model_for(self.settings, model)
+        self._modes = min(self.settings.modes or len(self.model.variances), len(self.model.variances))
+
+    def fit(
+        self,
+        scan: Scan | Shape | ArrayLike,
+        *,
+        start: Fit | Mapping[str, Any] | None = None,
+        landmarks: Mapping[int, ArrayLike] | None = None,
+        details: bool = False,
+        progress: Progress | None = None,
+        trace: Trace | None = None,
+    ) -> Fit:
+        """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
+
+        `landmarks` maps model points to their places on the target, and `details` fills `Fit.details`. `progress` is
+        called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
+        σ and the objective after each iteration.
+        """
+        load_cached()
+        began, watchers = time.perf_counter(), Watchers(progress or (lambda stage, share: None), trace)
+        for option, value in (("--landmarks", landmarks), ("--start", start)):
+            if value:
+                self.settings.require_auto(option)
+        with serial_blas():
+            watchers.progress("preparing", 0.0)
+            scan, pyramid = self._prepared(scan)
+            regime, mixture = self._mixture(scan, pyramid, landmarks)
+            if self.settings.method == "auto":
+                estimate = self._estimate(regime, mixture, start, watchers)
+            else:
+                from dld_cli.core.paper.methods import estimate_by  # the default method needs none of it
+
+                settings = replace(self.settings, gamma=self._gamma, paper_gamma=None)
+                estimate = estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
+            shape = self.model.instance(estimate.coefficients)
+            points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)
+            evidence = gather(mixture, estimate, points)
+            seconds = time.perf_counter() - began
+            per_point = details_of(mixture, estimate, points, scan.shape.points, evidence) if details else None
+        verdict, reasons = judge(estimate, evidence)
+        rotation, mirrored = estimate.pose.turn_and_side()
+        return Fit(
+            points=points,
+            faces=self.model.faces[:, ::-1] if mirrored and self.model.faces is not None else self.model.faces,
+            verdict=verdict,
+            reasons=reasons,
+            scale=float(np.clip(estimate.pose.scale, *(self.settings.scale_bounds() or (0, np.inf)))),  # 1 if fixed
+            rotation=rotation,
+            translation=estimate.pose.translation,
+            mirrored=mirrored,
+            coefficients=np.pad(estimate.coefficients, (0, self._modes - len(estimate.coefficients))),
+            sigma=estimate.sigma,
+            outlier_fraction=evidence.outlier_fraction,
+            coverage=evidence.coverage,
+            iterations=estimate.iterations,
+            converged=estimate.converged,
+            seconds=seconds,
+            settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
+            details=per_point,
+        )
+
+    def _estimate(
+        self, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+    ) -> Estimate:
+        """The default method: search widely at low resolution, then polish the winner on every point."""
+        settings, pyramid, view = self.settings, mixture.pyramid, mixture.view
+        watchers.progress("searching", 0.2)
+        if start is None:
+            rng = np.random.default_rng(settings.seed)
+            starts = Starts(mixture, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")
+            found = regime.search(starts)
+            mirror_images = other_side(regime.search, starts, found)
+        else:
+            found = regime.resume(mixture, state_of(*start_from(start, self.model), pyramid, view))
+            mirror_images = []
+
+        def in_user_units(state: Array) -> Estimate:
+            sigma = float(np.sqrt(state[VARIANCE])) / view.frame.scale
+            return Estimate(pose_of(state, pyramid, view), state[COEFFICIENTS:], sigma, 0, False)
+
+        watchers.progress("polishing", 0.7)
+        match, iterations, steps = regime.finish(mixture, found)
+        for step in steps:
+            estimate, iterations = in_user_units(step.state), iterations + 1
+            if watchers.trace:
+                watchers.trace(
+                    estimate.pose(self.model.instance(estimate.coefficients)), estimate.sigma, step.objective
+                )
+        return replace(
+            estimate,
+            iterations=found.iterations + iterations,
+            converged=step.converged,
+            resolved={"estep": "direct" if settings.estep == "direct" else "grid"},
+            displacement=refine(match, step.state, step.mixing) if settings.refine else None,
+            rivals=tuple(
+                Rival(pose_of(state, pyramid, view), state[COEFFICIENTS:], lag, allowed)
+                for allowed, others in ((True, found.rivals), (False, mirror_images))
+                for state, lag in others
+            ),
+        )
+
+    def _prepared(self, scan: Scan | Shape | ArrayLike) -> tuple[Scan, Pyramid]:
+        """Scan and model are made ready side by side, where they are not yet."""
+        shape = scan.shape if isinstance(scan, Scan) else as_shape(scan, source="the target")
+        check_dimension(shape, self.model.dimension)
+        ready, pyramid = together(
+            lambda: scan if isinstance(scan, Scan) else Scan(shape), lambda: pyramid_of(self.model, self._modes)
+        )
+        return ready, pyramid
+
+    def _mixture(
+        self, scan: Scan, pyramid: Pyramid, landmarks: Mapping[int, ArrayLike] | None
+    ) -> tuple[Regime, Mixture]:
+        if not scan.has_surface and len(self.model.mean) <= SMALL_MODEL:
+            regime, view = SCATTER, scan.scatter
+        else:
+            regime, view = SURFACE, scan.surface_with_support if scan.has_support and self._is_flat else scan.surface
+        scales, factor = self.settings.scale_bounds(), view.frame.scale / pyramid.frame.scale
+        bounds = Bounds(
+            scale=FREE_SCALE if scales is None else (scales[0] * factor, scales[1] * factor),
+            omega=self.settings.omega,
+            gamma=self._gamma,
+            iterations=self.settings.max_iterations,
+            reach=np.inf if self.settings.estep == "direct" else REACH,
+            landmarks=Landmarks.of(landmarks, pyramid, view) if landmarks else None,
+        )
+        return regime, Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        return has_flat_side(self.model.mean)
+
+    @cached_property
+    def _gamma(self) -> float | None:
+        if self.settings.paper_gamma is None:
+            return self.settings.gamma
+        from dld_cli.core.paper.dld import gamma_from_paper
+
+        return gamma_from_paper(self.settings.paper_gamma, self.model.mean)
+
+
+def _model_for(settings: Settings, given: ShapeModel | Shape | ArrayLike) -> ShapeModel:
+    """The model that the method works on, with a word on any setting that it cannot follow."""
+    if settings.method == "auto" and settings.estep in ("nystrom", "ifgt"):
+        warn(f"--method auto never sums wide Gaussians over large sets, so it uses grid and not {settings.estep}.")
+    if not isinstance(given, ShapeModel):
+        template = as_shape(given, source="the model")
+        if settings.method not in UNTRAINED_METHODS:
+            remedy = f"Make one with `dld train`, or use --method {' or '.join(UNTRAINED_METHODS)}"
+            raise DldError("is a plain shape and not a model", remedy, template.source)
+        if not np.isfinite(template.points).all():
+            raise DldError("has a missing point", "Place it, or remove its row", template.source)
+        check_extent(usable_points(template), template.source)
+        return ShapeModel.rigid(template.points, template.faces)
+    if settings.method in UNTRAINED_METHODS:
+        return ShapeModel.rigid(given.mean, given.faces)
+    if settings.modes and settings.modes > len(given.variances):
+        warn(f"{settings.modes} modes were asked for, but the model has {len(given.variances)}; using them all.")
+    return given

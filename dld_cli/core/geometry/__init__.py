@@ -1,0 +1,1 @@
+"""Shapes, meshes, similarities, distances, metrics and damage."""

@@ -1,0 +1,116 @@
+"""How far a fitted shape is from the true one."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.geometry.distances import distances_to
+from dld_cli.core.geometry.shape import Array, Shape, Surface, as_shape, longest_side
+from dld_cli.core.geometry.similarity import ALIGNMENTS, procrustes
+
+# The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.
+THRESHOLD_SHARE = 0.1
+TIE = 1e-12  # distances that differ by this share are equal, so that coincident true points all count as nearest
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """Distances in the truth's units. The first five pair row i with row i, and are None where the counts differ.
+
+    `chamfer` averages the two directions' mean distance from one shape's points to the other shape, and
+    `hausdorff` is the largest such distance. A shape with faces counts as its surface.
+    """
+
+    max_distance: float | None = None
+    mean_distance: float | None = None
+    rms_distance: float | None = None
+    accuracy: float | None = None
+    success: bool | None = None
+    chamfer: float
+    hausdorff: float
+    threshold: float
+    align: str
+    note: str | None = None
+
+    def record(self) -> dict[str, Any]:
+        """The fields as plain values for JSON."""
+        return asdict(self)
+
+
+def evaluate(
+    fitted: Shape | Surface | ArrayLike,
+    truth: Shape | Surface | ArrayLike,
+    *,
+    threshold: float | None = None,
+    align: str = "none",
+) -> Evaluation:
+    """Score `fitted` against `truth`, as they stand unless `align` is "rigid" or "similarity".
+
+    A success has every paired distance below `threshold`, by default a tenth of the truth's longest side.
+    """
+    _check_options(threshold, align)
+    ours, true = _checked(fitted, "the fitted shape"), _checked(truth, "the true shape")
+    if ours.points.shape[1] != true.points.shape[1]:
+        cause = f"is {ours.points.shape[1]}-D, but {true.source} is {true.points.shape[1]}-D"
+        raise DldError(cause, "Compare shapes of one kind", ours.source)
+    pairs = _present(ours) & _present(true) if len(ours) == len(true) else np.zeros(0, dtype=bool)
+    unpaired = "no point is present in both" if len(pairs) else f"the point counts differ ({len(ours)} and {len(true)})"
+    if align != "none":
+        if not pairs.any():
+            raise DldError(f"cannot be aligned to {true.source}: {unpaired}", "Leave out --align", ours.source)
+        move = procrustes(ours.points[pairs], true.points[pairs], scaling=align == "similarity")
+        ours = replace(ours, points=move(ours.points))
+
+    whole_ours, whole_true = _without_holes(ours), _without_holes(true)
+    there, back = distances_to(whole_true, whole_ours.points), distances_to(whole_ours, whole_true.points)
+    result = Evaluation(
+        chamfer=float(there.mean() + back.mean()) / 2,
+        hausdorff=float(max(there.max(), back.max())),
+        threshold=THRESHOLD_SHARE * longest_side(whole_true.points) if threshold is None else float(threshold),
+        align=align,
+    )
+    if not pairs.any():
+        return replace(result, note=f"No paired metrics: {unpaired}.")
+    distances = np.linalg.norm(ours.points[pairs] - true.points[pairs], axis=1)
+    nearest = KDTree(whole_true.points).query(ours.points[pairs])[0]
+    return replace(
+        result,
+        max_distance=float(distances.max()),
+        mean_distance=float(distances.mean()),
+        rms_distance=float(np.sqrt(np.mean(distances**2))),
+        accuracy=float(np.mean(distances <= nearest * (1 + TIE))),
+        success=bool(distances.max() < result.threshold),
+    )
+
+
+def _check_options(threshold: float | None, align: str) -> None:
+    if threshold is not None and not 0 < threshold < math.inf:
+        raise UsageError(f"--threshold is {threshold}", "Give a distance above 0, in the files' units")
+    if align not in ALIGNMENTS:
+        raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
+
+
+def _checked(value: Shape | Surface | ArrayLike, source: str) -> Shape:
+    shape = as_shape(value, source=source)
+    missing = int(np.count_nonzero(~_present(shape)))
+    if missing == len(shape):
+        raise DldError("has no point with coordinates", "Give a shape whose points are placed", shape.source)
+    if missing:
+        warn(f"{missing} of its {len(shape)} points are missing, and are left out of every metric.", shape.source)
+    return shape
+
+
+def _present(shape: Shape) -> Array:
+    return np.asarray(np.isfinite(shape.points).all(axis=1))
+
+
+def _without_holes(shape: Shape) -> Shape:
+    """The shape without its missing points and the faces that use them."""
+    present = _present(shape)
+    faces = None if shape.faces is None else (np.cumsum(present) - 1)[shape.faces[present[shape.faces].all(axis=1)]]
+    return as_shape(shape.points[present], faces)

@@ -1,0 +1,69 @@
+"""Scale, rotation and translation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+
+ALIGNMENTS = ("similarity", "rigid", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Similarity:
+    """The map `scale * points @ rotation.T + translation`. A rotation with determinant -1 gives a mirror image."""
+
+    scale: float
+    rotation: Array
+    translation: Array
+
+    @classmethod
+    def identity(cls, dimension: int) -> "Similarity":
+        return cls(1.0, np.eye(dimension), np.zeros(dimension))
+
+    def __call__(self, points: Array) -> Array:
+        return points @ (self.scale * self.rotation.T) + self.translation
+
+    def after(self, first: "Similarity") -> "Similarity":
+        return Similarity(self.scale * first.scale, self.rotation @ first.rotation, self(first.translation))
+
+    def inverse(self) -> "Similarity":
+        return Similarity(1 / self.scale, self.rotation.T, -self.translation @ self.rotation / self.scale)
+
+    def turn_and_side(self) -> tuple[Array, bool]:
+        """A proper rotation, and whether x is negated before it."""
+        mirrored = bool(np.linalg.det(self.rotation) < 0)
+        return self.rotation @ mirror_matrix(len(self.rotation), mirrored), mirrored
+
+
+def best_rotation(covariance: Array) -> Array:
+    """The proper rotation R that maximises trace(covariance.T @ R) (Umeyama 1991). Takes stacks too."""
+    left, _, right = np.linalg.svd(covariance)
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
+    return left @ right
+
+
+def procrustes(
+    source: Array,
+    target: Array,
+    weights: Array | None = None,
+    scale_range: tuple[float, float] = (0, np.inf),
+    *,
+    scaling: bool = True,
+) -> Similarity:
+    """The least-squares similarity that takes row i of `source` to row i of `target`."""
+    share = np.full(len(source), 1 / len(source)) if weights is None else weights / weights.sum()
+    source_centre, target_centre = share @ source, share @ target
+    centred = source - source_centre
+    weighted = centred * share[:, None]
+    covariance = (target - target_centre).T @ weighted
+    rotation = best_rotation(covariance)
+    spread = float(np.vdot(weighted, centred))
+    scale = float(np.vdot(covariance, rotation)) / spread if scaling and spread > 0 else 1.0
+    scale = min(max(scale, scale_range[0]), scale_range[1])
+    return Similarity(scale, rotation, target_centre - scale * rotation @ source_centre)
+
+
+def mirror_matrix(dimension: int, mirrored: bool | int) -> Array:
+    """Negates x if `mirrored`."""
+    return np.diag([-1.0 if mirrored else 1.0] + [1.0] * (dimension - 1))

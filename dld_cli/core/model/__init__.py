@@ -1,0 +1,5 @@
+"""The model: its training and checks, and its forms at several resolutions."""
+
+from dld_cli.core.model.shape_model import ShapeModel
+
+__all__ = ["ShapeModel"]

@@ -1,0 +1,159 @@
+"""A model at several resolutions, prepared once and shared by all its fits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from dld_cli.core.geometry.clusters import FINEST_CLUSTERS, areas, cluster, principal_frames
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.tiles import padded, table, tile_order
+from dld_cli.core.model.edges import EdgePrior
+from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.symmetry import symmetries
+
+COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
+NEIGHBOURS = 8
+MOST_EXEMPLARS = 80  # more find rare shapes more often, and lengthen every search
+MOST_MODES = 200  # the M-step grows with their square; later ones keep a weight of zero
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The model averaged over clusters: `basis` as in `kernels.states`, and each cluster's share of the surface."""
+
+    basis: Array
+    shares: Array
+    counts: Array  # each cluster's share of the model's points
+    spacing: float
+
+    @property
+    def size(self) -> int:
+        return len(self.shares)
+
+    @property
+    def vectors(self) -> Array:
+        """The basis with one row for the mean and one a mode."""
+        return self.basis.reshape(-1, 3 * self.basis.shape[1])
+
+    def coarser(self, points: Array, count: int, rounds: int) -> tuple["Level", Array]:
+        """This level, whose mean is `points`, in `count` clusters; and their centres."""
+        clusters = cluster(points, self.shares, count, rounds)
+        return Level(
+            clusters.average(self.basis, self.shares),
+            clusters.weights,
+            np.bincount(clusters.labels, self.counts),
+            clusters.spacing,
+        ), clusters.centres
+
+    def instances(self, coefficients: Array) -> Array:
+        """(H, K) coefficients to (H, size, 3) shapes."""
+        shapes = self.vectors[0] + coefficients.astype(np.float32) @ self.vectors[1 : coefficients.shape[1] + 1]
+        return shapes.reshape(len(coefficients), 3, -1)[..., : self.size].swapaxes(1, 2).astype(np.float64)
+
+
+class Pyramid:
+    """In its frame the mean is centred and has a root-mean-square radius of one.
+
+    Point i of `full` and of `mean` is the model's point `order[i]`. Holds no reference to the model.
+    """
+
+    def __init__(self, model: ShapeModel) -> None:
+        count, self.dimension = model.mean.shape
+        self.modes = min(len(model.variances), MOST_MODES)
+        self.order = tile_order(model.mean)
+        self.columns = np.argsort(self.order)  # where each of the model's points went
+        centred = (model.mean[self.order] - model.mean.mean(axis=0)) / model.size
+        distances, self.neighbours = nearest(centred, centred, NEIGHBOURS + 1, tiled=True)
+        shares = areas(distances[:, -1], self.dimension)
+        centre, spreads, _ = principal_frames(model.mean[self.order], shares)
+        radius = np.linalg.norm(spreads)
+        self.frame = Similarity(float(1 / radius), np.eye(self.dimension), -centre / radius)
+        self.mean = self.frame(model.mean[self.order])
+        spacing = float(shares @ distances[:, min(2, count - 1)] * model.size / radius)
+
+        deviations = np.sqrt(model.variances[: self.modes]) / radius
+        columns = np.pad(self.order, (0, padded(count) - count), "edge")
+        basis = table(3 * (self.modes + 1), len(columns))
+        basis[: self.dimension] = self.frame(model.mean)[columns].T
+        for mode, deviation in enumerate(deviations):
+            rows = basis[3 * mode + 3 :][: self.dimension]
+            np.multiply(model.modes[mode].take(columns, axis=0).T, deviation, out=rows)
+        self.full = Level(basis, shares, np.full(count, 1 / count), spacing)
+        self.levels = self._levels()
+        self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
+        self.residual = _left_out_residual(model) / float(radius)
+
+    def _levels(self) -> list[Level]:
+        """Coarsest first, each with twice the clusters of the one before."""
+        finest, points = self.full, self.mean
+        if finest.size > FINEST_CLUSTERS:
+            finest, points = finest.coarser(points, FINEST_CLUSTERS, rounds=1)
+        return [
+            *(finest.coarser(points, count, rounds=2)[0] for count in COARSE_CLUSTERS if count < 0.75 * finest.size),
+            finest,
+        ]
+
+    @cached_property
+    def edges(self) -> EdgePrior:
+        level = self.level(128)
+        return EdgePrior.of(level.basis, level.instances(self.exemplars))
+
+    @cached_property
+    def symmetries(self) -> Array:
+        level = self.level(256)
+        return symmetries(level.basis[: self.dimension, : level.size].T.astype(float), level.shares, level.spacing)
+
+    def level(self, clusters: int) -> Level:
+        """The coarsest level with about this many points, or the finest there is."""
+        return next((level for level in self.levels if level.size > 0.75 * clusters), self.levels[-1])
+
+    def user_vectors(self, vectors: Array) -> Array:
+        """One vector a point, in the model's own order and units."""
+        return vectors[self.columns, : self.dimension] / self.frame.scale
+
+    def level_indices(self, spacings: Array) -> Array:
+        """For each spacing, the level whose own is nearest."""
+        own = np.array([level.spacing for level in self.levels]) + 1e-12
+        return np.abs(np.log(np.reshape(spacings + 1e-12, (-1, 1)) / own)).argmin(axis=1)
+
+
+_prepared: WeakKeyDictionary[ShapeModel, dict[int, Pyramid]] = WeakKeyDictionary()
+
+
+def pyramid_of(model: ShapeModel, modes: int) -> Pyramid:
+    """The pyramid of the model's first `modes`, kept for as long as the model lives."""
+    known = _prepared.setdefault(model, {})
+    if modes not in known:
+        known[modes] = Pyramid(model.truncate(modes))
+    return known[modes]
+
+
+def _exemplars(scores: Array, deviations: Array) -> Array:
+    """The mean, then training shapes that differ as much as possible; draws from the model where they are unknown."""
+    if len(scores) == 0:
+        scores = np.random.default_rng(0).standard_normal((MOST_EXEMPLARS, len(deviations)))
+    scores = np.vstack([np.zeros(len(deviations)), scores])
+    chosen, gaps = [0], np.full(len(scores), np.inf)
+    while len(chosen) < min(len(scores), MOST_EXEMPLARS):
+        gaps = np.minimum(gaps, (((scores - scores[chosen[-1]]) * deviations) ** 2).sum(axis=1))
+        chosen.append(int(gaps.argmax()))
+    return scores[chosen]
+
+
+def _left_out_residual(model: ShapeModel) -> float:
+    """How far a new shape's points typically lie from the model's span, per coordinate.
+
+    With every mode kept, a training shape lies from the span of the others at one over the norm of its row in the
+    pseudo-inverse of the data, which the scores give in closed form.
+    """
+    count, modes = model.scores.shape
+    squares = model.discarded_variance
+    if modes and count == modes + 1:
+        squares += float(np.median((count - 1) ** 2 / (model.scores**2 / model.variances).sum(axis=1)))
+    elif count == 0 and modes and not squares:
+        squares = modes * float(model.variances[-1]) / 2  # the tail of a spectrum that falls with the cube of the rank
+    return float(np.sqrt(squares / model.mean.size))

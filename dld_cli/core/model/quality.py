@@ -1,0 +1,66 @@
+"""Compactness, generalisation and specificity (Davies 2002), computed on the training shapes' scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
+
+# These bound the work for a large training set. The first two leave the result exact up to 100 shapes.
+MOST_LEFT_OUT = 100
+REFITTED_MODES = 250  # weaker ones count in the error, but do not turn the modes when a shape is left out
+MOST_MODES = 100
+SAMPLES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class ModelQuality:
+    """Entry k of each curve is for the first k modes, from none. Distances are root-mean-square over the points."""
+
+    compactness: Array  # the share of the variance explained
+    generalisation: Array  # the mean distance from a shape to its projection on a model of the others
+    specificity: Array  # the mean distance from a random instance to the nearest training shape
+    left_out: int  # how many shapes took a turn
+
+
+def model_quality(whole: ShapeModel, modes: int, rng: np.random.Generator) -> ModelQuality:
+    """The curves up to `modes` modes. `whole` must have kept every mode, so that its scores are the aligned shapes."""
+    count = min(modes, len(whole.variances), MOST_MODES)
+    shapes = whole.scores * np.sqrt(whole.variances / len(whole.mean))  # a norm is now a root-mean-square distance
+    left_out = np.linspace(0, len(shapes) - 1, min(len(shapes), MOST_LEFT_OUT)).round().astype(int)
+    samples = rng.standard_normal((SAMPLES, count)) * np.sqrt(whole.variances[:count] / len(whole.mean))
+    with serial_blas():
+        return ModelQuality(
+            compactness=_running_sum(whole.explained[:count]),
+            generalisation=_left_out_errors(shapes, left_out, count).mean(axis=0),
+            specificity=_nearest_distances(shapes, samples),
+            left_out=len(left_out),
+        )
+
+
+def _left_out_errors(shapes: Array, left_out: Array, count: int) -> Array:
+    """Leaving a shape out takes one outer product from the scatter matrix, so no model is trained again."""
+    leading = shapes[:, :REFITTED_MODES]
+    scatter, stretch = leading.T @ leading, len(shapes) / (len(shapes) - 1)
+    errors = []
+    for row in left_out:
+        values, vectors = np.linalg.eigh(scatter - stretch * np.outer(leading[row], leading[row]))
+        weights = (leading[row] @ vectors) * (values > WEAKEST_MODE * scatter[0, 0])
+        remaining = shapes[row] @ shapes[row] - _running_sum(weights[::-1][:count] ** 2)
+        errors.append(stretch * np.sqrt(np.maximum(remaining, 0)))  # the others' mean lies that much farther off
+    return np.array(errors)
+
+
+def _nearest_distances(shapes: Array, samples: Array) -> Array:
+    squares = np.tile(np.vecdot(shapes, shapes), (len(samples), 1))
+    means = [np.sqrt(squares.min())]
+    for mode, weights in enumerate(samples.T[:, :, None]):
+        squares += weights * (weights - 2 * shapes[:, mode])
+        means.append(np.sqrt(np.maximum(squares.min(axis=1), 0)).mean())
+    return np.array(means)
+
+
+def _running_sum(values: Array) -> Array:
+    return np.concatenate([[0.0], np.cumsum(values)])

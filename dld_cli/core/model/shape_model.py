@@ -1,0 +1,133 @@
+"""The statistical shape model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array, Shape, as_shape, longest_side
+
+# A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
+WEAKEST_MODE = 1e-11
+# The largest cosine between directions that were at right angles before they were stored in float32.
+_ORTHOGONAL = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeModel:
+    """A Gaussian over shapes, in the training data's units.
+
+    `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
+    training shapes in standard deviations; B is 0 where they are unknown. `discarded_variance` is the sum over
+    the modes that were not kept.
+    """
+
+    mean: Array
+    modes: Array
+    variances: Array
+    scores: Array
+    faces: Array | None = None
+    discarded_variance: float = 0.0
+
+    @classmethod
+    def rigid(cls, points: Array, faces: Array | None) -> "ShapeModel":
+        """One shape, as a model with no modes."""
+        return cls(points, np.empty((0, *points.shape)), np.empty(0), np.empty((0, 0)), faces)
+
+    @property
+    def dimension(self) -> int:
+        return int(self.mean.shape[1])
+
+    @property
+    def size(self) -> float:
+        return longest_side(self.mean)
+
+    @property
+    def explained(self) -> Array:
+        """Each mode's share of the training set's whole variance."""
+        return self.variances / (self.variances.sum() + self.discarded_variance)
+
+    def instance(self, coefficients: ArrayLike) -> Array:
+        """The (M, D) shape with these leading weights, in standard deviations."""
+        weights = np.asarray(coefficients, dtype=np.float64)
+        count = len(weights)
+        return self.mean + np.einsum("k,kmd->md", weights * np.sqrt(self.variances[:count]), self.modes[:count])
+
+    def coefficients(self, points: Shape | ArrayLike) -> Array:
+        """The weights of the instance nearest to `points`, which are in the model's own frame and order."""
+        return np.tensordot(self.modes, self._own(points) - self.mean, 2) / np.sqrt(self.variances)
+
+    def project(self, points: Shape | ArrayLike) -> Array:
+        """That instance."""
+        return self.instance(self.coefficients(points))
+
+    def sample(self, count: int = 1, seed: int | np.random.Generator = 0) -> Array:
+        """(count, M, D) random instances."""
+        draws = np.random.default_rng(seed).standard_normal((count, len(self.variances)))
+        return self.mean + np.tensordot(draws * np.sqrt(self.variances), self.modes, 1)
+
+    def posterior(self, points: Mapping[int, ArrayLike] | Shape | ArrayLike, noise: float) -> "ShapeModel":
+        """The model given some of its points, seen in its own frame with this standard deviation a coordinate.
+
+        `points` maps rows to places, or is a whole shape with NaN for the unknown rows.
+        """
+        if not 0 < noise < np.inf:
+            raise DldError(f"the noise is {noise}", "Give a standard deviation above 0")
+        if isinstance(points, Mapping):
+            if not set(points) <= set(range(len(self.mean))):
+                raise DldError("a given row is not a point of the model", f"Give 0 to {len(self.mean) - 1}")
+            whole = np.full(self.mean.shape, np.nan)
+            whole[list(points)] = list(points.values())
+            return self.posterior(whole, noise)
+        offsets = self._own(points) - self.mean
+        known = np.isfinite(offsets).all(axis=1)
+        seen = self.modes[:, known].reshape(len(self.modes), -1) * (np.sqrt(self.variances)[:, None] / noise)
+        gains, axes = np.linalg.eigh(seen @ seen.T)
+        root = axes / np.sqrt(1 + gains.clip(0))  # of the weights' covariance
+        turn, deviations, _ = np.linalg.svd(np.sqrt(self.variances)[:, None] * root)
+        mean = self.instance(root @ (root.T @ (seen @ offsets[known].ravel())) / noise)
+        modes = np.tensordot(turn.T, self.modes, 1)
+        return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0])
+
+    def _own(self, points: Shape | ArrayLike) -> Array:
+        shape = as_shape(points, source="the shape")
+        if shape.points.shape != self.mean.shape:
+            cause = f"has the array shape {shape.points.shape}, and the model {self.mean.shape}"
+            raise DldError(cause, "Give the model's points, in order; `register` finds them on a scan", shape.source)
+        return shape.points
+
+    def truncate(self, count: int) -> "ShapeModel":
+        """The model with its first `count` modes."""
+        if count >= len(self.variances):
+            return self
+        return replace(
+            self,
+            modes=self.modes[:count],
+            variances=self.variances[:count],
+            scores=self.scores[:, :count],
+            discarded_variance=self.discarded_variance + float(self.variances[count:].sum()),
+        )
+
+
+def principal_axes(directions: Array) -> tuple[Array, Array, Array]:
+    """Orthonormal modes (K, N) and falling variances with the same Gaussian as standard normal `weights @ directions`.
+
+    The third result takes those weights to the new ones, as `weights @ change`. Directions (L, N) that are
+    orthogonal already keep their signs. Empty and redundant ones are dropped.
+    """
+    squares = np.vecdot(directions, directions)
+    if not squares.any():
+        raise DldError("has no variation: all its modes are empty", "Build the model again from shapes that differ")
+    order = np.argsort(-squares, kind="stable")[: np.count_nonzero(squares > WEAKEST_MODE * squares.max())]
+    if len(directions) <= directions.shape[1]:
+        modes = directions[order] / np.sqrt(squares[order])[:, None]
+        cosines = modes @ modes.T
+        if np.abs(cosines - np.eye(len(order))).max() < _ORTHOGONAL:
+            modes = np.linalg.inv(np.linalg.cholesky(cosines)) @ modes
+            return modes, squares[order], np.eye(len(directions))[:, order]
+    change, deviations, modes = np.linalg.svd(directions, full_matrices=False)
+    rank = np.count_nonzero(deviations**2 > WEAKEST_MODE * deviations[0] ** 2)
+    signs = np.sign(modes[np.arange(rank), np.abs(modes[:rank]).argmax(axis=1)])
+    return modes[:rank] * signs[:, None], deviations[:rank] ** 2, change[:, :rank] * signs

@@ -1,0 +1,134 @@
+"""Generalised Procrustes alignment and principal components."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.similarity import ALIGNMENTS, best_rotation, procrustes
+from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.checks import check_members, usual_faces
+from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
+from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
+
+ALIGNMENT_ROUNDS = 20
+ALIGNMENT_TOLERANCE = 1e-9  # of the mean's norm
+# Shapes that differ by less than this share of their size are copies, up to the precision of a float32 file.
+SMALLEST_DIFFERENCE = 2e-7
+
+
+def train(
+    shapes: Iterable[Shape | ArrayLike],
+    *,
+    faces: ArrayLike | None = None,
+    modes: int | None = None,
+    variance: float | None = None,
+    align: str = "similarity",
+) -> ShapeModel:
+    """Build a model from shapes in correspondence: a (B, M, D) array, or any sequence of (M, D) shapes.
+
+    `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
+    A shape that seems out of order, mirrored or far from the rest is named in a `DldWarning`, and still used.
+    """
+    _check_options(modes, variance, align)
+    members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
+    check_members(members)
+    with serial_blas():
+        warn_of_odd_shapes(members, align)
+        return _principal_model(members, modes, variance, align)
+
+
+def _principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+    stack = np.stack([member.points for member in members])
+    if align != "none":
+        align_in_place(stack, scaling=align == "similarity")
+    mean = stack.mean(axis=0)
+    stack -= mean
+    deviations = stack.reshape(len(stack), -1)
+
+    variances, directions = _spectrum(deviations)
+    if variances[0] <= (SMALLEST_DIFFERENCE * np.linalg.norm(mean - mean.mean(axis=0))) ** 2:
+        raise DldError(
+            "the training shapes are identical once aligned, so there is no variation to learn",
+            "Give shapes that differ",
+            members[0].source,
+        )
+    kept = _count_kept(variances, len(members), modes, variance)
+    basis, scores = _components(deviations, directions[:, :kept], variances[:kept])
+    return ShapeModel(
+        mean=mean,
+        modes=basis.reshape(kept, *mean.shape),
+        variances=variances[:kept],
+        scores=scores,
+        faces=usual_faces(members),
+        discarded_variance=float(variances[kept:].sum()),
+    )
+
+
+def align_in_place(stack: Array, *, scaling: bool) -> None:
+    """Generalised Procrustes alignment of a (B, M, D) stack.
+
+    The mean keeps the shapes' average size and, as far as they share one, their orientation and position.
+    """
+    centres = stack.mean(axis=1, keepdims=True)
+    stack -= centres
+    sizes = np.sqrt(np.einsum("bmd,bmd->b", stack, stack))
+    if scaling:
+        stack *= (sizes.mean() / sizes)[:, None, None]
+    as_given, mean = stack.mean(axis=0), stack[0].copy()
+    for _ in range(ALIGNMENT_ROUNDS):
+        _turn_towards(stack, mean)
+        previous, mean = mean, stack.mean(axis=0)
+        if np.linalg.norm(mean - previous) < ALIGNMENT_TOLERANCE * np.linalg.norm(mean):
+            break
+    _turn_towards(stack, procrustes(mean, as_given, scaling=False)(mean))
+    stack += centres.mean(axis=0)
+
+
+def _turn_towards(stack: Array, reference: Array) -> None:
+    for shape in stack:
+        shape[:] = shape @ best_rotation(reference.T @ shape).T
+
+
+def _spectrum(deviations: Array) -> tuple[Array, Array]:
+    """Falling variances and their directions among the shapes, (B, rank), through the smaller Gram matrix."""
+    count, width = deviations.shape
+    if count <= width:
+        values, vectors = np.linalg.eigh(deviations @ deviations.T)
+        values, vectors = values[::-1], vectors[:, ::-1]
+    else:
+        vectors, singular, _ = np.linalg.svd(deviations, full_matrices=False)
+        values = singular**2
+    return np.maximum(values[: count - 1], 0) / (count - 1), vectors
+
+
+def _components(deviations: Array, directions: Array, variances: Array) -> tuple[Array, Array]:
+    """Orthonormal modes (K, M·D), each with its largest entry positive, and the scores (B, K)."""
+    basis = (directions / np.sqrt(variances * (len(deviations) - 1))).T @ deviations
+    # Weak modes come out of the Gram matrix slightly skew; one Cholesky step squares them up.
+    basis = np.linalg.inv(np.linalg.cholesky(basis @ basis.T)) @ basis
+    signs = np.sign(basis[np.arange(len(basis)), np.abs(basis).argmax(axis=1)])
+    basis *= signs[:, None]
+    return basis, directions * signs * np.sqrt(len(deviations) - 1)
+
+
+def _count_kept(variances: Array, shape_count: int, modes: int | None, variance: float | None) -> int:
+    supported = int(np.count_nonzero(variances > WEAKEST_MODE * variances[0]))
+    if variance is not None:
+        return min(supported, int(np.searchsorted(np.cumsum(variances), variance * variances.sum())) + 1)
+    if modes is not None and modes > supported:
+        warn(f"{modes} modes were asked for, but {shape_count} shapes support only {supported}; keeping {supported}.")
+    return min(supported, modes or supported)
+
+
+def _check_options(modes: int | None, variance: float | None, align: str) -> None:
+    if modes is not None and variance is not None:
+        raise UsageError("--modes and --variance both limit the modes", "Give only one of them")
+    if modes is not None and modes < 1:
+        raise UsageError(f"--modes is {modes}", "Give 1 or more")
+    if variance is not None and not 0 < variance <= 1:
+        raise UsageError(f"--variance is {variance}", "Give a share above 0 and up to 1, such as 0.95")
+    if align not in ALIGNMENTS:
+        raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")

@@ -1,0 +1,53 @@
+"""Carry landmarks from the model's mean to a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.model.shape_model import ShapeModel
+
+NEIGHBOURS = 8
+OFF_THE_MEAN = 0.03  # of the model's size, beyond the spacing of its points
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Each landmark moves with its nearest model point, and its offset turns with that point's neighbourhood."""
+
+    landmarks: Array  # (L, D); a missing one stays missing
+    rows: Array  # (L, NEIGHBOURS), nearest first
+    patches: Array  # the mean at those rows
+
+    @classmethod
+    def of(cls, model: ShapeModel, landmarks: Shape) -> "Transfer":
+        places = landmarks.points
+        if places.shape[1] != model.dimension:
+            cause = f"is {places.shape[1]}-D, but the model is {model.dimension}-D"
+            raise DldError(cause, "Place the landmarks on the model's mean", landmarks.source)
+        rows = np.array(
+            [np.argsort(((model.mean - place) ** 2).sum(axis=1), kind="stable")[:NEIGHBOURS] for place in places]
+        )
+        patches = model.mean[rows]
+        spacings = np.linalg.norm(patches[:, 1:3] - patches[:, :1], axis=2).mean(axis=1)
+        far = np.flatnonzero(np.linalg.norm(places - patches[:, 0], axis=1) > spacings + OFF_THE_MEAN * model.size)
+        if len(far):
+            warn(
+                f"{len(far)} of {len(places)} landmarks lie away from the model's mean, the first being number "
+                f"{far[0] + 1}. Place them on the shape that `dld sample MODEL` writes, and check RAS against LPS.",
+                landmarks.source,
+            )
+        return cls(places, rows, patches)
+
+    def onto(self, points: Array, mirrored: bool) -> Array:
+        """The (L, D) landmarks on a fit with these points."""
+        flip = mirror_matrix(self.landmarks.shape[1], mirrored)
+        carried = np.empty_like(self.landmarks)
+        for index, (place, patch, rows) in enumerate(
+            zip(self.landmarks @ flip, self.patches @ flip, self.rows, strict=True)
+        ):
+            local = procrustes(patch, points[rows])
+            carried[index] = points[rows[0]] + local(place) - local(patch[0])
+        return carried

@@ -1,0 +1,1 @@
+"""A scan made ready, with no model in sight."""

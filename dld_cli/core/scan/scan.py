@@ -1,0 +1,68 @@
+"""`prepare_scan`: all the work on a target that does not depend on the model."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.scan.clutter import Neighbourhoods, without_loose_points, without_supports
+from dld_cli.core.scan.points import check_extent, surface_points, thinned, usable_points
+from dld_cli.core.scan.view import View
+from dld_cli.core.tuning import CLEANING
+
+GRID = 1e-5  # of the scan's size: points closer than this coincide
+FARTHEST = 1e6  # strays are brought in to here, where float32 can still square them
+
+
+class Scan:
+    """A target, cleaned and ordered, and the ways in which it can be seen. Any number of fitters may share it."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.points = shape, usable_points(shape)
+        sample = thinned(surface_points(shape, self.points))
+        check_extent(sample, shape.source)
+        middle = np.median(sample, axis=0)
+        distances = np.linalg.norm(sample - middle, axis=1)
+        unit = np.median(distances[distances > GRID * np.quantile(distances, 0.95)])
+        self._frame = Similarity(float(1 / unit), np.eye(len(middle)), -middle / unit)
+        sample = _without_repeats(np.clip((sample - middle) / unit, -FARTHEST, FARTHEST))
+        self._raw = Neighbourhoods.of(sample[tile_order(np.clip(sample, -8, 8))])
+        # The second pass takes chance clumps that the first leaves stranded.
+        self._solid = without_loose_points(without_loose_points(self._raw))
+        self._clean = without_supports(self._solid)
+        self.has_support = self._clean is not self._solid
+        self.has_surface = bool(
+            len(self._clean.points) >= CLEANING.fewest and np.median(self._clean.thickness) <= CLEANING.thickest
+        )
+        self.surface = self._view(self._clean, self._clean.areas)
+
+    @cached_property
+    def surface_with_support(self) -> View:
+        """For an object that has a flat side of its own."""
+        return self._view(self._solid, self._solid.areas)
+
+    @cached_property
+    def scatter(self) -> View:
+        """Every point counts alike, and only far strays are left out."""
+        near = self._raw.without(np.linalg.norm(self._raw.points, axis=1) > CLEANING.stray_width)
+        return self._view(near, np.full(len(near.points), 1 / len(near.points)))
+
+    def _view(self, near: Neighbourhoods, weights: Array) -> View:
+        return View(near, weights, self._raw.points, self._frame)
+
+
+def prepare_scan(shape: Shape | ArrayLike) -> Scan:
+    """Make a `Shape`, or an (N, D) array, ready for `Fitter.fit`."""
+    with serial_blas():
+        return Scan(as_shape(shape, source="the target"))
+
+
+def _without_repeats(points: Array) -> Array:
+    """One point of those that coincide, which would otherwise make their neighbourhood look dense."""
+    cells = np.rint(points / GRID).astype(np.int64) @ (1, 0x3779B97F4A7C15, 0x2545F4914F6CDD1D)[: points.shape[1]]
+    kept = np.unique(cells, return_index=True)[1]
+    return points[np.sort(kept)] if len(kept) > points.shape[1] else points

@@ -1,0 +1,23 @@
+"""Which sides are searched. A mirror image is a pose whose rotation has determinant -1, and needs no other care."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import mirror_matrix
+from dld_cli.core.search.scores import Found
+from dld_cli.core.search.starts import Starts
+
+
+def sides(dimension: int, both: bool) -> Array:
+    return np.array([mirror_matrix(dimension, mirrored) for mirrored in range(1 + both)])
+
+
+def other_side(search: Callable[[Starts], Found], starts: Starts, found: Found) -> list[tuple[Array, float]]:
+    """The best mirror image and its lag, where those were not searched. It costs a search, so a tight fit has none."""
+    if len(starts.sides) > 1 or found.is_tight:
+        return []
+    other = search(replace(starts, sides=sides(starts.mixture.pyramid.dimension, both=True)[1:]))
+    return [(other.state, other.cost - found.cost)]

@@ -1,0 +1,139 @@
+"""Where a search begins.
+
+An exemplar and the scan are each taken whole or cut down. Laying the principal frame of one on that of the other gives
+position and scale outright, and the orientation up to a few turns.
+"""
+
+from dataclasses import dataclass
+from itertools import permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.geometry.clusters import principal_frames
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import best_rotation
+from dld_cli.core.model.pyramid import Level
+from dld_cli.core.solve.mixture import Mixture
+from dld_cli.core.solve.states import as_states
+from dld_cli.core.tuning import Overlap, Round
+
+CLUSTERS = 128
+
+
+class Frames(NamedTuple):
+    centres: Array
+    spreads: Array
+    axes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """`sides` holds the identity, a reflection or both. Every start is made through each, and EM keeps its side."""
+
+    mixture: Mixture
+    rng: np.random.Generator
+    sides: Array
+    turning: bool  # whether other orientations than the scan's own are tried
+
+    def on_surface(self, plan: Round) -> Array:
+        pyramid, cluttered = self.mixture.pyramid, plan.overlap is Overlap.CLUTTERED
+        level, resolution = pyramid.level(CLUSTERS), self.mixture.view.at(CLUSTERS)
+        chosen = np.arange(plan.cuts or len(pyramid.exemplars)) % len(pyramid.exemplars)
+        shapes = level.instances(pyramid.exemplars)[chosen, :, : pyramid.dimension]
+        kept = self._cuts(shapes, 0.12) if plan.cuts else np.ones(shapes.shape[:2])
+        kept[: plan.cuts // 2 * cluttered] = 1
+        ours = Frames(*principal_frames(shapes, level.shares * kept))
+        scans = np.repeat(resolution.centres[None], plan.cuts if cluttered else 1, axis=0)
+        kept = self._cuts(scans, 0.3) if cluttered else np.ones(scans.shape[:2])
+        theirs = Frames(*principal_frames(scans, resolution.weights * kept))
+
+        given = (
+            theirs.axes.swapaxes(1, 2)[:, None] @ (self.mixture.view.frame.rotation @ self.sides) @ ours.axes[:, None]
+        )
+        kinds = [(given, int(plan.starts * (self.mixture.tuning.as_given if self.turning else 1)))]
+        if self.turning:
+            turns = self._on_each_side(right_angle_turns(pyramid.dimension))[None]
+            if plan.random_turns:
+                extra = best_rotation(self.rng.standard_normal((len(chosen), *turns.shape[1:])))
+                turns = np.concatenate([np.broadcast_to(turns, extra.shape), extra @ turns], axis=1)
+            kinds.append((turns, plan.starts))
+        return self._with_landmarks([self._paired(ours, theirs, pyramid.exemplars[chosen], *kind) for kind in kinds])
+
+    def in_scatter(self) -> Array:
+        """Every exemplar as the scan lies, and a few all the way round. Outliers widen a scan, so some are small."""
+        dimension, exemplars = self.mixture.pyramid.dimension, self.mixture.pyramid.exemplars
+        if dimension == 2:
+            angles = np.radians(np.arange(0, 360, 15))
+            turns = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
+        else:
+            turns = best_rotation(self.rng.standard_normal((160, 3, 3)))
+        pairs = [(self.mixture.view.frame.rotation, exemplar) for exemplar in exemplars]
+        pairs += [(turn, exemplar) for turn in turns for exemplar in exemplars[:4] if self.turning]
+        rotations, coefficients = map(np.array, zip(*pairs, strict=True))
+        ones, origins = np.ones(len(pairs)), np.zeros((len(pairs), dimension))
+        return self._with_landmarks(
+            [
+                as_states(size * ones, rotations @ side, origins, coefficients)
+                for size in (1, 0.65)
+                for side in self.sides
+            ]
+        )
+
+    def _on_each_side(self, turns: Array) -> Array:
+        return np.concatenate([turns @ side for side in self.sides])
+
+    def _with_landmarks(self, states: list[Array]) -> Array:
+        landmarks, dimension = self.mixture.bounds.landmarks, self.mixture.pyramid.dimension
+        if landmarks and len(landmarks.columns) >= dimension:
+            places, weights = landmarks.places[:, :dimension], np.ones(len(landmarks.places))
+            states = [*states, *(laid_on(self.mixture, landmarks.level, places, weights, side) for side in self.sides)]
+        return np.vstack(states)
+
+    def _cuts(self, points: Array, least: float) -> Array:
+        """(T, N) weights for (T, N, D) sets. Each keeps an end, a middle, all but a ball, or a ball."""
+        (count, size, _), rng = points.shape, self.rng
+        centred = (points - points.mean(axis=1, keepdims=True)).astype(np.float32)
+        # Mostly across the long axis, where things break and scanners stop.
+        height = (centred @ (rng.standard_normal((count, 1, size), np.float32) @ centred).swapaxes(1, 2))[..., 0]
+        offsets = centred - centred[np.arange(count), rng.integers(size, size=count), None]
+        distance = np.einsum("tnd,tnd->tn", offsets, offsets)
+        kind = rng.integers(4, size=(count, 1))
+        keys = np.where(kind < 2, height, np.where(kind == 2, -distance, distance))
+        kept = least + (0.92 - least) * np.sqrt(rng.random((count, 1)))
+        start = np.where(kind == 1, rng.random((count, 1)) * (1 - kept), 0)
+        bounds = np.take_along_axis(np.sort(keys), (np.hstack([start, start + kept]) * size).astype(int), axis=1)
+        return ((keys >= bounds[:, :1]) & (keys <= bounds[:, 1:])) + 1e-6
+
+    def _paired(self, ours: Frames, theirs: Frames, coefficients: Array, turns: Array, count: int) -> Array:
+        """Frame i on frame i (or the only one), by each of (T, R, D, D) turns: the `count` whose spreads agree best."""
+        own = np.arange(len(ours.centres)) % len(theirs.centres)
+        radii = np.linalg.norm(theirs.spreads[own], axis=1) + 1e-9
+        scales = np.clip(radii / (np.linalg.norm(ours.spreads, axis=1) + 1e-9), *self.mixture.bounds.scale)
+        spreads = scales[:, None] * ours.spreads
+        # The squared distance between the square roots of the two covariances, over the scan's own.
+        shared = np.einsum("ti,trij,tj->tr", theirs.spreads[own], turns**2, spreads)
+        mismatch = ((spreads**2).sum(axis=1)[:, None] - 2 * shared) / radii[:, None] ** 2
+        pair, turn = np.unravel_index(np.argsort(mismatch.round(6), axis=None, kind="stable")[:count], mismatch.shape)
+        rotations = theirs.axes[own[pair]] @ turns[pair % len(turns), turn] @ ours.axes[pair].swapaxes(1, 2)
+        shifts = theirs.centres[own[pair]] - scales[pair, None] * np.einsum("hij,hj->hi", rotations, ours.centres[pair])
+        return as_states(scales[pair], rotations, shifts, coefficients[pair])
+
+
+def laid_on(mixture: Mixture, level: Level, places: Array, weights: Array, like: Array) -> Array:
+    """Every exemplar, with the level's points laid on `places`, on the same side as the orthogonal matrix `like`."""
+    exemplars, share = mixture.pyramid.exemplars, weights / weights.sum()
+    shapes = level.instances(exemplars)[..., : mixture.pyramid.dimension]
+    centres, centre = share @ shapes, share @ places
+    rotations = best_rotation(((places - centre) * share[:, None]).T @ shapes @ like.T) @ like
+    spreads = ((shapes - centres[:, None]) ** 2).sum(axis=2) @ share
+    scales = np.clip(np.sqrt(share @ ((places - centre) ** 2).sum(axis=1) / (spreads + 1e-12)), *mixture.bounds.scale)
+    shifts = centre - scales[:, None] * np.einsum("hij,hj->hi", rotations, centres)
+    return as_states(scales, rotations, shifts, exemplars)
+
+
+def right_angle_turns(dimension: int) -> Array:
+    """The rotations of a cube or a square."""
+    signs = np.array(list(product((1, -1), repeat=dimension)))
+    turns = np.eye(dimension)[list(permutations(range(dimension)))][:, None] * signs[:, None]
+    return turns[np.linalg.det(turns) > 0]

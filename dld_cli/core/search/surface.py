@@ -1,0 +1,144 @@
+"""The search on a surface: rounds of many starts, each thinned out as the resolution rises.
+
+Each round assumes less than the one before, and the search stops as soon as one hypothesis is clearly right.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.search.restarts import restarts, symmetric_poses
+from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
+from dld_cli.core.search.starts import Starts
+from dld_cli.core.solve.coarse import improve
+from dld_cli.core.solve.mixture import Mixture
+from dld_cli.core.solve.states import rotations_of
+from dld_cli.core.tuning import Overlap, Round, Stage
+
+CLEAR_COVERAGE, CLEAR_EXPLAINED = 0.97, 0.99  # with a tight fit and a clear lead, these end the search
+UNCLUTTERED = 0.93  # below this share explained, parts of the scan are tried too
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The winners of all races so far, best first. `cluttered` marks those that were found under that assumption."""
+
+    mixture: Mixture
+    states: Array
+    scores: Scores
+    cluttered: Array
+
+    @classmethod
+    def of(cls, mixture: Mixture, states: Array, overlap: Overlap, earlier: "Candidates | None" = None) -> "Candidates":
+        scores = np.array(score(mixture, states, 1024, mixture.tuning.stages[-1].modes))
+        if len(mixture.pyramid.symmetries):  # the scan's own orientation breaks a tie
+            scores[0] -= mixture.tuning.symmetric_noise * _is_as_given(mixture, states)
+        cluttered = np.full(len(states), overlap is Overlap.CLUTTERED)
+        if earlier:
+            states, scores = np.vstack([earlier.states, states]), np.hstack([earlier.scores, scores])
+            cluttered = np.concatenate([earlier.cluttered, cluttered])
+        order = np.argsort(scores[0], kind="stable")
+        return cls(mixture, states[order], Scores(*scores[:, order]), cluttered[order])
+
+    def overlap(self, row: int = 0) -> Overlap:
+        if self.cluttered[row]:
+            return Overlap.CLUTTERED
+        return Overlap.FULL if self.scores.coverage[row] > self.mixture.tuning.whole else Overlap.PARTIAL
+
+    @property
+    def is_tight(self) -> bool:
+        return is_tight(self.mixture, self.states[0], self.scores.residual[0])
+
+    @property
+    def explains_scan(self) -> bool:
+        return bool(self.scores.explained[0] > UNCLUTTERED) and self.is_tight
+
+    @property
+    def is_clear(self) -> bool:
+        if self.scores.coverage[0] <= CLEAR_COVERAGE or self.scores.explained[0] <= CLEAR_EXPLAINED:
+            return False
+        lags = (lag for _, lag in rivals(self.mixture, self.states, self.scores.cost))
+        return self.is_tight and min(lags, default=np.inf) > self.mixture.tuning.clear_lead
+
+    def found(self, stages: tuple[Stage, ...]) -> Found:
+        iterations = sum(self.mixture.bounds.capped(stage.iterations) for stage in stages)
+        others = rivals(self.mixture, self.states, self.scores.cost)
+        return Found(self.states[0], self.overlap(), float(self.scores.cost[0]), self.is_tight, iterations, others)
+
+
+def search(starts: Starts) -> Found:
+    for best in _rounds(starts):
+        if best.is_clear:
+            break
+    return best.found(starts.mixture.tuning.stages)
+
+
+def resume(mixture: Mixture, state: Array) -> Found:
+    """No search: one given state, improved under each assumption about the scan, and the best of those."""
+    stage, best = mixture.tuning.stages[-1]._replace(heat=2.0), None
+    for overlap in Overlap:
+        best = Candidates.of(mixture, improve(mixture, state[None], stage, overlap), overlap, best)
+        if best.is_clear or (best.explains_scan and overlap is Overlap.PARTIAL):
+            break
+    assert best
+    return best.found((stage,))._replace(rivals=[])
+
+
+def _rounds(starts: Starts) -> Iterator[Candidates]:
+    """The candidates after each round."""
+    tuning = starts.mixture.tuning
+    best = _round(starts, tuning.whole_round, None)
+    if starts.turning and len(poses := symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]):
+        # Only fine detail tells these apart, so none drops out early.
+        best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
+    yield best
+    if best.overlap() is Overlap.FULL:
+        yield (best := _restarted(best, min(1, tuning.restarts)))
+    if tuning.partial_round:
+        yield (best := _restarted(_round(starts, tuning.partial_round, best), tuning.restarts))
+    if tuning.cluttered_round and not best.explains_scan:
+        best = _restarted(_round(starts, tuning.cluttered_round, best), tuning.restarts)
+        if best.cluttered[0]:  # such a fit finds the object, but cannot reach for a limb
+            best = _restarted(best, min(1, tuning.restarts), Overlap.PARTIAL)
+        yield best
+    if tuning.wide_round and not best.explains_scan and best.scores.coverage[0] < tuning.whole:
+        yield _restarted(_round(starts, tuning.wide_round, best), tuning.restarts)
+
+
+def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidates:
+    return _race(starts.mixture, starts.on_surface(plan), plan.survivors, plan.overlap, earlier)
+
+
+def _restarted(best: Candidates, most: int, overlap: Overlap | None = None) -> Candidates:
+    """Races of other shapes in the two best poses, for as long as that pays."""
+    mixture, tuning = best.mixture, best.mixture.tuning
+    for _ in range(most):
+        before, cost = best, best.scores.cost
+        for row in distinct(mixture, before.states, cost, 2, tuning.other_pose):
+            if cost[row] <= cost[0] + 4 * tuning.clear_lead:
+                states = restarts(mixture, before.states[row])
+                best = _race(mixture, states, tuning.restart_survivors, overlap or before.overlap(row), best)
+        if best.scores.cost[0] > cost[0] - tuning.clear_lead / 5:
+            break
+    return best
+
+
+def _race(
+    mixture: Mixture, states: Array, survivors: tuple[int, ...], overlap: Overlap, earlier: Candidates | None
+) -> Candidates:
+    """Successive halving: the best distinct states go on to each finer stage."""
+    clusters, modes, fineness = 64, 16, 1.4
+    for stage, count in zip(mixture.tuning.stages, survivors, strict=True):
+        cost = score(mixture, states, clusters, modes, fineness, overlap is not Overlap.PARTIAL).cost
+        states = improve(mixture, states[distinct(mixture, states, cost, count, mixture.tuning.near)], stage, overlap)
+        clusters, modes, fineness = stage.clusters, stage.modes, 2.0
+    return Candidates.of(mixture, states, overlap, earlier)
+
+
+def _is_as_given(mixture: Mixture, states: Array) -> Array:
+    """Which states leave the model within 20° of the target's own orientation."""
+    dimension = mixture.pyramid.dimension
+    traces = np.einsum("hij,ij->h", rotations_of(states)[:, :dimension, :dimension], mixture.view.frame.rotation)
+    return traces > dimension - 2 + 2 * np.cos(np.radians(20))

@@ -1,0 +1,39 @@
+"""What a method finds, before it is judged."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import Similarity
+
+Progress = Callable[[str, float], None]  # the stage's name, and the share of the fit that is done
+Trace = Callable[[Array, float, float], None]  # the points, σ and the objective after an iteration, in the user's units
+
+
+class Watchers(NamedTuple):
+    progress: Progress
+    trace: Trace | None = None
+
+
+class Rival(NamedTuple):
+    """Another answer that was tried. `lag` is how much worse it fits, in logarithms of the gaps that it leaves."""
+
+    pose: Similarity
+    coefficients: Array
+    lag: float
+    allowed: bool = True  # a mirror image that was not asked for is not
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """In the user's units."""
+
+    pose: Similarity
+    coefficients: Array
+    sigma: float
+    iterations: int
+    converged: bool
+    resolved: dict[str, Any] = field(default_factory=dict)  # the settings that the method chose itself
+    displacement: Array | None = None  # (M, D) beyond the model's span, in the model's frame
+    rivals: tuple[Rival, ...] = ()

@@ -1,0 +1,60 @@
+"""`--refine`: a smooth displacement beyond the model's span."""
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.solve.linear import shape_of
+from dld_cli.core.solve.matching import Matcher
+
+ITERATIONS = 24
+STIFFNESS = (30.0, 1.0)  # first and last; softer follows noise
+LINKS = 6  # neighbours that each point is tied to
+TETHER = 0.003  # ties the field to zero where it has no matches, so that the system is never singular
+SOLVER_STEPS = 8  # each solve starts from the last, so a few steps keep up with the EM loop
+
+
+def refine(match: Matcher, state: Array, mixing: Array) -> Array:
+    """The (M, D) displacement, under a membrane that softens as the matches sharpen. Unseen points hold it at 0."""
+    mixture, pyramid = match.mixture, match.mixture.pyramid
+    shape, membrane = shape_of(pyramid, state), Membrane(pyramid.neighbours)
+    field = change = np.zeros_like(shape)
+    for stiffness in np.geomspace(*STIFFNESS, mixture.bounds.capped(ITERATIONS)):
+        mass, pull, state, mixing, _ = match(shape + field, state, mixing)
+        count = 1 / (mass @ mass + 1e-12)
+        weights, loads = count * mass * match.seen + 1 - match.seen, count * (pull + mass * field) * match.seen
+        change = membrane.solve(weights, loads, stiffness, field) - field + mixture.tuning.fine_momentum * change
+        field = field + change
+    return pyramid.user_vectors(field.T)
+
+
+class Membrane:
+    """The Laplacian of the neighbour graph."""
+
+    def __init__(self, neighbours: Array) -> None:
+        from scipy import sparse  # slow to import, and only `--refine` needs it
+
+        count, linked = len(neighbours), neighbours[:, 1 : LINKS + 1]
+        rows = np.repeat(np.arange(count), linked.shape[1])
+        links = sparse.csr_array((np.full(linked.size, 0.5), (rows, linked.ravel())), (count, count))
+        links = links + links.T
+        self.diagonal = links.sum(axis=1) + TETHER
+        self.laplacian = (sparse.diags_array(self.diagonal) - links).tocsr()
+
+    def solve(self, weights: Array, loads: Array, stiffness: float, field: Array) -> Array:
+        """Improve the (3, M) `field` towards (W + stiffness · L) field = loads, by conjugate gradients."""
+
+        def apply(values: Array) -> Array:
+            return weights * values + stiffness * (self.laplacian @ values.T).T
+
+        scaling = 1 / (weights + stiffness * self.diagonal)
+        residual = loads - apply(field)
+        direction, previous = np.zeros_like(field), 1.0
+        for _ in range(SOLVER_STEPS):
+            energy = np.vdot(residual, scaling * residual)
+            if energy < 1e-30:
+                break
+            direction, previous = scaling * residual + energy / previous * direction, energy
+            response = apply(direction)
+            length = energy / np.vdot(direction, response)
+            field, residual = field + length * direction, residual - length * response
+        return field

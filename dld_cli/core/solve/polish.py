@@ -1,0 +1,83 @@
+"""The last run of EM, on every point of the model."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.kernels.newton import POSE_SIZE, advance
+from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
+from dld_cli.core.solve.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
+from dld_cli.core.solve.matching import SMALLEST_SIGMA, Matcher
+from dld_cli.core.solve.mixture import Mixture
+
+SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
+HESSIAN_POINTS, HESSIAN_AGE = 2048, 10  # the Hessian only steers, so a sample serves, and for several iterations
+
+
+class Step(NamedTuple):
+    state: Array
+    mixing: Array
+    objective: float
+    converged: bool
+
+
+def polish(match: Matcher, state: Array, edge_stiffness: float) -> Iterator[Step]:
+    """Gauss-Newton steps on shape and pose together, until they are small beside σ."""
+    mixture, mixing = match.mixture, match.shares
+    pyramid, modes, momentum = mixture.pyramid, mixture.pyramid.modes, mixture.tuning.fine_momentum
+    shape, change, bends = shape_of(pyramid, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
+    limit = min(max(400_000 // pyramid.full.size, 40), 200)  # a small model can afford to slide for longer
+    for iteration in range(1, mixture.bounds.capped(limit) + 1):
+        sigma, precision = np.sqrt(state[VARIANCE]), _precision(mixture, state)
+        mass, pull, state, mixing, objective = match(shape, state, mixing)
+        if iteration % HESSIAN_AGE == 1:
+            hessian = _hessian(mixture, shape, mass)
+        prior, gradient = _prior(mixture, state[COEFFICIENTS:], edge_stiffness)
+        gradient += precision * gradient_of(pyramid, shape, pull)
+        step = np.linalg.solve(precision * hessian + prior, gradient)
+
+        # The Hessian is a stale sample, so the step is cut back to the minimum of the true quadratic along it.
+        bent = bending(pyramid, step[:modes])
+        motion = float(((bent + pose_motion(shape, step[modes:])) ** 2).sum(axis=0) @ mass)
+        length = float(min(1.0, gradient @ step / (precision * motion + step @ prior @ step + 1e-300)))
+        change, bends = length * step + momentum * change, length * bent + momentum * bends
+        advance(state, modes, change, *mixture.bounds.scale)
+        shape = shape + bends
+
+        stride = state[SCALE] * length * np.sqrt(motion) / (1 - momentum) - SMALLEST_SIGMA
+        # σ falls without end on an exact fit, so an imperceptible step passes too.
+        converged = bool(iteration > 3 and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
+        yield Step(state, mixing, objective, converged)
+        if converged and stride < SETTLED * sigma and state[VARIANCE] > 0.95 * sigma**2:
+            return
+
+
+def _precision(mixture: Mixture, state: Array) -> float:
+    """The weight of the mean squared residual, in the model's frame, against the prior."""
+    count, gamma = len(mixture.view.points), mixture.bounds.gamma
+    if gamma is None:
+        return float(min(mixture.tuning.samples, count) * state[SCALE] ** 2 / state[VARIANCE])
+    return count / (max(gamma, 1e-12) * longest_side(mixture.pyramid.mean) ** 2)
+
+
+def _prior(mixture: Mixture, coefficients: Array, edge_stiffness: float) -> tuple[Array, Array]:
+    """The Hessian and the descent direction of the two priors: on the coefficients, and on the edges."""
+    strains, relief = mixture.pyramid.edges.linearised(coefficients)
+    hessian = np.diag(prior_stiffness(mixture))
+    hessian[: len(strains), : len(strains)] += edge_stiffness * (strains @ strains.T)
+    return hessian, np.concatenate([edge_stiffness * (strains @ relief) - coefficients, np.zeros(POSE_SIZE)])
+
+
+def _hessian(mixture: Mixture, shape: Array, mass: Array) -> Array:
+    """JᵀWJ for a step of `kernels.newton`, from points drawn evenly by their share of the matches."""
+    columns, weights = np.arange(len(mass)), mass
+    if len(mass) > HESSIAN_POINTS:
+        running = np.cumsum(mass)
+        columns = np.searchsorted(running, (np.arange(HESSIAN_POINTS) + 0.5) / HESSIAN_POINTS * running[-1])
+        weights = np.full(HESSIAN_POINTS, running[-1] / HESSIAN_POINTS)
+    rows = jacobian(mixture.pyramid, shape, columns) * np.sqrt(weights).astype(np.float32)
+    flat = rows.reshape(len(rows), -1)
+    hessian = (flat @ flat.T).astype(np.float64)
+    return hessian + 1e-4 * np.diag(hessian.diagonal())

@@ -1,0 +1,136 @@
+"""Every tuned number of the default method. After changing one, run `make bench QUICK=1`.
+
+Lengths are in radii: the root-mean-square distance of a surface from its centre. A spacing is the distance between
+neighbouring points or clusters.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Overlap(Enum):
+    """What a run of EM takes the scan to be."""
+
+    FULL = auto()  # the object: every model point is due its share of the matches
+    PARTIAL = auto()  # a part of it: model points may go unmatched
+    CLUTTERED = auto()  # the object among other surfaces, such as hair, which must not draw the model out
+
+
+class Stage(NamedTuple):
+    """One run of EM on a surface."""
+
+    clusters: int  # of the scan
+    modes: int
+    samples: float  # how many independent points the data count as, against the prior
+    heat: float = 1.2  # the first floor under σ, as a multiple of the last
+    iterations: int = 12
+
+
+class ScatterStage(NamedTuple):
+    """One run of EM in a scatter."""
+
+    entrants: int
+    modes: int
+    iterations: int
+    sigmas: tuple[float, float]  # the first and last floor under σ
+    balances: tuple[float, ...]  # balancing helps when every point is there and harms when not, so both are tried
+
+
+class Round(NamedTuple):
+    """One race from new starts. A larger one misses less and takes longer."""
+
+    overlap: Overlap
+    starts: int
+    cuts: int  # the cut-down exemplars that the starts are picked from; 0 for whole ones
+    survivors: tuple[int, int, int]  # into each stage
+    random_turns: bool = False
+
+
+@dataclass(frozen=True)
+class Tuning:
+    near: float = 0.08  # the one length: a point this near a surface lies on it. All others are multiples of it.
+
+    # The search. A round that is None is left out, and so is any mechanism whose number is 0.
+    stages: tuple[Stage, ...] = (Stage(128, 24, 40, heat=2.0), Stage(256, 40, 120), Stage(512, 80, 400))
+    last_stage: Stage = Stage(2048, 80, 800)
+    whole_round: Round = Round(Overlap.FULL, 600, 0, (64, 20, 6))
+    partial_round: Round | None = Round(Overlap.PARTIAL, 1500, 1200, (200, 40, 10))
+    cluttered_round: Round | None = Round(Overlap.CLUTTERED, 2000, 1200, (240, 48, 10), random_turns=True)
+    wide_round: Round | None = Round(Overlap.PARTIAL, 4000, 2400, (400, 60, 12), random_turns=True)
+    scatter_stages: tuple[ScatterStage, ...] = (
+        ScatterStage(2000, 6, 14, (0.25, 0.08), (0.0,)),
+        ScatterStage(40, 24, 16, (0.12, 0.04), (0.0, 0.9)),
+        ScatterStage(8, 200, 20, (0.07, 0.02), (0.0, 0.9)),
+    )
+    as_given: float = 1 / 6  # the share of starts that keep the scan's orientation, which is often right
+    symmetric_poses: int = 64  # tried, where the mean is nearly symmetric
+    restarts: int = 3  # the most times that the best poses are tried with other shapes
+    restart_survivors: tuple[int, int, int] = (32, 10, 3)
+    reaches: int = 12  # model points that try for each unexplained part of the scan, in a restart
+    whole: float = 0.9  # above this coverage, the whole model is taken to be in view
+    tight: float = 0.8  # of the expected residual; right fits lie at about half
+    clear_lead: float = 0.1  # in cost: a pose that is ahead by less is in doubt
+    symmetric_noise: float = 0.15  # in cost: a symmetric model's poses differ this much by chance
+
+    # The cost of a hypothesis.
+    backward_weight: float = 0.6  # less lets hair outvote a face; more shrinks the model into a fragment
+    coverage_weight: float = 0.15  # at 0, one patch of a huge model explains anything
+    prior_weight: float = 0.3  # of the squared coefficients, against one probe
+
+    # EM.
+    sigma_floor: float = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
+    momentum: float = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
+    balance: float = 0.5  # more finds a stray limb sooner, and is more easily misled
+    scale_stiffness: float = 30.0  # stops a blurred model from shrinking into the scan
+    landmark_weight: float = 0.05  # a landmark pulls like this share of the scan
+    omega_range: tuple[float, float] = (0.01, 0.8)
+    cluttered_omega: float = 0.98  # so high that a point on the model is half an outlier, and one beside it whole
+
+    # The polish.
+    samples: float = 450.0  # misfit is smooth along a surface, so more points than this bring no new evidence
+    fine_balance: float = 0.95  # near 1, the scan's density says where each point belongs
+    fine_momentum: float = 0.6
+    edge_stiffness: float = 150.0  # how many independent measurements the edge prior counts as
+    denser: float = 1.6  # the model's spacing over the scan's, above which point-to-plane steps pay
+
+    @property
+    def far(self) -> float:
+        """Wider gaps all count as a miss, so that clutter costs every hypothesis alike."""
+        return 3.75 * self.near
+
+    @property
+    def other_pose(self) -> float:
+        """The root-mean-square distance between two fits that are different answers."""
+        return 6.25 * self.near
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """What is taken for clutter in a scan. A neighbourhood's width is its radius over that of the densest ones."""
+
+    neighbours: int = 12
+    fewest: int = 200  # in a smaller set, local density says little
+    loose_width: float = 5.0  # past this a point is dropped, unless it lies flat
+    stray_width: float = 12.0  # and past this, always
+    flat: float = 0.04  # of a neighbourhood's variance, along its normal
+    thickest: float = 0.12  # of the same: a scan that is fuller than this has no planes to speak of
+    plane_share: float = 0.2  # of the surface, for a floor or table; the cut face of a bone is smaller
+    plane_thickness: float = 0.004
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Where a fit becomes doubtful and, for a pair, where it has failed."""
+
+    looseness: tuple[float, float] = (2.0, 4.0)  # the residual over the expected one
+    unclear_looseness: float = 0.95  # right fits are mostly well below 1; above, only a clear and whole one is trusted
+    unexplained: tuple[float, float] = (0.5, 0.75)  # hair or a neighbouring bone can be half of a scan
+    unseen: tuple[float, float] = (0.75, 0.9)
+    strain: tuple[float, float] = (2.6, 5.0)  # a new shape, projected on a model of few shapes, reaches 2.2
+    spread: float = 0.33
+    mirror_gain: float = 0.12  # in the search's cost
+    fewest_points: int = 10
+
+
+TUNING, CLEANING, LIMITS = Tuning(), Cleaning(), Limits()
