@@ -6,12 +6,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
 
 from dld_cli import __version__
-from dld_cli.cli import convert, evaluate, info, perturb, register, sample, train
 from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
@@ -22,13 +23,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("train")(reads_shapes(train.command))
-app.command("register")(reads_shapes(register.command))
-app.command("eval")(reads_shapes(evaluate.command))
-app.command("info")(reads_shapes(info.command))
-app.command("convert")(reads_shapes(convert.command))
-app.command("sample")(sample.command)
-app.command("perturb")(reads_shapes(perturb.command))
+COMMANDS = {name: name for name in ("build", "train", "register", "complete", "stats")} | {"eval": "evaluate"}
+COMMANDS |= {name: name for name in ("info", "convert", "sample", "perturb")}
+for _name, _module in COMMANDS.items():
+    if find_spec(f"dld_cli.cli.{_module}"):
+        _command = import_module(f"dld_cli.cli.{_module}").command
+        app.command(_name)(_command if _name == "sample" else reads_shapes(_command))
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""How shape differs across a set of specimens: the numbers behind `dld stats`."""
