@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from dld_cli.io.options import DECIMALS, ReadOptions, using
+from dld_cli.io.options import DECIMALS, SURFACES, ReadOptions, using
 
 
 def _options(
@@ -19,8 +19,18 @@ def _options(
         str | None, Option(metavar="|".join(DECIMALS), help="The decimal mark in tables; the other marks thousands.")
     ] = None,
     tps_scale: Annotated[bool, Option("--tps-scale", help="Multiply TPS landmarks by their SCALE.")] = False,
+    tps_curves: Annotated[
+        bool, Option("--tps-curves", help="Append a TPS specimen's curves to its landmarks.")
+    ] = False,
+    label: Annotated[
+        str | None, Option(metavar="1,2", help="The labels or segments of a volume to take. By default, all but 0.")
+    ] = None,
+    level: Annotated[float | None, Option(metavar="V", help="The threshold for a volume of intensities.")] = None,
+    surfaces: Annotated[
+        str | None, Option(metavar="|".join(SURFACES), help="Whether enclosed surfaces and loose specks count.")
+    ] = None,
 ) -> ReadOptions:
-    return ReadOptions.checked(columns, decimal, tps_scale)
+    return ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level, surfaces)
 
 
 def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:

@@ -26,13 +26,17 @@ def read_shape(
     columns: str | Sequence[str | int] | None = None,
     decimal: str | None = None,
     tps_scale: bool = False,
+    tps_curves: bool = False,
+    label: str | int | Sequence[str | int] | None = None,
+    level: float | None = None,
 ) -> Shape:
     """The one shape in a file. A missing point is a row of NaN.
 
     For a table, `columns` gives the coordinates by name or by number from 1, and `decimal` is "point" or "comma".
-    `tps_scale` multiplies TPS landmarks by their SCALE.
+    `tps_scale` multiplies TPS landmarks by their SCALE, and `tps_curves` appends their curves' points.
+    A volume gives the surface of the labels or named segments in `label`, or of the intensities from `level` up.
     """
-    options = ReadOptions.checked(columns, decimal, tps_scale)
+    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level)
     shapes = read_shapes(path, None if options == ReadOptions() else options)
     if len(shapes) > 1:
         raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
