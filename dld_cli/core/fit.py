@@ -33,6 +33,7 @@ class Fit:
     sigma: float
     outlier_fraction: float
     coverage: float
+    error_bound: float  # a mean distance from the true points that nine fits in ten stay under
     iterations: int
     converged: bool
     seconds: float

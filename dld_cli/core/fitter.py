@@ -98,6 +98,7 @@ class Fitter:
             sigma=estimate.sigma,
             outlier_fraction=evidence.outlier_fraction,
             coverage=evidence.coverage,
+            error_bound=evidence.error_bound,
             iterations=estimate.iterations,
             converged=estimate.converged,
             seconds=seconds,

@@ -30,6 +30,7 @@ class Evidence:
     strain: float  # the root mean square of the coefficients
     spread: float  # the largest standard deviation of a point's place, even if the seen ones were known
     points: int
+    error_bound: float  # in the target's units
 
 
 def explained_gap(mixture: Mixture, radius: float) -> float:
@@ -55,6 +56,8 @@ def gather(mixture: Mixture, estimate: Estimate, points: Array) -> Evidence:
     back = nearest(view.points, moved[sample], tiled=True)[0][:, 0]
     seen, shares = seen_share(back, max(tolerance, view.widest_gap)), pyramid.full.shares[sample]
     everything = view.everything[:: -(-len(view.everything) // (2 * PROBES))]
+    spread = posterior_spread(mixture, state, friction=1)
+    expected = float(np.hypot(spread, pyramid.residual * np.sqrt(pyramid.dimension)).mean())
     return Evidence(
         looseness=float(np.median(np.abs(heights[near]))) / mixture.expected_residual(radius),
         unexplained=float(resolution.weights @ ~explained),
@@ -63,6 +66,7 @@ def gather(mixture: Mixture, estimate: Estimate, points: Array) -> Evidence:
         hanging=float(np.quantile(back, FARTHEST)) / radius,
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
         strain=float(np.linalg.norm(estimate.coefficients) / np.sqrt(max(len(estimate.coefficients), 1))),
-        spread=float(posterior_spread(mixture, state, friction=1).max()),
+        spread=float(spread.max()),
         points=len(view.points),
+        error_bound=1.5 * expected * radius / view.frame.scale,
     )
