@@ -4,11 +4,12 @@ Each round assumes less than the one before, and the search stops as soon as one
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.states import SCALE
 from dld_cli.core.search.restarts import restarts, symmetric_poses
 from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.search.starts import Starts
@@ -76,10 +77,16 @@ def search(starts: Starts) -> Found:
 
 
 def resume(mixture: Mixture, state: Array) -> Found:
-    """No search: one given state, improved under each assumption about the scan, and the best of those."""
+    """No search: one given state, improved under each assumption about the scan, and the best of those.
+
+    It is also tried at its own size, since blur shrinks a model into a part of itself.
+    """
     stage, best = mixture.tuning.stages[-1]._replace(heat=2.0), None
+    size = float(np.clip(state[SCALE], *mixture.bounds.scale))
+    held = replace(mixture, bounds=replace(mixture.bounds, scale=(size, size)))
     for overlap in Overlap:
-        best = Candidates.of(mixture, improve(mixture, state[None], stage, overlap), overlap, best)
+        states = np.vstack([improve(one, state[None], stage, overlap) for one in (mixture, held)])
+        best = Candidates.of(mixture, states, overlap, best)
         if best.is_clear or (best.explains_scan and overlap is Overlap.PARTIAL):
             break
     assert best
