@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
-from dld_cli import read_shape, register
+from dld_cli import Fitter, read_shape
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
 
@@ -40,12 +40,14 @@ def test_jobs_change_neither_the_files_nor_the_messages(dld, hand_model, scans, 
 
 @pytest.mark.parametrize("fault", [ZeroDivisionError, MemoryError])
 def test_any_exception_in_a_fit_costs_one_row(dld, hand_model, scans, monkeypatch, fault):
-    def fragile(model, target, **options):
+    fit = Fitter.fit
+
+    def fragile(fitter, target, **options):
         if target.name == "h1":
             raise fault
-        return register(model, target, **options)
+        return fit(fitter, target, **options)
 
-    monkeypatch.setattr("dld_cli.batch.job.register", fragile)
+    monkeypatch.setattr("dld_cli.Fitter.fit", fragile)
     run = dld("register", hand_model, scans(3), "-o", "out", "--json")
     assert (run.code, ["error" in record for record in run.records]) == (1, [False, True, False])
 

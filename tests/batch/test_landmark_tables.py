@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from dld_cli import register
+from dld_cli import Fitter
 
 
 @pytest.fixture
@@ -13,13 +13,13 @@ def passed(samples, tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         shutil.copy(samples / "hands/scans/hand_21.csv", tmp_path / name)
     (tmp_path / "marks").mkdir()
-    indices = {}
+    indices, fit = {}, Fitter.fit
 
-    def watched(model, target, *, landmarks, **options):
+    def watched(fitter, target, *, landmarks, **options):
         indices[target.source] = list(landmarks)
-        return register(model, target, **options)
+        return fit(fitter, target, **options)
 
-    monkeypatch.setattr("dld_cli.batch.job.register", watched)
+    monkeypatch.setattr("dld_cli.Fitter.fit", watched)
     return indices
 
 

@@ -128,7 +128,7 @@ def test_a_fit_that_is_cut_short_leaves_no_trace(dld, files, monkeypatch, fault,
     def stop(*_, **__):
         raise fault
 
-    monkeypatch.setattr("dld_cli.batch.job.register", stop)
+    monkeypatch.setattr("dld_cli.Fitter.fit", stop)
     monkeypatch.delenv("DLD_DEBUG")
     before = files()
     run = dld("register", "hands.npz", "scan.csv", "-o", "old.ply")

@@ -66,7 +66,7 @@ def test_a_report_may_go_into_the_folder_that_the_batch_makes(register):
     ],
 )
 def test_outputs_are_checked_before_any_fit(register, monkeypatch, line, code, word):
-    monkeypatch.setattr("dld_cli.batch.job.register", pytest.fail)
+    monkeypatch.setattr("dld_cli.Fitter.fit", pytest.fail)
     before = set(Path().iterdir())
     run = register(line)
     assert (run.code, run.err.count("\n"), word in run.err) == (code, 1, True)
