@@ -7,6 +7,8 @@ from dld_cli.core.errors import DldError
 
 # Well above real use; the points alone are then 2.4 GB, and a closed mesh has two triangles a point.
 LIMITS = {"points": 100_000_000, "faces": 200_000_000, "unpacked bytes": 8 << 30}
+# A volume takes about six bytes a voxel while its surface is made, and the surface 400 bytes a point.
+LIMITS |= {"voxels": 1024**3, "points on a volume's surface": 20_000_000}
 
 _BLOCK_BYTES = 1 << 20
 
@@ -14,7 +16,7 @@ _BLOCK_BYTES = 1 << 20
 def check_limit(count: int, what: str) -> None:
     if count > LIMITS[what]:
         cause = f"claims {count:,} {what}, and the limit is {LIMITS[what]:,}"
-        raise DldError(cause, "Export it again if it is damaged; otherwise thin or split it")
+        raise DldError(cause, "Export it again if it is damaged; otherwise thin, crop or split it")
 
 
 def check_lines(path: Path, what: str, start: bytes = b"") -> None:

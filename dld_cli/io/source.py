@@ -11,6 +11,7 @@ from dld_cli.core.errors import DldError
 PathName = str | PathLike[str]
 
 COPY_AGAIN = "Copy or export the file again"
+GZIP_MARK = b"\x1f\x8b"
 
 # How a file that stands in for the real one begins, with the cause and the remedy.
 _STAND_INS = {
@@ -18,7 +19,6 @@ _STAND_INS = {
     b"/annex/objects/": ("is a git-annex pointer, not the data", "Run `git annex get`"),
     b"<!doctype html": ("is a web page, not the data", "Download the raw file"),
     b"<html": ("is a web page, not the data", "Download the raw file"),
-    b"\x1f\x8b": ("is compressed with gzip", "Unpack it first"),
 }
 
 
@@ -56,3 +56,5 @@ def _check(path: Path) -> None:
     for mark, (cause, remedy) in _STAND_INS.items():
         if start.lstrip().startswith(mark):
             raise DldError(cause, remedy)
+    if start.startswith(GZIP_MARK) and not path.name.lower().endswith((".nii", ".nii.gz")):
+        raise DldError("is compressed with gzip", "Unpack it first")
