@@ -41,6 +41,19 @@ def test_neighbours_are_those_of_a_kd_tree(size, dimension, count):
     assert all(len(set(row)) == len(row) for row in rows[:50])
 
 
+@pytest.mark.parametrize("levels", [1, 3, 10**9])
+@pytest.mark.parametrize(("size", "dimension"), [(1, 3), (17, 2), (1000, 3), (1024, 7)])
+def test_tiles_are_the_leaves_of_a_kd_tree(size, dimension, levels):
+    points = np.random.default_rng(size).integers(levels, size=(size, dimension)).astype(float)
+    order = tile_order(points)
+    assert sorted(order) == list(range(size))
+    for cell in WIDTH * 2 ** np.arange(1, 7):
+        for start in range(0, size - cell // 2, cell):
+            members = points[order[start : start + cell]]
+            along = members[:, np.ptp(members, axis=0).argmax()]
+            assert along[: cell // 2].max() <= along[cell // 2 :].min()
+
+
 def test_farthest_points_are_those_of_the_plain_loop():
     points = np.random.default_rng(0).random((900, 3))
     points = points[tile_order(points)]

@@ -6,6 +6,7 @@ register, two of AVX2 or four of NEON. `+`, `-` and `*` work between such values
 
 import operator
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 from llvmlite import ir
@@ -62,26 +63,12 @@ def _constant(value: float) -> Any:
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, arguments[0])
-    index = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, index), _FLOATS.as_pointer())
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, arguments[1:3])
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
 
 
 def _is_table(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float32, 2, "C")
-
-
-def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
-
-
-def _fold(builder: Any, values: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    """Combine halves until one value is left: the same order on every processor."""
-    half = WIDTH // 2
-    while half:
-        order = ir.Constant(_INTEGERS, [lane ^ half for lane in range(WIDTH)])
-        values = combine(values, builder.shuffle_vector(values, values, order))
-        half //= 2
-    return builder.extract_element(values, ir.IntType(32)(0))
 
 
 @intrinsic
@@ -91,7 +78,7 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4, typ=_FLOATS)
 
-    return (_lanes(table, row, column), build) if _is_table(table) else None
+    return (_lanes(table, types.intp, types.intp), build) if _is_table(table) else None
 
 
 @intrinsic
@@ -102,97 +89,76 @@ def store(_: Any, table: Any, row: Any, column: Any, values: Any) -> Any:
         builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
 
-    return (types.none(table, row, column, _lanes), build) if _is_table(table) else None
+    return (types.none(table, types.intp, types.intp, _lanes), build) if _is_table(table) else None
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
+def _operation(signature: Any, build: Callable[..., Any]) -> Any:
+    """An intrinsic from a function of LLVM's builder and of the arguments."""
+
+    @wraps(build)
+    def typing(*_: Any) -> Any:
+        return signature, lambda context, builder, _, arguments: build(builder, *arguments)
+
+    return intrinsic(typing)
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Combines halves until one value is left: the same order on every processor."""
+
+    def fold(builder: Any, values: Any) -> Any:
+        for half in (WIDTH >> shift for shift in range(1, WIDTH.bit_length())):
+            order = ir.Constant(_INTEGERS, [lane ^ half for lane in range(WIDTH)])
+            values = combine(builder, values, builder.shuffle_vector(values, values, order))
+        return builder.extract_element(values, ir.IntType(32)(0))
+
+    return _operation(types.float32(_lanes), fold)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+larger, smaller = (_operation(_lanes(_lanes, _lanes), choose) for choose in (_larger, _smaller))
+total, highest, lowest = map(_reduction, (ir.IRBuilder.fadd, _larger, _smaller))
+
+
+@partial(_operation, _lanes(types.float32))
+def spread(builder: Any, number: Any) -> Any:
     """One number in every lane."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = context.cast(builder, arguments[0], signature.args[0], types.float32)
-        first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), value, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
-
-    return _lanes(number), build
+    first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTEGERS, None))
 
 
-@intrinsic
-def larger(_: Any, left: Any, right: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: _choose(builder, ">", *arguments)
+@partial(_operation, _lanes(_lanes))
+def root(builder: Any, values: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), [values])
 
 
-@intrinsic
-def smaller(_: Any, left: Any, right: Any) -> Any:
-    return _lanes(_lanes, _lanes), lambda context, builder, signature, arguments: _choose(builder, "<", *arguments)
-
-
-@intrinsic
-def root(_: Any, values: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f32"), arguments)
-
-    return _lanes(_lanes), build
-
-
-@intrinsic
-def total(_: Any, values: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _fold(builder, arguments[0], builder.fadd)
-
-    return types.float32(_lanes), build
-
-
-@intrinsic
-def highest(_: Any, values: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _fold(builder, arguments[0], lambda left, right: _choose(builder, ">", left, right))
-
-    return types.float32(_lanes), build
-
-
-@intrinsic
-def lowest(_: Any, values: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _fold(builder, arguments[0], lambda left, right: _choose(builder, "<", left, right))
-
-    return types.float32(_lanes), build
-
-
-@intrinsic
-def at_most(_: Any, left: Any, right: Any) -> Any:
+@partial(_operation, types.int64(_lanes, _lanes))
+def at_most(builder: Any, left: Any, right: Any) -> Any:
     """An integer with one bit set for each lane where `left <= right`."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(WIDTH))
-        return builder.zext(bits, ir.IntType(64))
-
-    return types.int64(_lanes, _lanes), build
+    return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(WIDTH)), ir.IntType(64))
 
 
-@intrinsic
-def first_lane(_: Any, bits: Any) -> Any:
+@partial(_operation, types.int64(types.int64))
+def first_lane(builder: Any, bits: Any) -> Any:
     """The position of the lowest set bit; `bits &= bits - 1` then clears it."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), build
+    return builder.cttz(bits, ir.IntType(1)(0))
 
 
-@intrinsic
-def exp2(_: Any, exponent: Any) -> Any:
+@partial(_operation, _lanes(_lanes))
+def exp2(builder: Any, exponent: Any) -> Any:
     """2 ** exponent: a polynomial for the fraction, with the whole part added to the float's exponent bits."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        clamped = _choose(builder, ">", arguments[0], _constant(LOWEST_EXPONENT))
-        rounded = builder.fadd(clamped, _constant(_ROUNDER))
-        fraction = builder.fsub(clamped, builder.fsub(rounded, _constant(_ROUNDER)))
-        power = _constant(_EXP2_POLYNOMIAL[0])
-        for coefficient in _EXP2_POLYNOMIAL[1:]:
-            power = builder.fadd(builder.fmul(power, fraction, flags=_FUSE), _constant(coefficient), flags=_FUSE)
-        whole = builder.shl(builder.bitcast(rounded, _INTEGERS), ir.Constant(_INTEGERS, [23] * WIDTH))
-        return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), whole), _FLOATS)
-
-    return _lanes(_lanes), build
+    clamped = _larger(builder, exponent, _constant(LOWEST_EXPONENT))
+    rounded = builder.fadd(clamped, _constant(_ROUNDER))
+    fraction = builder.fsub(clamped, builder.fsub(rounded, _constant(_ROUNDER)))
+    power = _constant(_EXP2_POLYNOMIAL[0])
+    for coefficient in _EXP2_POLYNOMIAL[1:]:
+        power = builder.fadd(builder.fmul(power, fraction, flags=_FUSE), _constant(coefficient), flags=_FUSE)
+    whole = builder.shl(builder.bitcast(rounded, _INTEGERS), ir.Constant(_INTEGERS, [23] * WIDTH))
+    return builder.bitcast(builder.add(builder.bitcast(power, _INTEGERS), whole), _FLOATS)

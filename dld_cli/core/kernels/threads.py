@@ -1,7 +1,6 @@
 """The one thread budget. Work is cut into fixed blocks, so that no result depends on the number of threads."""
 
 import os
-from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -36,13 +35,14 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     The caller works too, and never waits for a helper that has not begun. So a short job loses nothing to a busy
     core, and `work` may call this function itself.
     """
-    queue = deque(enumerate(items))
+    queue = list(enumerate(items))
     results: list[Any] = [None] * len(queue)
+    jobs = iter(queue)
 
     def drain() -> None:
         try:
-            while (job := _next(queue)) is not None:
-                results[job[0]] = work(job[1])
+            for place, item in jobs:
+                results[place] = work(item)
         finally:
             queue.clear()
 
@@ -53,13 +53,6 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
         if not helper.cancel():
             helper.result()
     return results
-
-
-def _next(queue: deque[Item]) -> Item | None:
-    try:
-        return queue.popleft()
-    except IndexError:
-        return None
 
 
 def together(*jobs: Callable[[], Any]) -> list[Any]:

@@ -37,20 +37,48 @@ def as_cloud(points: Array, weights: Array | float = 1.0) -> Array:
 
 
 def tile_order(points: Array) -> Array:
-    """The order in which the points fill the cells of a k-d tree, `WIDTH` to a cell."""
-    count = len(points)
-    order, columns = np.arange(count), np.ascontiguousarray(points.T)
-    cell = WIDTH << max(0, (count - 1) // WIDTH).bit_length()
-    while cell > WIDTH:
-        starts, owner = np.arange(0, count, cell), np.arange(count) // cell
-        low = np.minimum.reduceat(columns, starts, axis=1)
-        sides = np.maximum.reduceat(columns, starts, axis=1) - low
-        axis, cells = sides.argmax(axis=0), np.arange(len(starts))
-        along = columns[axis[owner], np.arange(count)] - low[axis, cells][owner]
-        within = np.argsort(owner + along / (2.0 * float(sides.max()) + 1e-300))
-        order, columns = order[within], columns.take(within, axis=1)
-        cell //= 2
+    """The order in which the points fill the cells of a k-d tree: `WIDTH` to a leaf, twice that to its parent..."""
+    order = np.arange(len(points))
+    _split(np.array(points.T, np.float64, order="C"), order)
     return order
+
+
+@kernel
+def _split(columns: Array, order: Array) -> None:
+    """Halve every cell across its longest side, largest cells first."""
+    keys, cell = np.empty(len(order), np.float64), WIDTH
+    while cell < len(order):
+        cell *= 2
+    while cell > WIDTH:
+        for start in range(0, len(order) - cell // 2, cell):
+            stop, longest, along = min(start + cell, len(order)), -1.0, 0
+            for axis in range(len(columns)):
+                low = high = columns[axis, order[start]]
+                for at in range(start, stop):
+                    low, high = min(low, columns[axis, order[at]]), max(high, columns[axis, order[at]])
+                if high - low > longest:
+                    longest, along = high - low, axis
+            for at in range(start, stop):
+                keys[at] = columns[along, order[at]]
+            _select(keys, order, start, stop, start + cell // 2)
+        cell //= 2
+
+
+@step
+def _select(keys: Array, order: Array, start: int, stop: int, middle: int) -> None:
+    """Quickselect, with no branch on the keys: none before `middle` is left greater than one from there on."""
+    while start < middle < stop:
+        a, b, c = keys[start + (stop - start) // 4], keys[middle], keys[stop - 1 - (stop - start) // 4]
+        pivot, below = max(min(a, b), min(max(a, b), c)), start
+        for ties in (False, True):
+            for at in range(start, stop):
+                key, row = keys[at], order[at]
+                keys[at], order[at] = keys[below], order[below]
+                keys[below], order[below] = key, row
+                below += not key > pivot if ties else key < pivot
+            if below > start:
+                break
+        start, stop = (below, stop) if below <= middle else (start, start if ties else below)
 
 
 @kernel

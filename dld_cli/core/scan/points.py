@@ -5,7 +5,6 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
 from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.core.kernels.threads import blocks, in_parallel
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
@@ -65,15 +64,7 @@ def surface_points(target: Shape, points: Array) -> Array:
 
 def thinned(points: Array) -> Array:
     """At most `MOST_POINTS`, chosen and ordered by distance from the centre, not by row."""
-    centre = np.array([column.mean() for column in points.T])
-    squares = np.concatenate(
-        in_parallel(lambda part: _squares(points[part] - centre), blocks(len(points), 4096, 2**16))
-    )
-    order = np.argsort(squares)
+    order = np.argsort(sum((column - column.mean()) ** 2 for column in points.T))
     if len(points) > MOST_POINTS:
         order = order[((np.arange(MOST_POINTS) + 0.5) * len(points) / MOST_POINTS).astype(int)]
     return points[order]
-
-
-def _squares(offsets: Array) -> Array:
-    return np.einsum("nd,nd->n", offsets, offsets)

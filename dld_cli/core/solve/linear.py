@@ -6,11 +6,8 @@ from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.descent import DAMPING, LOCKED
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN
 from dld_cli.core.kernels.states import COEFFICIENTS
-from dld_cli.core.kernels.threads import blocks, in_parallel
 from dld_cli.core.model.pyramid import Pyramid
 from dld_cli.core.solve.mixture import Mixture
-
-WORTH_SHARING = 500_000  # numbers in a basis
 
 
 def shape_of(pyramid: Pyramid, state: Array) -> Array:
@@ -38,9 +35,7 @@ def jacobian(pyramid: Pyramid, shape: Array, columns: Array) -> Array:
 def bending(pyramid: Pyramid, coefficients: Array) -> Array:
     """J times the coefficients of a step."""
     level = pyramid.full
-    weights, modes = coefficients.astype(np.float32), level.vectors[1:]
-    parts = in_parallel(lambda rows: weights[rows] @ modes[rows], _halves(modes))
-    return sum(parts[1:], parts[0]).reshape(3, -1)[:, : level.size]
+    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
 
 
 def pose_motion(shape: Array, step: Array) -> Array:
@@ -56,17 +51,4 @@ def gradient_of(pyramid: Pyramid, shape: Array, pull: Array) -> Array:
     pulls = np.zeros((3, level.basis.shape[1]), np.float32)
     pulls[:, : level.size] = pull
     turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
-    modes = level.vectors[1:]
-    return np.concatenate(
-        [
-            *in_parallel(lambda rows: modes[rows] @ pulls.ravel(), _halves(modes)),
-            turn,
-            [moments.trace()],
-            pull.sum(axis=1),
-        ]
-    )
-
-
-def _halves(modes: Array) -> list[slice]:
-    """These products are bound by memory, of which two cores reach more than one."""
-    return blocks(len(modes), 2 if modes.size > WORTH_SHARING else 1)
+    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])

@@ -3,7 +3,7 @@
 from functools import partial
 
 from dld_cli.core.settings import Settings
-from dld_cli.core.solve.estep.exact import Grid, direct
+from dld_cli.core.solve.estep.exact import direct, grid
 from dld_cli.core.solve.estep.expectation import EStep
 from dld_cli.core.solve.estep.ifgt import ifgt
 from dld_cli.core.solve.estep.nystrom import Nystrom
@@ -18,7 +18,7 @@ def choose_estep(settings: Settings, smaller_count: int) -> tuple[str, EStep]:
         name = "nystrom" if smaller_count > SMALL_SETS * settings.nystrom_samples else "direct"
     steps: dict[str, EStep] = {
         "direct": direct,
-        "grid": Grid(),
+        "grid": grid,
         "nystrom": Nystrom(settings.nystrom_samples, settings.seed),
         "ifgt": partial(ifgt, error=settings.ifgt_error),
     }

@@ -10,7 +10,6 @@ from dld_cli.core.kernels.tiles import WEIGHT, as_cloud, table, tile_order
 from dld_cli.core.solve.estep.expectation import Expectation
 
 NEGLIGIBLE = 1e-5  # `grid` skips a pair whose matching probability is certainly below this
-SORTING_AGE = 20  # calls
 MOST_BLOCKS = 4  # more would use more cores, but each has sums of its own to clear and add
 SMALLEST_BLOCK = 64 * WIDTH
 
@@ -19,36 +18,21 @@ def direct(
     moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
 ) -> Expectation:
     """Every pair."""
-    return _expect(
-        as_cloud(moved, 1.0 if mixing is None else mixing), len(moved), target, variance, outlier_term, np.inf
+    cloud = as_cloud(moved, 1.0 if mixing is None else mixing)
+    return _expect(cloud, len(moved), target, variance, outlier_term, np.inf)
+
+
+def grid(moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None) -> Expectation:
+    """Both sets are sorted into cells, and only cells within a few σ of each other meet."""
+    model_order, target_order = tile_order(moved), tile_order(target)
+    faintest = NEGLIGIBLE * min(max(outlier_term, SMALLEST_OUTLIER_TERM), 1.0)
+    reach = float(np.sqrt(-2 * variance * np.log(faintest)))
+    cloud = as_cloud(moved[model_order], 1.0 if mixing is None else mixing[model_order])
+    found = _expect(cloud, len(moved), target[target_order], variance, outlier_term, reach)
+    model_rows, target_rows = np.argsort(model_order), np.argsort(target_order)
+    return Expectation(
+        found.model_mass[model_rows], found.target_mass[target_rows], found.pull[model_rows], found.log_evidence
     )
-
-
-class Grid:
-    """Both sets are sorted into cells, and only cells within a few σ of each other meet.
-
-    An old sorting gives the same sums, only more slowly, so one fit's calls share it for a while.
-    """
-
-    def __init__(self) -> None:
-        self._calls = 0
-        self._orders = [np.empty(0, int)] * 2
-
-    def __call__(
-        self, moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
-    ) -> Expectation:
-        if self._calls % SORTING_AGE == 0 or list(map(len, self._orders)) != [len(moved), len(target)]:
-            self._orders = [tile_order(moved), tile_order(target)]
-        self._calls += 1
-        model_order, target_order = self._orders
-        faintest = NEGLIGIBLE * min(max(outlier_term, SMALLEST_OUTLIER_TERM), 1.0)
-        reach = float(np.sqrt(-2 * variance * np.log(faintest)))
-        cloud = as_cloud(moved[model_order], 1.0 if mixing is None else mixing[model_order])
-        found = _expect(cloud, len(moved), target[target_order], variance, outlier_term, reach)
-        model_rows, target_rows = np.argsort(model_order), np.argsort(target_order)
-        return Expectation(
-            found.model_mass[model_rows], found.target_mass[target_rows], found.pull[model_rows], found.log_evidence
-        )
 
 
 def cloud_blocks(points: Array, weights: Array) -> list[Array]:

@@ -1,11 +1,11 @@
 """The paper's linear-time E-step: K_YX is taken as K_YV K_VV⁻¹ K_VX, for a random sample V of both sets."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.solve.estep.exact import Grid
+from dld_cli.core.solve.estep.exact import grid
 from dld_cli.core.solve.estep.expectation import Expectation
 from dld_cli.core.solve.estep.transforms import Transform, expectation_by, in_bandwidths, threaded_transform
 
@@ -24,7 +24,6 @@ class Nystrom:
     seed: int
     tolerated_loss: float = TOLERATED_LOSS
     _too_narrow: float = 0.0  # the largest σ² that the sample has failed at
-    _grid: Grid = field(default_factory=Grid)
 
     def __call__(
         self, moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
@@ -32,7 +31,7 @@ class Nystrom:
         if variance > self._too_narrow and (transform := self._transform(np.vstack([target, moved]), variance)):
             return expectation_by(transform, moved, target, variance, outlier_term, mixing)
         self._too_narrow = max(self._too_narrow, variance)
-        return self._grid(moved, target, variance, outlier_term, mixing)
+        return grid(moved, target, variance, outlier_term, mixing)
 
     def _transform(self, both: Array, variance: float) -> Transform | None:
         from scipy.linalg import cho_factor, cho_solve
