@@ -1,0 +1,148 @@
+"""`dld stats`."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import astuple, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from dld_cli.cli.progress import progress_bar
+from dld_cli.cli.show import JsonFlag, printable, say, show_json
+from dld_cli.cli.train import _noting_warnings as noting_warnings
+from dld_cli.cli.train import _read as read_members
+from dld_cli.core.errors import DldError, UsageError
+
+if TYPE_CHECKING:
+    from dld_cli.core.cohort.results import Study
+
+MOST_SHOWN_GROUPS = 8  # beyond this, the pairs and the confusion table are too long for a terminal
+
+
+def command(
+    shapes: Annotated[list[str], Argument(metavar="SHAPES", help="Files, folders, stacks, or text lists of them.")],
+    by: Annotated[str, Option(metavar="COLUMN", help="A column of groups or numbers, or size, or log_size.")],
+    table: Annotated[str | None, Option(metavar="FILE", help="A row a specimen, as CSV or .xlsx.")] = None,
+    given: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to account for first.")] = None,
+    groups: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose numbers stand for groups.")] = None,
+    mirror: Annotated[bool, Option("--mirror", help="The shapes are of both sides: reflect the fewer.")] = False,
+    permutations: Annotated[int, Option(metavar="N", help="The smallest p is 1 / (N + 1).")] = 999,
+    seed: Annotated[int, Option(metavar="S", help="The seed of the permutations and the folds.")] = 0,
+    output: Annotated[str | None, Option("--output", "-o", metavar="FOLDER", help="Write tables and meshes.")] = None,
+    modes: Annotated[int, Option(metavar="K", help="Write meshes for up to K modes.")] = 20,
+    report: Annotated[str | None, Option(metavar="FILE.html", help="Also write a page with the figures.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Test whether shapes differ by group, size or any other column, and show where.
+
+    Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
+    """
+    from dld_cli.core.cohort.study import check_question, stats
+    from dld_cli.io.path_list import expand_lists
+    from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
+    from dld_cli.io.specimens import check_names, open_specimens, paired, usable_fits
+
+    titles, as_groups = [*_titles(given), by.strip()], _titles(groups)
+    check_question(titles, permutations, seed)
+    _check_usage(titles, as_groups, table, modes, report)
+    with noting_warnings() as noted, progress_bar("stats") as progress:
+        tables = [Path(table)] if table else []
+        beside = {os.path.realpath(path) for path in tables}
+        files = list_inputs(expand_lists(path for path in shapes if os.path.realpath(path) not in beside))
+        files = [file for file in files if file.name != SUMMARY_NAME and os.path.realpath(file) not in beside]
+        inputs = [*map(Path, shapes), *files, *tables]
+        _check_outputs(output, report, files, inputs)
+        specimens = open_specimens(Path(table), titles) if table else None
+        files, left_out = usable_fits(files)
+        members, columns = read_members(files, progress), dict[str, Any]()
+        check_names(members)
+        if specimens and members:
+            members, columns, rowless = paired(members, specimens, titles, as_groups, left_out)
+            left_out += rowless
+        try:
+            question: dict[str, Any] = {"mirror": mirror, "permutations": permutations, "seed": seed}
+            study = stats(
+                members, columns, by=titles[-1], given=titles[:-1], groups=as_groups, progress=progress, **question
+            )
+        except DldError as error:
+            raise error.about(table or shapes[0]) from None
+        del members
+        study = replace(study, left_out=[*left_out, *study.left_out])
+        record = study.record() | {"warnings": noted}
+        progress("writing", 1)
+        if output:
+            from dld_cli.io.study_folder import write_study
+
+            write_study(Path(output), study, modes, record, inputs)
+        if report:
+            from dld_cli.report.study_page import write_study_report
+
+            write_study_report(report, study, noted)
+    if as_json:
+        show_json(record | {"output": output, "report": report})
+    else:
+        _show(study)
+
+
+def _titles(options: list[str] | None) -> list[str]:
+    return [title.strip() for option in options or [] if option for title in option.split(",")]
+
+
+def _check_usage(titles: list[str], as_groups: list[str], table: str | None, modes: int, report: str | None) -> None:
+    from dld_cli.core.cohort.variables import SIZES
+
+    if not table and (needed := [title for title in titles if title not in SIZES]):
+        raise UsageError(f"the column {needed[0]} needs a table", "Give --table FILE")
+    if unused := [title for title in as_groups if title not in titles]:
+        raise UsageError(f"--groups names {unused[0]!r}, but --by and --given do not", "Spell it as they do")
+    if modes < 0:
+        raise UsageError(f"--modes is {modes}", "Give 0 or more")
+    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise UsageError("is not a name for a web page", "Give --report a file that ends in .html", report)
+
+
+def _check_outputs(output: str | None, report: str | None, files: list[Path], inputs: list[Path]) -> None:
+    from dld_cli.io.atomic import check_output
+    from dld_cli.io.study_folder import check_folder
+
+    if output:
+        check_folder(Path(output), files)
+    if output and report and Path(output).resolve().is_relative_to(Path(report).resolve()):
+        raise UsageError("is both the folder and the report", "Give --report another path", report)
+    comes_with_folder = output and report and Path(output).resolve().is_relative_to(Path(report).resolve().parent)
+    if report and (Path(report).parent.exists() or not comes_with_folder):
+        check_output(report, inputs)
+
+
+def _show(study: "Study") -> None:
+    record, groups, sorting = study.record(), study.by.groups, study.classification
+    points, dimension = study.mean.shape
+    reflected = f", {len(record['mirrored'])} of them reflected" * bool(record["mirrored"])
+    say(f"{study.specimens} specimens{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
+    _show_table(["term", "df", "SS", "MS", "Rsq", "F", "Z", "p"], [astuple(term) for term in study.anova])
+    if study.pairs and len(groups) <= MOST_SHOWN_GROUPS:
+        rows = [(f"{pair.first} - {pair.second}", pair.distance, pair.p, pair.p_adjusted) for pair in study.pairs]
+        _show_table(["pair", "distance", "p", "adjusted p"], rows)
+    if sorting and len(groups) <= MOST_SHOWN_GROUPS:
+        counts = zip(groups, sorting.confusion.tolist(), strict=True)
+        _show_table(["true \\ predicted", *groups], [(group, *row) for group, row in counts])
+    say()
+    if len(groups) > MOST_SHOWN_GROUPS:
+        say(f"{len(groups)} groups: -o and --report give the pairs and the confusion table")
+    if sorting:
+        baselines = f"chance {sorting.chance:.1%}, largest group {sorting.majority:.1%}"
+        say(f"cross-validated accuracy {sorting.accuracy:.1%}; {baselines}")
+    say(f"{record['significant_points']} of {points} points differ at p <= 0.05, corrected over all points")
+
+
+def _show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [[_cell(value) for value in row] for row in (header, *rows)]
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    say()
+    for label, *cells in lines:
+        say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.5g}" if isinstance(value, float) else printable(str(value))

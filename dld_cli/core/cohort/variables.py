@@ -1,0 +1,90 @@
+"""A table's columns as what they stand for: groups, or numbers."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.errors import DldError, warn
+
+# The columns that need no table, as they come from the centroid sizes.
+SIZES: dict[str, Callable[[Array], Array]] = {"size": np.asarray, "log_size": np.log}
+FEW_CODES = 6  # no more whole numbers than this, each used again and again, may be codes for groups
+MOST_NAMED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One value a specimen: a number or, where there are `groups`, an index into them."""
+
+    name: str
+    values: Array
+    groups: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> Array:
+        """(N, C) for a linear model: one indicator a group, or the numbers in standard deviations from their mean."""
+        if self.groups:
+            return np.eye(len(self.groups))[self.values]
+        return ((self.values - self.values.mean()) / self.values.std(ddof=1))[:, None]
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.values, minlength=len(self.groups))
+
+    @property
+    def cells(self) -> list[str] | list[float]:
+        return [self.groups[index] for index in self.values] if self.groups else self.values.tolist()
+
+
+def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as_groups: bool) -> Variable:
+    """Text is groups, and so are numbers with only two values, for which the test is the same either way."""
+    if all(isinstance(cell, Real) for cell in cells):
+        numbers = np.array(cells, dtype=float)
+        if np.isinf(numbers).any():
+            raise DldError(f"{name} is infinite for {specimens[np.isinf(numbers).argmax()]}", "Correct that cell")
+        levels, indices = np.unique(numbers, return_inverse=True)
+        groups = [f"{level:.15g}" for level in levels]
+        if np.ptp(levels) <= 1e-12 * np.abs(levels).max():
+            groups = groups[:1]
+        elif len(levels) > 2 and not as_groups:
+            if len(levels) <= min(FEW_CODES, len(cells) / 3) and (levels % 1 == 0).all():
+                warn(f"{name} is taken as a number. If {listed(groups)} stand for groups, add --groups {name}.")
+            return Variable(name, numbers)
+    else:
+        groups = sorted({str(cell) for cell in cells}, key=lambda group: (group.casefold(), group))
+        indices = np.array([groups.index(str(cell)) for cell in cells])
+    if len(groups) == 1:
+        raise DldError(f"{name} is {groups[0]} for every specimen", "Choose a column that varies")
+    variable = Variable(name, indices, tuple(groups))
+    _check_groups(variable, specimens)
+    return variable
+
+
+def is_missing(cell: object) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip()) or (isinstance(cell, Real) and cell != cell)
+
+
+def listed(names: Sequence[str]) -> str:
+    rest = len(names) - MOST_NAMED
+    return ", ".join(names[:MOST_NAMED]) + f" and {rest} more" * (rest > 0)
+
+
+def _check_groups(variable: Variable, specimens: Sequence[str]) -> None:
+    name, groups = variable.name, variable.groups
+    if len(groups) == len(specimens):
+        cause = f"{name} puts every specimen in a group of one: {listed(groups)}"
+        raise DldError(cause, "Choose a column of shared groups, or of plain numbers")
+    alone = np.flatnonzero(variable.counts[variable.values] == 1).tolist()
+    if alone:
+        named = listed([f"{groups[variable.values[row]]} ({specimens[row]})" for row in alone])
+        warn(f"{name} has a group of one, whose mean is that specimen: {named}. Check the spelling.")
+    spellings = defaultdict(list)
+    for group in groups:
+        spellings[" ".join(group.casefold().split())].append(group)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            warn(f"{name} has {' and '.join(map(repr, alike))} as separate groups. If they are one, spell them alike.")
