@@ -3,11 +3,12 @@
 import re
 import timeit
 from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
-from numba import njit
 
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, spread, total
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.threads import set_threads
@@ -18,7 +19,7 @@ from experiments.tables import markdown
 POINTS = 12_500
 
 
-@njit(error_model="numpy")
+@kernel
 def arithmetic_alone(cloud: Array, rounds: int) -> float:
     """The kernel's operations a pair, on a cloud that stays in the first cache, with nothing stored."""
     mass = squares = a = b = c = d = spread(0)
@@ -40,8 +41,8 @@ def _pairs_a_second(run: Callable[[], object], pairs: float) -> float:
 
 
 def _vector_instructions() -> str:
-    fresh = njit(error_model="numpy")(accumulate.py_func)  # a cached kernel keeps no assembly
-    fresh.compile(accumulate.signatures[0])
+    fresh = cast(Any, accumulate).for_numba()  # a cached kernel keeps no assembly
+    fresh.compile("(f4[:, ::1], f4[:, ::1], f8, f8, f8, f4[:, ::1], f4[::1])")
     registers = re.findall(r"vfn?madd\w+ps\s[^\n]*%([xyz]mm)", fresh.inspect_asm(fresh.signatures[0]))
     return ", ".join(f"{registers.count(name)} on {name}" for name in sorted(set(registers))) or "none of x86's"
 

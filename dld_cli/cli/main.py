@@ -17,18 +17,30 @@ from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-COMMANDS = {name: name for name in ("build", "train", "register", "complete", "stats")} | {"eval": "evaluate"}
-COMMANDS |= {name: name for name in ("info", "convert", "sample", "perturb")}
-for _name, _module in COMMANDS.items():
-    if find_spec(f"dld_cli.cli.{_module}"):
-        _command = import_module(f"dld_cli.cli.{_module}").command
-        app.command(_name)(_command if _name == "sample" else reads_shapes(_command))
+COMMANDS = ("build", "train", "register", "complete", "stats", "eval", "info", "convert", "sample", "perturb")
+
+
+def _application(first_word: str | None = None) -> typer.Typer:
+    """With the one command that `first_word` names, so that no other is imported; or else with them all."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_options)
+    for name in [first_word] if first_word in COMMANDS else COMMANDS:
+        if not find_spec(f"dld_cli.cli.{'evaluate' if name == 'eval' else name}"):
+            continue
+        command = import_module(f"dld_cli.cli.{'evaluate' if name == 'eval' else name}").command
+        app.command(name)(command if name == "sample" else reads_shapes(command))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _application()
 
 
 def _show_version(asked: bool) -> None:
@@ -37,7 +49,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
@@ -53,11 +64,12 @@ class _Notes(logging.Handler):
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line in this process, and return its exit code."""
+    words = sys.argv[1:] if arguments is None else arguments
     with warnings.catch_warnings():
         warnings.simplefilter("always", DldWarning)
         warnings.showwarning = lambda message, *_, **__: tell("warning", message)
         try:
-            typer.main.get_command(app).main(arguments, prog_name="dld")
+            typer.main.get_command(_application(next(iter(words), None))).main(arguments, prog_name="dld")
         except SystemExit as stop:  # how typer ends every run: also help, wrong usage, Ctrl-C and a closed pipe
             return int(stop.code or 0)
         except DldError as error:
@@ -75,7 +87,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> NoReturn:
-    # Loading numba makes a few hundred thousand objects that all live to the end. Looking through them for
+    # Imports make some hundred thousand objects that all live to the end. Looking through them for
     # garbage, as they are made and again on exit, would take a good part of a short run.
     gc.set_threshold(200_000)
     logging.getLogger("dld").addHandler(_Notes())

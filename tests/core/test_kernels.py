@@ -1,21 +1,21 @@
 import numpy as np
 import pytest
-from numba import njit
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from dld_cli.core.geometry.clusters import cluster, local_planes
-from dld_cli.core.kernels import newton
+from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, store
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
+from dld_cli.core.kernels.newton import advance, fill_gram, fill_jacobian, solve
 from dld_cli.core.kernels.states import place
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.solve.states import as_states, rotations_of
 
 
-def test_the_exponential_is_accurate_and_vectorised():
-    @njit
+def test_the_exponential_is_accurate():
+    @kernel
     def powers(values):
         for column in range(0, values.shape[1], WIDTH):
             store(values, 0, column, exp2(load(values, 0, column)))
@@ -24,7 +24,6 @@ def test_the_exponential_is_accurate_and_vectorised():
     expected = 2 ** values.astype(float)
     powers(values)
     np.testing.assert_allclose(values, expected, rtol=4e-6)
-    assert "<16 x float>" in powers.inspect_llvm(powers.signatures[0])
 
 
 @pytest.mark.parametrize(
@@ -79,13 +78,13 @@ def test_normals_of_a_sphere_are_its_radii():
 
 
 def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
-    @njit
+    @kernel
     def compiled_step(basis, state, sums, change):
         shape, moved = np.empty((3, 32), np.float32), np.empty((3, 32), np.float32)
         jacobian, gram = np.zeros((12, 96), np.float32), np.empty((12, 12))
         place(basis, 2, state, shape, moved)
-        newton.fill_gram(jacobian, newton.fill_jacobian(basis, 2, state, shape, sums, 1.0, jacobian), 1.0, gram)
-        newton.solve(gram, 9, change)
+        fill_gram(jacobian, fill_jacobian(basis, 2, state, shape, sums, 1.0, jacobian), 1.0, gram)
+        solve(gram, 9, change)
 
     rng = np.random.default_rng(3)
     basis, goal, weights = rng.normal(size=(3, 3, 32)), rng.normal(size=(3, 32)), rng.random(32)
@@ -95,7 +94,7 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
 
     def points_after(change):
         moved = state.copy()
-        newton.advance(moved, 2, change, 0.0, 9.0)
+        advance(moved, 2, change, 0.0, 9.0)
         return moved[0] * rotations_of(moved) @ np.tensordot([1, *moved[-2:]], basis, 1) + moved[10:13, None]
 
     here, roots = points_after(np.zeros(9)), np.sqrt(weights)

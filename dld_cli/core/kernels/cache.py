@@ -1,71 +1,121 @@
-"""numba's disk cache, with three changes. They touch numba's internals, so `attach` falls back on its stock cache."""
+"""Machine code on disk: beside the source, or else in the user's cache folder, unless `NUMBA_CACHE_DIR` names one."""
 
+import ctypes
 import hashlib
+import logging
+import os
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
-
-from dld_cli.core.kernels.notices import announce_compilation
-
-
-class _KernelCache(FunctionCache):
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """numba watches only a kernel's own file, but the steps compiled into it come from others."""
-        return (*super()._index_key(signature, codegen), _sources_digest())
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import its whole compiler and scipy.linalg, which takes longer than a fit."""
-        loaded = None
-        with suppress(Exception):  # a damaged entry is compiled again
-            rtsys.initialize(context)
-            loaded = self._load_overload(signature, context)
-        if loaded is None:
-            announce_compilation()
-        return loaded
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        """A full disk or a damaged index costs the next run a compilation, not this one its result."""
-        try:
-            super().save_overload(signature, compiled)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-
-    def signatures(self) -> list[Any]:
-        return [key[0] for key in self._cache_file._load_index() if key[-1] == _sources_digest()]
+ENTRY = "dld_entry"
+_HERE = Path(__file__).parent
+_linked: list[Any] = []  # code lives as long as its handle
 
 
-_not_loaded: list[Any] = []
+def machine_code(
+    name: str, variant: str, sources: str, emit: Callable[[], tuple[bytes, str]]
+) -> tuple[Callable[[Any], int], str] | None:
+    """A kernel's entry point and the `struct` format of its result; None if it must be left to numba.
 
-
-def load_cached() -> None:
-    """Load the imported kernels now, where they are cached, so that this is not counted as time spent fitting."""
-    with suppress(Exception):  # what fails here is compiled on first use
-        while _not_loaded:
-            dispatcher = _not_loaded.pop()
-            for signature in dispatcher._cache.signatures():
-                dispatcher.compile(signature)
-
-
-def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Cache beside the source, or else in the user's cache folder or `NUMBA_CACHE_DIR`, or else not at all."""
+    A file is a seal, that format and the code. The seal covers the sources too, so stale and damaged are one case.
+    """
+    file_name = f"{name.removeprefix('dld_cli.core.')}.{_hash(variant, _host())[:16]}.kernel"
+    for folder in _folders():
+        with suppress(OSError, ValueError):
+            seal, body = (folder / file_name).read_bytes().split(b"\n", 1)
+            if seal.decode() == _hash(sources, body):
+                return _link(body)
+    _announce("compiling for this processor, which takes a few seconds the first time only.")
     try:
-        if hasattr(FunctionCache, "_load_overload") and hasattr(dispatcher, "_cache"):
-            dispatcher._cache = _KernelCache(function)
-            _not_loaded.append(dispatcher)
-        else:
-            dispatcher.enable_caching()
-    except RuntimeError:  # nowhere is writable
-        announce_compilation(kept=False)
+        code, result = emit()
+    except Exception:  # numba has changed, or the kernel needs its runtime. A fault in the kernel shows again there.
+        code, result = b"", ""
+    body = f"{result}\n".encode() + code
+    if not any(_saved(folder / file_name, f"{_hash(sources, body)}\n".encode() + body) for folder in _folders()):
+        _announce("no cache folder is writable, so every run compiles. Set NUMBA_CACHE_DIR to one that is.")
+    return _link(body)
+
+
+def digest(*sources: str) -> str:
+    """Changes with these, with the way that kernels are compiled, and whenever numba is installed anew."""
+    spec = find_spec("numba")
+    installed = os.stat(spec.origin).st_mtime if spec and spec.origin else 0
+    shared = [source(_HERE / f"{name}.py") for name in ("compiler", "emit", "intrinsics", "lanes")]
+    return _hash(*shared, *sources, str(installed))
 
 
 @cache
-def _sources_digest() -> str:
-    return hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    ).hexdigest()
+def source(file: str | Path) -> str:
+    """The digest of a file. Code that has none, as in a notebook, is never taken from the cache."""
+    with suppress(OSError):
+        return _hash(Path(file).read_bytes())
+    return os.urandom(16).hex()
+
+
+def load_cached() -> None:
+    """Start the linker now, so that this is not counted as time spent fitting."""
+    with suppress(Exception):  # numba then runs the kernels
+        _linker()
+
+
+def _link(body: bytes) -> tuple[Callable[[Any], int], str] | None:
+    result, code = body.split(b"\n", 1)
+    if not code:
+        return None
+    try:
+        from llvmlite.binding import JITLibraryBuilder
+
+        builder = JITLibraryBuilder().add_object_img(code).add_current_process().export_symbol(ENTRY)
+        _linked.append(builder.link(_linker(), f"kernel{len(_linked)}"))
+        return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p)(_linked[-1][ENTRY]), result.decode()
+    except Exception:
+        return None
+
+
+@cache
+def _linker() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding.create_lljit_compiler()
+
+
+@cache
+def _host() -> str:
+    """Machines of several kinds may share one folder."""
+    from llvmlite import __version__, binding
+
+    features = ""
+    with suppress(RuntimeError):
+        features = binding.get_host_cpu_features().flatten()
+    return f"{sys.version} {__version__} {binding.get_process_triple()} {binding.get_host_cpu_name()} {features}"
+
+
+def _folders() -> list[Path]:
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    return [Path(chosen, "dld")] if chosen else [_HERE / "__pycache__", home / "dld"]
+
+
+def _saved(path: Path, content: bytes) -> bool:
+    """A reader that meets a half-written file finds its seal broken, and compiles for itself."""
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return bool(path.write_bytes(content))
+    return False
+
+
+def _hash(*parts: str | bytes) -> str:
+    return hashlib.sha256(b"\0".join(part.encode() if isinstance(part, str) else part for part in parts)).hexdigest()
+
+
+@cache
+def _announce(message: str) -> None:
+    """Once a process, to the `dld` logger, which the command line prints."""
+    logging.getLogger("dld").info(message)
