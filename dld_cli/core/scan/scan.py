@@ -21,8 +21,14 @@ FARTHEST = 1e6  # strays are brought in to here, where float32 can still square 
 class Scan:
     """A target, cleaned and ordered, and the ways in which it can be seen. Any number of fitters may share it."""
 
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, surfaces: str = "outer") -> None:
         self.shape, self.points = shape, usable_points(shape)
+        if shape.faces is not None:
+            from dld_cli.core.geometry.surfaces import counted_surface  # a cloud needs none of its kernels
+
+            shape = counted_surface(shape, surfaces)
+            self.points = self.points if shape is self.shape else shape.points
+        self.is_trimmed = shape is not self.shape
         sample = thinned(surface_points(shape, self.points))
         check_extent(sample, shape.source)
         middle = np.median(sample, axis=0)
@@ -55,10 +61,10 @@ class Scan:
         return View(near, weights, self._raw.points, self._frame)
 
 
-def prepare_scan(shape: Shape | ArrayLike) -> Scan:
-    """Make a `Shape`, or an (N, D) array, ready for `Fitter.fit`."""
+def prepare_scan(shape: Shape | ArrayLike, surfaces: str = "outer") -> Scan:
+    """Make a `Shape`, or an (N, D) array, ready for `Fitter.fit`. `surfaces` is "outer" or "all", as the flag."""
     with serial_blas():
-        return Scan(as_shape(shape, source="the target"))
+        return Scan(as_shape(shape, source="the target"), surfaces)
 
 
 def _without_repeats(points: Array) -> Array:
