@@ -1,26 +1,33 @@
 """`dld convert`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from dld_cli.cli.show import JsonFlag, say, show_json
+from dld_cli.cli.reading import as_asked
+from dld_cli.cli.show import JsonFlag, say, show_json, tell
 from dld_cli.core.errors import DldError
+
+if TYPE_CHECKING:
+    from dld_cli.core.geometry.shape import Shape
 
 
 def command(
     source: Annotated[str, Argument(metavar="IN", help="A file, a folder, a stack or a model.")],
-    output: Annotated[str, Argument(metavar="OUT", help="Its suffix picks the format; .npz is a stack or a model.")],
+    output: Annotated[
+        str, Argument(metavar="OUT", help="Its suffix picks the format. Many shapes go in .npz, .tps or .csv.")
+    ],
     ascii: Annotated[bool, Option("--ascii", help="Write text where the format has a choice.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Change the format of shapes, keeping the point order, or of a model: .npz or statismo's .h5."""
+    """Change the format of shapes, keeping the point order, or of a model: .npz, .h5 or .h5.json."""
     from dld_cli.io.model_file import STATISMO_SUFFIXES, is_model_file
 
     if is_model_file(source):
         _convert_model(source, output, as_json)
-    elif Path(output).suffix.lower() in STATISMO_SUFFIXES:
+    elif output.lower().endswith(STATISMO_SUFFIXES):
         cause = f"is not a model file, and {output} can hold only a model"
         raise DldError(cause, "Check the path, or make a model with `dld train`", source)
     else:
@@ -32,7 +39,7 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
     from dld_cli.io.model_file import STATISMO_SUFFIXES, load_model, save_model
 
     suffixes = (".npz", *STATISMO_SUFFIXES)
-    if Path(output).suffix.lower() not in suffixes:
+    if not output.lower().endswith(suffixes):
         raise DldError(f"cannot hold the model {source}", f"End the name in one of {', '.join(suffixes)}", output)
     check_output(output, [source])
     model = load_model(source)
@@ -46,20 +53,55 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
 
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:
     from dld_cli.io.atomic import check_output
-    from dld_cli.io.formats import STACKS
-    from dld_cli.io.shapes import check_format, list_inputs, read_shapes, write_shape, write_shapes
+    from dld_cli.io.formats import FORMATS, WRITABLE_STACKS, suffix_of
+    from dld_cli.io.labels import only_count
+    from dld_cli.io.shapes import check_format, list_inputs, write_labelled, write_shape, write_shapes
 
     files = list_inputs([source])
     check_format(output)
     check_output(output, files)
-    shapes = [shape for file in files for shape in read_shapes(file)]
-    if Path(output).suffix.lower() in STACKS:
+    entry, is_folder = FORMATS[suffix_of(Path(output))], Path(source).is_dir()
+    if is_folder and entry.table:
+        files = _landmarks_beside(Path(source), files) or files
+        check_output(output, files)
+    shapes, labels = _read(files, with_labels=entry.labels or len(files) > 1)
+    if entry.stack or (entry.table and len(shapes) > 1):
         write_shapes(output, shapes)
-    elif len(shapes) == 1:
-        write_shape(output, shapes[0], ascii=ascii)
+    elif len(shapes) > 1:
+        remedy = f"Write a stack or a table: {', '.join(WRITABLE_STACKS)}"
+        raise DldError(f"holds {len(shapes)} shapes, and {output} can hold one", remedy, source)
+    elif entry.labels and not only_count(labels):
+        write_labelled(output, shapes[0], labels)
     else:
-        raise DldError(f"holds {len(shapes)} shapes, and {output} can hold one", "Write an .npz stack", source)
+        write_shape(output, shapes[0], ascii=ascii)
     if as_json:
         show_json({"input": source, "output": output, "shapes": len(shapes), "points": len(shapes[0])})
     else:
         say(f"{source} -> {output}: {len(shapes)} shape{'s' * (len(shapes) > 1)} of {len(shapes[0])} points")
+
+
+def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:
+    """The transferred landmarks in a folder of fits: they are what a table of specimens is wanted for."""
+    from dld_cli.io.shapes import landmark_files
+
+    beside = [file for own in landmark_files(folder).values() for file in own]
+    if set(beside) <= set(files):
+        return []
+    tell("note", f"{folder}: the {len(beside)} files <name>.landmarks.* are taken, and not the shapes beside them.")
+    return beside
+
+
+def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[str]]":
+    """The shapes with their points in one order, and the labels of the first."""
+    from dataclasses import replace
+
+    from dld_cli.io.formats import stem_of
+    from dld_cli.io.labels import in_one_order, read_labels
+    from dld_cli.io.shapes import read_shapes, specimen_name
+
+    shapes, labels = [], []
+    for file in files:
+        own = list(map(as_asked, read_shapes(file)))
+        shapes += [replace(shape, name=specimen_name(file)) if shape.name == stem_of(file) else shape for shape in own]
+        labels += [read_labels(file, len(own[0])) if with_labels else ()] * len(own)
+    return in_one_order(shapes, labels), labels[0]

@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Measure fitted shapes against the true ones.
 
-    Distances are in the files' units.
+    Distances are in the files' units. Points with labels pair by them, and others by row.
     """
     from dld_cli.io.pairs import pair_up
 
@@ -39,7 +39,7 @@ def command(
     pairs = pair_up(*places)
     first, second = pairs[0]
     if len(pairs) == len(first.members) == len(second.members) == 1 and not any(map(Path.is_dir, places)):
-        record = {"fitted": fitted, "truth": truth, **_measure(first, second, threshold, align)}
+        record = _measure(first, second, threshold, align) | {"fitted": fitted, "truth": truth}
         show_record(record, as_json)
         records = [{"name": first.name, **record}]
     else:
@@ -52,8 +52,12 @@ def command(
 
 def _measure(fitted: "Side", truth: "Side", threshold: float | None, align: str) -> dict[str, Any]:
     from dld_cli.core.geometry.metrics import evaluate
+    from dld_cli.io.options import current_options
+    from dld_cli.io.pairs import read_pair
 
-    return evaluate(fitted.read(), truth.read(), threshold=threshold, align=align).record()
+    ours, true = read_pair(fitted, truth)
+    scores = evaluate(ours, true, threshold=threshold, align=align, surfaces=current_options().surfaces or "all")
+    return {"fitted": ours.source, "truth": true.source, **scores.record()}
 
 
 def _score_all(

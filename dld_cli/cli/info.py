@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from dld_cli.cli.models import model_record, show_model
+from dld_cli.cli.reading import as_asked
 from dld_cli.cli.show import JsonFlag, show_json, show_record
+from dld_cli.core.errors import DldError
 
 if TYPE_CHECKING:
     from dld_cli.core.geometry.shape import Shape
@@ -20,7 +22,7 @@ def command(
     from dld_cli.io.shapes import read_shapes
 
     if not is_model_file(file):
-        show_record({"file": file, **_shapes_record(read_shapes(file))}, as_json)
+        show_record({"file": file, **_shapes_record(list(map(as_asked, read_shapes(file))))}, as_json)
     elif as_json:
         show_json({"file": file, "kind": "model", **model_record(load_model(file))})
     else:
@@ -30,7 +32,11 @@ def command(
 def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
     import numpy as np
 
-    first, points = shapes[0], np.concatenate([shape.points for shape in shapes])
+    first = shapes[0]
+    if other := next((shape for shape in shapes if shape.points.shape[1] != first.points.shape[1]), None):
+        raise DldError("holds both 2-D and 3-D shapes", "Keep one kind in a file", other.source)
+    points = np.concatenate([shape.points for shape in shapes])
+    unused = 0 if first.faces is None else len(first) - int(np.count_nonzero(np.bincount(first.faces.ravel())))
     present = points[np.isfinite(points).all(axis=1)]
     return {
         "kind": "shape" if len(shapes) == 1 else "stack",
@@ -41,4 +47,6 @@ def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
         "missing": len(points) - len(present),
         "min": present.min(axis=0).tolist() if len(present) else None,
         "max": present.max(axis=0).tolist() if len(present) else None,
+        **({"unused": unused} if unused else {}),
+        **({"unit": first.unit} if first.unit else {}),
     }

@@ -2,10 +2,12 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
 
+from dld_cli.cli.reading import as_asked
 from dld_cli.cli.show import JsonFlag, say, show_json
 from dld_cli.core.errors import UsageError
 
@@ -53,7 +55,7 @@ def command(
         check_format(path)
         check_output(path, [shape])
     result = perturb(
-        read_shape(shape),
+        replace(as_asked(read_shape(shape)), unit=""),
         resample=resample,
         cut=cut or [],
         delete=delete,

@@ -3,11 +3,15 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dld_cli.io.options import DECIMALS, SURFACES, ReadOptions, using
+from dld_cli.io.options import DECIMALS, SURFACES, ReadOptions, current_options, using
+from dld_cli.io.units import comparing_units
+
+if TYPE_CHECKING:
+    from dld_cli.core.geometry.shape import Shape
 
 
 def _options(
@@ -39,9 +43,18 @@ def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def extended(**arguments: Any) -> None:
-        with using(_options(**{name: arguments.pop(name) for name in added})):
+        with using(_options(**{name: arguments.pop(name) for name in added})), comparing_units():
             command(**arguments)
 
     extended.__dict__["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added.values()])
     extended.__annotations__ = {**_options.__annotations__, **command.__annotations__}
     return extended
+
+
+def as_asked(shape: "Shape") -> "Shape":
+    """For a command that fits nothing: the shape with every row, unless `--surfaces` is given."""
+    if (surfaces := current_options().surfaces) is None:
+        return shape
+    from dld_cli.core.geometry.surfaces import counted_surface
+
+    return counted_surface(shape, surfaces)

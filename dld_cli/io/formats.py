@@ -23,8 +23,13 @@ class LabelledFormat(Protocol):
     def read_labels(self, path: Path) -> list[str]:
         """The label of each point, or none, from a file that `read` has accepted."""
 
-    def write_labelled(self, file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
-        """Write each point with its label, which is one line of text."""
+    def write_labelled(self, file: BinaryIO, shape: Shape, labels: Sequence[str], suffix: str = ...) -> None:
+        """Write each point with its label, which is one line of text, if the format can be written at all."""
+
+
+class StackWriter(Protocol):
+    def write_stack(self, file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
+        """Write shapes of one size, with their names where the format has a place for them."""
 
 
 class PropertyWriter(Protocol):
@@ -33,12 +38,16 @@ class PropertyWriter(Protocol):
 
 
 class Format(NamedTuple):
+    """`stack` marks NumPy's files, `several` whatever is made for several shapes, and `table` text that takes them."""
+
     module: str
     writable: bool = True
     stack: bool = False
     needs_faces: bool = False
     labels: bool = False
     properties: bool = False
+    several: bool = False
+    table: bool = False
 
 
 FORMATS = {
@@ -48,14 +57,20 @@ FORMATS = {
     ".off": Format("off"),
     ".vtk": Format("vtk.legacy"),
     ".vtp": Format("vtk.polydata", properties=True),
+    ".vtu": Format("vtk.polydata", writable=False),
     ".glb": Format("glb", writable=False),
+    ".gltf": Format("glb", writable=False),
     ".pcd": Format("pcd", writable=False),
-    ".pts": Format("pts", writable=False),
-    ".tps": Format("tps", writable=False),
+    ".pts": Format("pts", writable=False, labels=True),
+    ".tps": Format("tps", several=True, table=True),
+    ".nts": Format("nts", writable=False, several=True),
+    ".dta": Format("nts", writable=False, several=True),
+    ".pp": Format("picked_points", writable=False, labels=True),
     ".fcsv": Format("slicer.fcsv", labels=True),
-    ".mrk.json": Format("slicer.markups", labels=True),
-    ".csv": Format("delimited", labels=True),
-    ".tsv": Format("delimited", labels=True),
+    ".mrk.json": Format("slicer.markups", labels=True, several=True),
+    ".json": Format("slicer.markups", writable=False, labels=True, several=True),
+    ".csv": Format("delimited", labels=True, table=True),
+    ".tsv": Format("delimited", labels=True, table=True),
     ".txt": Format("delimited", labels=True),
     ".xyz": Format("delimited"),
     ".asc": Format("delimited"),
@@ -68,11 +83,12 @@ FORMATS = {
     ".seg.nhdr": Format("volume.nrrd", writable=False),
     ".mha": Format("volume.metaimage", writable=False),
     ".mhd": Format("volume.metaimage", writable=False),
-    ".npy": Format("stack", stack=True),
-    ".npz": Format("stack", stack=True),
+    ".npy": Format("stack", stack=True, several=True),
+    ".npz": Format("stack", stack=True, several=True),
 }
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
 STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
+WRITABLE_STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack or entry.table]
 
 
 def suffix_of(path: Path) -> str:
@@ -83,6 +99,17 @@ def suffix_of(path: Path) -> str:
 
 def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def may_hold_several(path: Path) -> bool:
+    """Whether the file must be read to know its shapes' names. Of a table, only the start is looked at."""
+    entry = FORMATS.get(suffix_of(path))
+    if entry is None or entry.module != "delimited":
+        return entry is not None and entry.several
+    try:
+        return path.is_file() and bool(import_module(f"{__package__}.delimited").may_hold_several(path))
+    except (DldError, OSError):
+        return False  # it fails again when it is read
 
 
 def reader_for(path: Path) -> Reader:

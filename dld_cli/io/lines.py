@@ -1,6 +1,6 @@
 """The filled lines of a text, with their numbers for messages, and rows of numbers from them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -9,7 +9,9 @@ import numpy as np
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array
 from dld_cli.io.source import COPY_AGAIN
-from dld_cli.io.table.cells import BLANKS, to_numbers
+from dld_cli.io.table.cells import BLANKS, split, to_numbers, trimmed
+from dld_cli.io.table.decimals import with_decimal_points
+from dld_cli.io.table.layout import find_separator, first_lines
 from dld_cli.io.text import excerpt
 
 
@@ -34,6 +36,31 @@ class Lines:
         if start + count > len(self):
             raise DldError(f"is cut short: it promises {count} {what}, and holds {len(self) - start}", COPY_AGAIN)
         return Lines(self.texts[start : start + count], self.numbers[start : start + count])
+
+    def without(self, is_left_out: Callable[[str], bool]) -> "Lines":
+        kept = [place for place, text in enumerate(self.texts) if not is_left_out(text)]
+        return Lines([self.texts[place] for place in kept], [self.numbers[place] for place in kept])
+
+    def cells(self, decimal: str | None = None) -> tuple[str, list[list[str]]]:
+        """The separator, which may be any that a table has, and each line's cells. Blanks separate as well."""
+        texts = (
+            [with_decimal_points(text, decimal, at) for text, at in zip(self.texts, self.numbers, strict=True)]
+            if decimal
+            else self.texts
+        )
+        separator = find_separator(first_lines(texts))
+        rows = [trimmed(split(text, separator)) for text in texts]
+        if separator != BLANKS:
+            rows = [[word for cell in row for word in cell.split() or [""]] for row in rows]
+        return separator, rows
+
+    def table(self, width: int, decimal: str | None = None) -> Array:
+        """Rows of `width` numbers, spelled as in any table."""
+        separator, rows = self.cells(decimal)
+        for index, row in enumerate(rows):
+            if len(row) != width:
+                raise self.fault(index, f"has {len(row)} values where {width} are expected")
+        return to_numbers([cell for row in rows for cell in row], self.numbers, separator)
 
     def fault(self, index: int, cause: str) -> DldError:
         remedy = "Correct the line or the count above it, or export the file again"

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.errors import warn
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit
+from dld_cli.io.units import stated_unit
 
 # The comment that marks a file's z = 0 as padding.
 PLANAR_MARK = "dld dimension 2"
@@ -60,12 +61,13 @@ def leading_comments(text: str) -> str:
     return "\n".join(re.findall("#.*", text[:4096]))
 
 
-def as_marked(points: Array, comments: str, path: Path) -> Array:
-    """The points in LPS and in their own dimension, by what the file's comments say."""
-    if _RAS_MARK in comments:
+def as_marked(points: Array, faces: Array | None, comments: str, path: Path) -> Shape:
+    """The shape in LPS, in its own dimension and with its unit, by what the file's comments say."""
+    if from_ras := _RAS_MARK in comments:
         warn(f"is marked {_RAS_MARK}, so x and y are negated to give LPS.", path)
         points = lps_from_ras(points)
-    return unpadded(points) if PLANAR_MARK in comments else points
+    points = unpadded(points) if PLANAR_MARK in comments else points
+    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras)
 
 
 def lps_from_ras(points: Array) -> Array:

@@ -12,7 +12,7 @@ from dld_cli.io.atomic import atomic_write
 from dld_cli.io.source import PathName, reading
 
 FORMAT_VERSION = 1
-STATISMO_SUFFIXES = (".h5", ".hdf5")
+STATISMO_SUFFIXES = (".h5", ".hdf5", ".h5.json")
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _REQUIRED = ("format_version", "mean", "modes", "variances")
@@ -23,12 +23,11 @@ _UNIT_LENGTH_TOLERANCE = 1e-3
 
 
 def save_model(model: ShapeModel, path: PathName) -> None:
-    """Write `model` to exactly `path`, for statismo if that ends in .h5 or .hdf5. Equal models give equal bytes."""
-    if Path(path).suffix.lower() in STATISMO_SUFFIXES:
-        from dld_cli.io.statismo import write_statismo
+    """Write to exactly `path`, for statismo if that ends in .h5, .hdf5 or .h5.json. Equal models give equal bytes."""
+    if Path(path).name.lower().endswith(STATISMO_SUFFIXES):
+        from dld_cli.io.statismo import save_statismo
 
-        with atomic_write(path) as file:
-            write_statismo(file, model)
+        save_statismo(model, path)
         return
     arrays: dict[str, Array] = {"format_version": np.array(FORMAT_VERSION, dtype=np.int64)}
     for key in ("mean", "modes", "variances", "scores", "discarded_variance"):
@@ -44,7 +43,7 @@ def load_model(path: PathName) -> ShapeModel:
     path = Path(path)
     with reading(path):
         start = _start(path)
-        if start == _HDF5_MARK:
+        if start == _HDF5_MARK or (path.suffix.lower() == ".json" and not start.startswith(b"PK")):
             from dld_cli.io.statismo import read_statismo
 
             return read_statismo(path)
@@ -71,7 +70,7 @@ def load_model(path: PathName) -> ShapeModel:
 def is_model_file(path: PathName) -> bool:
     """Whether `path` presents itself as a model. Only `load_model` checks the arrays."""
     path = Path(path)
-    if path.suffix.lower() in STATISMO_SUFFIXES:
+    if path.name.lower().endswith(STATISMO_SUFFIXES):
         return not path.is_dir()
     try:
         return path.is_file() and (_start(path) == _HDF5_MARK or {"format_version", "modes"} <= set(npz_keys(path)))

@@ -13,6 +13,7 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_lines
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.text import excerpt, read_text, write_rows
+from dld_cli.io.units import unit_comment
 
 # An indented line, or a keyword that is in capitals or lacks its space.
 _UNTIDY = re.compile(r"\n(?: +|[VF] |[vf](?![a-zA-Z_ ]))")
@@ -27,13 +28,15 @@ def read(path: Path) -> list[Shape]:
     vertices, faces = _statements(text, "v"), _statements(text, "f")
     if not vertices:
         raise DldError("has no vertices (`v` lines)", "Check that it is a Wavefront OBJ file")
-    points = as_marked(_points(vertices, text), leading_comments(text), path)
-    return [Shape(points, _triangles(faces, len(points), text) if faces else None)]
+    points = _points(vertices, text)
+    return [as_marked(points, _triangles(faces, len(points), text) if faces else None, leading_comments(text), path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     if shape.points.shape[1] == 2:
         file.write(f"# {PLANAR_MARK}\n".encode())
+    if shape.unit:
+        file.write(f"# {unit_comment(shape.unit)}\n".encode())
     write_rows(file, padded(shape.points), prefix="v ")
     if shape.faces is not None:
         write_rows(file, shape.faces + 1, prefix="f ")

@@ -30,8 +30,8 @@ def read(path: Path) -> list[Shape]:
     vertices, faces = lines.take(start, point_count, "points"), lines.take(start + point_count, face_count, "faces")
     if (end := start + point_count + face_count) < len(lines):
         raise lines.fault(end, "has no place in the counts of the header")
-    points = as_marked(vertices.columns(range(dimension)), leading_comments(text), path)
-    return [Shape(points, _triangles(faces, point_count) if faces else None)]
+    points = vertices.columns(range(dimension))
+    return [as_marked(points, _triangles(faces, point_count) if faces else None, leading_comments(text), path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:

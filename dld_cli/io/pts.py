@@ -10,12 +10,14 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io import delimited
 from dld_cli.io.limits import check_limit, check_lines
 from dld_cli.io.lines import Lines
+from dld_cli.io.marks import without_marks
 from dld_cli.io.options import current_options
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.table.cells import is_number
 from dld_cli.io.text import read_text
 
 _COUNT = re.compile("[0-9]{1,18}")
+_EDITOR_MARK = 9999
 _IBUG = re.compile(r"(?is).*n_points\s*:?\s*([0-9]{1,18})\b")
 
 
@@ -24,12 +26,25 @@ def read(path: Path) -> list[Shape]:
     lines = Lines.of(read_text(path), comment="#")
     first, second = [*lines.texts[:2], "", ""][:2]
     if promise := _IBUG.match("\n".join(lines.texts[:4])):
-        return [Shape(_ibug(lines, int(promise[1])))]
-    if first.lower().startswith("version") and _COUNT.fullmatch(second):
-        return [Shape(_counted(lines, 2, int(second), len(lines)).columns([1, 2, 3], width=4))]
+        return [Shape(without_marks(_ibug(lines, int(promise[1])), path))]
+    if rows := _editor_rows(lines):
+        width = min(max(len(rows.texts[0].split()), 3), 4)
+        return [Shape(without_marks(rows.columns(range(1, width), width), path, _EDITOR_MARK))]
     options, words = current_options(), second.split()
     is_leica = _COUNT.fullmatch(first) and len(words) > 2 and all(map(is_number, words))
     return [Shape(_leica(lines))] if is_leica and not (options.columns or options.decimal) else delimited.read(path)
+
+
+def read_labels(path: Path) -> list[str]:
+    rows = _editor_rows(Lines.of(read_text(path), comment="#"))
+    return [text.split()[0] for text in rows.texts] if rows else []
+
+
+def _editor_rows(lines: Lines) -> Lines | None:
+    """The rows of Landmark Editor and Morpho: a label, then the coordinates."""
+    if len(lines) < 2 or not lines.texts[0].lower().startswith("version") or not _COUNT.fullmatch(lines.texts[1]):
+        return None
+    return _counted(lines, 2, int(lines.texts[1]), len(lines))
 
 
 def _counted(lines: Lines, start: int, count: int, end: int) -> Lines:

@@ -1,10 +1,12 @@
 """Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +14,20 @@ from numpy.typing import ArrayLike
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array, Shape, as_shape, checked_faces
 from dld_cli.io.atomic import atomic_write
-from dld_cli.io.formats import FORMATS, STACKS, reader_for, stem_of, suffix_of, writer_for
+from dld_cli.io.formats import (
+    FORMATS,
+    WRITABLE_STACKS,
+    LabelledFormat,
+    StackWriter,
+    reader_for,
+    stem_of,
+    suffix_of,
+    writer_for,
+)
 from dld_cli.io.limits import check_limit
 from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.source import COPY_AGAIN, PathName, reading
+from dld_cli.io.units import note_unit
 
 SUMMARY_NAME = "summary.csv"
 
@@ -51,7 +63,10 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     path = Path(path)
     with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
         shapes = reader_for(path).read(path)
-        return [checked_shape(shape, path) for shape in shapes]
+        shapes = [checked_shape(shape, path) for shape in shapes]
+    for shape in shapes:
+        note_unit(shape.unit, shape.source)
+    return shapes
 
 
 def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
@@ -65,7 +80,18 @@ def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, a
     path = Path(path)
     check_format(path)
     with atomic_write(path) as file:
-        _write(file, path, as_shape(shape, faces), ascii)
+        _write(file, path, finite_shape(shape, faces), ascii)
+
+
+def write_labelled(path: PathName, shape: Shape, labels: Sequence[str]) -> None:
+    """As `write_shape`, with a label for each point if there are any and the format has a place for them."""
+    path = Path(path)
+    writer, entry = writer_for(path, shape.faces is not None), FORMATS[suffix_of(path)]
+    if not labels or not entry.labels or suffix_of(path) == ".txt":
+        write_shape(path, shape)
+        return
+    with atomic_write(path) as file:
+        cast(LabelledFormat, writer).write_labelled(file, finite_shape(shape), labels, suffix_of(path))
 
 
 def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
@@ -73,20 +99,29 @@ def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
     with ExitStack() as pending:
         for path, shape in outputs:
             file = pending.enter_context(atomic_write(path))
-            _write(file, Path(path), shape, False)
+            _write(file, Path(path), finite_shape(shape), False)
             file.flush()
 
 
 def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
-    """Write shapes of one size as a float64 stack, `.npz` or `.npy`."""
-    from dld_cli.io.stack import write_stack
-
-    suffix = Path(path).suffix.lower()
-    if suffix not in STACKS:
-        raise DldError("cannot hold a stack of shapes", f"End the name in {' or '.join(STACKS)}", path)
-    checked = [as_shape(shape) for shape in shapes]
+    """Write shapes of one size as a float64 stack, or as a table of specimens."""
+    suffix = suffix_of(Path(path))
+    if suffix not in WRITABLE_STACKS:
+        raise DldError("cannot hold a stack of shapes", f"End the name in one of {', '.join(WRITABLE_STACKS)}", path)
     with atomic_write(path) as file:
-        write_stack(file, checked, suffix)
+        cast(StackWriter, writer_for(Path(path))).write_stack(file, list(map(finite_shape, shapes)), suffix)
+
+
+def finite_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
+    """The last guard before a file is written. A shape or an array may lack some points; a fit may lack none."""
+    shape = as_shape(value, faces)
+    if not np.isfinite(shape.points).all():
+        absent = ~np.isfinite(shape.points).all(axis=1)
+        is_result = hasattr(value, "points") and not isinstance(value, Shape)
+        if is_result or absent.all() or np.isinf(shape.points).any():
+            cause = f"is not written, as {np.count_nonzero(absent)} of its {len(shape)} points are not finite"
+            raise DldError(cause, "Check that all the inputs and options are in one unit and frame")
+    return shape
 
 
 def check_format(path: PathName, has_faces: bool = True) -> None:
@@ -104,7 +139,8 @@ def checked_shape(shape: Shape, path: Path) -> Shape:
         raise DldError("holds no points", COPY_AGAIN, source)
     check_limit(len(shape.points), "points")
     points = shape.points if np.isfinite(shape.points).all() else _with_whole_gaps(shape.points, source)
-    return Shape(points, checked_faces(shape.faces, len(points), source), shape.name or stem_of(path), source)
+    faces = checked_faces(shape.faces, len(points), source)
+    return replace(shape, points=points, faces=faces, name=shape.name or stem_of(path), source=source)
 
 
 def _with_whole_gaps(points: Array, source: str) -> Array:
@@ -132,7 +168,30 @@ def _shape_files(folder: Path) -> list[Path]:
 
 def _is_shape_file(path: Path) -> bool:
     skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
-    return not skipped and suffix_of(path) in FORMATS and not path.is_dir()
+    if skipped or suffix_of(path) not in FORMATS or path.is_dir():
+        return False
+    return suffix_of(path) != ".json" or _holds_landmarks(path)
+
+
+def _holds_landmarks(path: Path) -> bool:
+    """Most JSON beside shapes is settings and notes."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return bool(re.search(rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"', file.read(4096).replace(b"\0", b"")))
+
+
+def landmark_files(folder: Path) -> dict[str, list[Path]]:
+    """The files `<name>.landmarks.*` of a folder, by name."""
+    found: dict[str, list[Path]] = {}
+    for path in sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order):
+        if (name := specimen_name(path)) != stem_of(path):
+            found.setdefault(name, []).append(path)
+    return found
+
+
+def specimen_name(path: Path) -> str:
+    return stem_of(path).removesuffix(".landmarks")
 
 
 def _fit_name(path: Path) -> str | None:

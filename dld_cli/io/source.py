@@ -1,6 +1,7 @@
 """The faults that any input file can have, whatever its format."""
 
 import mmap
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
@@ -42,6 +43,16 @@ def mapped(path: Path) -> mmap.mmap:
     """The file's bytes, which are loaded only as they are used."""
     with path.open("rb") as file:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+
+
+def beside(path: Path, name: str, what: str) -> Path:
+    """The file in which `path` says that it keeps `what`. The name cannot lead out of that file's folder."""
+    file, shown = path.parent / name.replace("\\", "/"), repr(name[-60:])
+    if not Path(os.path.abspath(file)).is_relative_to(os.path.abspath(path.parent)):
+        raise DldError(f"keeps its {what} outside its folder, in {shown}", "Put that file beside it, and name it so")
+    if not os.path.isfile(file):
+        raise DldError(f"keeps its {what} in {shown}, which is missing", "Copy that file too")
+    return file
 
 
 def _check(path: Path) -> None:

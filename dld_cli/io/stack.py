@@ -1,6 +1,7 @@
 """Stacks: an .npy array (B, M, D) or (M, D), or an .npz with `shapes` and optionally `faces` and `names`."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,6 +10,8 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
+from dld_cli.io.formats import stem_of
+from dld_cli.io.text import warn_of_code_page
 
 
 def read(path: Path) -> list[Shape]:
@@ -33,8 +36,8 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
         write_stack(file, [shape], suffix)
 
 
-def write_stack(file: BinaryIO, shapes: list[Shape], suffix: str) -> None:
-    arrays = {"shapes": _stacked(shapes)}
+def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
+    arrays = {"shapes": stacked(shapes)}
     if suffix == ".npy":
         np.save(file, arrays["shapes"])
         return
@@ -48,7 +51,7 @@ def write_stack(file: BinaryIO, shapes: list[Shape], suffix: str) -> None:
     write_npz(file, arrays)
 
 
-def _stacked(shapes: list[Shape]) -> Array:
+def stacked(shapes: Sequence[Shape]) -> Array:
     if not shapes:
         raise DldError("would hold no shapes", "Pass at least one")
     count, dimension = shapes[0].points.shape
@@ -73,6 +76,15 @@ def _read_archive(path: Path) -> dict[str, Array]:
     held = " ".join(", ".join(keys[:8]).split())
     cause = f"has no array named `shapes` (it holds {held or 'nothing'})"
     raise DldError(cause, "Save it with numpy.savez(path, shapes=...)")
+
+
+def named_shapes(points: Sequence[Array], stored: Sequence[str] | None, path: Path) -> list[Shape]:
+    """The specimens of a text file. A lone one has the file's name."""
+    if len(points) == 1:
+        return [Shape(points[0])]
+    warn_of_code_page(path, stored or ())
+    names = shape_names(None if stored is None else np.array(stored, dtype=object), len(points), stem_of(path))
+    return [Shape(one, None, name, f"{path}[{name}]") for one, name in zip(points, names, strict=True)]
 
 
 def shape_names(stored: Array | None, count: int, stem: str) -> list[str]:

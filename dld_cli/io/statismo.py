@@ -1,6 +1,7 @@
-"""Models in the HDF5 layout of statismo and scalismo."""
+"""Models in the HDF5 layout of statismo and scalismo, and in the JSON form of it that scalismo saves."""
 
-from io import BytesIO
+from collections.abc import Mapping
+from io import SEEK_END, BytesIO
 from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,12 +12,16 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model.shape_model import ShapeModel, principal_axes
+from dld_cli.io.atomic import atomic_write
+from dld_cli.io.hdf5_json import Attributes, read_tree, write_tree
 from dld_cli.io.limits import check_limit
-from dld_cli.io.source import COPY_AGAIN
+from dld_cli.io.source import COPY_AGAIN, PathName
+from dld_cli.io.text import read_text
 
 _EXPORT = "Save the model again from statismo or scalismo"
 _SHAPE_KINDS = ("POINT_SET", "LINE_MESH", "POLYGON_MESH", "VOLUME_MESH")
 _DISCARDED = "modelinfo/dld/discardedVariance"  # the layout has no place for it, and other readers pass it over
+_DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, OverflowError, AttributeError)
 _BEST_DEFLATE_RATIO = 1032
 # Rounding to float32 is worth a warning once it moves a point by this share of the model's size.
 _VISIBLE_ROUNDING = 1e-4
@@ -28,16 +33,30 @@ _SIDES = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]])
 
 def read_statismo(path: Path) -> ShapeModel:
     """The model with the file's distribution of shapes, and orthonormal modes. The caller puts the path in errors."""
-    try:
-        with path.open("rb") as stream, h5py.File(stream, "r") as file, np.errstate(all="ignore"):
-            return _model(_Contents(file, path.stat().st_size))
-    except DldError:
-        raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError) as error:  # h5py raises them all
-        raise DldError("is a damaged or cut-off HDF5 file", COPY_AGAIN) from error
+    with path.open("rb") as stream, np.errstate(all="ignore"):
+        is_json = stream.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
+        try:
+            image = _image(*read_tree(read_text(path))) if is_json else stream
+            size = image.seek(0, SEEK_END)
+            with h5py.File(image, "r") as file:
+                return _model(_Contents(file, size))
+        except DldError:
+            raise
+        except _DAMAGE as error:
+            if is_json:
+                raise DldError("is not a model of scalismo, or a damaged one", _EXPORT) from error
+            raise DldError("is a damaged or cut-off HDF5 file", COPY_AGAIN) from error
 
 
-def write_statismo(stream: BinaryIO, model: ShapeModel) -> None:
+def save_statismo(model: ShapeModel, path: PathName) -> None:
+    suffix = Path(path).suffix
+    if suffix not in (".h5", ".json"):
+        warn("scalismo opens only names that end in .h5 or .h5.json; statismo opens any.", path)
+    with atomic_write(path) as file:
+        write_statismo(file, model, as_json=suffix.lower() == ".json")
+
+
+def write_statismo(stream: BinaryIO, model: ShapeModel, as_json: bool = False) -> None:
     """Version 0.9, in the only types that scalismo reads: float32 and int32."""
     with np.errstate(over="ignore"):
         mean, variances = model.mean.astype("<f4"), model.variances.astype("<f4")
@@ -53,20 +72,29 @@ def write_statismo(stream: BinaryIO, model: ShapeModel) -> None:
         "model/pcaVariance": variances,
         "model/noiseVariance": np.zeros(1, "<f4"),
         "representer/points": mean.T,
+        "representer/cells": np.empty((3, 0), "<i4") if model.faces is None else model.faces.T.astype("<i4"),
         "modelinfo/build-time": np.bytes_("unrecorded"),
         "modelinfo/scores": model.scores.T.astype("<f4") if len(model.scores) else np.zeros((1, 1), "<f4"),
         _DISCARDED: np.float64(model.discarded_variance),
     }
-    if model.faces is not None:
-        datasets["representer/cells"] = model.faces.T.astype("<i4")
     kind = "POINT_SET" if model.faces is None else "POLYGON_MESH"
-    image = BytesIO()  # HDF5 reads back what it writes, and does not recover from a full disk
+    attributes = {"representer": {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}}
+    if as_json:
+        write_tree(stream, datasets, attributes)
+    else:
+        stream.write(_image(datasets, attributes).getbuffer())
+
+
+def _image(datasets: Mapping[str, Any], attributes: Attributes) -> BytesIO:
+    """An HDF5 file in memory. HDF5 reads back what it writes, and does not recover from a full disk."""
+    image = BytesIO()
     with h5py.File(image, "w") as file:
         for name, values in datasets.items():
             file.create_dataset(name, data=values, track_times=False)
-        for name, text in {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}.items():
-            file["representer"].attrs[name] = np.bytes_(text)
-    stream.write(image.getbuffer())
+        for group, texts in attributes.items():
+            for name, text in texts.items():
+                file.require_group(group or "/").attrs[name] = np.bytes_(text.encode())
+    return image
 
 
 class _Contents:
@@ -123,7 +151,8 @@ def _model(contents: _Contents) -> ShapeModel:
     kind = contents.text(f"{root}representer", "datasetType")
     if kind and kind not in _SHAPE_KINDS:
         raise DldError(f"is a model of the type {kind}, not of shapes", "Give a model of a mesh or a point set")
-    version = contents.number("version/majorVersion", 0), contents.number("version/minorVersion", 8)
+    group = f"{root}version" if contents.node(f"{root}version") is not None else "version"
+    version = contents.number(f"{group}/majorVersion", 0), contents.number(f"{group}/minorVersion", 8)
     if version not in ((0, 8), (0, 9)) and version[0] != 1:
         raise DldError("has the statismo version {:g}.{:g}".format(*version), "Save it as version 0.9")
     stored = [contents.required(f"{root}model/{name}") for name in ("mean", "pcaBasis", "pcaVariance")]

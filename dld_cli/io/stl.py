@@ -33,7 +33,7 @@ def read(path: Path) -> list[Shape]:
     else:
         title, corners = head[:_TITLE_BYTES].decode("latin-1"), _read_binary(path, count, surplus)
     points, faces = _merged(corners)
-    return [Shape(as_marked(points, title, path), faces)]
+    return [as_marked(points, faces, title, path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:

@@ -1,10 +1,12 @@
 """Text as people's programs save it, and rows of numbers written without loss."""
 
 import codecs
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
 
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array
 
 # UTF-32 comes first, as its little-endian mark begins with UTF-16's.
@@ -16,8 +18,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # Line ends, and what word processors put in place of a minus, a space or a quote.
-_PLAIN = {"\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u201c": '"', "\u201d": '"'}
+_PLAIN = {"\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
 _PLAIN |= dict.fromkeys("\xa0\u202f\u2009", " ")
+_QUOTES = dict.fromkeys("\u201c\u201d", '"')
 # Rows formatted at a time: more saves little time and costs memory.
 _BLOCK_ROWS = 20_000
 
@@ -35,8 +38,8 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes) -> str:
-    """The text with plain line ends and signs. A code page can only garble labels, so it needs no guess."""
+def decode(data: bytes, quotes: bool = True) -> str:
+    """The text with plain line ends, signs and `quotes`. A code page can only garble labels, so it needs no guess."""
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
@@ -46,13 +49,36 @@ def decode(data: bytes) -> str:
         raise DldError("holds binary data where text is expected", "Check its suffix, or export it again as text")
     if "\r" in text:
         text = text.replace("\r\n", "\n")
-    for odd, plain in _PLAIN.items():
+        if "\n" in text and not re.search("\r(?![,;])", text):  # a line's end that was pasted into a cell
+            text = text.replace("\r", "")
+    for odd, plain in (_PLAIN | _QUOTES if quotes else _PLAIN).items():
         text = text.replace(odd, plain)
     return text.removesuffix("\x1a")
 
 
 def read_text(path: Path) -> str:
     return decode(path.read_bytes())
+
+
+def read_head(path: Path, size: int) -> str:
+    """The text in the first bytes."""
+    with path.open("rb") as file:
+        head = file.read(size)
+    if len(head) == size and encoding_of(head).startswith("utf-8"):
+        head = head.rstrip(bytes(range(128, 256)))  # half a character would pass for a code page
+    return decode(head)
+
+
+def warn_of_code_page(path: Path, texts: Iterable[str]) -> None:
+    """Tell if these names or labels from the file rest on the assumption of a code page."""
+    if odd := next((text for text in texts if not text.isascii()), None):
+        data = path.read_bytes()
+        try:
+            data.decode(encoding_of(data))
+        except UnicodeDecodeError:
+            warn(
+                f"is not UTF-8, so {excerpt(odd)} is read as Windows-1252; if that is garbled, save it as UTF-8.", path
+            )
 
 
 def excerpt(text: str) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
+from dld_cli.io.options import ReadOptions
 from dld_cli.io.shapes import read_shapes
 
 
@@ -20,7 +21,7 @@ def stored(tmp_path):
 def survives_damage():
     """Cut a file, or change or add a byte, at seeded places. Each result is one line of error, or valid shapes."""
 
-    def check(path):
+    def check(path, **options):
         whole, rng, refused = path.read_bytes(), np.random.default_rng(1), 0
         for trial in range(150):
             place = rng.integers(len(whole))
@@ -28,7 +29,7 @@ def survives_damage():
             path.write_bytes(whole[:place] + (patch + whole[place + trial % 2 :] if trial % 5 else b""))
             try:
                 with warnings.catch_warnings(action="ignore", category=DldWarning):
-                    shapes = read_shapes(path)
+                    shapes = read_shapes(path, ReadOptions(**options))
             except DldError as error:
                 refused += 1
                 assert str(path) in str(error) and "\n" not in str(error) and error.remedy

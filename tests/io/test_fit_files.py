@@ -42,9 +42,9 @@ def test_landmarks_keep_their_labels_and_read_back(model, fit, tmp_path, suffix)
     output = tmp_path / f"out{suffix}"
     write_transferred(output, replace(carrier, labels=LABELS), fit)
     assert_allclose(read_shape(output).points, fit.points[ROWS] + 0 * places)
-    guarded = ("tip, left", "'=1+1", 'the "ü"; 2', "'#4", "007", "'Mean")
     again = read_transfer(output, replace(model, mean=fit.points))
-    assert (again.labels, transfer_suffix(output)) == (guarded if suffix == ".csv" else LABELS, suffix)
+    assert (again.labels, transfer_suffix(output)) == (LABELS, suffix)
+    assert ("'=1+1" in output.read_text(encoding="utf-8")) == (suffix == ".csv")
 
 
 def test_landmarks_without_labels_get_none(model, fit, tmp_path):

@@ -67,7 +67,7 @@ def test_sparse_values_replace_their_rows(stored):
         ({"extensionsRequired": ["KHR_draco_mesh_compression"]}, "KHR_draco"),
         ({"nodes": [{"mesh": 0, "children": [0]}]}, "twice"),
         ({"nodes": [{"mesh": -1}]}, "not valid glTF"),
-        ({"buffers": [{"uri": "other.bin"}]}, "outside its binary chunk"),
+        ({"buffers": [{"uri": "other.bin"}]}, "'other.bin', which is missing"),
         ({"positions": {"count": 6}}, "lacks room for its 6 rows"),
         ({"positions": {"count": 10**9}}, "the limit is 100,000,000"),
         ({"positions": {"count": 3}}, "outside its 3"),

@@ -99,12 +99,12 @@ def test_broken_file_is_refused_with_its_cause(stored, name, data, cause):
 
 def test_specimens_are_a_stack_that_is_scaled_only_when_asked(stored, dld):
     path = stored("a.tps", TPS)
-    with pytest.warns(DldWarning, match="--tps-scale"):
+    with pytest.warns(DldWarning, match="--tps-(scale|curves)"):
         shapes = {shape.name: shape.points.tolist() for shape in read_shapes(path)}
     assert shapes == {"left": [[1, 2], [3, 4]], "right": [[5, 6], [7, 8]]}
     assert dld("convert", path, "a.npy", "--tps-scale").code == 0
     assert np.load("a.npy").tolist() == [[[0.5, 1], [1.5, 2]], [[10, 12], [14, 16]]]
-    with pytest.raises(DldError, match="line 10: the specimen has no SCALE"):
+    with pytest.warns(DldWarning), pytest.raises(DldError, match="line 10: the specimen has no SCALE"):
         read_shape(stored("b.tps", TPS.removesuffix("SCALE=2\n")), tps_scale=True)
 
 

@@ -169,7 +169,7 @@ def test_the_written_layout_is_the_one_scalismo_reads(bones, tmp_path):
         assert (attributes["name"], attributes["datasetType"]) == (b"itkStandardMeshRepresenter", b"POLYGON_MESH")
     save_model(replace(bones, faces=None), tmp_path / "m.h5")
     with h5py.File(tmp_path / "m.h5") as file:
-        assert file["representer"].attrs["datasetType"] == b"POINT_SET" and "cells" not in file["representer"]
+        assert file["representer"].attrs["datasetType"] == b"POINT_SET" and file["representer/cells"].shape == (3, 0)
 
 
 def test_what_float32_cannot_hold_is_told(bones, tmp_path):

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -76,12 +78,15 @@ def test_file_longer_than_its_sample_is_read_whole(saved, minus):
     np.testing.assert_array_equal(read_shape(saved(text)).points, points)
 
 
-@pytest.mark.parametrize("gap", ["nan,nan,nan", "NA,NA,NA", "#N/A,#N/A,#N/A", "1.5,,2.5"])
+@pytest.mark.parametrize("gap", ["nan,nan,nan", "NA,NA,NA", "#N/A,#N/A,#N/A", "1.5,,2.5", "n/a,n/a,n/a"])
 @pytest.mark.parametrize("place", [0, 2, 4])
 def test_missing_point_keeps_its_row(saved, gap, place):
     lines = PLAIN.splitlines()
     lines.insert(place, gap)
-    np.testing.assert_array_equal(read_shape(saved("\n".join(lines))).points, np.insert(POINTS, place, np.nan, 0))
+    is_meant = gap.startswith(("nan", "NA"))
+    with nullcontext() if is_meant else pytest.warns(DldWarning, match=f"line {place + 1}: .* makes a point missing"):
+        points = read_shape(saved("\n".join(lines))).points
+    np.testing.assert_array_equal(points, np.insert(POINTS, place, np.nan, 0))
 
 
 def test_empty_cells_between_rows_are_a_missing_point_with_a_warning(saved):

@@ -15,6 +15,7 @@ from dld_cli.core.geometry.similarity import ALIGNMENTS, procrustes
 
 # The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.
 THRESHOLD_SHARE = 0.1
+_LARGEST = 1e50  # of a coordinate, so that the products in a distance to a triangle are finite
 TIE = 1e-12  # distances that differ by this share are equal, so that coincident true points all count as nearest
 
 
@@ -23,7 +24,8 @@ class Evaluation:
     """Distances in the truth's units. The first five pair row i with row i, and are None where the counts differ.
 
     `chamfer` averages the two directions' mean distance from one shape's points to the other shape, and
-    `hausdorff` is the largest such distance. A shape with faces counts as its surface.
+    `hausdorff` is the largest such distance. A shape with faces counts as its surface, without the points
+    that no face uses.
     """
 
     max_distance: float | None = None
@@ -48,10 +50,12 @@ def evaluate(
     *,
     threshold: float | None = None,
     align: str = "none",
+    surfaces: str = "all",
 ) -> Evaluation:
     """Score `fitted` against `truth`, as they stand unless `align` is "rigid" or "similarity".
 
     A success has every paired distance below `threshold`, by default a tenth of the truth's longest side.
+    With `surfaces` "outer", inner surfaces and specks do not count as surface. Rows pair by their numbers either way.
     """
     _check_options(threshold, align)
     ours, true = _checked(fitted, "the fitted shape"), _checked(truth, "the true shape")
@@ -66,7 +70,7 @@ def evaluate(
         move = procrustes(ours.points[pairs], true.points[pairs], scaling=align == "similarity")
         ours = replace(ours, points=move(ours.points))
 
-    whole_ours, whole_true = _without_holes(ours), _without_holes(true)
+    whole_ours, whole_true = _counted(ours, surfaces), _counted(true, surfaces)
     there, back = distances_to(whole_true, whole_ours.points), distances_to(whole_ours, whole_true.points)
     result = Evaluation(
         chamfer=float(there.mean() + back.mean()) / 2,
@@ -77,7 +81,7 @@ def evaluate(
     if not pairs.any():
         return replace(result, note=f"No paired metrics: {unpaired}.")
     distances = np.linalg.norm(ours.points[pairs] - true.points[pairs], axis=1)
-    nearest = KDTree(whole_true.points).query(ours.points[pairs])[0]
+    nearest = KDTree(true.points[_present(true)]).query(ours.points[pairs])[0]
     return replace(
         result,
         max_distance=float(distances.max()),
@@ -100,6 +104,8 @@ def _checked(value: Shape | Surface | ArrayLike, source: str) -> Shape:
     missing = int(np.count_nonzero(~_present(shape)))
     if missing == len(shape):
         raise DldError("has no point with coordinates", "Give a shape whose points are placed", shape.source)
+    if np.abs(shape.points[_present(shape)]).max() > _LARGEST:
+        raise DldError(f"has coordinates beyond {_LARGEST:g}", "Check the file and its units", shape.source)
     if missing:
         warn(f"{missing} of its {len(shape)} points are missing, and are left out of every metric.", shape.source)
     return shape
@@ -107,6 +113,15 @@ def _checked(value: Shape | Surface | ArrayLike, source: str) -> Shape:
 
 def _present(shape: Shape) -> Array:
     return np.asarray(np.isfinite(shape.points).all(axis=1))
+
+
+def _counted(shape: Shape, surfaces: str) -> Shape:
+    shape = _without_holes(shape)
+    if surfaces == "all" and (shape.faces is None or np.bincount(shape.faces.ravel(), minlength=len(shape)).all()):
+        return shape
+    from dld_cli.core.geometry.surfaces import counted_surface  # which loads the compiler
+
+    return counted_surface(shape, surfaces)
 
 
 def _without_holes(shape: Shape) -> Shape:

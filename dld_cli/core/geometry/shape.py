@@ -1,6 +1,6 @@
 """A set of points in a fixed order, with or without triangles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,13 +14,16 @@ from dld_cli.core.errors import DldError
 class Shape:
     """`points` is (M, D) float64, with D 2 or 3, and a missing point is a row of NaN. `faces` is (F, 3) or None.
 
-    `name` is what outputs are named after, and `source` what messages call the shape.
+    `name` is what outputs are named after, and `source` what messages call the shape. `unit` is the length that
+    its file states, if any, and `from_ras` says that the file is a mesh in RAS, whose x and y were negated.
     """
 
     points: Array
     faces: Array | None = None
     name: str = ""
     source: str = ""
+    unit: str = ""
+    from_ras: bool = False
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)
@@ -40,9 +43,8 @@ class Surface(Protocol):
 
 def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, source: str = "") -> Shape:
     """Check what a caller passed, and wrap it. `source` names it unless it has a name already."""
-    name = ""
-    if isinstance(value, Shape):
-        name, source = value.name, value.source or source
+    given = value if isinstance(value, Shape) else Shape(np.empty(0))
+    source = given.source or source
     if hasattr(value, "points"):
         value, faces = value.points, getattr(value, "faces", None) if faces is None else faces
     try:
@@ -51,7 +53,7 @@ def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None,
         raise DldError("is not an array of numbers", "Pass one row a point", source) from None
     if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) == 0:
         raise DldError(f"has the array shape {points.shape}", "Pass one row a point, with 2 or 3 columns", source)
-    return Shape(points, checked_faces(faces, len(points), source), name, source)
+    return replace(given, points=points, faces=checked_faces(faces, len(points), source), source=source)
 
 
 def checked_faces(faces: ArrayLike | None, point_count: int, source: str = "") -> Array | None:

@@ -1,4 +1,4 @@
-"""Binary glTF 2: every mesh of the scene, placed by its nodes, with its vertices as stored."""
+"""glTF 2, as .glb or .gltf: every mesh of the scene, placed by its nodes, with its vertices as stored."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,7 @@ from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.glb.container import Container, Json, whole
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import Polygons, strip_triangles
-from dld_cli.io.source import COPY_AGAIN, mapped
+from dld_cli.io.source import COPY_AGAIN
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
@@ -26,7 +26,7 @@ class _Part(NamedTuple):
 
 def read(path: Path) -> list[Shape]:
     try:
-        return [_joined(Container.parse(memoryview(mapped(path))), path)]
+        return [_joined(Container.open(path), path)]
     except DldError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as error:

@@ -14,6 +14,7 @@ from dld_cli.io.ply.binary_body import read_binary
 from dld_cli.io.ply.header import parse_header
 from dld_cli.io.source import mapped
 from dld_cli.io.text import decode, encoding_of, write_rows
+from dld_cli.io.units import unit_comment
 
 
 def read(path: Path) -> list[Shape]:
@@ -25,7 +26,7 @@ def read(path: Path) -> list[Shape]:
         points, lists = read_ascii(header, decode(data[header.size :]))
     else:
         points, lists = read_binary(header, memoryview(data)[header.size :])
-    return [Shape(as_marked(points, header.comments, path), _triangles(lists))]
+    return [as_marked(points, _triangles(lists), header.comments, path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -55,6 +56,8 @@ def _write_header(file: BinaryIO, shape: Shape, form: str, added: list[str]) -> 
     lines = ["ply", f"format {form} 1.0"]
     if shape.points.shape[1] == 2:
         lines.append(f"comment {PLANAR_MARK}")
+    if shape.unit:
+        lines.append(f"comment {unit_comment(shape.unit)}")
     lines += [f"element vertex {len(shape)}", *(f"property double {axis}" for axis in "xyz")]
     lines += [f"property {item}" for item in added]
     if shape.faces is not None:

@@ -22,9 +22,9 @@ def read_binary(header: Header, body: memoryview) -> tuple[Array, dict[str, Poly
         body = body[size:]
         with np.errstate(invalid="ignore"):  # a signalling NaN is still a NaN
             if element.axes:
-                points = _points(rows, element.axes)
+                points = np.stack([_values(rows[axis], axis in element.wide) for axis in element.axes], 1, dtype=float)
             elif element.corners:
-                lists[element.name] = _polygons(rows[element.corners])
+                lists[element.name] = _polygons(rows[element.corners], element.corners in element.wide)
     if bytes(body).strip():
         cause = f"has {len(body)} bytes more than its header describes"
         raise DldError(cause, "Export it again; if it was transferred as text, copy it as binary")
@@ -70,11 +70,12 @@ def _ragged_rows(element: Element, order: str, body: memoryview) -> tuple[Array,
         raise element.cut_short(error.row) from None
 
 
-def _points(rows: Array, axes: list[str]) -> Array:
-    return np.stack([rows[axis] for axis in axes], axis=1, dtype=np.float64)
+def _values(stored: Array, is_wide: bool) -> Array:
+    return stored.view(f"{stored.dtype.byteorder}i8") if is_wide else stored
 
 
-def _polygons(lists: Array) -> Polygons:
+def _polygons(lists: Array, is_wide: bool) -> Polygons:
     if not lists.dtype.hasobject:
-        return Polygons.from_rows(lists)
-    return Polygons(np.concatenate(lists.tolist()).astype(np.int64), np.array([len(row) for row in lists]))
+        return Polygons.from_rows(_values(lists, is_wide))
+    corners = _values(np.concatenate(lists.tolist()), is_wide)
+    return Polygons(corners.astype(np.int64), np.array([len(row) for row in lists]))

@@ -20,10 +20,14 @@ _LONGEST_HEADER = 1 << 20
 
 @dataclass(frozen=True)
 class Element:
-    """`count` rows laid out as `layout` says, which itself holds no rows."""
+    """`count` rows laid out as `layout` says, which itself holds no rows.
+
+    `wide` names the properties of 64-bit integers. plyfile has no such type, so `layout` has doubles in their place.
+    """
 
     layout: PlyElement
     count: int
+    wide: set[str]
 
     @property
     def name(self) -> str:
@@ -67,6 +71,7 @@ def is_list(item: object) -> bool:
 def parse_header(data: bytes | mmap.mmap) -> Header:
     lines, size = _header_lines(data)
     counts, rowless = [], ["ply"]
+    wide: list[set[str]] = []
     for line in lines[1:]:
         words = line.split()
         if words[:1] == ["element"] and len(words) == 3:
@@ -74,6 +79,10 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
                 raise DldError(f"line {len(rowless) + 1}: {excerpt(line)} has no valid count", COPY_AGAIN)
             counts.append(int(words[2]))
             words[2] = "0"  # so that plyfile takes no memory on the header's word
+            wide.append(set())
+        elif words[:1] == ["property"] and len(words) > 2 and wide and words[-2] in ("int64", "uint64"):
+            wide[-1].add(words[-1])
+            words[-2] = "double"
         rowless.append(" ".join(words) if words and words[0] not in ("comment", "obj_info") else "comment")
     try:
         parsed = PlyData.read(io.BytesIO("\n".join([*rowless, ""]).encode("ascii", "replace")), mmap=False)
@@ -82,7 +91,7 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
         raise DldError(f"line {error.line}: {excerpt(line)} is not valid in a PLY header", COPY_AGAIN) from None
     except ValueError as error:
         raise DldError(f"has a broken header ({error})", COPY_AGAIN) from None
-    elements = [Element(layout, count) for layout, count in zip(parsed.elements, counts, strict=True) if count]
+    elements = [Element(*parts) for parts in zip(parsed.elements, counts, wide, strict=True) if parts[1]]
     _check_elements(elements)
     comments = "\n".join(line for line in lines if line.lstrip().startswith(("comment", "obj_info")))
     return Header(elements, parsed.text, parsed.byte_order, comments, size, len(lines))

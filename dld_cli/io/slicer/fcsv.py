@@ -1,6 +1,7 @@
 """Slicer's fiducial lists: comment lines, then id,x,y,z and more. Without those comments, it is any table."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io import delimited
 from dld_cli.io.limits import check_lines
 from dld_cli.io.lines import Lines
+from dld_cli.io.marks import without_marks
 from dld_cli.io.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded
-from dld_cli.io.table.cells import is_comment, to_numbers
+from dld_cli.io.table.cells import is_comment, to_numbers, trimmed, unbroken
 from dld_cli.io.text import excerpt, read_text
 
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
@@ -26,21 +28,27 @@ _UNPLACED = [[state, flag] for state in "013" for flag in "01"]
 
 def read(path: Path) -> list[Shape]:
     check_lines(path, "points")
-    lines = Lines.of(read_text(path))
+    lines = Lines.of(unbroken(read_text(path)))
     comments = "\n".join(filter(is_comment, lines.texts))
     if not _SIGNATURE.search(comments):
         return delimited.read(path)
     stated = re.search(r"(?i)CoordinateSystem *[=:] *(\w*)", comments)
-    system = stated[1].upper() if stated else "RAS"  # the only one, before files stated it
+    system = stated[1].upper() if stated else "RAS"  # the only one of Slicer 3, whose files have no such version line
+    if not stated and "markups fiducial file" in comments.lower():
+        system = "LPS"
+        warn(
+            "states no coordinate system, so it is LPS, as in Slicer; if not, add `# CoordinateSystem = RAS`.",
+            path,
+        )
     if system not in _IS_RAS:
         raise DldError(f"has the coordinate system {excerpt(system)}", "Save it from Slicer in LPS or RAS")
-    points = _points(lines, comments)
+    points = without_marks(_points(lines, comments), path)
     points = lps_from_ras(points) if _IS_RAS[system] else points
     return [Shape(unpadded(points) if PLANAR_MARK in comments else points)]
 
 
 def read_labels(path: Path) -> list[str]:
-    lines = Lines.of(read_text(path))
+    lines = Lines.of(unbroken(read_text(path)))
     comments = "\n".join(filter(is_comment, lines.texts))
     if not _SIGNATURE.search(comments):
         return delimited.read_labels(path)
@@ -55,14 +63,15 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     write_labelled(file, shape, [f"F-{row + 1}" for row in range(len(shape))])
 
 
-def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
-    comments = ["Markups fiducial file version = 4.11", "CoordinateSystem = LPS", f"columns = {_COLUMNS}"]
+def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str], suffix: str = "") -> None:
+    comments = ["Markups fiducial file version = 5.0", "CoordinateSystem = LPS", f"columns = {_COLUMNS}"]
     if shape.points.shape[1] == 2:
         comments.append(PLANAR_MARK)
     file.write("".join(f"# {comment}\n" for comment in comments).encode())
     for number, (label, (x, y, z)) in enumerate(zip(labels, padded(shape.points).tolist(), strict=True), 1):
         cell = '"' + label.replace('"', '""') + '"' if re.search('[,;"]', label) else label
-        file.write(f"{number},{x!r},{y!r},{z!r},0,0,0,1,1,1,0,{cell},,\n".encode(errors="backslashreplace"))
+        position, state = ("0,0,0", 0) if math.isnan(x + y + z) else (f"{x!r},{y!r},{z!r}", 2)
+        file.write(f"{number},{position},0,0,0,1,1,1,0,{cell},,,{state},0\n".encode(errors="backslashreplace"))
 
 
 def _names(comments: str) -> list[str]:
@@ -84,6 +93,11 @@ def _rows(lines: Lines) -> tuple[dict[int, list[str]], str]:
     return rows, separator
 
 
+def _is_unplaced(cells: list[str], names: list[str]) -> bool:
+    last = names.index("associatednodeid") + 1 if "associatednodeid" in names else len(names)
+    return trimmed(cells[last:]) in _UNPLACED
+
+
 def _points(lines: Lines, comments: str) -> Array:
     (rows, separator), names = _rows(lines), _names(comments)
     if not rows:
@@ -95,5 +109,5 @@ def _points(lines: Lines, comments: str) -> Array:
     for place, cells in rows.items():
         if len(cells) <= max(axes):
             raise lines.fault(place, "lacks some of the columns x, y and z")
-        chosen += ["nan"] * 3 if cells[len(names) :] in _UNPLACED else [cells[axis] for axis in axes]
+        chosen += ["nan"] * 3 if _is_unplaced(cells, names) else [cells[axis] for axis in axes]
     return to_numbers(chosen, [lines.numbers[place] for place in rows], separator)

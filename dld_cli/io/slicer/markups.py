@@ -1,21 +1,23 @@
-"""Slicer's .mrk.json. Each markup with control points is one shape."""
+"""Slicer's .mrk.json, under any name. Each markup with control points is one shape, as are scalismo's landmarks."""
 
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import stem_of
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.stack import shape_names
-from dld_cli.io.text import excerpt, read_text
+from dld_cli.io.text import decode, excerpt
+from dld_cli.io.units import unit_named
 
 # Slicer tells the version of the format from this address.
 _SCHEMA = (
@@ -29,21 +31,24 @@ def read(path: Path) -> list[Shape]:
     markups = _markups(path)
     if not markups:
         raise DldError("holds no markups with control points", _SAVE_AGAIN)
-    if len(markups) == 1:
-        return [Shape(_points(markups[0], path))]
     names = shape_names(None, len(markups), stem_of(path))
-    return [Shape(_points(markup, path), None, names[at], f"{path}[{at}]") for at, markup in enumerate(markups)]
+    shapes = [_shape(markup, path) for markup in markups]
+    if len(shapes) == 1:
+        return shapes
+    return [replace(shape, name=names[at], source=f"{path}[{at}]") for at, shape in enumerate(shapes)]
 
 
 def read_labels(path: Path) -> list[str]:
-    return [str(control.get("label") or "") for control in _markups(path)[0]["controlPoints"]]
+    """The labels, if all the markups have the same."""
+    lists = [[_label(control) for control in markup["controlPoints"]] for markup in _markups(path)]
+    return lists[0] if all(labels == lists[0] for labels in lists) else []
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     write_labelled(file, shape, [f"F-{row + 1}" for row in range(len(shape))])
 
 
-def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
+def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str], suffix: str = "") -> None:
     markup: dict[str, Any] = {"type": "Fiducial", "coordinateSystem": "LPS", "coordinateUnits": "mm"}
     if shape.points.shape[1] == 2:
         markup["description"] = PLANAR_MARK
@@ -53,7 +58,31 @@ def write_labelled(file: BinaryIO, shape: Shape, labels: Sequence[str]) -> None:
 
 
 def _markups(path: Path) -> list[dict[str, Any]]:
-    return [markup for markup in _objects(_parsed(read_text(path)), "markups") if markup.get("controlPoints")]
+    document = _parsed(path)
+    if (
+        isinstance(document, list)
+        and document
+        and all(isinstance(one, dict) and "coordinates" in one for one in document)
+    ):
+        return [_from_scalismo(document)]
+    if isinstance(document, dict) and {"root", "groups"} <= document.keys():
+        raise DldError("is a model, not a shape", "Give a shape file here, or end the model's name in .h5.json")
+    return [markup for markup in _objects(document, "markups") if markup.get("controlPoints")]
+
+
+def _from_scalismo(landmarks: list[dict[str, Any]]) -> dict[str, Any]:
+    positions = [one["coordinates"] for one in landmarks]
+    planar = all(isinstance(position, list) and len(position) == 2 for position in positions)
+    controls = [
+        {"label": one.get("id"), "position": [*position, 0.0] if planar else position}
+        for one, position in zip(landmarks, positions, strict=True)
+    ]
+    return {"controlPoints": controls, "description": PLANAR_MARK * planar}
+
+
+def _label(control: dict[str, Any]) -> str:
+    label = control.get("label")
+    return f"{label:.15g}" if isinstance(label, float) else str(label or "")
 
 
 def _control_point(number: int, label: str, position: list[float]) -> dict[str, Any]:
@@ -63,9 +92,11 @@ def _control_point(number: int, label: str, position: list[float]) -> dict[str, 
     return {**point, "positionStatus": "undefined"}
 
 
-def _parsed(text: str) -> Any:
+def _parsed(path: Path) -> Any:
+    """Curly quotes are plain ones only in a file that has no others."""
+    data = path.read_bytes()
     try:
-        return json.loads(text, parse_int=float, strict=False)
+        return json.loads(decode(data, quotes=b'"' not in data), parse_int=float, strict=False)
     except json.JSONDecodeError as error:
         raise DldError(f"line {error.lineno}: is cut short or not JSON ({error.msg})", COPY_AGAIN) from None
     except RecursionError:
@@ -79,7 +110,7 @@ def _objects(parent: Any, key: str) -> list[dict[str, Any]]:
     return items
 
 
-def _points(markup: dict[str, Any], path: Path) -> Array:
+def _shape(markup: dict[str, Any], path: Path) -> Shape:
     system = str(markup.get("coordinateSystem", "LPS")).upper()
     if system not in ("LPS", "RAS"):
         raise DldError(f"has the coordinate system {excerpt(system)}", "Save it from Slicer in LPS or RAS")
@@ -90,14 +121,19 @@ def _points(markup: dict[str, Any], path: Path) -> Array:
     check_limit(len(controls), "points")
     points = np.array([_position(number, control) for number, control in enumerate(controls, 1)])
     points = lps_from_ras(points) if system == "RAS" else points
-    return unpadded(points) if markup.get("description") == PLANAR_MARK else points
+    points = unpadded(points) if markup.get("description") == PLANAR_MARK else points
+    return Shape(points, unit=unit_named(unit) if markup.get("coordinateUnits") else "")
 
 
 def _position(number: int, control: dict[str, Any]) -> list[float]:
     status = control.get("positionStatus", "defined" if "position" in control else "undefined")
     if status in ("undefined", "preview", "missing"):
         return [math.nan] * 3
+    point = f"control point {number}" + f" ({excerpt(_label(control))})" * bool(_label(control))
+    if status != "defined":
+        remedy = "Write defined, undefined, preview or missing, or save the point list from Slicer again"
+        raise DldError(f"{point} has {excerpt(json.dumps(status))} as its `positionStatus`", remedy)
     position = control.get("position")
-    if status != "defined" or not isinstance(position, list) or list(map(type, position)) != [float] * 3:
-        raise DldError(f"control point {number} has no valid position and status", _SAVE_AGAIN)
+    if not isinstance(position, list) or list(map(type, position)) != [float] * 3:
+        raise DldError(f"{point} has {excerpt(json.dumps(position))} as its `position`, not three numbers", _SAVE_AGAIN)
     return position

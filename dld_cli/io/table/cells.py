@@ -13,6 +13,7 @@ BLANKS = " "
 # Where several fit, the first wins: a comma or a blank may be part of a cell, and the others hardly ever are.
 SEPARATORS = (";", "\t", "|", ",", BLANKS)
 
+_MOST_LINES = 100  # of one row
 _SAY_DECIMAL = "Use decimal points and no thousands marks, or for a table pass --decimal point or --decimal comma"
 _MISSING = {"nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "?"}
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?)", re.I)
@@ -20,6 +21,7 @@ _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|[.,][0-9]+)(?:[ed]
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%)')
 _REMARK = re.compile(r"\s+(?:#|//)\s.*")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_QUOTED = re.compile(r'(?<![^\n,;|\t ])"(?:[^"]|"")*+"(?![^\n,;|\t ])')
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}|[-+]?[0-9]{1,3}")
 
 
@@ -43,6 +45,34 @@ def split(line: str, separator: str) -> list[str]:
     if "#" in line or "//" in line:
         line = _REMARK.sub("", line)
     return line.split() if separator == BLANKS else [cell.strip() for cell in line.split(separator)]
+
+
+def unbroken(text: str) -> str:
+    """The text with each row on one line, where quoted cells have line breaks. Blank lines keep the numbering."""
+    if '"' not in text:
+        return text
+    lines, parts, at = text.split("\n"), [], 0
+    while at < len(lines):
+        end = at + 1
+        if lines[at].count('"') % 2 and not is_comment(lines[at]):
+            end = _row_end(lines, at)
+        parts += [" ".join(lines[at:end]), *[""] * (end - at - 1)]
+        at = end
+    return "\n".join(parts)
+
+
+def _row_end(lines: list[str], start: int) -> int:
+    """The line after the one that closes a quoted cell. A stray quote never swallows rows of numbers."""
+    for end in range(start + 1, min(start + _MOST_LINES, len(lines))):
+        text = lines[end].partition('"')[0]
+        words = text.split()
+        if any(sum(is_number(cell.strip()) for cell in text.split(mark)) >= 2 for mark in SEPARATORS[:-1]):
+            break
+        if sum(map(is_number, words)) > max(len(words) / 2, 1):
+            break
+        if lines[end].count('"') % 2:
+            return start + 1 if '"' in _QUOTED.sub("", "\n".join(lines[start : end + 1])) else end + 1
+    return start + 1
 
 
 def trimmed(cells: list[str]) -> list[str]:

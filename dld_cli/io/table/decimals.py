@@ -19,8 +19,8 @@ _ONLY_COMMAS = re.compile(r"[-+0-9]+(?:,[-+0-9]+)+")
 _PAIR = re.compile(r"([-+]?[0-9]+),([0-9]+)(?![-+0-9])")
 
 
-def with_decimal_points(text: str, decimal: str) -> str:
-    return "\n".join(_respelled(line, number, decimal) for number, line in enumerate(text.split("\n"), 1))
+def with_decimal_points(text: str, decimal: str, first: int = 1) -> str:
+    return "\n".join(_respelled(line, number, decimal) for number, line in enumerate(text.split("\n"), first))
 
 
 def _respelled(line: str, number: int, decimal: str) -> str:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.table.cells import BLANKS, SEPARATORS, is_comment, is_number, split, trimmed
-from dld_cli.io.table.names import column_names, column_titles, has_axes
+from dld_cli.io.table.names import column_names, column_titles, has_axes, stated_frame
 from dld_cli.io.text import excerpt
 
 # Rows of numbers that decide the layout: more would cost time on every small file.
 _SAMPLE_ROWS = 60
+_FEWEST_ROWS, _SAMPLE_CHARACTERS = 4, 1 << 16  # of rows that are whole shapes, fewer do
 _UNIT = re.compile(r"[(\[]?(?:[mcunµμk]?m|px|pixels?|in|inch|ft|-)?[)\]]?")
 
 
@@ -27,6 +28,7 @@ class Layout:
 
     `first_width` counts the first row's cells, empty ones at its end included. `names` is empty without a header.
     `promised` is the row count that some scanners write above the rows. `titles` are the header's own words.
+    `frame` is RAS or LPS where the header names the axes so, and otherwise empty.
     """
 
     separator: str
@@ -37,6 +39,7 @@ class Layout:
     sample: list[list[str]]
     promised: int | None
     titles: list[str]
+    frame: str
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample]
@@ -47,8 +50,8 @@ class Layout:
 
 
 def find_layout(texts: list[str]) -> Layout:
-    texts = _first_lines(texts)
-    separator = _separator([text for text in texts if not is_comment(text)])
+    texts = first_lines(texts)
+    separator = find_separator([text for text in texts if not is_comment(text)])
     lines = [Line(number, text, split(text, separator)) for number, text in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip() and not is_comment(line.text)]
     header = _header(lines, separator)
@@ -65,7 +68,9 @@ def find_layout(texts: list[str]) -> Layout:
     sample = [(row + [""] * width)[:width] for row in rows]
     above = [header.text] if header else [text for text in texts[: body[0].number - 1] if re.search("[A-Za-z]", text)]
     titles = _titles(above[-1], separator, names, rows[0]) if above else []
-    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised, titles)
+    frames = (stated_frame(column_titles(text, mark)) for text in above[-1:] for mark in SEPARATORS if has_axes(names))
+    frame = next(filter(None, frames), ("",))[0]
+    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised, titles, frame)
 
 
 def counts_rows(cells: list[str]) -> bool:
@@ -73,11 +78,12 @@ def counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
-def _first_lines(texts: list[str]) -> list[str]:
-    rows = 0
+def first_lines(texts: list[str]) -> list[str]:
+    rows = size = 0
     for end, text in enumerate(texts):
         rows += not is_comment(text) and _is_row(re.split(r'[\s;,|"]+', text))
-        if rows > _SAMPLE_ROWS:
+        size += len(text) * (rows > 0)
+        if rows > _SAMPLE_ROWS or (rows > _FEWEST_ROWS and size > _SAMPLE_CHARACTERS):
             return texts[:end]
     return texts
 
@@ -105,7 +111,7 @@ def _usual_width(rows: list[list[str]]) -> int:
     return max(len(trimmed(row)) for row in rows if len(row) == usual)
 
 
-def _separator(texts: list[str]) -> str:
+def find_separator(texts: list[str]) -> str:
     def merit(separator: str) -> tuple[int, int]:
         rows = [cells for text in texts if _is_row(cells := split(text, separator))]
         return sum(not any(map(_holds_several_numbers, cells)) for cells in rows), len(rows)
@@ -134,7 +140,7 @@ def _header(lines: list[Line], separator: str) -> Line | None:
 
 
 def _is_header(line: Line, separator: str) -> bool:
-    if _is_row(line.cells) or not re.search(r"(?i)x|easting|points", line.text):
+    if _is_row(line.cells) or not re.search(r"(?i)x|easting|points|\bs\b", line.text):
         return False
     return any(has_axes(column_names(line.text, mark)) for mark in (separator, *SEPARATORS) if mark in line.text)
 

@@ -2,7 +2,6 @@
 
 import bz2
 import math
-import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -17,8 +16,7 @@ import numpy as np
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array
 from dld_cli.io.limits import check_limit
-from dld_cli.io.source import COPY_AGAIN
-from dld_cli.io.text import excerpt
+from dld_cli.io.source import COPY_AGAIN, beside
 
 HEADER_BYTES = 1 << 20  # room for thousands of segments' names
 AT_END = -1  # the offset of plain voxels that are whatever ends the file
@@ -113,17 +111,10 @@ def placement(axes: Array, origin: Array) -> Array:
 
 
 def data_file(header: Path, name: str) -> Path:
-    """The file of voxels that a header names. It cannot lead out of the header's folder."""
+    """The file of voxels that a header names."""
     if name.upper().split()[:1] == ["LIST"] or ("%" in name and len(name.split()) > 3):
         raise DldError("keeps its voxels in a series of files", "Save the volume as one .nrrd, .mha or .nii.gz file")
-    file = header.parent / name.replace("\\", "/")
-    if not Path(os.path.abspath(file)).is_relative_to(os.path.abspath(header.parent)):
-        raise DldError(
-            f"keeps its voxels outside its folder, in {excerpt(name)}", "Put them beside it, and name them so"
-        )
-    if not os.path.isfile(file):
-        raise DldError(f"keeps its voxels in {excerpt(name)}, which is missing", "Copy that file too")
-    return file
+    return beside(header, name, "voxels")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from nrrd.reader import _determine_datatype
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.io.units import MILLIMETRES, unit_named
 from dld_cli.io.volume.grid import (
     AT_END,
     HEADER_BYTES,
@@ -76,7 +77,8 @@ def _affine(header: Header, first: int, path: Path) -> Array:
         axes = np.eye(3)
     if axes.shape != (3, 3):
         raise DldError("does not lie in a space of three axes", "Save it as a 3-D label map")
-    signs = _SIGNS[header.get("space", "")]
+    unit = unit_named([*header.get("space units", []), ""][0])
+    signs = np.multiply(_SIGNS[header.get("space", "")], MILLIMETRES.get(unit, 1))
     return placement(axes * signs, header.get("space origin", np.zeros(3)) * signs)
 
 

@@ -43,7 +43,7 @@ def read(path: Path) -> list[Shape]:
     polygons, strips = cells.get("POLYGONS"), cells.get("TRIANGLE_STRIPS")
     if "CELLS" in cells and types is not None:
         polygons, strips = surface_cells(cells["CELLS"], types)
-    return [Shape(as_marked(points, comments, path), triangles(len(points), polygons, strips))]
+    return [as_marked(points, triangles(len(points), polygons, strips), comments, path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:

@@ -1,7 +1,7 @@
-"""VTK's XML polydata, .vtp. Several pieces are joined in their order."""
+"""VTK's XML polydata, .vtp, and for reading its unstructured grids, .vtu. Several pieces are joined in their order."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element
@@ -14,7 +14,7 @@ from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import write_rows
-from dld_cli.io.vtk.cells import from_ends, triangles
+from dld_cli.io.vtk.cells import from_ends, surface_cells, triangles
 from dld_cli.io.vtk.xml_arrays import Document, whole_number
 
 _SURFACES = ("Polys", "Strips")
@@ -24,19 +24,26 @@ _LONGEST_SPACE = 256  # bytes in the name of a coordinate system
 def read(path: Path) -> list[Shape]:
     data = path.read_bytes()
     document = Document.parse(data)
-    pieces = [piece for piece in document.root.findall("PolyData/Piece") if whole_number(piece, "NumberOfPoints")]
+    is_grid = document.root.find("UnstructuredGrid") is not None
+    pieces = document.root.findall("UnstructuredGrid/Piece" if is_grid else "PolyData/Piece")
+    pieces = [piece for piece in pieces if whole_number(piece, "NumberOfPoints")]
     if not pieces:
-        raise DldError("holds no polydata with points", "Extract the surface, and save that as .vtp")
+        raise DldError(
+            "holds no polydata or unstructured grid with points", "Extract the surface, and save that as .vtp"
+        )
     check_limit(sum(whole_number(piece, "NumberOfPoints") for piece in pieces), "points")
-    check_limit(sum(whole_number(piece, f"NumberOf{kind}") for piece in pieces for kind in _SURFACES), "faces")
+    check_limit(
+        sum(whole_number(piece, f"NumberOf{kind}") for piece in pieces for kind in (*_SURFACES, "Cells")), "faces"
+    )
     points, faces, start = [], [], 0
     for piece in pieces:
         count = whole_number(piece, "NumberOfPoints")
         points.append(document.values(_array(piece, "Points"), 3 * count, np.float64).reshape(-1, 3))
-        faces.append(start + triangles(count, *(_cells(document, piece, kind) for kind in _SURFACES)))
+        cells = _grid_cells(document, piece) if is_grid else [_cells(document, piece, kind) for kind in _SURFACES]
+        faces.append(start + triangles(count, *cells))
         start += count
     comments = data[:256].decode("latin-1") + _space(document)
-    return [Shape(as_marked(np.concatenate(points), comments, path), np.concatenate(faces))]
+    return [as_marked(np.concatenate(points), np.concatenate(faces), comments, path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -93,9 +100,15 @@ def _cells(document: Document, piece: Element, kind: str) -> Polygons | None:
     return from_ends(document.values(_array(piece, kind, "connectivity"), int(ends[-1]), np.int64), ends)
 
 
+def _grid_cells(document: Document, piece: Element) -> Sequence[Polygons | None]:
+    if (cells := _cells(document, piece, "Cells")) is None:
+        return None, None
+    return surface_cells(cells, document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64))
+
+
 def _space(document: Document) -> str:
     """Slicer's note of the coordinate system, spelled as in other formats."""
-    array = document.root.find("PolyData/FieldData/*[@Name='SPACE'][@type='String']")
+    array = document.root.find("*/FieldData/*[@Name='SPACE'][@type='String']")
     if array is None:
         return ""
     return " SPACE=" + document.values(array, _LONGEST_SPACE, np.uint8, exact=False).tobytes().decode("latin-1")

@@ -4,8 +4,7 @@ import binascii
 import re
 from bisect import bisect_right
 from dataclasses import dataclass
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from dld_cli.io.compression import unpack
 from dld_cli.io.limits import check_limit
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import excerpt
+from dld_cli.io.xml_tree import xml_tree
 
 _TYPES = {f"{name}{8 * n}": f"{kind}{n}" for name, kind in (("Int", "i"), ("UInt", "u")) for n in (1, 2, 4, 8)}
 _TYPES |= {"Float32": "f4", "Float64": "f8", "String": "u1"}
@@ -38,7 +38,7 @@ class Document:
             if end < start.end():
                 raise DldError("is cut short in its appended data", COPY_AGAIN)
             data, appended = data[: start.end(1)] + data[end:], data[start.end() : end]
-        root = _tree(data)
+        root = xml_tree(data)
         offsets = {whole_number(item, "offset") for item in root.iter() if item.get("format") == "appended"}
         return cls(root, appended, sorted({*offsets, len(appended)}))
 
@@ -110,21 +110,3 @@ def _from_base64(text: bytes) -> bytes:
     """The sizes and the data may be encoded apart, with padding between them."""
     pieces = re.findall(rb"[^=]+=*", text.translate(None, b" \t\r\n"))
     return b"".join(binascii.a2b_base64(piece, strict_mode=True) for piece in pieces)
-
-
-def _tree(data: bytes) -> Element:
-    def refuse(*_: object) -> None:
-        raise DldError("has a DOCTYPE, whose entities are never expanded", "Remove it; VTK files need none")
-
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartDoctypeDeclHandler = refuse
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler = builder.data
-    try:
-        parser.Parse(data.lstrip(), True)
-    except DldError:
-        raise
-    except (expat.ExpatError, LookupError, ValueError) as error:
-        raise DldError(f"is cut short or not XML ({error})", COPY_AGAIN) from None
-    return builder.close()
