@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from dld_cli import load_model, read_shape, write_shape
+from dld_cli.core.geometry.similarity import procrustes
 
 
 def test_a_statismo_file_serves_every_command(dld, samples):
@@ -43,12 +44,27 @@ def test_a_refusal_changes_no_file(dld, samples, hand_model, tmp_path, line, mes
 
 def test_a_listed_odd_file_is_named_on_stderr_and_in_the_record(dld, samples):
     Path("set").mkdir()
-    write_shape("set/odd.csv", read_shape(samples / "hands/truth/hand_21.csv").points * [-1, 1])
+    write_shape("set/odd.csv", read_shape(samples / "hands/truth/hand_21.csv").points[::-1])
     Path("set/list.txt").write_text(f"odd.csv\n{samples}/hands/train\n")
     run = dld("train", "set/list.txt", "-o", "m.npz", "--json")
     (warning,) = run.records[0]["warnings"]
-    assert warning.startswith("set/odd.csv: is mirrored") and run.err == f"warning: {warning}\n"
+    assert warning.startswith("set/odd.csv: has its points in reverse") and run.err == f"warning: {warning}\n"
     assert len(load_model("m.npz").scores) == 21
+
+
+@pytest.mark.parametrize("align", ["similarity", "none"])
+def test_meshes_of_both_sides_train_only_with_mirror(dld, samples, align):
+    stack = np.load(samples / "bones/train.npz")
+    for index, points in enumerate(stack["shapes"][:6]):  # as `register --mirror` writes them
+        side = -1 if index in (0, 3) else 1
+        write_shape(f"{index}.ply", points * [side, 1, 1], stack["faces"][:, ::side])
+    refused = dld("train", ".", "-o", "m.h5")
+    assert (refused.code, refused.err.count("\n"), "--mirror" in refused.err) == (1, 1, True)
+    run = dld("train", ".", "-o", "m.h5", "--mirror", "--align", align, "--modes", 2, "--report", "m.html")
+    assert (run.code, run.err) == (0, "")
+    model, plain = load_model("m.h5"), stack["shapes"][:6].mean(axis=0)
+    assert np.array_equal(model.faces, stack["faces"])
+    assert np.abs(procrustes(model.mean, plain)(model.mean) - plain).max() < 0.01 * model.size
 
 
 @pytest.mark.filterwarnings("ignore:STL keeps")

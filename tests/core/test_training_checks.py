@@ -2,10 +2,12 @@ import warnings
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from dld_cli import read_shape, train
+from dld_cli import DldError, read_shape, train
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import procrustes
+from dld_cli.core.model.sides import one_side
 
 
 def warned(shapes, faces=None, **options):
@@ -46,7 +48,6 @@ def mistyped(points):
     ("family", "spoil", "finding"),
     [
         *[(family, shuffled, "shuffled") for family in ("hands", "bones")],
-        *[(family, mirrored, "is mirrored") for family in ("hands", "bones")],
         *[(family, swapped, "points 10 and 121") for family in ("hands", "bones")],
         ("hands", lambda points: points[::-1], "reverse order"),
         ("hands", lambda points: np.roll(points, 40, axis=0), "starts elsewhere"),
@@ -83,14 +84,37 @@ def test_size_and_place_matter_only_where_the_alignment_leaves_them(sets, factor
     assert [message[:20] for message in warned(shapes, align=harmful)] == ["s0: is a far outlier"]
 
 
-def test_the_smaller_group_is_the_mirrored_one(sets):
-    shapes = [mirrored(points) if i < 8 else points for i, points in enumerate(sets["bones"])]
-    assert [message.split(",")[0] for message in warned(shapes)] == [f"s{i}: is mirrored" for i in range(8)]
+@pytest.mark.parametrize("family", ["hands", "bones"])
+@pytest.mark.parametrize(("count", "flipped"), [(2, [1]), (3, [0]), (20, [2]), (20, range(8)), (20, range(1, 20, 2))])
+def test_the_rarer_side_is_refused_or_reflected(sets, random_rotation, family, count, flipped):
+    plain = [s @ random_rotation(s.shape[1], i) + i for i, s in enumerate(sets[family][:count])]
+    mixed = [mirrored(points) if i in flipped else points for i, points in enumerate(plain)]
+    with pytest.raises(DldError, match=rf"^s{flipped[0]}: is mirrored.*--mirror"):
+        warned(mixed)
+    ours, theirs = train(mixed, mirror=True), train(plain)
+    assert_allclose(ours.variances, theirs.variances, rtol=1e-5)
+    assert_allclose(procrustes(ours.mean, theirs.mean)(ours.mean), theirs.mean, atol=1e-5 * theirs.size)
 
 
-def test_of_two_shapes_both_are_named(sets):
-    (message,) = warned([mirrored(sets["bones"][0]), sets["bones"][1]])
-    assert all(word in message for word in ("s0", "s1", "mirrored", "either"))
+def test_real_landmarks_are_sorted_into_left_and_right(shared):
+    folder = shared / "data/raw/femurs"
+    sides = dict(line.split(",")[:2] for line in (folder / "specimens.csv").read_text().splitlines()[1:])
+    members = [read_shape(folder / f"landmarks/{name}.csv") for name in sides]
+    kept = [ours is theirs for ours, theirs in zip(one_side(members, True), members, strict=True)]
+    assert kept == [side == sides[members[0].name] for side in sides.values()]
+
+
+@pytest.mark.parametrize("family", ["hands", "bones"])
+def test_a_copy_in_another_pose_and_size_is_named_with_its_original(sets, random_rotation, family):
+    shapes = sets[family]
+    moved = 0.3 * shapes[4] @ random_rotation(shapes.shape[2]) + 100
+    (message,) = warned([*shapes, np.char.mod("%.6g", moved).astype(float)])
+    assert message.startswith("s20: is the same shape as s4")
+
+
+def test_shapes_that_all_differ_very_little_are_not_copies(sets):
+    mean = sets["hands"].mean(axis=0)
+    assert warned(mean + 1e-4 * (sets["hands"] - mean)) == []
 
 
 def test_a_set_with_no_correspondence_gets_one_warning(sets):

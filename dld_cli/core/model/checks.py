@@ -8,9 +8,11 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape
 
+LARGEST = 1e60  # a variance's square must still be finite
 
-def check_members(members: list[Shape]) -> None:
-    """Refuse a set that no model can be made of."""
+
+def check_members(members: list[Shape], *, gaps: bool = False) -> None:
+    """Refuse a set that no model can be made of. `gaps` allows missing points."""
     if len(members) < 2:
         raise DldError(
             f"a model needs at least 2 shapes, and there {'is 1' if members else 'are none'}",
@@ -32,13 +34,15 @@ def check_members(members: list[Shape]) -> None:
                 "Training shapes need the same points in the same order: mend this one or leave it out",
                 member.source,
             )
-        if not np.isfinite(member.points).all():
+        if not gaps and not np.isfinite(member.points).all():
             missing = np.flatnonzero(~np.isfinite(member.points).all(axis=1))[0]
             raise DldError(
                 f"point {missing + 1} of {count} (index {missing}) is missing",
-                "Place that point, or leave this shape out",
+                "Place that point, leave this shape out, or use `dld train --missing estimate`",
                 member.source,
             )
+        if (np.abs(member.points) > LARGEST).any():
+            raise DldError("has coordinates too large to compute with", "Check the file and its units", member.source)
         if (member.points == member.points[0]).all():
             raise DldError("has all its points in one place", "Leave this shape out", member.source)
 

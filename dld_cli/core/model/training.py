@@ -10,8 +10,10 @@ from dld_cli.core.geometry.shape import Array, Shape, as_shape
 from dld_cli.core.geometry.similarity import ALIGNMENTS, best_rotation, procrustes
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
+from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
 from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
+from dld_cli.core.model.sides import one_side
 
 ALIGNMENT_ROUNDS = 20
 ALIGNMENT_TOLERANCE = 1e-9  # of the mean's norm
@@ -26,17 +28,28 @@ def train(
     modes: int | None = None,
     variance: float | None = None,
     align: str = "similarity",
+    mirror: bool = False,
+    missing: str = "refuse",
 ) -> ShapeModel:
     """Build a model from shapes in correspondence: a (B, M, D) array, or any sequence of (M, D) shapes.
 
     `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
-    A shape that seems out of order, mirrored or far from the rest is named in a `DldWarning`, and still used.
+    `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
+    A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
     """
-    _check_options(modes, variance, align)
+    _check_options(modes, variance, align, missing)
     members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
-    check_members(members)
+    check_members(members, gaps=missing == "estimate")
     with serial_blas():
+        if missing == "estimate":
+            from dld_cli.core.model.gaps import with_gaps_filled  # and with it numba
+
+            members = with_gaps_filled(
+                members, mirror, lambda others: _principal_model(others, None, None, "similarity")
+            )
+        members = one_side(members, mirror)
         warn_of_odd_shapes(members, align)
+        warn_of_copies(members)
         return _principal_model(members, modes, variance, align)
 
 
@@ -123,7 +136,7 @@ def _count_kept(variances: Array, shape_count: int, modes: int | None, variance:
     return min(supported, modes or supported)
 
 
-def _check_options(modes: int | None, variance: float | None, align: str) -> None:
+def _check_options(modes: int | None, variance: float | None, align: str, missing: str) -> None:
     if modes is not None and variance is not None:
         raise UsageError("--modes and --variance both limit the modes", "Give only one of them")
     if modes is not None and modes < 1:
@@ -132,3 +145,5 @@ def _check_options(modes: int | None, variance: float | None, align: str) -> Non
         raise UsageError(f"--variance is {variance}", "Give a share above 0 and up to 1, such as 0.95")
     if align not in ALIGNMENTS:
         raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
+    if missing not in ("refuse", "estimate"):
+        raise UsageError(f"--missing is {missing!r}", "Choose from refuse, estimate")

@@ -1,0 +1,128 @@
+"""`complete`: the whole shape, from some of its points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.kriging import posterior_of
+from dld_cli.core.model.shape_model import ShapeModel
+
+THINNEST_LINE = 1e-4  # of its length
+# The mirror image's misfit over the model's own, under which it is taken where it is allowed, and else is evident.
+LIKELIER, EVIDENT = 0.9, 0.4
+NOTICEABLE = 0.01  # of the given points' radius; a smaller misfit tells no side
+FAR = 0.25  # radii: given points that lie this far from every shape of the model are probably not its points
+
+
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """The model's points in the given shape's frame and units. The pose and coefficients mean what a fit's do.
+
+    `given` marks the rows that were given. `uncertainty` is each point's expected root-mean-square error, if asked for.
+    """
+
+    points: Array = field(repr=False)
+    faces: Array | None = field(repr=False)
+    given: Array = field(repr=False)
+    uncertainty: Array | None = field(repr=False)
+    scale: float
+    rotation: Array
+    translation: Array
+    mirrored: bool
+    coefficients: Array
+
+    def record(self) -> dict[str, Any]:
+        """Everything but the per-point arrays, as plain values for JSON."""
+        counts = {"given": int(self.given.sum()), "estimated": int((~self.given).sum())}
+        names = ("scale", "rotation", "translation", "mirrored", "coefficients")
+        return counts | {name: np.asarray(getattr(self, name)).tolist() for name in names}
+
+
+def complete(
+    model: ShapeModel,
+    shape: Shape | Mapping[int, ArrayLike] | ArrayLike,
+    *,
+    noise: float | None = None,
+    mirror: bool = False,
+    details: bool = False,
+) -> Completion:
+    """Estimate the points that `shape` lacks. It has the model's rows, with NaN for those, or maps rows to places.
+
+    It may be in any pose and units. Given points stay where they are, unless `noise` is a standard deviation a
+    coordinate for them. `mirror` also tries the model's mirror image, and `details` fills `uncertainty`.
+    """
+    if noise is not None and not 0 <= noise < np.inf:
+        raise UsageError(f"--noise is {noise}", "Give a standard deviation of 0 or more, in the shape's units")
+    partial = _in_rows(shape, model)
+    known = placed_rows(partial)
+    with serial_blas():
+        ratio = mirror_ratio(model.mean[known], partial.points[known])
+        flip = mirror_matrix(model.dimension, mirrored := mirror and ratio < LIKELIER)
+        found = posterior_of(model, partial.points @ flip, noise or 0.0, details=details)
+    if not np.isfinite(found.points).all():
+        raise DldError("cannot be completed, as the result is not finite", "Check its points", partial.source)
+    if not mirror and ratio < EVIDENT:
+        warn("its points fit the model's mirror image much better. Give --mirror.", partial.source)
+    elif found.misfit > FAR:
+        warn("its points are unlike the model's. Check their order, and that an index counts from 0.", partial.source)
+    return Completion(
+        points=found.points @ flip,
+        faces=model.faces[:, ::-1] if mirrored and model.faces is not None else model.faces,
+        given=known,
+        uncertainty=found.uncertainty,
+        scale=found.pose.scale,
+        rotation=flip @ found.pose.rotation @ flip,
+        translation=flip @ found.pose.translation,
+        mirrored=mirrored,
+        coefficients=found.coefficients,
+    )
+
+
+def placed_rows(shape: Shape) -> Array:
+    """Which rows are given, once they are known to fix a pose."""
+    known, dimension = np.asarray(np.isfinite(shape.points).all(axis=1)), shape.points.shape[1]
+    points = shape.points[known]
+    if len(points) < dimension:
+        cause = f"has only {len(points)} placed point{'s' * (len(points) != 1)}"
+        raise DldError(cause, f"A pose in {dimension}-D takes at least {dimension}", shape.source)
+    if np.abs(points).max() > 1e60:
+        raise DldError("has coordinates too large to compute with", "Check the file and its units", shape.source)
+    spreads = np.linalg.svd(points - points[0], compute_uv=False)
+    if spreads[dimension - 2] <= max(THINNEST_LINE * spreads[0], 1e-60):
+        cause = "has its placed points in one place or on one line, which fixes no pose"
+        raise DldError(cause, "Place more of them", shape.source)
+    return known
+
+
+def mirror_ratio(own: Array, given: Array) -> float:
+    """How far `given` lies from the mirror image of `own`, over how far from `own` itself."""
+    images = (own @ mirror_matrix(own.shape[1], True), own)
+    mirrored, plain = (np.sqrt(np.mean((procrustes(image, given)(image) - given) ** 2)) for image in images)
+    floor = NOTICEABLE * np.sqrt(given.var(axis=0).mean())
+    return float(np.hypot(mirrored, floor) / np.hypot(plain, floor))
+
+
+def _in_rows(shape: Shape | Mapping[int, ArrayLike] | ArrayLike, model: ShapeModel) -> Shape:
+    count, dimension = model.mean.shape
+    if isinstance(shape, Mapping):
+        points = np.full((count, dimension), np.nan)
+        for row, place in shape.items():
+            if not isinstance(row, int | np.integer) or not 0 <= row < count:
+                raise DldError(f"row {row!r} is not a point of the model", f"Give 0 to {count - 1}")
+            if np.shape(place) != (dimension,):
+                raise DldError(f"row {row} has no valid position", f"Give {dimension} numbers")
+            points[row] = place
+        return Shape(points, source="the shape")
+    partial = as_shape(shape, source="the shape")
+    if partial.points.shape != model.mean.shape:
+        cause = f"has {len(partial)} points in {partial.points.shape[1]}-D, and the model {count} in {dimension}-D"
+        remedy = "Give every row, with NaN where one is missing, or a table index,x,y,z. For a scan, use `dld register`"
+        raise DldError(cause, remedy, partial.source)
+    return partial
