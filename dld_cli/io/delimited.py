@@ -53,7 +53,7 @@ def may_hold_several(path: Path) -> bool:
     if morphologika.is_morphologika(head):
         return True
     table = open_table(path, current_options().decimal)
-    return bool(_wide(table) or candidates(table.layout, _axes(table)))
+    return bool(_wide(table) or candidates(table, _axes(table)))
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -132,7 +132,7 @@ def _warn_of_third_axis(table: Table, axes: list[int]) -> None:
     names, following = table.layout.names, max(axes) + 1
     if len(axes) == 3 or current_options().columns or not has_axes(names):
         return
-    if following in table.layout.numeric_columns() and names[following] != "index":
+    if following in table.layout.numeric_columns() and role_of(names[following]) is Role.UNKNOWN:
         warn(
             f"is read as 2-D; if the column {names[following]!r} is the third coordinate, name it z or pass --columns",
             table.path,

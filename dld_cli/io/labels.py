@@ -12,7 +12,7 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.formats import FORMATS, LabelledFormat, reader_for, suffix_of
 from dld_cli.io.source import PathName, reading
 from dld_cli.io.table.layout import counts_rows
-from dld_cli.io.text import excerpt, warn_of_code_page
+from dld_cli.io.text import excerpt, folded, warn_of_code_page
 
 
 def read_labels(path: PathName, count: int) -> tuple[str, ...]:
@@ -35,9 +35,9 @@ def paired_rows(ours: Sequence[str], theirs: Sequence[str], source: str, other: 
     """The rows of each that have the same label, in their order. None where the rows pair as they stand."""
     if not ours or not theirs or (counts_rows(list(ours)) and counts_rows(list(theirs)) and len(ours) == len(theirs)):
         return None
-    folded = [[label.casefold() for label in labels] for labels in (ours, theirs)]
-    if all(len(set(labels)) == len(labels) for labels in folded):
-        ours, theirs = folded
+    plain = [list(map(folded, labels)) for labels in (ours, theirs)]
+    if all(len(set(labels)) == len(labels) for labels in plain):
+        ours, theirs = plain
     if list(ours) == list(theirs):
         return None
     rows = {label: row for row, label in enumerate(ours)}

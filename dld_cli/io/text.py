@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO
@@ -79,6 +80,11 @@ def warn_of_code_page(path: Path, texts: Iterable[str]) -> None:
             warn(
                 f"is not UTF-8, so {excerpt(odd)} is read as Windows-1252; if that is garbled, save it as UTF-8.", path
             )
+
+
+def folded(name: str) -> str:
+    """What is left of a name without its case, its Unicode form and a final period."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def excerpt(text: str) -> str:

@@ -46,6 +46,8 @@ FILES = {
     "by_point.csv": long("name,landmark,x,y,z\n", "{name},{n},{},{},{}", sorted(CELLS, key=lambda cell: cell[1])),
     "shuffled.csv": long("individual,label,x,y,z\n", "{name},{label},{},{},{}", CELLS[:5] + CELLS[9:4:-1] + CELLS[10:]),
     "merged.csv": long("specimen,point,x,y,z\n", "{first},{n},{},{},{}").replace("\ntit", "\n,,,,\ntit"),
+    "typed.csv": long("specimen,lm,x,y,z\n", "{name},{label},{},{},{}").replace("owl,tip", "Owl.,TIP"),
+    "German.csv": long("Tier,Punkt,x,y,z\n", "{name},{n},{},{},{}"),
     "bare.txt": long("", "{name},{n},{},{},{}"),
     "morphologika.txt": COUNTS + "[names]\nowl\ntit\njay\n[rawpoints]\n" + POINTS + "[wireframe]\n1,2\n",
     "remarks.txt": "'birds\n" + COUNTS + "[rawpoints]\n" + BLOCKS,
@@ -130,9 +132,10 @@ def test_one_shape_with_other_columns_stays_one(stored, text):
     assert_array_equal(read_shape(stored("a.csv", text)).points, STACK.reshape(-1, 3))
 
 
-def test_a_column_that_may_name_specimens_gets_a_word(stored):
-    with pytest.warns(DldWarning, match="head it `specimen`"):
-        assert len(read_shape(stored("a.csv", long("bird,x,y,z\n", "{name},{},{},{}")))) == 15
+@pytest.mark.parametrize(("title", "cell"), [("bird", "{name}"), ("landmark", "{n}")])
+def test_one_shape_that_may_be_several_gets_a_word(stored, title, cell):
+    with pytest.warns(DldWarning, match="read as one shape.* `specimen`"):
+        assert len(read_shape(stored("a.csv", long(f"{title},x,y,z\n", cell + ",{},{},{}")))) == 15
 
 
 @pytest.mark.parametrize(

@@ -132,7 +132,7 @@ def _position(number: int, control: dict[str, Any]) -> list[float]:
     point = f"control point {number}" + f" ({excerpt(_label(control))})" * bool(_label(control))
     if status != "defined":
         remedy = "Write defined, undefined, preview or missing, or save the point list from Slicer again"
-        raise DldError(f"{point} has {excerpt(json.dumps(status))} as its `positionStatus`", remedy)
+        raise DldError(f"{point} has {excerpt(json.dumps(status, ensure_ascii=False))} as its `positionStatus`", remedy)
     position = control.get("position")
     if not isinstance(position, list) or list(map(type, position)) != [float] * 3:
         raise DldError(f"{point} has {excerpt(json.dumps(position))} as its `position`, not three numbers", _SAVE_AGAIN)

@@ -190,6 +190,8 @@ def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
     first = [row[0] for row in rows]
     if width == len(names) + 1 and (counts_rows(first) or not any(map(_looks_numeric, first))):
         return ["", *names]  # R heads every column but the row names
+    if mark != BLANKS and len(names) < width == len(untitled := column_names(header.text, mark)):
+        return untitled
     if width > len(names) or (width < len(names) and mark == BLANKS):  # a name with a blank would shift the rest
         cause = f"line {header.number}: the header has {len(names)} names, but rows have {width} values"
         hint = "; if commas are also decimal marks, pass --decimal comma" if separator == "," else ""

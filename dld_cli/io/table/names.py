@@ -16,7 +16,8 @@ _RAS, _LPS = ["r", "a", "s"], ["l", "p", "s"]
 
 Role = Enum("Role", "SPECIMEN POINT EITHER PART UNKNOWN")  # what a column of names or numbers tells apart
 _ROLES = {
-    Role.SPECIMEN: "specimen|spec|individual|indiv|ind|subject|patient|participant|animal|sample|case|shape|file|image",
+    Role.SPECIMEN: "specimen|spec|individual|indiv|ind|subject|patient|participant|animal|sample|case|shape|file|image"
+    "|catalog|catalogue|accession|voucher",
     Role.POINT: "landmark|lmk?|point|pt|vertex|marker|index|idx|node|keypoint",
     Role.EITHER: "id|name|label|no|nr|number",
     Role.PART: "side|type|kind|class|curve|part|bone|region|segment|structure|layer|ring|row|col|column|slice|defined",

@@ -18,8 +18,9 @@ from dld_cli.io.table.reader import Table, as_cell
 
 _FEWEST_POINTS = 3  # two sets of x and y are more likely two readings of one point
 _FEWEST_NUMBERED = 8  # fewer columns V1, V2, ... are more likely one point with its normal or colour
-# What one point has several vectors of.
+# What one point has several vectors of, and what a specimen has beside its points.
 _VECTORS = {"n", "normal", "normals", "norm", "pos", "position", "vel", "velocity", "sd", "std", "error", "err"}
+_VECTORS |= {"centroid", "centre", "center", "mean", "origin", "scale", "spacing"}
 _SAY_NAMES = "Name the columns x1,y1,x2,y2,... or x1,y1,z1,x2,..., or pass --columns if a row is one point"
 
 
