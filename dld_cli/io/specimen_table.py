@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from io import StringIO
@@ -21,6 +22,12 @@ _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 _MISSING = re.compile(r"|(?i:n/a|nan|null)|NA|na|[?.-]|#N/A|#[A-Z/0]+[!?]")
 _CODE = re.compile(r"0[0-9]+")
 _MEASURE = re.compile(r"\W{0,2}[0-9][0-9.,' ]*[^0-9]*")  # a number with a unit or with thousands marks
+_SPACED = re.compile(r"[-+]?[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?")
+# One number with both marks shows which is the decimal one.
+_BOTH_MARKS = {
+    "point": re.compile(r"[-+0-9]+(?:,[0-9]{3})+\.[0-9]+"),
+    "comma": re.compile(r"[-+0-9]+(?:\.[0-9]{3})+,[0-9]+"),
+}
 _GUARD = re.compile(r"^'(?=[=+@-])")  # what keeps a spreadsheet from running text as a formula
 
 
@@ -61,7 +68,7 @@ class SpecimenTable:
     def values(self, place: int, rows: Sequence[Row], as_groups: bool) -> list[str | float | None]:
         """The column's cells in those rows: all numbers or all text, and None where one is empty."""
         filled = [row for row in rows if not _MISSING.fullmatch(row[place])]
-        cells: Sequence[str | float] = [row[place] for row in filled]
+        cells: Sequence[str | float] = [" ".join(unicodedata.normalize("NFC", row[place]).split()) for row in filled]
         if not as_groups and len(set(cells)) > 2:
             cells = self._numbers(place, filled) or cells
         by_line = {row.line: cell for row, cell in zip(filled, cells, strict=True)}
@@ -69,8 +76,10 @@ class SpecimenTable:
 
     def _numbers(self, place: int, rows: list[Row]) -> list[float] | None:
         """None for a column of groups. One that is mostly numbers, but not wholly, is a slip more often than not."""
-        cells, title = [row[place] for row in rows], self.header[place]
-        if self.separator and (decimal := current_options().decimal):
+        cells, title = [unicodedata.normalize("NFKC", row[place]) for row in rows], self.header[place]
+        cells = [re.sub("[ ']", "", cell) if _SPACED.fullmatch(cell) else cell for cell in cells]
+        shown = (mark for mark, pattern in _BOTH_MARKS.items() if any(map(pattern.fullmatch, cells)))
+        if self.separator and (decimal := current_options().decimal or next(shown, None)):
             cells = [with_decimal_points(f"{cell};", decimal)[:-1] for cell in cells]
         numeric = [is_number(cell) for cell in cells]
         if all(numeric) and not (any(map(_CODE.fullmatch, cells)) and len(set(cells)) <= len(cells) / 2):

@@ -11,7 +11,8 @@ const largest = (values) => values.reduce((most, value) => Math.max(most, Math.a
 const shown = (value, digits) => (value === null ? "" : rounded(value, digits));
 const colourBar = (text, more) => ({ title: { text, side: "right" }, thickness: 12, len: 0.7, outlinewidth: 0, ...more });
 const isSolid = data.mean.length === 3;
-const dotSize = data.rows.length < 500 ? (isSolid ? 7 : 11) : isSolid ? 2 : 5;
+const isDense = data.rows.length >= 500;
+const dotSize = (isDense ? 4 : 11) * (isSolid ? 0.6 : 1);
 
 function fillTable(id, header, rows, texts = 1) {
   const kind = (place) => ({ className: place < texts ? "" : "number" });
@@ -66,10 +67,13 @@ function specimens(x, y) {
 
 function showModes() {
   const titles = Array.from(data.explained, (share, mode) => `PC${mode + 1} (${percent(share, 1)})`);
+  if (data.groups.length > 15) byId("modes").style.height = "640px";
   const choices = [fillChoice("across", titles, 0, redraw), fillChoice("up", titles, Math.min(1, titles.length - 1), redraw)];
   function redraw() {
     const [across, up] = choices.map((choice) => choice.selectedIndex);
-    const legend = { showlegend: data.groups.length > 0, legend: { title: { text: plain(record.by) } } };
+    // A long legend would scroll, and a saved figure cannot.
+    const below = data.groups.length > 15 && { orientation: "h", y: -0.14, maxheight: 0.5 };
+    const legend = { showlegend: data.groups.length > 0, legend: { title: { text: plain(record.by) }, ...below } };
     const axes = { xaxis: axis(titles[across]), yaxis: axis(titles[up], { scaleanchor: "x" }) };
     draw("modes", specimens(data.scores[across], data.scores[up]), { ...axes, ...legend });
   }
@@ -90,6 +94,11 @@ function endsOfTheNumber() {
   return [label(-1, "−"), label(1, "+")];
 }
 
+function moves(start, end) {
+  const lines = start.map((values, index) => Array.from(values).flatMap((value, row) => [value, end[index][row], null]));
+  return { ...dots(lines, {}), mode: "lines", line: { color: colours.scan, width: isSolid ? 3 : 1 } };
+}
+
 function showChange() {
   const labels = data.groups.length ? data.groups : endsOfTheNumber();
   const factors = [1, 2, 3, 5, 10];
@@ -106,7 +115,7 @@ function showChange() {
     [byId("from-name").textContent, byId("to-name").textContent] = [from.value, to.value];
     const [start, points] = [between(0), between(byId("blend").valueAsNumber)];
     const marked = (shape, color) => [...(isSolid ? [] : [outline(shape, data.links, color)]), dots(shape, { color, size: dotSize * 0.75 })];
-    const ghost = isSolid && data.rows.length >= 500 ? [] : marked(start, GREY);
+    const ghost = isSolid && isDense ? [] : [...marked(start, GREY), ...(isDense ? [] : [moves(start, points)])];
     const traces = isSolid && data.faces ? [surface(points, data.faces, { color: colours.fit })] : [...ghost, ...marked(points, ACCENT)];
     drawShapes("change", traces, boundsOf(start, between(1)));
   }

@@ -1,0 +1,147 @@
+"""`dld stats`: how often it finds what is not there, whether it finds what is, and how long a large study takes.
+
+python -m experiments.cohort DATA [PART...]
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from dld_cli import DldWarning, write_shape
+from dld_cli.core.cohort.study import stats
+from dld_cli.core.kernels.threads import thread_count
+from dld_cli.io.shapes import read_shapes
+from dld_cli.io.specimens import open_specimens, paired
+from experiments.commands import timed_command
+from experiments.tables import markdown
+
+LEVEL = 0.05
+TRIALS = 1000
+THINNING = 20  # of the femurs' points, in the trials with random labels
+BUMPS, BUMP_WIDTH, BUMP_HEIGHTS = 10, 15.0, (5.0, 10.0)  # in mm; the width is a Gaussian's deviation
+SHAPES, SIDE, PERMUTATIONS = 1000, 100, 9999  # a shape is a grid of SIDE by SIDE points
+
+Columns = dict[str, np.ndarray]
+
+
+def report(data: Path, seed: int = 0) -> str:
+    return "\n\n".join(part(data, seed) for part in PARTS.values())
+
+
+def random_labels(data: Path, seed: int) -> str:
+    table = open_specimens(data / "plethodon/specimens.csv", ["species"])
+    heads, columns, _ = paired(read_shapes(data / "plethodon/heads.tps"), table, ["species"], (), ())
+    species = np.array(columns["species"])
+    femurs = np.load(data / "femurs.npz")["shapes"][:, ::THINNING]
+
+    def dealt(*counts: int) -> Callable[[np.random.Generator], Columns]:
+        return lambda rng: {"by": rng.permutation(np.repeat(list("abc")[: len(counts)], counts))}
+
+    def confounded(rng: np.random.Generator) -> Columns:
+        """Three in four of one species get one label, and of the other species the other."""
+        agrees = np.empty(len(species), dtype=bool)
+        for name in np.unique(species):
+            agrees[species == name] = rng.permutation(np.sum(species == name)) % 4 > 0
+        return {"species": species, "by": np.where(agrees == (species == species[0]), "a", "b")}
+
+    cases = {
+        "Salamander heads, groups of 20 and 20": (heads, dealt(20, 20)),
+        "The same, groups of 24, 10 and 6": (heads, dealt(24, 10, 6)),
+        "The same, groups that follow the species, `--given species`": (heads, confounded),
+        "The same, a number": (heads, lambda rng: {"by": rng.normal(size=len(heads))}),
+        f"Femurs at {femurs.shape[1]} points, groups of 12 and 12": (femurs, dealt(12, 12)),
+    }
+    rows = []
+    for number, (label, (shapes, draw)) in enumerate(cases.items()):
+        rng, found = np.random.default_rng([seed, number]), []
+        for trial in range(TRIALS):
+            table = draw(rng)
+            study = stats(shapes, table, by="by", given=list(table)[:-1], seed=seed * TRIALS + trial)
+            pair = min(pair.p_adjusted for pair in study.pairs) < LEVEL if study.pairs else None
+            found.append([study.p < LEVEL, study.map.p.min() < LEVEL, pair, study.accuracy, study.chance])
+        shares = ["" if np.isnan(share) else f"{share:.1%}" for share in np.array(found, dtype=float).mean(axis=0)]
+        titles = ["p < 0.05", "Any point", "Any pair", "Accuracy", "Chance"]
+        rows.append({"Random labels": label, **dict(zip(titles, shares, strict=True))})
+    return markdown(rows)
+
+
+def planted_bumps(data: Path, seed: int) -> str:
+    """A bump at a random place on a random half of the femurs, in a random direction."""
+    femurs, rows = np.load(data / "femurs.npz")["shapes"].astype(float), []
+    for height in BUMP_HEIGHTS:
+        rng, peaks, flagged = np.random.default_rng(seed), [], []
+        for _ in range(BUMPS):
+            mean, direction = femurs.mean(axis=0), rng.normal(size=3)
+            away = np.linalg.norm(mean - rng.choice(mean), axis=1)
+            bump = height * np.exp(-((away / BUMP_WIDTH) ** 2) / 2)[:, None] * direction / np.linalg.norm(direction)
+            has_bump = rng.permutation(len(femurs)) % 2
+            found = stats(femurs + has_bump[:, None, None] * bump, {"bump": has_bump}, by="bump", seed=seed).map
+            if found.p.min() < LEVEL:
+                peaks.append(away[found.f.argmax()])
+                flagged.extend(away[found.p < LEVEL])
+        rows.append(
+            {
+                "Bump, mm": f"{height:g}",
+                "Found": f"{len(peaks)} of {BUMPS}",
+                "Peak from its centre, median mm": f"{np.median(peaks):.1f}",
+                "At most": f"{max(peaks):.1f}",
+                f"Significant points within {2 * BUMP_WIDTH:g} mm": f"{np.mean(np.less(flagged, 2 * BUMP_WIDTH)):.1%}",
+            }
+        )
+    return markdown(rows)
+
+
+def large_study(data: Path, seed: int) -> str:
+    """The whole command, from a folder of meshes."""
+    with TemporaryDirectory() as name:
+        folder, rows = Path(name), []
+        _write_cohort(folder, np.random.default_rng(seed))
+        cases = {
+            "2 groups": ["--by", "two"],
+            "2 groups, with `-o` and `--report`": ["--by", "two", "-o", folder / "out", "--report", folder / "r.html"],
+            "2 groups, given a number": ["--by", "two", "--given", "size"],
+            "10 groups": ["--by", "ten"],
+        }
+        for label, options in cases.items():
+            table = ["--table", folder / "table.csv"]
+            timed = timed_command("stats", folder / "fits", *table, "--permutations", PERMUTATIONS, *options)
+            rows.append(
+                {
+                    f"{SHAPES:,} shapes, {SIDE**2:,} points, {PERMUTATIONS:,} permutations": label,
+                    "Threads": thread_count(),
+                    "Seconds": f"{timed.seconds:.0f}",
+                    "Peak MiB": f"{timed.mebibytes:.0f}",
+                }
+            )
+    return markdown(rows)
+
+
+def _write_cohort(folder: Path, rng: np.random.Generator) -> None:
+    """Rings with smooth differences and noise, so that no mode is empty, each in a pose of its own."""
+    around, across = (2 * np.pi / SIDE * steps.ravel() for steps in np.indices((SIDE, SIDE)))
+    radius = 3 + np.cos(across)
+    ring = np.column_stack([radius * np.cos(around), 0.7 * radius * np.sin(around), np.sin(across)])
+    waves = np.sin(ring @ rng.normal(size=(3, 20)) + rng.uniform(0, 2 * np.pi, 20))
+    a = np.arange(SIDE**2).reshape(SIDE, SIDE)
+    b, d = np.roll(a, -1, axis=0), np.roll(a, -1, axis=1)
+    c = np.roll(b, -1, axis=1)
+    faces = np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3)
+    (folder / "fits").mkdir()
+    for index in range(SHAPES):
+        points = ring + waves @ rng.normal(scale=0.03, size=(20, 3)) + rng.normal(scale=0.005, size=ring.shape)
+        turn = np.linalg.qr(rng.normal(size=(3, 3)))[0]
+        write_shape(folder / f"fits/s{index}.ply", points @ turn * np.linalg.det(turn) * rng.uniform(1, 2), faces)
+    rows = "".join(f"s{index},g{index % 2},g{index % 10}\n" for index in range(SHAPES))
+    (folder / "table.csv").write_text(f"name,two,ten\n{rows}")
+
+
+PARTS = {"labels": random_labels, "bumps": planted_bumps, "large": large_study}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", DldWarning)
+    for part in sys.argv[2:] or PARTS:
+        print(PARTS[part](Path(sys.argv[1]), 0), flush=True)
