@@ -55,9 +55,11 @@ def command(
         _check_outputs(output, report, files, inputs)
         specimens = open_specimens(Path(table), titles) if table else None
         files, left_out = usable_fits(files)
+        if not files:
+            raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
         members, columns = read_members(files, progress), dict[str, Any]()
         check_names(members)
-        if specimens and members:
+        if specimens:
             members, columns, rowless = paired(members, specimens, titles, as_groups, left_out)
             left_out += rowless
         try:

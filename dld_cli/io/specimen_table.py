@@ -85,7 +85,8 @@ class SpecimenTable:
         if all(numeric) and not (any(map(_CODE.fullmatch, cells)) and len(set(cells)) <= len(cells) / 2):
             return to_numbers(cells, [row.line for row in rows], self.separator).ravel().tolist()
         measures = {cell for cell in cells if _MEASURE.fullmatch(cell)}
-        if not all(numeric) and max(sum(numeric), len(measures)) > len(cells) / 2:
+        plain = [cell for cell in cells if cell in measures and is_number(cell)]
+        if not all(numeric) and max(len(plain), len(measures)) > len(cells) / 2:
             row = rows[numeric.index(False)]
             cause = f"line {row.line}: {title} is {excerpt(row[place])} for {row[self.name_column]}, not a plain number"
             remedy = f"Drop units and thousands marks or pass --decimal, empty the cell, or add --groups {title}"

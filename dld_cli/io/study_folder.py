@@ -52,11 +52,11 @@ def write_study(folder: Path, study: Study, modes: int, record: Mapping[str, Any
     text = json.dumps({**record, "files": list(writers)}, indent=2)
     writers[RECORD_NAME] = lambda file: file.write(f"{text}\n".encode())
     for name in writers:
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         if (folder / name).exists():
             check_output(folder / name, inputs)
     with ExitStack() as pending:
         for name, write in writers.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with pending.enter_context(atomic_write(folder / name)) as file:
                 write(file)
     for path in set(map(Path.resolve, stale)) - {path.resolve() for path in inputs}:

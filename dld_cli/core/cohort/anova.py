@@ -95,7 +95,7 @@ def _permuted_f(design: Design, span: slice, residuals: Array) -> Array:
 
 def _effect_size(f: Array) -> float | None:
     """The first value in standard deviations, after the Box-Cox transform that suits the others best."""
-    if f.min() <= 0 or np.ptp(f[1:]) <= NEGLIGIBLE * f.max():
+    if f.min() <= LEAST_RESIDUAL**2 or np.ptp(f[1:]) <= NEGLIGIBLE * f.max():
         return None
     from scipy.optimize import minimize_scalar
     from scipy.special import boxcox
