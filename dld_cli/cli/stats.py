@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from dld_cli.cli.members import noting_warnings, read_members
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import JsonFlag, printable, say, show_json
-from dld_cli.cli.train import _noting_warnings as noting_warnings
-from dld_cli.cli.train import _read as read_members
 from dld_cli.core.errors import DldError, UsageError
 
 if TYPE_CHECKING:

@@ -196,7 +196,8 @@ def test_identical_shapes_are_refused(cohort):
 
 
 def test_groups_with_no_spread_are_told_apart(cohort):
-    study = stats(np.repeat(cohort(2), 6, axis=0), {"by": list("aaaaaabbbbbb")}, by="by")
+    with pytest.warns(DldWarning, match="is the same shape as"):
+        study = stats(np.repeat(cohort(2), 6, axis=0), {"by": list("aaaaaabbbbbb")}, by="by")
     assert (study.r_squared, study.accuracy) == pytest.approx((1, 1))
     assert np.isfinite([study.f, *study.map.f]).all()
 

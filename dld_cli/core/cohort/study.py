@@ -18,7 +18,9 @@ from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Shape, as_shape
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
+from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
+from dld_cli.core.model.sides import one_side
 from dld_cli.core.model.training import SMALLEST_DIFFERENCE
 
 FEWEST_SPECIMENS = 3
@@ -54,8 +56,9 @@ def stats(
     check_members(members)
     with serial_blas():
         progress("aligning", 0)
-        sided = members
+        sided = one_side(members, mirror)
         warn_of_odd_shapes(sided, "similarity")
+        warn_of_copies(sided)
         stack, sizes = unit_stack([member.points for member in sided])
         cells = [columns[name] if name in columns else SIZES[name](sizes).tolist() for name in names]
         terms = [as_variable(name, one, specimens, name in groups) for name, one in zip(names, cells, strict=True)]
