@@ -7,10 +7,11 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.mixture import accumulate
-from dld_cli.core.kernels.neighbours import search
+from dld_cli.core.kernels.neighbours import search_tile
+from dld_cli.core.kernels.lanes import WIDTH
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, fill_gram, fill_jacobian, solve
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, place
-from dld_cli.core.kernels.tiles import WEIGHT
+from dld_cli.core.kernels.tiles import WEIGHT, tile_boxes
 
 BALANCE_LIMIT = 20.0  # the most that balancing multiplies or divides a mixing weight by
 LOCKED = 1e12  # the stiffness that holds a scale still
@@ -111,21 +112,22 @@ def measure(
     nearest of the backdrop. Row 0 of each is the squared distance, and row 1 its part along the scan's normal.
     """
     shape, moved = np.empty((3, basis.shape[1]), np.float32), np.empty((4, basis.shape[1]), np.float32)
-    count, back_count = forward.shape[2], backward.shape[2]
-    squares, rows = np.empty((count, 1), np.float32), np.empty((count, 1), np.int64)
-    back_squares, back_rows = np.empty((back_count, 1), np.float32), np.empty((back_count, 1), np.int64)
+    probe_boxes, back_boxes = tile_boxes(probes), tile_boxes(backdrop)
+    gaps = np.empty((1, max(basis.shape[1], backdrop.shape[1])), np.float32)
+    best = np.empty((2, WIDTH), np.float32)
     for h in range(len(states)):
         place(basis, modes, states[h], shape, moved)
-        search(moved, size, probes, squares, rows)
-        for probe in range(count):
-            forward[h, 0, probe], forward[h, 1, probe] = (
-                squares[probe, 0],
-                _height(probes, probe, moved, rows[probe, 0]),
-            )
-        search(backdrop, backdrop.shape[1], moved, back_squares, back_rows)
-        for point in range(back_count):
-            backward[h, 0, point] = back_squares[point, 0]
-            backward[h, 1, point] = _height(backdrop, back_rows[point, 0], moved, point)
+        boxes = tile_boxes(moved)
+        for probe in range(forward.shape[2]):
+            if probe % WIDTH == 0:
+                search_tile(moved, size, boxes, probes, probe_boxes, probe // WIDTH, gaps, best)
+            point = np.float32(best[1, probe % WIDTH]).view(np.int32)
+            forward[h, 0, probe], forward[h, 1, probe] = best[0, probe % WIDTH], _height(probes, probe, moved, point)
+        for point in range(backward.shape[2]):
+            if point % WIDTH == 0:
+                search_tile(backdrop, backdrop.shape[1], back_boxes, moved, boxes, point // WIDTH, gaps, best)
+            probe = np.float32(best[1, point % WIDTH]).view(np.int32)
+            backward[h, 0, point], backward[h, 1, point] = best[0, point % WIDTH], _height(backdrop, probe, moved, point)
 
 
 @step

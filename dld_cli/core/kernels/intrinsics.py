@@ -142,6 +142,12 @@ def at_most(builder: Any, left: Any, right: Any) -> Any:
     return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", left, right), ir.IntType(WIDTH)), ir.IntType(64))
 
 
+@partial(_operation, _lanes(_lanes, _lanes, _lanes, _lanes))
+def where_less(builder: Any, left: Any, right: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes where `left < right`."""
+    return builder.select(builder.fcmp_ordered("<", left, right), chosen, otherwise)
+
+
 @partial(_operation, types.int64(types.int64))
 def first_lane(builder: Any, bits: Any) -> Any:
     """The position of the lowest set bit; `bits &= bits - 1` then clears it."""

@@ -11,4 +11,4 @@ WIDTH = 16
 load, store, spread = map(intrinsic, ("load", "store", "spread"))
 larger, smaller, root, exp2 = map(intrinsic, ("larger", "smaller", "root", "exp2"))
 total, highest, lowest = map(intrinsic, ("total", "highest", "lowest"))
-at_most, first_lane = map(intrinsic, ("at_most", "first_lane"))
+at_most, where_less, first_lane = map(intrinsic, ("at_most", "where_less", "first_lane"))

@@ -6,12 +6,12 @@ They stand in for scipy's k-d tree, which kernels cannot call and whose import t
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.kernels.compiler import kernel
-from dld_cli.core.kernels.lanes import WIDTH, at_most, first_lane, highest, load, lowest, smaller, spread, store
+from dld_cli.core.kernels.compiler import kernel, step
+from dld_cli.core.kernels.lanes import WIDTH, at_most, first_lane, highest, larger, load, lowest, smaller, spread, store, where_less
 from dld_cli.core.kernels.threads import blocks, in_parallel
 from dld_cli.core.kernels.tiles import FAR, as_cloud, squared_gaps, tile_boxes, tile_order
 
-QUERIES_A_BLOCK = 2048  # fewer are not worth a thread
+QUERIES_A_BLOCK = 4096  # fewer are not worth a thread
 
 
 def nearest(points: Array, queries: Array, count: int = 1, *, tiled: bool = False) -> tuple[Array, Array]:
@@ -19,12 +19,17 @@ def nearest(points: Array, queries: Array, count: int = 1, *, tiled: bool = Fals
 
     Coordinates should be of order one. `tiled` says that `points` are in tile order already.
     """
-    order = None if tiled else tile_order(points)
-    cloud = as_cloud(points if order is None else points[order])
     shape = (len(queries), min(count, len(points)))
     squares, rows = np.empty(shape, np.float32), np.empty(shape, np.int64)
+    if not len(queries):
+        return squares, rows
+    order = None if tiled else tile_order(points)
+    cloud, asked = as_cloud(points if order is None else points[order]), as_cloud(queries)
+    places = np.arange(len(queries))
+    if len(points) > WIDTH**2 and _is_scattered(asked):
+        asked = as_cloud(queries[places := tile_order(queries)])
     parts = blocks(len(queries), 8, QUERIES_A_BLOCK)
-    in_parallel(lambda part: search(cloud, len(points), as_cloud(queries[part]), squares[part], rows[part]), parts)
+    in_parallel(lambda part: _search_part(cloud, len(points), asked, part.start, places[part], squares, rows), parts)
     return np.sqrt(squares), rows if order is None else order[rows]
 
 
@@ -36,46 +41,83 @@ def farthest_points(points: Array, count: int, first: int) -> tuple[Array, Array
 
 
 @kernel
-def search(cloud: Array, size: int, queries: Array, squares: Array, rows: Array) -> None:
-    """Fill each row of `squares` and `rows` with a query's nearest among the first `size` points of `cloud`."""
-    boxes = tile_boxes(cloud)
-    gaps, lane_squares = np.empty((1, boxes.shape[1]), np.float32), np.empty((1, WIDTH), np.float32)
-    last = squares.shape[1] - 1
-    for query in range(squares.shape[0]):
-        x, y, z = spread(queries[0, query]), spread(queries[1, query]), spread(queries[2, query])
-        least = spread(np.inf)
-        for first in range(0, boxes.shape[1], WIDTH):
-            gap = squared_gaps(boxes, first, queries, query, 0)
-            store(gaps, 0, first, gap)
-            least = smaller(least, gap)
-        for rank in range(last + 1):
-            squares[query, rank], rows[query, rank] = FAR * FAR / 2, 0
+def _is_scattered(cloud: Array) -> bool:
+    """Whether its tiles are far wider than they would be in tile order."""
+    boxes, tiles = tile_boxes(cloud), cloud.shape[1] // WIDTH
+    own = whole = 0.0
+    for axis in range(3):
+        low, high = FAR, -FAR
+        for tile in range(tiles):
+            own += (boxes[axis + 3, tile] - boxes[axis, tile]) ** 2
+            low, high = min(low, boxes[axis, tile]), max(high, boxes[axis + 3, tile])
+        whole += (high - low) ** 2
+    return own > 8 * whole
 
-        # The nearest boxes go first, and the bound that they leave rules most of the others out.
-        for sweep in range(2):
-            for first in range(0, boxes.shape[1], WIDTH):
-                tiles = at_most(load(gaps, 0, first), spread(squares[query, last] if sweep else lowest(least)))
-                while tiles:
-                    tile = first + first_lane(tiles)
-                    tiles &= tiles - 1
-                    if gaps[0, tile] >= squares[query, last]:
-                        continue
-                    gaps[0, tile], column = np.inf, tile * WIDTH
-                    dx, dy, dz = load(cloud, 0, column) - x, load(cloud, 1, column) - y, load(cloud, 2, column) - z
-                    squared = dx * dx + dy * dy + dz * dz
-                    store(lane_squares, 0, 0, squared)
-                    bound = squares[query, last] if last else lowest(squared)
-                    lanes = at_most(squared, spread(bound))
-                    while lanes:
-                        lane = first_lane(lanes)
-                        lanes &= lanes - 1
-                        value, rank = lane_squares[0, lane], last
-                        if value >= squares[query, last] or column + lane >= size:
-                            continue
-                        while rank and squares[query, rank - 1] > value:
-                            squares[query, rank], rows[query, rank] = squares[query, rank - 1], rows[query, rank - 1]
-                            rank -= 1
-                        squares[query, rank], rows[query, rank] = value, column + lane
+
+@kernel
+def _search_part(cloud: Array, size: int, queries: Array, start: int, places: Array, squares: Array, rows: Array) -> None:
+    """The queries from column `start` on, whose answers go to the rows `places`."""
+    boxes, query_boxes, count = tile_boxes(cloud), tile_boxes(queries), squares.shape[1]
+    gaps, best = np.empty((1, boxes.shape[1]), np.float32), np.empty((2 * count, WIDTH), np.float32)
+    for first in range(0, len(places), WIDTH):
+        search_tile(cloud, size, boxes, queries, query_boxes, (start + first) // WIDTH, gaps, best)
+        for lane in range(min(WIDTH, len(places) - first)):
+            for rank in range(count):
+                place = places[first + lane]
+                squares[place, rank], rows[place, rank] = best[rank, lane], np.float32(best[count + rank, lane]).view(np.int32)
+
+
+@step
+def search_tile(
+    cloud: Array, size: int, boxes: Array, queries: Array, query_boxes: Array, tile: int, gaps: Array, best: Array
+) -> None:
+    """The nearest among the first `size` points of `cloud` to one tile of queries, a query to a lane.
+
+    The upper half of `best` gets the squared distances, and the lower half the bits of the points' int32 columns.
+    """
+    count = len(best) // 2
+    x, y, z = load(queries, 0, tile * WIDTH), load(queries, 1, tile * WIDTH), load(queries, 2, tile * WIDTH)
+    least = spread(np.inf)
+    for first in range(0, boxes.shape[1], WIDTH):
+        gap = squared_gaps(boxes, first, query_boxes, tile, 3)
+        store(gaps, 0, first, gap)
+        least = smaller(least, gap)
+    bound, which = spread(FAR * FAR / 2), spread(0)
+    for rank in range(count):
+        store(best, rank, 0, bound)
+        store(best, count + rank, 0, which)
+
+    # The nearest boxes go first, and the bounds that they leave rule most of the others out.
+    for sweep in range(2):
+        limit = spread(highest(bound) if sweep else lowest(least))
+        for first in range(0, boxes.shape[1], WIDTH):
+            tiles = at_most(load(gaps, 0, first), limit)
+            while tiles:
+                other = first + first_lane(tiles)
+                tiles &= tiles - 1
+                gaps[0, other] = np.inf
+                dx, dy, dz = _beyond(boxes, 0, other, x), _beyond(boxes, 1, other, y), _beyond(boxes, 2, other, z)
+                if not at_most(dx * dx + dy * dy + dz * dz, bound):
+                    continue
+                for column in range(other * WIDTH, min((other + 1) * WIDTH, size)):
+                    dx, dy, dz = x - spread(cloud[0, column]), y - spread(cloud[1, column]), z - spread(cloud[2, column])
+                    squared, label = dx * dx + dy * dy + dz * dz, spread(np.int32(column).view(np.float32))
+                    if count == 1:
+                        bound, which = smaller(squared, bound), where_less(squared, bound, label, which)
+                    elif at_most(squared, bound):
+                        for rank in range(count):
+                            held, held_label = load(best, rank, 0), load(best, count + rank, 0)
+                            bound, which = smaller(squared, held), where_less(squared, held, label, held_label)
+                            squared, label = larger(held, squared), where_less(squared, held, held_label, label)
+                            store(best, rank, 0, bound)
+                            store(best, count + rank, 0, which)
+    store(best, count - 1, 0, bound)
+    store(best, 2 * count - 1, 0, which)
+
+
+@step
+def _beyond(boxes: Array, axis: int, tile: int, values: Array) -> Array:
+    return larger(larger(spread(boxes[axis, tile]) - values, values - spread(boxes[axis + 3, tile])), spread(0))
 
 
 @kernel
