@@ -8,7 +8,7 @@ from dld_cli.core.geometry.clusters import cluster, local_planes
 from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, store
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
-from dld_cli.core.kernels.newton import advance, fill_gram, fill_jacobian, solve
+from dld_cli.core.kernels.newton import advance, factorise, fill_gradient, fill_gram, fill_jacobian, solve
 from dld_cli.core.kernels.states import place
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.solve.states import as_states, rotations_of
@@ -83,8 +83,10 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
         shape, moved = np.empty((3, 32), np.float32), np.empty((3, 32), np.float32)
         jacobian, gram = np.zeros((12, 96), np.float32), np.empty((12, 12))
         place(basis, 2, state, shape, moved)
-        fill_gram(jacobian, fill_jacobian(basis, 2, state, shape, sums, 1.0, jacobian), 1.0, gram)
-        solve(gram, 9, change)
+        fill_gram(jacobian, fill_jacobian(basis, 2, shape, sums, 1.0, jacobian), 1.0, gram)
+        fill_gradient(basis, 2, state, shape, sums, change)
+        factorise(gram, 9)
+        solve(gram, change)
 
     rng = np.random.default_rng(3)
     basis, goal, weights = rng.normal(size=(3, 3, 32)), rng.normal(size=(3, 32)), rng.random(32)
@@ -99,8 +101,8 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
 
     here, roots = points_after(np.zeros(9)), np.sqrt(weights)
     derivatives = np.array([((points_after(1e-6 * unit) - here) / 1e-6 * roots).ravel() for unit in np.eye(9)])
-    change = np.empty(10)
+    change = np.empty(9)
     compiled_step(basis.reshape(9, 32).astype("f"), state, np.vstack([goal * weights, weights]).astype("f"), change)
     np.testing.assert_allclose(
-        change[:9], np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4
+        change, np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4
     )

@@ -8,8 +8,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.neighbours import search_tile
-from dld_cli.core.kernels.lanes import WIDTH
-from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, fill_gram, fill_jacobian, solve
+from dld_cli.core.kernels.lanes import WIDTH, load, spread, total
+from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, factorise, fill_gradient, fill_gram, fill_jacobian, solve
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, place
 from dld_cli.core.kernels.tiles import WEIGHT, tile_boxes
 
@@ -33,6 +33,7 @@ class Schedule(NamedTuple):
     outlier_density: float
     balance: float  # 0 leaves the mixing weights alone; 1 gives every model point its share of the matches
     momentum: float
+    hessian_age: int  # the Hessian only steers, so it serves for this many iterations
     reach: float  # in σ
 
 
@@ -51,7 +52,7 @@ def descend(
     )
     affinity = np.empty(target.shape[1], np.float32)
     gram = np.empty((jacobian.shape[0], jacobian.shape[0]), np.float64)
-    solution, change = np.empty(size + 1, np.float64), np.empty(size, np.float64)
+    solution, change = np.empty(size, np.float64), np.empty(size, np.float64)
     cooling = (schedule.last_sigma / schedule.first_sigma) ** (1.5 / schedule.iterations)
 
     for hypothesis in range(len(states)):
@@ -61,7 +62,8 @@ def descend(
             moved[WEIGHT, column] = shares[column] if column < len(shares) else 0.0
         for row in range(size):
             change[row] = 0.0
-        for _ in range(schedule.iterations):
+        held = 0.0
+        for iteration in range(schedule.iterations):
             variance, omega = max(state[VARIANCE], floor * floor), state[OMEGA]
             floor = max(floor * cooling, schedule.last_sigma)
             place(basis, modes, state, shape, moved)
@@ -87,18 +89,22 @@ def descend(
                     sums[row, column] = weight * (landmarks[row, mark] if row < WEIGHT else 1.0)
 
             # M-step, with a standard normal prior on the coefficients.
-            used = fill_jacobian(basis, modes, state, shape, sums, mass, jacobian)
-            fill_gram(jacobian, used, schedule.samples * state[SCALE] ** 2 / (mass * variance), gram)
-            for row in range(size):
-                gram[row, row] += 1.0 if row < modes else DAMPING + 1e-5 * gram[row, row]
-            for mode in range(modes):
-                gram[size, mode] -= state[COEFFICIENTS + mode]
+            precision = schedule.samples * state[SCALE] ** 2 / (mass * variance)
             stiffness = LOCKED if lowest_scale == highest_scale else schedule.scale_stiffness
-            gram[modes + GROWTH, modes + GROWTH] += stiffness
-            gram[size, modes + GROWTH] -= stiffness * np.log(state[SCALE] / first_scale)
-            solve(gram, size, solution)
+            if iteration % schedule.hessian_age == 0:
+                fill_gram(jacobian, fill_jacobian(basis, modes, shape, sums, mass, jacobian), precision, gram)
+                for row in range(size):
+                    gram[row, row] += 1.0 if row < modes else DAMPING + 1e-5 * gram[row, row]
+                gram[modes + GROWTH, modes + GROWTH] += stiffness
+                factorise(gram, size)
+                held = precision * mass
+            fill_gradient(basis, modes, state, shape, sums, solution)
             for row in range(size):
-                change[row] = solution[row] + schedule.momentum * change[row]
+                solution[row] = precision * solution[row] - (state[COEFFICIENTS + row] if row < modes else 0.0)
+            solution[modes + GROWTH] -= stiffness * np.log(state[SCALE] / first_scale)
+            solve(gram, solution)
+            for row in range(size):
+                change[row] = min(1.0, held / (precision * mass)) * solution[row] + schedule.momentum * change[row]
             advance(state, modes, change, lowest_scale, highest_scale)
 
 
@@ -128,6 +134,32 @@ def measure(
                 search_tile(backdrop, backdrop.shape[1], back_boxes, moved, boxes, point // WIDTH, gaps, best)
             probe = np.float32(best[1, point % WIDTH]).view(np.int32)
             backward[h, 0, point], backward[h, 1, point] = best[0, point % WIDTH], _height(backdrop, probe, moved, point)
+
+
+@kernel
+def keep_apart(basis: Array, size: int, states: Array, apart: float, kept: Array) -> int:
+    """Fill `kept` with the first states that are no nearer than `apart` to one kept before; return how many."""
+    shape, moved = np.empty((3, basis.shape[1]), np.float32), np.empty((3, basis.shape[1]), np.float32)
+    shapes, count = np.empty((3 * len(kept), basis.shape[1]), np.float32), 0
+    for row in range(len(states)):
+        if count == len(kept):
+            break
+        place(basis, len(basis) // 3 - 1, states[row], shape, moved)
+        for axis in range(3):
+            for column in range(basis.shape[1]):
+                shapes[3 * count + axis, column] = moved[axis, column] if column < size else 0.0
+        for other in range(count):
+            squares = spread(0)
+            for axis in range(3):
+                for column in range(0, basis.shape[1], WIDTH):
+                    gap = load(shapes, 3 * count + axis, column) - load(shapes, 3 * other + axis, column)
+                    squares = squares + gap * gap
+            if total(squares) < apart**2 * size:
+                break
+        else:
+            kept[count] = row
+            count += 1
+    return count
 
 
 @step

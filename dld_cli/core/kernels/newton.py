@@ -3,19 +3,54 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.kernels.compiler import kernel, step
+from dld_cli.core.kernels.compiler import inlined, kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, root, spread, store, total
 from dld_cli.core.kernels.states import COEFFICIENTS, ROTATION, SCALE, TRANSLATION
 from dld_cli.core.kernels.tiles import WEIGHT
 
-# A step holds the coefficients and then these, all in the model's frame. The residual is the Jacobian's last row.
+# A step holds the coefficients and then these, all in the model's frame.
 TURN, GROWTH, SHIFT, POSE_SIZE = 0, 3, 4, 7
 IDLE_TILE = 1e-5  # a tile with less of the matched mass than this is left out of the sums
 
 
 @step
-def fill_jacobian(basis: Array, modes: int, state: Array, shape: Array, sums: Array, mass: float, out: Array) -> int:
-    """Write the weighted Jacobian and residual of the tiles that have matches; return the columns used."""
+def fill_gradient(basis: Array, modes: int, state: Array, shape: Array, sums: Array, gradient: Array) -> None:
+    """Jᵀ times the matches' pull on each point. That pull, in the model's frame, replaces PX in `sums`."""
+    for column in range(0, basis.shape[1], WIDTH):
+        matched = load(sums, WEIGHT, column)
+        x = load(sums, 0, column) - matched * spread(state[TRANSLATION])
+        y = load(sums, 1, column) - matched * spread(state[TRANSLATION + 1])
+        z = load(sums, 2, column) - matched * spread(state[TRANSLATION + 2])
+        for axis in range(3):
+            at = ROTATION + axis
+            turned = spread(state[at]) * x + spread(state[at + 3]) * y + spread(state[at + 6]) * z
+            store(sums, axis, column, spread(1 / state[SCALE]) * turned - matched * load(shape, axis, column))
+    for mode in range(modes):
+        gradient[mode] = _dot(basis, 3 * mode + 3, sums)
+    gradient[modes + GROWTH] = _dot(shape, 0, sums)
+    for axis in range(3):
+        after, before, turn, shift = (axis + 1) % 3, (axis + 2) % 3, spread(0), spread(0)
+        for column in range(0, basis.shape[1], WIDTH):
+            turn = turn + load(shape, after, column) * load(sums, before, column)
+            turn = turn - load(shape, before, column) * load(sums, after, column)
+            shift = shift + load(sums, axis, column)
+        gradient[modes + TURN + axis], gradient[modes + SHIFT + axis] = total(turn), total(shift)
+
+
+@step
+def _dot(vectors: Array, row: int, others: Array) -> float:
+    """Of three rows from `row` on, with the first three of `others`."""
+    x = y = z = spread(0)
+    for column in range(0, vectors.shape[1], WIDTH):
+        x = x + load(vectors, row, column) * load(others, 0, column)
+        y = y + load(vectors, row + 1, column) * load(others, 1, column)
+        z = z + load(vectors, row + 2, column) * load(others, 2, column)
+    return total(x + y + z)
+
+
+@step
+def fill_jacobian(basis: Array, modes: int, shape: Array, sums: Array, mass: float, out: Array) -> int:
+    """Write the weighted Jacobian of the tiles that have matches; return the columns used."""
     used = 0
     for column in range(0, basis.shape[1], WIDTH):
         matched = load(sums, WEIGHT, column)
@@ -25,56 +60,57 @@ def fill_jacobian(basis: Array, modes: int, state: Array, shape: Array, sums: Ar
         for axis in range(3):
             for mode in range(modes):
                 store(out, mode, used, weight * load(basis, 3 * mode + 3 + axis, column))
-            pull = spread(0)
             for other in range(3):
-                offset = load(sums, other, column) - matched * spread(state[TRANSLATION + other])
-                pull = pull + spread(state[ROTATION + 3 * other + axis] / state[SCALE]) * offset
                 store(out, modes + SHIFT + other, used, weight if other == axis else spread(0))
             after, before = (axis + 1) % 3, (axis + 2) % 3
             store(out, modes + TURN + axis, used, spread(0))
             store(out, modes + TURN + after, used, weight * load(shape, before, column))
             store(out, modes + TURN + before, used, spread(0) - weight * load(shape, after, column))
             store(out, modes + GROWTH, used, weight * load(shape, axis, column))
-            store(out, modes + POSE_SIZE, used, (pull - matched * load(shape, axis, column)) / weight)
             used += WIDTH
     return used
 
 
 @step
 def fill_gram(rows: Array, used: int, factor: float, gram: Array) -> None:
-    """The lower triangle of `factor * rows @ rows.T`. Blocks of 2 by 4 stay in registers."""
+    """The lower triangle of `factor * rows @ rows.T`. Blocks of 2 by 2 stay in registers, even in those of AVX2."""
     for i in range(0, rows.shape[0], 2):
-        for j in range(0, i + 1, 4):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = spread(0)
+        for j in range(0, i + 1, 2):
+            ac = ad = bc = bd = spread(0)
             for column in range(0, used, WIDTH):
                 a, b = load(rows, i, column), load(rows, i + 1, column)
-                c0, c1 = load(rows, j, column), load(rows, j + 1, column)
-                c2, c3 = load(rows, j + 2, column), load(rows, j + 3, column)
-                a0, a1, a2, a3 = a0 + a * c0, a1 + a * c1, a2 + a * c2, a3 + a * c3
-                b0, b1, b2, b3 = b0 + b * c0, b1 + b * c1, b2 + b * c2, b3 + b * c3
-            for offset, value in enumerate((total(a0), total(a1), total(a2), total(a3))):
-                gram[i, j + offset] = factor * value
-            for offset, value in enumerate((total(b0), total(b1), total(b2), total(b3))):
-                gram[i + 1, j + offset] = factor * value
+                c, d = load(rows, j, column), load(rows, j + 1, column)
+                ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
+            gram[i, j], gram[i, j + 1] = factor * total(ac), factor * total(ad)
+            gram[i + 1, j], gram[i + 1, j + 1] = factor * total(bc), factor * total(bd)
 
 
 @step
-def solve(gram: Array, size: int, solution: Array) -> None:
-    """Cholesky, in place, on the system whose right-hand side is row `size`."""
+def factorise(gram: Array, size: int) -> None:
+    """Cholesky, in place. The factor L fills the lower triangle, and Lᵀ the upper."""
     for j in range(size):
-        pivot = np.sqrt(max(gram[j, j], 1e-9))
-        gram[j, j] = pivot
-        for i in range(j + 1, size + 1):
-            gram[i, j] /= pivot
-            solution[i] = gram[i, j]
-        for i in range(j + 1, size + 1):
-            row, factor = gram[i], solution[i]
-            for k in range(np.uint64(j + 1), np.uint64(i + 1)):
-                row[k] -= factor * solution[k]
-    for j in range(size - 1, -1, -1):
-        solution[j] = gram[size, j] / gram[j, j]
-        for k in range(j):
-            gram[size, k] -= gram[j, k] * solution[j]
+        gram[j, j] = np.sqrt(max(gram[j, j], 1e-9))
+        for i in range(j + 1, size):
+            gram[j, i] = gram[i, j] = gram[i, j] / gram[j, j]
+        for i in range(j + 1, size):
+            _subtract(gram[i], gram[i, j], gram[j], j + 1, i + 1)
+
+
+@step
+def solve(factors: Array, values: Array) -> None:
+    """Replace the right-hand side `values` by the solution."""
+    for j in range(len(values)):
+        values[j] /= factors[j, j]
+        _subtract(values, values[j], factors[j], j + 1, len(values))
+    for j in range(len(values) - 1, -1, -1):
+        values[j] /= factors[j, j]
+        _subtract(values, values[j], factors[j], 0, j)
+
+
+@inlined
+def _subtract(values: Array, factor: float, others: Array, start: int, stop: int) -> None:
+    for k in range(np.uint64(start), np.uint64(stop)):
+        values[k] -= factor * others[k]
 
 
 @kernel

@@ -14,18 +14,15 @@ SCALE, ROTATION, TRANSLATION, VARIANCE, OMEGA, COEFFICIENTS = 0, 1, 10, 13, 14, 
 @step
 def place(basis: Array, modes: int, state: Array, shape: Array, moved: Array) -> None:
     """Write the instance to the first three rows of `shape`, and the posed instance to those of `moved`."""
-    for axis in range(3):
-        for column in range(0, basis.shape[1], WIDTH):
-            store(shape, axis, column, load(basis, axis, column))
-        for mode in range(modes):
-            weight = spread(state[COEFFICIENTS + mode])
-            for column in range(0, basis.shape[1], WIDTH):
-                store(
-                    shape, axis, column, load(shape, axis, column) + weight * load(basis, 3 * mode + 3 + axis, column)
-                )
-    for axis in range(3):
-        for column in range(0, basis.shape[1], WIDTH):
-            value = spread(state[TRANSLATION + axis])
-            for other in range(3):
-                value = value + spread(state[SCALE] * state[ROTATION + 3 * axis + other]) * load(shape, other, column)
-            store(moved, axis, column, value)
+    for column in range(0, basis.shape[1], WIDTH):
+        x, y, z = load(basis, 0, column), load(basis, 1, column), load(basis, 2, column)
+        for row in range(3, 3 * modes + 3, 3):
+            weight = spread(state[COEFFICIENTS + row // 3 - 1])
+            x = x + weight * load(basis, row, column)
+            y = y + weight * load(basis, row + 1, column)
+            z = z + weight * load(basis, row + 2, column)
+        for axis, values in enumerate((x, y, z)):
+            at = ROTATION + 3 * axis
+            turned = spread(state[at]) * x + spread(state[at + 1]) * y + spread(state[at + 2]) * z
+            store(shape, axis, column, values)
+            store(moved, axis, column, spread(state[SCALE]) * turned + spread(state[TRANSLATION + axis]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.kernels.descent import measure
+from dld_cli.core.kernels.descent import keep_apart, measure
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE
 from dld_cli.core.model.pyramid import Level
 from dld_cli.core.scan.view import seen_share, surface_gaps
@@ -90,16 +90,8 @@ def is_tight(mixture: Mixture, state: Array, residual: float) -> bool:
 def distinct(mixture: Mixture, states: Array, cost: Array, count: int, apart: float) -> Array:
     """The rows of the best `count` states, no two of which are within a root-mean-square distance `apart`."""
     order = np.argsort(cost, kind="stable")[: 8 * count + 32]
-    shapes = placed(mixture.pyramid.levels[0], states[order])
-    flat = shapes.reshape(len(order), -1).astype(np.float32)
-    norms = (flat * flat).sum(axis=1)
-    kept: list[int] = []
-    crowded = np.zeros(len(order), bool)
-    for rank in range(len(order)):
-        if not crowded[rank] and len(kept) < count:
-            kept.append(rank)
-            crowded |= norms + norms[rank] - 2 * (flat @ flat[rank]) < apart**2 * shapes.shape[1]
-    return order[kept]
+    level, kept = mixture.pyramid.levels[0], np.empty(count, np.int64)
+    return order[kept[: keep_apart(level.basis, level.size, states[order], apart, kept)]]
 
 
 def rivals(mixture: Mixture, states: Array, cost: Array) -> list[tuple[Array, float]]:

@@ -19,6 +19,7 @@ from dld_cli.core.solve.states import as_states
 from dld_cli.core.tuning import Overlap, Round
 
 CLUSTERS = 128
+RANDOM_TURNS = 61  # sets of them; a prime, so that every exemplar meets every set
 
 
 class Frames(NamedTuple):
@@ -55,8 +56,10 @@ class Starts:
         if self.turning:
             turns = self._on_each_side(right_angle_turns(pyramid.dimension))[None]
             if plan.random_turns:
-                extra = best_rotation(self.rng.standard_normal((len(chosen), *turns.shape[1:])))
-                turns = np.concatenate([np.broadcast_to(turns, extra.shape), extra @ turns], axis=1)
+                extra = (best_rotation(self.rng.standard_normal((RANDOM_TURNS, *turns.shape[1:]))) @ turns)[
+                    np.arange(len(chosen)) % RANDOM_TURNS
+                ]
+                turns = np.concatenate([np.broadcast_to(turns, extra.shape), extra], axis=1)
             kinds.append((turns, plan.starts))
         return self._with_landmarks([self._paired(ours, theirs, pyramid.exemplars[chosen], *kind) for kind in kinds])
 

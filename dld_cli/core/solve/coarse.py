@@ -46,6 +46,7 @@ def schedule(
         omega_range=mixture.omega_range(overlap),
         outlier_density=mixture.outlier_density,
         balance=0.0 if overlap is Overlap.PARTIAL else mixture.tuning.balance,
+        hessian_age=mixture.tuning.hessian_age,
         momentum=mixture.tuning.momentum,
         reach=mixture.bounds.reach,
     )
@@ -61,8 +62,8 @@ def run_em(mixture: Mixture, level: Level, shares: Array, cloud: Array, states: 
     if landmarks := mixture.bounds.landmarks:
         basis = np.hstack([basis, landmarks.level.basis])
         known = as_cloud(landmarks.places, mixture.tuning.landmark_weight)
-    # Rows in fours for the Gram blocks; a spare tile keeps the rows off the same cache sets.
-    jacobian = table((plan.modes + POSE_SIZE + 4) // 4 * 4, 3 * basis.shape[1] + WIDTH)
+    # Rows in pairs for the Gram blocks; a spare tile keeps the rows off the same cache sets.
+    jacobian = table((plan.modes + POSE_SIZE + 1) // 2 * 2, 3 * basis.shape[1] + WIDTH)
     descend(basis, shares, cloud, known, plan, states, jacobian)
     return states
 
