@@ -103,6 +103,4 @@ def test_a_newton_step_is_the_least_squares_one_for_numerical_derivatives():
     derivatives = np.array([((points_after(1e-6 * unit) - here) / 1e-6 * roots).ravel() for unit in np.eye(9)])
     change = np.empty(9)
     compiled_step(basis.reshape(9, 32).astype("f"), state, np.vstack([goal * weights, weights]).astype("f"), change)
-    np.testing.assert_allclose(
-        change, np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4
-    )
+    np.testing.assert_allclose(change, np.linalg.lstsq(derivatives.T, ((goal - here) * roots).ravel())[0], atol=1e-4)

@@ -6,10 +6,19 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
+from dld_cli.core.kernels.lanes import WIDTH, load, spread, total
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.neighbours import search_tile
-from dld_cli.core.kernels.lanes import WIDTH, load, spread, total
-from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, advance, factorise, fill_gradient, fill_gram, fill_jacobian, solve
+from dld_cli.core.kernels.newton import (
+    GROWTH,
+    POSE_SIZE,
+    advance,
+    factorise,
+    fill_gradient,
+    fill_gram,
+    fill_jacobian,
+    solve,
+)
 from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, place
 from dld_cli.core.kernels.tiles import WEIGHT, tile_boxes
 
@@ -133,7 +142,10 @@ def measure(
             if point % WIDTH == 0:
                 search_tile(backdrop, backdrop.shape[1], back_boxes, moved, boxes, point // WIDTH, gaps, best)
             probe = np.float32(best[1, point % WIDTH]).view(np.int32)
-            backward[h, 0, point], backward[h, 1, point] = best[0, point % WIDTH], _height(backdrop, probe, moved, point)
+            backward[h, 0, point], backward[h, 1, point] = (
+                best[0, point % WIDTH],
+                _height(backdrop, probe, moved, point),
+            )
 
 
 @kernel

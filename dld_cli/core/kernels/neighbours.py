@@ -7,7 +7,19 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
-from dld_cli.core.kernels.lanes import WIDTH, at_most, first_lane, highest, larger, load, lowest, smaller, spread, store, where_less
+from dld_cli.core.kernels.lanes import (
+    WIDTH,
+    at_most,
+    first_lane,
+    highest,
+    larger,
+    load,
+    lowest,
+    smaller,
+    spread,
+    store,
+    where_less,
+)
 from dld_cli.core.kernels.threads import blocks, in_parallel
 from dld_cli.core.kernels.tiles import FAR, as_cloud, squared_gaps, tile_boxes, tile_order
 
@@ -55,7 +67,9 @@ def _is_scattered(cloud: Array) -> bool:
 
 
 @kernel
-def _search_part(cloud: Array, size: int, queries: Array, start: int, places: Array, squares: Array, rows: Array) -> None:
+def _search_part(
+    cloud: Array, size: int, queries: Array, start: int, places: Array, squares: Array, rows: Array
+) -> None:
     """The queries from column `start` on, whose answers go to the rows `places`."""
     boxes, query_boxes, count = tile_boxes(cloud), tile_boxes(queries), squares.shape[1]
     gaps, best = np.empty((1, boxes.shape[1]), np.float32), np.empty((2 * count, WIDTH), np.float32)
@@ -64,7 +78,10 @@ def _search_part(cloud: Array, size: int, queries: Array, start: int, places: Ar
         for lane in range(min(WIDTH, len(places) - first)):
             for rank in range(count):
                 place = places[first + lane]
-                squares[place, rank], rows[place, rank] = best[rank, lane], np.float32(best[count + rank, lane]).view(np.int32)
+                squares[place, rank], rows[place, rank] = (
+                    best[rank, lane],
+                    np.float32(best[count + rank, lane]).view(np.int32),
+                )
 
 
 @step
@@ -100,7 +117,11 @@ def search_tile(
                 if not at_most(dx * dx + dy * dy + dz * dz, bound):
                     continue
                 for column in range(other * WIDTH, min((other + 1) * WIDTH, size)):
-                    dx, dy, dz = x - spread(cloud[0, column]), y - spread(cloud[1, column]), z - spread(cloud[2, column])
+                    dx, dy, dz = (
+                        x - spread(cloud[0, column]),
+                        y - spread(cloud[1, column]),
+                        z - spread(cloud[2, column]),
+                    )
                     squared, label = dx * dx + dy * dy + dz * dz, spread(np.int32(column).view(np.float32))
                     if count == 1:
                         bound, which = smaller(squared, bound), where_less(squared, bound, label, which)

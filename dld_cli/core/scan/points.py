@@ -9,6 +9,7 @@ from dld_cli.core.geometry.shape import Array, Shape
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
 MOST_FACES = 200_000  # a random draw of this many stands for a finer mesh
+LARGEST = 1e100  # the squares of coordinates must not overflow
 THINNEST_LINE = 1e-6  # of its length: a set thinner than this is a line
 
 
@@ -27,6 +28,8 @@ def usable_points(target: Shape) -> Array:
             count, first = int((~finite).sum()), int(finite.argmin())
             warn(f"dropped {count} missing point{'s' * (count > 1)}, the first being point {first + 1}.", target.source)
         points = points[finite]
+    if len(points) and max(points.max(), -points.min()) > LARGEST:
+        raise DldError("has coordinates too large to compute with", "Check the file and its units", target.source)
     if len(points) <= dimension:
         cause = f"has only {len(points)} usable point{'s' * (len(points) != 1)}"
         raise DldError(cause, f"A {dimension}-D fit needs at least {dimension + 1}", target.source)

@@ -1,5 +1,6 @@
 """A scan's points as a fit sees them: weighted, clustered, and in a frame of their own."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,25 +46,32 @@ class View:
         centre, spreads, axes = principal_frames(near.points, weights)
         radius = float(np.linalg.norm(spreads))
         upright = Similarity(1 / radius, axes.T, -centre @ axes / radius)
-        self.frame, self.weights = upright.after(frame), weights
+        self.frame, self.weights, self.size = upright.after(frame), weights, len(weights)
+        self.counts = np.full(len(weights), 1 / len(weights))  # each one's share of the points
         self.everything, self.points, self.normals = upright(everything), upright(near.points), near.normals @ axes
         self.spacing = float(weights @ near.distances[:, 2]) / radius
         self.widest_gap = WIDEST_GAP * self.spacing
         self.thickness = float(np.median(near.thickness))
         self.noise = min(float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
-        self._finest = cluster(self.points, weights, FINEST_CLUSTERS, rounds=1)
+        self._points, self._finest = self.points, cluster(self.points, weights, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}
 
+    def clustered(self) -> "View":
+        """The same, with its finest clusters for points."""
+        view, finest = copy(self), self._finest
+        view.points, view.weights, view.counts = finest.centres, finest.weights, np.bincount(finest.labels, self.counts)
+        return view
+
     def at(self, count: int) -> Resolution:
-        finest = self._finest
+        finest, points = self._finest, self._points
         count = min(count, len(finest.centres))
         if count not in self._resolutions:
             clusters = finest if count == len(finest.centres) else cluster(finest.centres, finest.weights, count)
-            rows = nearest(self.points, clusters.centres, tiled=True)[1][:, 0]
+            rows = nearest(points, clusters.centres, tiled=True)[1][:, 0]
             self._resolutions[count] = Resolution(
                 clusters.centres,
                 as_cloud(clusters.centres, clusters.weights),
-                np.vstack([as_cloud(self.points[rows])[:3], as_cloud(self.normals[rows])[:3]]),
+                np.vstack([as_cloud(points[rows])[:3], as_cloud(self.normals[rows])[:3]]),
                 clusters.weights,
                 clusters.spacing,
                 max(clusters.spacing, self.widest_gap, TUNING.near / 2),

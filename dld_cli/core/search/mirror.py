@@ -16,8 +16,8 @@ def sides(dimension: int, both: bool) -> Array:
 
 
 def other_side(search: Callable[[Starts], Found], starts: Starts, found: Found) -> list[tuple[Array, float]]:
-    """The best mirror image and its lag, where those were not searched. It costs a search, so a tight fit has none."""
+    """The best mirror image and its lag, where those were not searched. A tight fit needs none."""
     if len(starts.sides) > 1 or found.is_tight:
         return []
-    other = search(replace(starts, sides=sides(starts.mixture.pyramid.dimension, both=True)[1:]))
+    other = search(replace(starts, sides=sides(starts.mixture.pyramid.dimension, both=True)[1:], winner=found))
     return [(other.state, other.cost - found.cost)]

@@ -4,12 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.kernels.threads import together
 from dld_cli.core.scan.view import View
 from dld_cli.core.search import scatter, surface
 from dld_cli.core.search.scores import Found
 from dld_cli.core.search.starts import Starts
-from dld_cli.core.solve.coarse import improve
 from dld_cli.core.solve.estep.expectation import outlier_volume
 from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
@@ -28,20 +26,20 @@ class Regime:
 
 
 def _finish_on_surface(mixture: Mixture, found: Found) -> tuple[Matcher, int, Iterator[Step]]:
-    stage = mixture.tuning.last_stage
-    # One hypothesis keeps one thread busy; another builds the edge prior meanwhile.
-    (state,), _ = together(
-        lambda: improve(mixture, found.state[None], stage, found.overlap), lambda: mixture.pyramid.edges
-    )
-    match = Matcher.by_density(mixture, state, found.overlap)
+    """The polish runs on clusters until it settles. That leaves a few iterations for the points themselves."""
+    stiffness, _ = mixture.tuning.edge_stiffness, mixture.pyramid.edges  # made before the pyramid is copied
+    clustered, labels = mixture.clustered()
+    rough = Matcher.by_density(clustered, found.state, found.overlap)
+    *earlier, last = polish(rough, found.state, stiffness)
+    match = Matcher.by_density(mixture, last.state, found.overlap)
 
     def steps() -> Iterator[Step]:
-        for step in polish(match, state, mixture.tuning.edge_stiffness):
+        for step in polish(match, last.state, stiffness, (last.mixing / rough.shares)[labels]):
             yield step
         if is_coarser(mixture, step.state):
             yield step._replace(state=point_to_plane(mixture, step.state))
 
-    return match, mixture.bounds.capped(stage.iterations), steps()
+    return match, len(earlier) + 1, steps()
 
 
 def _finish_in_scatter(mixture: Mixture, found: Found) -> tuple[Matcher, int, Iterator[Step]]:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from dld_cli.core.geometry.clusters import principal_frames
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION
 from dld_cli.core.model.pyramid import Level
-from dld_cli.core.search.starts import CLUSTERS, laid_on
+from dld_cli.core.search.starts import CLUSTERS, laid_on, right_angle_turns
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import as_states, placed, rotations_of
 
@@ -51,3 +53,13 @@ def symmetric_poses(mixture: Mixture, state: Array) -> Array:
     count, rotation = len(turns), rotations_of(state)[:dimension, :dimension]
     shifts = np.tile(state[TRANSLATION:][:dimension], (count, 1))
     return as_states(np.full(count, state[SCALE]), rotation @ turns, shifts, np.zeros(mixture.pyramid.modes))
+
+
+def reflections(mixture: Mixture, state: Array) -> Array:
+    """This state's mirror images in its own place: across each of its principal planes, and the planes between."""
+    level, dimension = mixture.pyramid.level(CLUSTERS), mixture.pyramid.dimension
+    centre, _, axes = principal_frames(placed(level, state[None])[0, :, :dimension], level.shares)
+    turns = axes @ (right_angle_turns(dimension) @ mirror_matrix(dimension, True)) @ axes.T
+    shifts = centre + turns @ (state[TRANSLATION:][:dimension] - centre)
+    rotations = turns @ rotations_of(state)[:dimension, :dimension]
+    return as_states(np.full(len(turns), state[SCALE]), rotations, shifts, state[COEFFICIENTS:])

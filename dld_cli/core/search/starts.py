@@ -14,6 +14,7 @@ from dld_cli.core.geometry.clusters import principal_frames
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import best_rotation
 from dld_cli.core.model.pyramid import Level
+from dld_cli.core.search.scores import Found
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import as_states
 from dld_cli.core.tuning import Overlap, Round
@@ -36,6 +37,7 @@ class Starts:
     rng: np.random.Generator
     sides: Array
     turning: bool  # whether other orientations than the scan's own are tried
+    winner: Found | None = None  # of a search on the other side, which has found the object's place already
 
     def on_surface(self, plan: Round) -> Array:
         pyramid, cluttered = self.mixture.pyramid, plan.overlap is Overlap.CLUTTERED

@@ -10,7 +10,7 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.states import SCALE
-from dld_cli.core.search.restarts import restarts, symmetric_poses
+from dld_cli.core.search.restarts import reflections, restarts, symmetric_poses
 from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.coarse import improve
@@ -57,11 +57,19 @@ class Candidates:
         return bool(self.scores.explained[0] > UNCLUTTERED) and self.is_tight
 
     @property
+    def lead(self) -> float:
+        return min((lag for _, lag in rivals(self.mixture, self.states, self.scores.cost)), default=np.inf)
+
+    @property
     def is_clear(self) -> bool:
-        if self.scores.coverage[0] <= CLEAR_COVERAGE or self.scores.explained[0] <= CLEAR_EXPLAINED:
-            return False
-        lags = (lag for _, lag in rivals(self.mixture, self.states, self.scores.cost))
-        return self.is_tight and min(lags, default=np.inf) > self.mixture.tuning.clear_lead
+        covers = self.scores.coverage[0] > CLEAR_COVERAGE and self.scores.explained[0] > CLEAR_EXPLAINED
+        return bool(covers and self.is_tight and self.lead > self.mixture.tuning.clear_lead)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the pose is beyond doubt, so that what is left unexplained is what the model lacks."""
+        covers = self.scores.coverage[0] > CLEAR_COVERAGE and self.explains_scan
+        return bool(covers and self.lead > 3 * self.mixture.tuning.clear_lead)
 
     def found(self, stages: tuple[Stage, ...]) -> Found:
         iterations = sum(self.mixture.bounds.capped(stage.iterations) for stage in stages)
@@ -97,12 +105,20 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
     """The candidates after each round."""
     tuning = starts.mixture.tuning
     best = _round(starts, tuning.whole_round, None)
+    if starts.winner:
+        images, overlap = reflections(best.mixture, starts.winner.state), starts.winner.overlap
+        yield (best := _race(best.mixture, images, tuning.restart_survivors, overlap, best))
+        if tuning.partial_round and overlap is Overlap.PARTIAL:
+            yield _round(starts, tuning.partial_round, best)
+        return
     if starts.turning and len(poses := symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]):
         # Only fine detail tells these apart, so none drops out early.
         best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
     yield best
     if best.overlap() is Overlap.FULL:
         yield (best := _restarted(best, min(1, tuning.restarts)))
+        if best.is_settled:
+            return
     if tuning.partial_round:
         yield (best := _restarted(_round(starts, tuning.partial_round, best), tuning.restarts))
     if tuning.cluttered_round and not best.explains_scan:

@@ -94,8 +94,7 @@ def _agreeing_weights(mixture: Mixture, moved: Array, inner: Array) -> tuple[Arr
     only areas can be compared. The earlier choices say more, so the later ones have a handicap.
     """
     view, level = mixture.view, mixture.pyramid.full
-    scan_counts = np.full(len(view.points), 1 / len(view.points))
-    choices = [(level.counts, scan_counts), (level.shares, scan_counts), (level.shares, view.weights)]
+    choices = [(level.counts, view.counts), (level.shares, view.counts), (level.shares, view.weights)]
     if not inner.any():
         return choices[-1]
     centres = view.at(64).centres

@@ -1,13 +1,15 @@
 """What EM works on: a model's points as a Gaussian mixture over one view of a scan, and the bounds on it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded
 from dld_cli.core.model.pyramid import Level, Pyramid
 from dld_cli.core.scan.view import View
@@ -62,6 +64,15 @@ class Mixture:
     outlier_density: float
     bounds: Bounds
     tuning: Tuning
+
+    def clustered(self) -> tuple["Mixture", Array]:
+        """The same with the finest clusters of model and scan for their points; and each model point's cluster."""
+        pyramid, bounds = copy(self.pyramid), self.bounds
+        level = pyramid.full = pyramid.levels[-1]
+        labels = nearest(level.basis[: pyramid.dimension, : level.size].T, pyramid.mean, tiled=True)[1][:, 0]
+        if bounds.landmarks:
+            bounds = replace(bounds, landmarks=replace(bounds.landmarks, columns=labels[bounds.landmarks.columns]))
+        return replace(self, pyramid=pyramid, view=self.view.clustered(), bounds=bounds), labels
 
     def outlier_term(self, variance: float, omega: float, total_mixing: int = 1) -> float:
         """The E-step's c, for model points whose mixing weights add up to `total_mixing`."""

@@ -28,7 +28,7 @@ def point_to_plane(mixture: Mixture, state: Array) -> Array:
     """Robust point-to-plane steps from the model to the scan."""
     state, view, level, modes = state.copy(), mixture.view, mixture.pyramid.full, mixture.pyramid.modes
     flat = slice(mixture.pyramid.dimension)
-    for _ in range(mixture.bounds.capped(ITERATIONS)):
+    for iteration in range(mixture.bounds.capped(ITERATIONS)):
         shape, rotation = shape_of(mixture.pyramid, state), rotations_of(state)
         moved = (state[SCALE] * rotation @ shape).T[:, flat] + state[TRANSLATION:VARIANCE][flat]
         distances, rows = nearest(view.points, moved, 3, tiled=True)
@@ -41,11 +41,15 @@ def point_to_plane(mixture: Mixture, state: Array) -> Array:
         slides = np.sqrt(np.maximum(distances[:, 0] ** 2 - heights**2, 0))
         weights = level.counts * seen * (slides < 2 * view.spacing + 2 * sigma) / (1 + (heights / (3 * sigma)) ** 2)
 
-        columns = jacobian(mixture.pyramid, shape, np.arange(level.size)) * (state[SCALE] * np.sqrt(weights))
-        across, whole = np.einsum("kdm,md->km", columns, normals @ rotation[flat]), columns.reshape(len(columns), -1)
+        columns = jacobian(mixture.pyramid, shape, np.arange(level.size))
+        columns *= (state[SCALE] * np.sqrt(weights)).astype(np.float32)
+        across = np.einsum("kdm,dm->km", columns, (normals @ rotation[flat]).T.astype(np.float32, order="C"))
+        if iteration == 0:  # this only damps
+            whole = columns.reshape(len(columns), -1)
+            damping = SLIDE_WEIGHT * (whole @ whole.T).astype(np.float64)
         precision = min(SAMPLES, level.size) / sigma**2
-        gradient = precision * across @ (np.sqrt(weights) * heights)
+        gradient = precision * (across @ (np.sqrt(weights) * heights).astype(np.float32)).astype(np.float64)
         gradient[:modes] -= state[COEFFICIENTS:]
-        hessian = precision * (across @ across.T + SLIDE_WEIGHT * whole @ whole.T) + np.diag(prior_stiffness(mixture))
+        hessian = precision * (across @ across.T + damping) + np.diag(prior_stiffness(mixture))
         advance(state, modes, np.linalg.solve(hessian, gradient), *mixture.bounds.scale)
     return state

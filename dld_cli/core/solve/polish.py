@@ -13,7 +13,7 @@ from dld_cli.core.solve.matching import SMALLEST_SIGMA, Matcher
 from dld_cli.core.solve.mixture import Mixture
 
 SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
-HESSIAN_POINTS, HESSIAN_AGE = 2048, 10  # the Hessian only steers, so a sample serves, and for several iterations
+HESSIAN_POINTS, HESSIAN_AGE = 1024, 10  # the Hessian only steers, so a sample serves, and for several iterations
 
 
 class Step(NamedTuple):
@@ -23,12 +23,16 @@ class Step(NamedTuple):
     converged: bool
 
 
-def polish(match: Matcher, state: Array, edge_stiffness: float) -> Iterator[Step]:
-    """Gauss-Newton steps on shape and pose together, until they are small beside σ."""
-    mixture, mixing = match.mixture, match.shares
+def polish(match: Matcher, state: Array, edge_stiffness: float, boosts: Array | None = None) -> Iterator[Step]:
+    """Gauss-Newton steps on shape and pose together, until they are small beside σ.
+
+    `boosts` are the factors on the mixing weights that a coarser run has ended with. This one then only confirms it.
+    """
+    mixture, mixing = match.mixture, match.shares if boosts is None else match.shares * boosts
+    fewest = 4 if boosts is None else 2
     pyramid, modes, momentum = mixture.pyramid, mixture.pyramid.modes, mixture.tuning.fine_momentum
     shape, change, bends = shape_of(pyramid, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
-    limit = min(max(400_000 // pyramid.full.size, 40), 200)  # a small model can afford to slide for longer
+    limit = min(max(400_000 // len(pyramid.order), 40), 200)  # a small model can afford to slide for longer
     for iteration in range(1, mixture.bounds.capped(limit) + 1):
         sigma, precision = np.sqrt(state[VARIANCE]), _precision(mixture, state)
         mass, pull, state, mixing, objective = match(shape, state, mixing)
@@ -48,15 +52,15 @@ def polish(match: Matcher, state: Array, edge_stiffness: float) -> Iterator[Step
 
         stride = state[SCALE] * length * np.sqrt(motion) / (1 - momentum) - SMALLEST_SIGMA
         # σ falls without end on an exact fit, so an imperceptible step passes too.
-        converged = bool(iteration > 3 and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
+        converged = bool(iteration >= fewest and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
         yield Step(state, mixing, objective, converged)
-        if converged and stride < SETTLED * sigma and state[VARIANCE] > 0.95 * sigma**2:
+        if converged and stride < SETTLED * sigma and state[VARIANCE] > (0.95 if boosts is None else 0.8) * sigma**2:
             return
 
 
 def _precision(mixture: Mixture, state: Array) -> float:
     """The weight of the mean squared residual, in the model's frame, against the prior."""
-    count, gamma = len(mixture.view.points), mixture.bounds.gamma
+    count, gamma = mixture.view.size, mixture.bounds.gamma
     if gamma is None:
         return float(min(mixture.tuning.samples, count) * state[SCALE] ** 2 / state[VARIANCE])
     return count / (max(gamma, 1e-12) * longest_side(mixture.pyramid.mean) ** 2)
