@@ -8,7 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, spread, total
 from dld_cli.core.kernels.mixture import accumulate
-from dld_cli.core.kernels.neighbours import search_tile
+from dld_cli.core.kernels.neighbours import column_in, search_tile
 from dld_cli.core.kernels.newton import (
     GROWTH,
     POSE_SIZE,
@@ -136,16 +136,14 @@ def measure(
         for probe in range(forward.shape[2]):
             if probe % WIDTH == 0:
                 search_tile(moved, size, boxes, probes, probe_boxes, probe // WIDTH, gaps, best)
-            point = np.float32(best[1, probe % WIDTH]).view(np.int32)
+            point = column_in(best, 0, probe % WIDTH)
             forward[h, 0, probe], forward[h, 1, probe] = best[0, probe % WIDTH], _height(probes, probe, moved, point)
         for point in range(backward.shape[2]):
             if point % WIDTH == 0:
                 search_tile(backdrop, backdrop.shape[1], back_boxes, moved, boxes, point // WIDTH, gaps, best)
-            probe = np.float32(best[1, point % WIDTH]).view(np.int32)
-            backward[h, 0, point], backward[h, 1, point] = (
-                best[0, point % WIDTH],
-                _height(backdrop, probe, moved, point),
-            )
+            probe = column_in(best, 0, point % WIDTH)
+            backward[h, 0, point] = best[0, point % WIDTH]
+            backward[h, 1, point] = _height(backdrop, probe, moved, point)
 
 
 @kernel

@@ -78,10 +78,7 @@ def _search_part(
         for lane in range(min(WIDTH, len(places) - first)):
             for rank in range(count):
                 place = places[first + lane]
-                squares[place, rank], rows[place, rank] = (
-                    best[rank, lane],
-                    np.float32(best[count + rank, lane]).view(np.int32),
-                )
+                squares[place, rank], rows[place, rank] = best[rank, lane], column_in(best, rank, lane)
 
 
 @step
@@ -116,13 +113,9 @@ def search_tile(
                 dx, dy, dz = _beyond(boxes, 0, other, x), _beyond(boxes, 1, other, y), _beyond(boxes, 2, other, z)
                 if not at_most(dx * dx + dy * dy + dz * dz, bound):
                     continue
-                for column in range(other * WIDTH, min((other + 1) * WIDTH, size)):
-                    dx, dy, dz = (
-                        x - spread(cloud[0, column]),
-                        y - spread(cloud[1, column]),
-                        z - spread(cloud[2, column]),
-                    )
-                    squared, label = dx * dx + dy * dy + dz * dz, spread(np.int32(column).view(np.float32))
+                for at in range(other * WIDTH, min((other + 1) * WIDTH, size)):
+                    dx, dy, dz = x - spread(cloud[0, at]), y - spread(cloud[1, at]), z - spread(cloud[2, at])
+                    squared, label = dx * dx + dy * dy + dz * dz, spread(np.int32(at).view(np.float32))
                     if count == 1:
                         bound, which = smaller(squared, bound), where_less(squared, bound, label, which)
                     elif at_most(squared, bound):
@@ -134,6 +127,11 @@ def search_tile(
                             store(best, count + rank, 0, which)
     store(best, count - 1, 0, bound)
     store(best, 2 * count - 1, 0, which)
+
+
+@step
+def column_in(best: Array, rank: int, lane: int) -> int:
+    return int(np.float32(best[len(best) // 2 + rank, lane]).view(np.int32))
 
 
 @step

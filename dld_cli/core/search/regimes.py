@@ -31,10 +31,10 @@ def _finish_on_surface(mixture: Mixture, found: Found) -> tuple[Matcher, int, It
     clustered, labels = mixture.clustered()
     rough = Matcher.by_density(clustered, found.state, found.overlap)
     *earlier, last = polish(rough, found.state, stiffness)
-    match = Matcher.by_density(mixture, last.state, found.overlap)
+    match, boosts = Matcher.by_density(mixture, last.state, found.overlap), (last.mixing / rough.shares)[labels]
 
     def steps() -> Iterator[Step]:
-        for step in polish(match, last.state, stiffness, (last.mixing / rough.shares)[labels]):
+        for step in polish(match, last.state, stiffness, last._replace(mixing=match.shares * boosts)):
             yield step
         if is_coarser(mixture, step.state):
             yield step._replace(state=point_to_plane(mixture, step.state))

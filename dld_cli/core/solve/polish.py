@@ -23,13 +23,13 @@ class Step(NamedTuple):
     converged: bool
 
 
-def polish(match: Matcher, state: Array, edge_stiffness: float, boosts: Array | None = None) -> Iterator[Step]:
+def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | None = None) -> Iterator[Step]:
     """Gauss-Newton steps on shape and pose together, until they are small beside σ.
 
-    `boosts` are the factors on the mixing weights that a coarser run has ended with. This one then only confirms it.
+    `rough` is where a run on clusters has ended. If that one converged, this one has only to confirm it.
     """
-    mixture, mixing = match.mixture, match.shares if boosts is None else match.shares * boosts
-    fewest = 4 if boosts is None else 2
+    mixture, mixing = match.mixture, rough.mixing if rough else match.shares
+    fewest, steady = (2, 0.8) if rough and rough.converged else (4, 0.95)  # iterations, and σ² over the last
     pyramid, modes, momentum = mixture.pyramid, mixture.pyramid.modes, mixture.tuning.fine_momentum
     shape, change, bends = shape_of(pyramid, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
     limit = min(max(400_000 // len(pyramid.order), 40), 200)  # a small model can afford to slide for longer
@@ -54,7 +54,7 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, boosts: Array | 
         # σ falls without end on an exact fit, so an imperceptible step passes too.
         converged = bool(iteration >= fewest and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
         yield Step(state, mixing, objective, converged)
-        if converged and stride < SETTLED * sigma and state[VARIANCE] > (0.95 if boosts is None else 0.8) * sigma**2:
+        if converged and stride < SETTLED * sigma and state[VARIANCE] > steady * sigma**2:
             return
 
 
