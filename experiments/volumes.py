@@ -26,18 +26,19 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1], time.
 
 
 def report(label_maps: Path | None = None) -> str:
-    cases = [("ball", np.uint8, 0), ("ball", np.float64, 0), ("hollow ball", np.int16, 0.9)]
+    steps = np.linspace(-1, 1, SIDE, dtype=np.float32)
+    radii = steps[:, None, None] ** 2 + steps[:, None] ** 2 + steps**2
+    ball = radii <= 1.0001  # it touches every side of the grid, so that none of it can be cropped
+    sines, cosines = np.sin(16 * steps), np.cos(16 * steps)
+    sponge = sines[:, None, None] * cosines[:, None] + sines[:, None] * cosines + sines * cosines[:, None, None] > 0
+    cases = [("ball", ball, np.uint8), ("ball", ball, np.float64), ("sponge", sponge, np.int16)]
     tables = [markdown([_large(*case) for case in cases])]
     if label_maps is not None:
         tables.append(markdown([_real(label_maps)]))
     return "\n\n".join(tables)
 
 
-def _large(name: str, dtype: type, hollow: float) -> dict[str, str]:
-    """A ball that touches every side of the grid, so that none of it can be cropped."""
-    squares = np.linspace(-1, 1, SIDE, dtype=np.float32) ** 2
-    radii = squares[:, None, None] + squares[:, None] + squares
-    mask = (radii <= 1.0001) & (radii >= hollow**2)
+def _large(name: str, mask: np.ndarray, dtype: type) -> dict[str, str]:
     with TemporaryDirectory() as folder:
         volume, mesh = Path(folder, "a.nii.gz"), Path(folder, "a.ply")
         nibabel.Nifti1Image(mask.astype(dtype), np.eye(4)).to_filename(volume)

@@ -54,7 +54,6 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:
     from dld_cli.io.atomic import check_output
     from dld_cli.io.formats import FORMATS, WRITABLE_STACKS, suffix_of
-    from dld_cli.io.labels import only_count
     from dld_cli.io.shapes import check_format, list_inputs, write_labelled, write_shape, write_shapes
 
     files = list_inputs([source])
@@ -70,7 +69,7 @@ def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> Non
     elif len(shapes) > 1:
         remedy = f"Write a stack or a table: {', '.join(WRITABLE_STACKS)}"
         raise DldError(f"holds {len(shapes)} shapes, and {output} can hold one", remedy, source)
-    elif entry.labels and not only_count(labels):
+    elif labels:
         write_labelled(output, shapes[0], labels)
     else:
         write_shape(output, shapes[0], ascii=ascii)
@@ -92,16 +91,25 @@ def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:
 
 
 def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[str]]":
-    """The shapes with their points in one order, and the labels of the first."""
+    """The shapes with their points in one order, and the labels of the first if they say anything."""
     from dataclasses import replace
 
-    from dld_cli.io.formats import stem_of
-    from dld_cli.io.labels import in_one_order, read_labels
+    from dld_cli.io.formats import FORMATS, stem_of, suffix_of
     from dld_cli.io.shapes import read_shapes, specimen_name
 
-    shapes, labels = [], []
-    for file in files:
-        own = list(map(as_asked, read_shapes(file)))
-        shapes += [replace(shape, name=specimen_name(file)) if shape.name == stem_of(file) else shape for shape in own]
-        labels += [read_labels(file, len(own[0])) if with_labels else ()] * len(own)
-    return in_one_order(shapes, labels), labels[0]
+    by_file = [
+        [
+            replace(shape, name=specimen_name(file)) if shape.name == stem_of(file) else shape
+            for shape in map(as_asked, read_shapes(file))
+        ]
+        for file in files
+    ]
+    shapes = [shape for own in by_file for shape in own]
+    if not with_labels or not any(FORMATS[suffix_of(file)].labels for file in files):
+        return shapes, ()
+    from dld_cli.io.labels import in_one_order, only_count, read_labels
+
+    labels = [
+        one for file, own in zip(files, by_file, strict=True) for one in [read_labels(file, len(own[0]))] * len(own)
+    ]
+    return in_one_order(shapes, labels), () if only_count(labels[0]) else labels[0]

@@ -7,7 +7,7 @@ from dld_cli.core.errors import DldError
 
 # Well above real use; the points alone are then 2.4 GB, and a closed mesh has two triangles a point.
 LIMITS = {"points": 100_000_000, "faces": 200_000_000, "unpacked bytes": 8 << 30}
-# A volume takes about six bytes a voxel while its surface is made, and the surface 400 bytes a point.
+# A volume takes about six bytes a voxel while its surface is made, and the surface 250 bytes a point.
 LIMITS |= {"voxels": 1024**3, "points on a volume's surface": 20_000_000}
 
 _BLOCK_BYTES = 1 << 20

@@ -1,7 +1,7 @@
 """Closed surfaces from grids of voxels, facing outward."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 from scipy.sparse.csgraph import connected_components
 from skimage.measure import marching_cubes
 
@@ -26,8 +26,9 @@ def mask_surface(mask: Array, affine: Array) -> Shape:
     average = _neighbour_average(faces, len(points))
     pieces = connected_components(average, connection="strong")[1]
     volumes = np.bincount(pieces, _voxel_volume_terms(points, mask))
-    points = _smoothed(points, faces, average)
-    return _placed(_with_volumes(points.astype(np.float64), faces, pieces, volumes), faces, affine)
+    points = _smoothed(points, faces, average).astype(np.float64)
+    del average
+    return _placed(_with_volumes(points, faces, pieces, volumes), faces, affine)
 
 
 def level_surface(field: Array, affine: Array) -> Shape:
@@ -47,10 +48,13 @@ def _placed(points: Array, faces: Array, affine: Array) -> Shape:
 
 def _neighbour_average(faces: Array, count: int) -> csr_array:
     """The matrix that takes each point half way to the mean of its neighbours."""
-    starts, ends, own = faces.ravel(), np.roll(faces, 1, axis=1).ravel(), np.arange(count, dtype=faces.dtype)
-    shares = (0.5 / np.bincount(starts, minlength=count)).astype(np.float32)
-    weights = np.concatenate([shares[starts], np.full(count, 0.5, np.float32)])
-    return csr_array((weights, (np.concatenate([starts, own]), np.concatenate([ends, own]))), shape=(count, count))
+    edges = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    matrix = csr_array((np.ones(faces.size, bool), edges), shape=(count, count))
+    matrix = matrix + eye_array(count, dtype=bool, format="csr")
+    sizes = np.diff(matrix.indptr)
+    matrix.data = np.repeat((0.5 / (sizes - 1)).astype(np.float32), sizes)
+    matrix.setdiag(0.5)
+    return matrix
 
 
 def _voxel_volume_terms(points: Array, mask: Array) -> Array:
