@@ -1,23 +1,38 @@
 """The page of a batch."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from dld_cli.io.source import PathName
-from dld_cli.report.page import write_page
+from dld_cli.report.page import run_of, write_page
 
 VERDICTS = ("error", "failed", "doubtful", "good")  # worst first
 PLOTTED_MODES = 6
+MOST_VIEWS = 1000  # large pictures, for the worst rows
 
 
 def write_batch_report(
-    path: PathName, records: Sequence[Mapping[str, Any]], thumbnails: Sequence[bytes | None] | None
+    path: PathName,
+    records: Sequence[Mapping[str, Any]],
+    thumbnails: Sequence[bytes | None] | None,
+    model: str = "",
+    view: Callable[[int], bytes | None] = lambda place: None,
 ) -> None:
-    """`records` are those of `register --json`, each with a `name`. `thumbnails` holds a PNG or None for each."""
+    """`records` are those of `register --json`, each with a `name`.
+
+    `thumbnails` holds a PNG or None for each, and `view` gives the large one of the record at a place.
+    """
     pairs = zip(records, thumbnails or [None] * len(records), strict=True)
-    rows = [_row(number, record, picture) for number, (record, picture) in enumerate(pairs, 1)]
-    write_page(path, "batch", {"rows": sorted(rows, key=_worst_first), "verdicts": VERDICTS})
+    rows = sorted((_row(number, *pair) for number, pair in enumerate(pairs, 1)), key=_worst_first)
+    for row in rows[:MOST_VIEWS]:
+        row["view"] = _text(view(row["number"] - 1))
+    settings: dict[str, Any] = next((record["settings"] for record in records if "settings" in record), {})
+    write_page(path, "batch", {"rows": rows, "verdicts": VERDICTS, "run": run_of(model, settings)})
+
+
+def _text(picture: bytes | None) -> str | None:
+    return base64.b64encode(picture).decode() if picture else None
 
 
 def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[str, Any]:
@@ -29,11 +44,14 @@ def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[
         "target": record["target"],
         "verdict": "error" if error else record["verdict"],
         "reasons": [error] if error else record.get("reasons", []),
-        **{key: record.get(key) for key in ("sigma", "outlier_fraction", "coverage", "scale")},
+        **{
+            key: record.get(key)
+            for key in ("error_bound", "sigma", "outlier_fraction", "coverage", "scale", "mirrored")
+        },
         "looseness": sigma / scale if sigma and scale else 0.0,
         "largest": max(map(abs, weights), default=None),
         "coefficients": [round(weight, 4) for weight in weights[:PLOTTED_MODES]],
-        "picture": base64.b64encode(picture).decode() if picture else None,
+        "picture": _text(picture),
     }
 
 

@@ -7,18 +7,19 @@ import numpy as np
 from dld_cli.core.fit import Fit
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.source import PathName
-from dld_cli.report.page import columns, write_page
+from dld_cli.report.page import columns, run_of, write_page
 from dld_cli.report.scene import links, scene_of
 
 
 def write_fit_report(
-    path: PathName, name: str, target: Shape, fit: Fit, history: Sequence[tuple[float, float]]
+    path: PathName, name: str, target: Shape, fit: Fit, history: Sequence[tuple[float, float]], model: str = ""
 ) -> None:
     """`fit` must have its details. `history` holds σ and the objective after each iteration."""
     scene = scene_of(target, fit)
     sigmas, objectives = np.array(history, dtype=np.float64).reshape(-1, 2).T
     data = {
         "name": name,
+        "run": run_of(model, fit.settings),
         "record": {key: value for key, value in fit.record().items() if key != "seconds"},
         "sigmas": sigmas,
         "objectives": objectives,

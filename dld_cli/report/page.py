@@ -2,6 +2,8 @@
 
 import base64
 import json
+from collections.abc import Mapping
+from dataclasses import asdict
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -10,7 +12,9 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from dld_cli import __version__
+from dld_cli.core.settings import Settings
 from dld_cli.io.atomic import atomic_write
+from dld_cli.io.options import current_options
 from dld_cli.io.source import PathName
 from dld_cli.report import palette
 
@@ -31,6 +35,21 @@ def write_page(path: PathName, kind: str, data: dict[str, Any]) -> None:
     )
     with atomic_write(path) as file:
         file.write(page.encode())
+
+
+def run_of(model: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """How fits were made: the model's name, every setting in force, and those that were asked for as flags."""
+    reading = {
+        name: value for name, value in asdict(current_options()).items() if value is not None and value is not False
+    }
+    usual = asdict(Settings()) | dict.fromkeys(("modes", "estep"), ...)  # a record gives what these two came to
+    flags = [
+        f"--{name.replace('_', '-')}"
+        + f" {','.join(value) if isinstance(value, tuple) else value}" * (value is not True)
+        for name, value in {**settings, **reading}.items()
+        if usual.get(name) not in (value, ...)
+    ]
+    return {"model": model, "flags": " ".join(flags), "settings": {**settings, **reading}}
 
 
 def _asset(name: str) -> str:

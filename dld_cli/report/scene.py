@@ -6,6 +6,7 @@ import numpy as np
 
 from dld_cli.core.fit import Fit
 from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.judge.details import UNMATCHED
 
 # More points make a larger file and a slower view, and hide the fit.
@@ -14,6 +15,7 @@ MOST_MODEL_POINTS = 40_000
 REACH = 1.5  # in sizes of the fit: scan points farther from its centre would shrink it to a speck
 DEPTH_BIAS = (1.0, 1.0, 0.6)  # look along z, unless the shape is much thinner along another axis
 ELONGATED = 1.4  # a shape this much wider than high is stood on end
+SIDE_VIEW = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 TOP_QUANTILE = 0.95  # of the residuals, where the colours end
 LONGEST_LINK = 2.5  # in median steps: consecutive points farther apart belong to different curves
 
@@ -52,8 +54,14 @@ def scene_of(target: Shape, fit: Fit) -> Scene:
 
 
 def scan_points(target: Shape, fit: Fit) -> Array:
-    """The target without the flat third column that a file may give an outline."""
-    return target.points[:, : fit.points.shape[1]]
+    """The target without the flat third column that a file may give an outline, and NaN for what the fit ignored."""
+    points = target.points[:, : fit.points.shape[1]]
+    if target.faces is None or fit.details is None or not (ignored := fit.details.target_match == UNMATCHED).any():
+        return points
+    from dld_cli.core.geometry.surfaces import kept_faces, with_faces
+
+    ignored[with_faces(target, kept_faces(target))[1]] = False
+    return np.where(ignored[:, None], np.nan, points)
 
 
 def within_reach(scan: Array, points: Array) -> Array:
@@ -69,9 +77,13 @@ def some(items: Array, most: int) -> Array:
 
 
 def upright(fit: Fit, scan: Array) -> tuple[Array, Array]:
-    """The fit and the scan about the fit's centre, turned as the model is, with its broad side to the front."""
-    centre = fit.points.mean(axis=0)
-    turn = fit.rotation @ front_view((fit.points - centre) @ fit.rotation)
+    """The fit and the scan about the fit's centre, turned as the model is, with its broad side to the front.
+
+    A mirrored fit stands as any other does, with left and right exchanged.
+    """
+    centre, flip = fit.points.mean(axis=0), mirror_matrix(fit.points.shape[1], fit.mirrored)
+    to_model = fit.rotation @ flip
+    turn = to_model @ front_view((fit.points - centre) @ to_model) @ flip
     return (fit.points - centre) @ turn, (scan - centre) @ turn
 
 

@@ -18,11 +18,10 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.source import PathName
 from dld_cli.report import palette
-from dld_cli.report.scene import Scene, links, scene_of
+from dld_cli.report.scene import SIDE_VIEW, Scene, links, scene_of
 
 DPI = 300
 LIGHT = np.array([-0.3, 0.4, 0.866])
-SIDE_VIEW = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
 LONGEST_NAME = 60
 
 
@@ -33,7 +32,8 @@ def write_plot(path: PathName, name: str, target: Shape, fit: Fit) -> None:
         figure = _figure(scene_of(target, fit))
         name = name.encode(errors="replace").decode()
         name = name if len(name) <= LONGEST_NAME else "…" + name[-LONGEST_NAME:]
-        title = f"{name}: {fit.verdict}, σ = {fit.sigma:.3g}, {fit.coverage:.0%} seen"
+        title = f"{name}: {fit.verdict}{', mirrored' * fit.mirrored}\n"
+        title += f"error bound {fit.error_bound:.3g}, sigma {fit.sigma:.3g}, coverage {fit.coverage:.0%}"
         figure.suptitle(title, parse_math=False, fontsize=11, color=palette.INK)
         with atomic_write(path) as file:
             figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None})
@@ -58,7 +58,7 @@ def _figure(scene: Scene) -> Figure:
     bar = figure.colorbar(colours, ax=panels, shrink=0.6, extend="max")
     bar.set_label("Residual, in the scan's units", fontsize=8)
     bar.ax.tick_params(labelsize=8)
-    keys = {"Scan": palette.SCAN, "Unexplained": palette.UNEXPLAINED, "Unseen": palette.UNSEEN}
+    keys = {"Scan": palette.SCAN, "Outliers": palette.UNEXPLAINED, "Unseen": palette.UNSEEN}
     handles = [Line2D([], [], marker="o", linestyle="", color=colour, label=label) for label, colour in keys.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     return figure

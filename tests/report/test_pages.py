@@ -1,6 +1,7 @@
 """The `browser` fixture also fails a test whose page has a script error or makes a request."""
 
 import json
+import os
 import re
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import ImageColor
 
-from dld_cli import load_model
+from dld_cli import load_model, read_shape
 from dld_cli.report import palette
 from dld_cli.report.batch_page import write_batch_report
 from dld_cli.report.fit_page import write_fit_report
@@ -40,9 +41,17 @@ def test_a_partial_bone_at_survey_coordinates_is_drawn_and_turns(browser, bone, 
 def test_an_outline_page_gives_its_name_and_reasons_as_text(browser, hand, tmp_path):
     target, fit, history = hand
     name = " ".join(NAMES)
-    write_fit_report(tmp_path / "fit.html", name, target, replace(fit, verdict="doubtful", reasons=NAMES), history)
+    write_fit_report(
+        tmp_path / "fit.html",
+        name,
+        target,
+        replace(fit, verdict="doubtful", reasons=NAMES, mirrored=True),
+        history,
+        NAMES[1],
+    )
     browser.open(tmp_path / "fit.html")
-    assert browser.texts("h1, .badge, #reasons li") == [name, "doubtful", *NAMES]
+    assert browser.texts("h1, .badge, #reasons li") == [name, "doubtful", "mirrored", *NAMES]
+    assert browser.texts("#run") == [f"Model {NAMES[1]}, with the default settings"]
     assert browser.run("document.images.length") == 0
     assert browser.run("[...byId('convergence').data[0].y]") == [sigma for sigma, _ in history]
     assert len(browser.texts("#view .point")) == len(target) + len(fit.points)
@@ -82,6 +91,48 @@ def test_names_stay_text_in_the_table_and_in_hover_labels(browser, hand, tmp_pat
     browser.click("#space .scatterlayer .point:nth-child(2)")
     assert browser.texts("td.name") == [NAMES[1]]
     assert browser.run("document.images.length") == 0
+
+
+def test_a_batch_names_its_model_marks_a_side_and_opens_a_row(browser, dld, samples, hand_model, tmp_path):
+    points = read_shape(samples / "hands/scans/hand_21.csv").points
+    np.savez("both.npz", shapes=[points * [-1, 1], points], names=["left", "right"])
+    run = dld("register", hand_model, "both.npz", "-o", "out", "--mirror", "--seed", 3, "--report", "b.html", "--json")
+    browser.open(tmp_path / "b.html")
+    assert browser.texts("#run") == ["Model hands.npz, with --mirror --seed 3"]
+    assert browser.texts("tr:has(.mirrored) td.name") == ["left"]
+    first, second = browser.texts("td.name")
+    browser.click("td.name")
+    assert browser.texts("#large-name")[0].startswith(first)
+    assert (
+        browser.run("document.querySelector('#large img').naturalHeight") == browser.box("#large img")["height"] > 400
+    )
+    browser.click("#after")
+    bound = run.records[["left", "right"].index(second)]["error_bound"]
+    assert browser.texts("#large-name")[0].startswith(second)
+    assert f"Error bound {bound:#.3g}" in browser.texts("#large-figures")[0]
+    browser.click("#close")
+    assert browser.box("#large")["height"] == 0
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+@pytest.mark.parametrize(("output", "fit"), [("fit.csv", "fit.csv"), ("out/", "out/hand_21.ply")])
+def test_a_report_with_no_room_costs_no_fit(dld, samples, hand_model, tmp_path, output, fit):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, limits[1]))
+    try:
+        run = dld("register", hand_model, samples / "hands/scans/hand_21.csv", "-o", output, "--report", "r.html")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (run.code, run.err.count("\n"), run.err.startswith("error: r.html: "), "kept" in run.err) == (
+        1,
+        1,
+        True,
+        True,
+    )
+    assert len(read_shape(fit)) == len(load_model(hand_model).mean)
+    assert ": good" in run.out and [path.name for path in tmp_path.iterdir()] == [output.strip("/")]
 
 
 def test_a_batch_with_no_coefficients_has_only_its_table(browser, hand, tmp_path):

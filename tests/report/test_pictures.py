@@ -8,7 +8,7 @@ from PIL import Image, ImageColor
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.report import palette, scene
 from dld_cli.report.still import write_plot
-from dld_cli.report.thumbnail import thumbnail
+from dld_cli.report.thumbnail import VIEW_SIDE, large_view, thumbnail
 
 
 def pixels(file):
@@ -65,3 +65,21 @@ def test_a_simplified_mesh_keeps_its_surface(bone, monkeypatch):
     rows, faces = scene.simplified(fit.points, fit.faces)
     assert len(rows) <= len(fit.points) // 2
     assert surface(fit.points[rows], faces) == pytest.approx(surface(fit.points, fit.faces), rel=0.15)
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2], [2, 0, 1], [1, 2, 0]])
+def test_a_mirrored_fit_stands_as_the_other_side_does(bone, order):
+    """Whichever of the model's axes is the long one."""
+    target, fit, _ = bone
+    fit, flip = replace(fit, rotation=fit.rotation[:, order]), np.diag([-1.0, 1, 1])
+    other = replace(fit, points=fit.points @ flip, rotation=flip @ fit.rotation @ flip, mirrored=True)
+    shown = scene.scene_of(Shape(target.points @ flip), other).points
+    np.testing.assert_allclose(shown, scene.scene_of(target, fit).points @ flip, atol=1e-6)
+
+
+@pytest.mark.parametrize(("case", "panels"), [("hand", 1), ("bone", 2)])
+def test_the_large_view_has_a_panel_a_side(case, panels, request):
+    target, fit, _ = request.getfixturevalue(case)
+    picture = pixels(BytesIO(large_view(target, fit)))
+    assert picture.shape[:2] == (VIEW_SIDE, panels * VIEW_SIDE)
+    assert all(area(panel, palette.SCAN) > 300 for panel in np.hsplit(picture, panels))

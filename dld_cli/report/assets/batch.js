@@ -1,18 +1,20 @@
 const PAGE = 100; // rows in the document at once
 const MARKS = { good: [ACCENT, "circle"], doubtful: ["#e9a115", "diamond"], failed: ["#c92a3b", "x"] };
 const rows = data.rows.map((row, rank) => ({ ...row, rank }));
-const picture = (row) => (row.picture ? element("img", { src: `data:image/png;base64,${row.picture}`, alt: "" }) : "");
+const image = (bytes) => (bytes ? element("img", { src: `data:image/png;base64,${bytes}`, alt: "" }) : "");
+const verdictOf = (row) => element("span", {}, badge(row.verdict), row.mirrored ? mirroredMark() : "");
 const numeric = (title, key, format) => ({ title, key, kind: "number", show: (row) => (row[key] === null ? "–" : format(row[key])) });
 const COLUMNS = [
-  { title: "Fit", kind: "picture", show: picture },
+  { title: "Fit", kind: "picture", show: (row) => image(row.picture) },
   numeric("#", "number", String),
   { title: "Name", key: "name", kind: "name", show: (row) => element("span", { title: row.target }, row.name) },
-  { title: "Verdict", key: "rank", kind: "verdict", show: (row) => badge(row.verdict) },
-  numeric("σ", "sigma", (value) => value.toPrecision(3)),
-  numeric("Seen", "coverage", percent),
-  numeric("Unexplained", "outlier_fraction", percent),
+  { title: "Verdict", key: "rank", kind: "verdict", show: verdictOf },
+  numeric("Sigma", "sigma", (value) => value.toPrecision(3)),
+  numeric("Error bound", "error_bound", (value) => value.toPrecision(3)),
+  numeric("Coverage", "coverage", percent),
+  numeric("Outlier fraction", "outlier_fraction", percent),
   numeric("Scale", "scale", (value) => value.toPrecision(4)),
-  numeric("Largest weight", "largest", (value) => value.toFixed(1)),
+  numeric("Largest coefficient", "largest", (value) => value.toFixed(1)),
   { title: "Reasons", kind: "reasons", show: (row) => row.reasons.join("\n") },
 ];
 const state = { key: "rank", direction: 1, first: 0, picked: null };
@@ -28,17 +30,42 @@ function compare(one, other) {
 function showTable(changes) {
   Object.assign(state, changes);
   const wanted = byId("search").value.toLowerCase();
-  const matches = (row) => [row.name, row.verdict, ...row.reasons].some((text) => text.toLowerCase().includes(wanted));
+  const matches = (row) => [row.name, row.verdict, row.mirrored ? "mirrored" : "", ...row.reasons].some((text) => text.toLowerCase().includes(wanted));
   const found = state.picked ? [state.picked] : rows.filter(matches).sort(compare);
   const page = found.slice(state.first, state.first + PAGE);
   const cells = (row) => COLUMNS.map(({ kind, show }) => element("td", { className: kind }, show(row)));
-  byId("rows").replaceChildren(...page.map((row) => element("tr", {}, ...cells(row))));
+  const opener = (place) => ({
+    tabIndex: 0,
+    onclick: () => showLarge(found, place),
+    onkeydown: (event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault(); // or it would also press the button that gets the focus
+      showLarge(found, place);
+    },
+  });
+  byId("rows").replaceChildren(...page.map((row, at) => element("tr", opener(state.first + at), ...cells(row))));
   byId("range").textContent = page.length ? `${state.first + 1}–${state.first + page.length} of ${counted(found.length)}` : "none";
   byId("previous").disabled = state.first === 0;
   byId("next").disabled = state.first + PAGE >= found.length;
   COLUMNS.forEach(({ key }, index) => {
     byId("headings").children[index].ariaSort = key !== state.key ? null : state.direction > 0 ? "ascending" : "descending";
   });
+}
+
+// One of the table's rows, with its neighbours a button or an arrow key away.
+function showLarge(found, place) {
+  const row = found[place];
+  if (!row) return;
+  const figures = COLUMNS.filter(({ kind, key }) => kind === "number" && key !== "number" && row[key] !== null);
+  byId("large-name").replaceChildren(row.name, " ", verdictOf(row));
+  byId("large-figures").textContent = figures.map(({ title, show }) => `${title} ${show(row)}`).join(" · ");
+  byId("large-picture").replaceChildren(image(row.view ?? row.picture));
+  byId("large-reasons").replaceChildren(...row.reasons.map((reason) => element("li", {}, reason)));
+  byId("before").onclick = () => showLarge(found, place - 1);
+  byId("after").onclick = () => showLarge(found, place + 1);
+  byId("close").onclick = () => byId("large").close();
+  byId("large").onkeydown = ({ key }) => showLarge(found, place + { ArrowLeft: -1, ArrowRight: 1 }[key]);
+  if (!byId("large").open) byId("large").showModal();
 }
 
 function setUpTable() {
@@ -96,5 +123,6 @@ showFigures(
     verdict === "error" ? "could not be processed" : verdict,
   ]),
 );
+showRun();
 setUpTable();
 setUpSpace();

@@ -36,7 +36,7 @@ function layers() {
     ["Fit", ACCENT, fitted],
     ["Unseen", colours.unseen, unseen],
     ["Scan", colours.scan, [dots(data.explained, { color: colours.scan, size })]],
-    ["Unexplained", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: size + 0.7 })]],
+    ["Outliers", colours.unexplained, [dots(data.unexplained, { color: colours.unexplained, size: size + 0.7 })]],
   ];
 }
 
@@ -68,9 +68,9 @@ function showConvergence() {
   if (!data.sigmas.length) return;
   const x = fromOne(data.sigmas);
   const curve = (name, y, color, yaxis) => ({ name, x, y, yaxis, mode: x.length < 30 ? "lines+markers" : "lines", line: { color } });
-  draw("convergence", [curve("σ", data.sigmas, ACCENT, "y"), curve("objective", data.objectives, colours.residual.at(-1), "y2")], {
+  draw("convergence", [curve("sigma", data.sigmas, ACCENT, "y"), curve("objective", data.objectives, colours.residual.at(-1), "y2")], {
     xaxis: { ...countAxis("Iteration", x.length), anchor: "y2" },
-    yaxis: axis("σ", { domain: [0.56, 1], rangemode: "tozero" }),
+    yaxis: axis("Sigma", { domain: [0.56, 1], rangemode: "tozero" }),
     yaxis2: axis("Objective", { domain: [0, 0.44] }),
   });
 }
@@ -83,27 +83,19 @@ function showWeights() {
   draw("weights", [bars], { xaxis: countAxis("Mode", y.length), yaxis: axis("Standard deviations") });
 }
 
-function showSettings() {
-  const { rotation, translation, scale, mirrored, settings } = record;
-  const text = (value) =>
-    Array.isArray(value) ? `[${value.map(text).join(", ")}]` : typeof value === "number" && value % 1 ? rounded(value, 10) : String(value);
-  for (const [key, value] of Object.entries({ rotation, translation, mirrored, "fitted scale": scale, ...settings })) {
-    if (value !== null) byId("settings").append(element("dt", {}, key), element("dd", {}, text(value)));
-  }
-}
-
 showTitle(data.name);
-byId("header").append(badge(record.verdict));
+byId("header").append(badge(record.verdict), record.mirrored ? mirroredMark() : "");
 Object.assign(byId("reasons"), { className: record.verdict, hidden: !record.reasons.length });
 byId("reasons").append(...record.reasons.map((reason) => element("li", {}, reason)));
 showFigures([
-  [rounded(record.sigma), "residual σ"],
-  [percent(record.coverage), "of the model seen"],
-  [percent(record.outlier_fraction), "of the scan unexplained"],
-  [rounded(record.scale, 4), record.mirrored ? "scale, mirrored" : "scale"],
+  [rounded(record.error_bound), "error bound"],
+  [rounded(record.sigma), "sigma"],
+  [percent(record.coverage), "coverage"],
+  [percent(record.outlier_fraction), "outlier fraction"],
+  [rounded(record.scale, 4), "scale"],
   [counted(record.iterations), "iterations"],
 ]);
 showView();
 showConvergence();
 showWeights();
-showSettings();
+showRun({ rotation: record.rotation, translation: record.translation, mirrored: record.mirrored, "fitted scale": record.scale });

@@ -35,6 +35,19 @@ function showFigures(figures) {
   }
 }
 
+const mirroredMark = () => element("span", { className: "badge mirrored" }, "mirrored");
+
+// The model and the flags under the title, and every setting in the list, after `first`.
+function showRun(first = {}) {
+  const { model, flags, settings } = data.run;
+  byId("run").textContent = `${model ? `Model ${model}, ` : ""}${flags ? `with ${flags}` : "with the default settings"}`;
+  const text = (value) =>
+    Array.isArray(value) ? `[${value.map(text).join(", ")}]` : typeof value === "number" && value % 1 ? rounded(value, 10) : String(value);
+  for (const [key, value] of Object.entries({ ...first, model: model || null, ...settings })) {
+    if (value !== null) byId("settings").append(element("dt", {}, key), element("dd", {}, text(value)));
+  }
+}
+
 function axis(text, more) {
   const title = { text, standoff: 8 };
   return { title, gridcolor: "#edf0f3", zerolinecolor: "#cbd2d9", automargin: true, exponentformat: "power", ...more };
