@@ -6,8 +6,10 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from dld_cli.core.errors import UsageError
+from dld_cli.core.model import ShapeModel
 from dld_cli.io.atomic import check_output
-from dld_cli.io.formats import stem_of, suffix_of
+from dld_cli.io.formats import FORMATS, WRITABLE, stem_of, suffix_of
+from dld_cli.io.shapes import check_format
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,3 +67,21 @@ class Inputs:
         """Refuse an output that is an input or cannot be written."""
         clash = self.given.get(os.path.realpath(output))
         check_output(output, [clash] if clash else [])
+
+
+def check_result_format(fit: Path, model: ShapeModel, properties: bool) -> None:
+    check_format(fit, model.faces is not None)
+    if properties and not FORMATS[suffix_of(fit)].properties:
+        raise UsageError(
+            f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply or .vtp, or leave it out"
+        )
+
+
+def folder_suffix(file_format: str | None) -> str | None:
+    """The value of `--format`, as a suffix."""
+    if file_format is None:
+        return None
+    suffix = "." + file_format.lower().removeprefix(".")
+    if suffix not in WRITABLE:
+        raise UsageError(f"--format is {file_format!r}", f"Choose from {', '.join(known[1:] for known in WRITABLE)}")
+    return suffix

@@ -2,20 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 import numpy as np
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.fit import Fit
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Array, Shape, Surface
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.transfer import Transfer
 from dld_cli.io.atomic import atomic_write
-from dld_cli.io.formats import FORMATS, LabelledFormat, PropertyWriter, reader_for, suffix_of, writer_for
-from dld_cli.io.shapes import read_shape, write_shape
-from dld_cli.io.source import PathName, reading
+from dld_cli.io.formats import FORMATS, PropertyWriter, suffix_of, writer_for
+from dld_cli.io.labels import read_labels
+from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape
+from dld_cli.io.source import PathName
 from dld_cli.io.text import write_blocks
+
+if TYPE_CHECKING:
+    from dld_cli.core.model.completion import Completion
 
 PROPERTY_SUFFIXES = [suffix for suffix, entry in FORMATS.items() if entry.properties]
 _SLICER_SUFFIXES = (".mrk.json", ".fcsv")
@@ -33,14 +37,8 @@ class Carrier:
 
 
 def read_transfer(path: PathName, model: ShapeModel) -> Carrier:
-    path = Path(path)
     landmarks = read_shape(path)
-    labels: list[str] = []
-    if FORMATS[suffix_of(path)].labels:
-        with reading(path):
-            labels = cast(LabelledFormat, reader_for(path)).read_labels(path)[: len(landmarks)]
-    complete = any(labels) and len(labels) == len(landmarks)
-    return Carrier(Transfer.of(model, landmarks), tuple(" ".join(label.split()) for label in labels if complete))
+    return Carrier(Transfer.of(model, landmarks), tuple(read_labels(Path(path), len(landmarks))))
 
 
 def transfer_suffix(path: PathName) -> str:
@@ -50,12 +48,7 @@ def transfer_suffix(path: PathName) -> str:
 
 
 def write_transferred(path: PathName, carrier: Carrier, fit: Fit) -> None:
-    path, shape = Path(path), Shape(carrier.transfer.onto(fit.points, fit.mirrored))
-    if not carrier.labels or suffix_of(path) not in (".csv", *_SLICER_SUFFIXES):
-        write_shape(path, shape)
-        return
-    with atomic_write(path) as file:
-        cast(LabelledFormat, writer_for(path)).write_labelled(file, shape, carrier.labels)
+    write_labelled(path, Shape(carrier.transfer.onto(finite_shape(fit).points, fit.mirrored)), carrier.labels)
 
 
 def write_matches(path: PathName, fit: Fit) -> None:
@@ -76,8 +69,21 @@ def write_fit(path: PathName, fit: Fit) -> None:
         return
     properties = {"residual": details.residual, "seen": details.seen, "uncertainty": details.uncertainty}
     colours = _colours(details.residual / max(fit.sigma, np.finfo(np.float32).tiny), details.seen)
+    _write_properties(path, fit, properties, colours)
+
+
+def write_completion(path: Path, completion: "Completion") -> None:
+    """With the properties `seen` and `uncertainty`, which the completion must have."""
+    assert completion.uncertainty is not None
+    colours = _colours(np.zeros(len(completion.given)), completion.given)
+    _write_properties(path, completion, {"seen": completion.given, "uncertainty": completion.uncertainty}, colours)
+
+
+def _write_properties(path: Path, result: Surface, properties: dict[str, Array], colours: Array) -> None:
     with atomic_write(path) as file:
-        cast(PropertyWriter, writer_for(path)).write_properties(file, Shape(fit.points, fit.faces), properties, colours)
+        if not all(np.isfinite(values).all() for values in properties.values()):
+            raise DldError("is not written, as its properties are not finite", "Leave out --properties")
+        cast(PropertyWriter, writer_for(path)).write_properties(file, finite_shape(result), properties, colours)
 
 
 def _write_direction(file: BinaryIO, origin: str, matches: Array, probabilities: Array) -> None:

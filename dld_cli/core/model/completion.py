@@ -58,8 +58,7 @@ def complete(
     It may be in any pose and units. Given points stay where they are, unless `noise` is a standard deviation a
     coordinate for them. `mirror` also tries the model's mirror image, and `details` fills `uncertainty`.
     """
-    if noise is not None and not 0 <= noise < np.inf:
-        raise UsageError(f"--noise is {noise}", "Give a standard deviation of 0 or more, in the shape's units")
+    check_noise(noise)
     partial = _in_rows(shape, model)
     known = placed_rows(partial)
     with serial_blas():
@@ -74,7 +73,7 @@ def complete(
         warn("its points are unlike the model's. Check their order, and that an index counts from 0.", partial.source)
     return Completion(
         points=found.points @ flip,
-        faces=model.faces[:, ::-1] if mirrored and model.faces is not None else model.faces,
+        faces=partial.faces if model.faces is None else model.faces[:, :: -1 if mirrored else 1],
         given=known,
         uncertainty=found.uncertainty,
         scale=found.pose.scale,
@@ -83,6 +82,11 @@ def complete(
         mirrored=mirrored,
         coefficients=found.coefficients,
     )
+
+
+def check_noise(noise: float | None) -> None:
+    if noise is not None and not 0 <= noise < 1e60:
+        raise UsageError(f"--noise is {noise}", "Give a standard deviation of 0 or more, in the shape's units")
 
 
 def placed_rows(shape: Shape) -> Array:
