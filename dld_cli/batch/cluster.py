@@ -15,10 +15,10 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
 from dld_cli import __version__
-from dld_cli.batch.task import Outcome, Runner, Task, digest
+from dld_cli.batch.task import Outcome, Runner, Task
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import set_threads
 
@@ -51,13 +51,26 @@ def on_cluster(
     client: Client, runner: Runner, tasks: Iterator[Task], folder: Path, threads: int | None
 ) -> Generator[Outcome, None, None]:
     """Outcomes as they come. The scheduler keeps the model, and hands it to each worker as that joins."""
-    address, name = client.scheduler.address, f"dld-{digest(folder.resolve())[:16]}"
+    address = client.scheduler.address
     try:
         _check_workers(client, folder, address)
-        client.register_plugin(_Batch(replace(runner, base=Path.cwd()), threads), name=name)
-        yield from _outcomes(client, name, tasks, address)
+        with installed(client, _Batch(replace(runner, base=Path.cwd()), threads)) as name:
+            yield from _outcomes(client, name, tasks, address)
     except (OSError, CancelledError):
         raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
+
+
+@contextmanager
+def installed(client: Client, plugin: WorkerPlugin) -> Iterator[str]:
+    """The plugin's name on every worker. It goes when the block ends, or when the client does, however that dies."""
+    name = f"dld-{os.urandom(8).hex()}"
+    try:
+        client.register_plugin(_Sweeper(client.id, name), name=name)
+    except ImportError as error:
+        raise DldError(f"cannot load dld ({error})", SAME_INSTALL, client.scheduler.address) from None
+    try:
+        client.register_plugin(plugin, name=name)
+        yield name
     finally:
         if client.status == "running":
             with suppress(Exception):
@@ -133,6 +146,19 @@ class _Batch(WorkerPlugin):
         if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
             for setting, size in _MALLOC_LIMITS.items():
                 ctypes.CDLL(None).mallopt(setting, size)
+
+
+class _Sweeper(SchedulerPlugin):
+    """When its client leaves, it takes the worker plugin of its name off the cluster, and then itself."""
+
+    def __init__(self, client: str, name: str) -> None:
+        self.client, self.name = client, name
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self.client:
+            if self.name in scheduler.worker_plugins:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
+            scheduler.remove_plugin(self.name)
 
 
 def _fit(name: str, task: bytes) -> Outcome:

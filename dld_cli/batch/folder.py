@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from importlib import import_module
 from itertools import chain, count
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.io.formats import suffix_of
 from dld_cli.io.shapes import SUMMARY_NAME
 
+_LOCK_NAME = ".dld-lock"
 _TEMPORARY = f".dld-{'[0-9a-f]' * 16}.tmp"  # what `atomic_write` leaves when it is killed
 
 
@@ -65,18 +67,13 @@ class Folder:
     def held(self) -> Iterator[None]:
         """Keep other batches out, and clear what killed processes left, before and after."""
         with ExitStack() as stack:
-            if sys.platform != "win32":
-                import fcntl
-
-                try:
-                    handle = os.open(self.path, os.O_RDONLY)
-                    stack.callback(os.close, handle)
-                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    remedy = "Wait for it to end, or choose another folder"
-                    raise DldError("is being written by another batch", remedy, self.path) from None
-                except OSError:
-                    pass  # some network file systems have no locks
+            try:
+                (_lock_file if sys.platform == "win32" else _lock_folder)(self.path, stack)
+            except BlockingIOError:
+                remedy = "Wait for it to end, or choose another folder"
+                raise DldError("is being written by another batch", remedy, self.path) from None
+            except OSError:
+                pass  # some network file systems have no locks
             self._clear()
             stack.callback(self._clear)
             yield
@@ -89,3 +86,23 @@ class Folder:
         for path in self.path.glob(_TEMPORARY):
             with suppress(OSError):
                 path.unlink()
+
+
+def _lock_folder(folder: Path, held: ExitStack) -> None:
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    held.callback(os.close, handle)
+    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _lock_file(folder: Path, held: ExitStack) -> None:
+    """Windows locks no folder. It deletes this file when its last handle closes, also in a process that is killed."""
+    msvcrt = import_module("msvcrt")
+    handle = os.open(folder / _LOCK_NAME, os.O_RDWR | os.O_CREAT | getattr(os, "O_TEMPORARY", 0))
+    held.callback(os.close, handle)
+    try:
+        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+    except PermissionError as error:
+        raise BlockingIOError from error
+    held.callback(msvcrt.locking, handle, msvcrt.LK_UNLCK, 1)

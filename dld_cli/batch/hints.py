@@ -15,6 +15,7 @@ SUFFIXES = (".csv", ".tsv", ".txt")
 class Hint(NamedTuple):
     landmarks: dict[int, Array] | None = None
     start: dict[str, Any] | None = None
+    table: Path | None = None  # where the landmarks come from
 
 
 class Hints:
@@ -25,9 +26,8 @@ class Hints:
         self._starts = None if start is None else StartRecords(Path(start), model)
 
     def of(self, name: str, source: str) -> Hint:
-        return Hint(
-            self.tables.of(name) if self.tables else None, self._starts.of(name, source) if self._starts else None
-        )
+        table, landmarks = self.tables.of(name) if self.tables else (None, None)
+        return Hint(landmarks, self._starts.of(name, source) if self._starts else None, table)
 
 
 class StartRecords:
@@ -66,16 +66,16 @@ class LandmarkTables:
             self._by_name.setdefault(file.stem, []).append(file)
         self._only = None if self.is_folder else self._read(path)
 
-    def of(self, name: str) -> dict[int, Array]:
-        """The landmarks of the target with this name."""
+    def of(self, name: str) -> tuple[Path, dict[int, Array]]:
+        """The table and the landmarks of the target with this name."""
         if self._only is not None:
-            return self._only
+            return self.path, self._only
         files = self._by_name.get(name)
         if not files:
             raise DldError(f"has no landmark table for {name}", f"Add {name}.csv, or fit that target apart", self.path)
         if len(files) > 1:
             raise DldError(f"has both {files[0].name} and {files[1].name}", "Keep one table a target", self.path)
-        return self._read(files[0])
+        return files[0], self._read(files[0])
 
     def _read(self, file: Path) -> dict[int, Array]:
         from dld_cli.io.landmarks import read_landmarks  # and with it the table reader

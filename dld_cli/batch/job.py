@@ -1,10 +1,13 @@
 """Fit one target and write the results."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from dld_cli.batch.hints import Hint
 from dld_cli.batch.outputs import Outputs
+from dld_cli.core.errors import DldError
 from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
 from dld_cli.core.geometry.shape import Array, Shape
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from dld_cli.io.fit_files import Carrier
 
 Record = dict[str, Any]  # a line of `register --json`
+Step = tuple[Any, float, float]  # the points, σ and the objective after an iteration
 
 
 @dataclass(frozen=True)
@@ -26,33 +30,45 @@ class Job:
     carrier: "Carrier | None" = None
     properties: bool = False
     thumbnails: bool = False
+    model_name: str = ""
 
-    def run(self, name: str, target: Shape, hint: Hint, outputs: Outputs, progress: Progress | None = None) -> Fit:
-        steps: list[tuple[Any, float, float]] = []
+    def run(
+        self, name: str, target: Shape, hint: Hint, outputs: Outputs, progress: Progress | None = None
+    ) -> tuple[Fit, DldError | None]:
+        """The fit, once written, and the error of a report, plot or trace that could not be."""
+        steps: list[Step] = []
 
         def trace(points: Array, sigma: float, objective: float) -> None:
             steps.append((points if outputs.trace else None, sigma, objective))
 
-        fit = self.fitter.fit(
-            target,
-            start=hint.start,
-            landmarks=hint.landmarks,
-            details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
-            progress=progress,
-            trace=trace if outputs.trace or outputs.report else None,
-        )
+        with _landmarks_for(target, hint) as landmarks:
+            fit = self.fitter.fit(
+                target,
+                start=hint.start,
+                landmarks=landmarks,
+                details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
+                progress=progress,
+                trace=trace if outputs.trace or outputs.report else None,
+            )
+        self._write(fit, outputs)  # first, so that no picture takes its room on the disk
+        try:
+            self._illustrate(name, target, fit, steps, outputs)
+        except DldError as error:
+            return fit, DldError(error.cause, f"{error.remedy}. The fit is kept, as {outputs.fit}", error.source)
+        return fit, None
+
+    def _illustrate(self, name: str, target: Shape, fit: Fit, steps: list[Step], outputs: Outputs) -> None:
         if outputs.report:
             from dld_cli.report.fit_page import write_fit_report
 
-            write_fit_report(outputs.report, name, target, fit, [(sigma, objective) for _, sigma, objective in steps])
+            history = [(sigma, objective) for _, sigma, objective in steps]
+            write_fit_report(outputs.report, name, target, fit, history, self.model_name)
         if outputs.plot:
             from dld_cli.report.still import write_plot
 
             write_plot(outputs.plot, name, target, fit)
         if outputs.trace:
             write_trace(outputs.trace, steps, fit.faces)
-        self._write(fit, outputs)
-        return fit
 
     def _write(self, fit: Fit, outputs: Outputs) -> None:
         """The fitted shape comes last, so that `make` never sees it without its companions."""
@@ -66,6 +82,23 @@ class Job:
         if outputs.matches:
             write_matches(outputs.matches, fit)
         (write_fit if self.properties else write_shape)(outputs.fit, fit)
+
+
+@contextmanager
+def _landmarks_for(target: Shape, hint: Hint) -> Iterator[Mapping[int, Array] | None]:
+    """The landmarks in the frame that the target was read into. An error about them names their table."""
+    if not hint.landmarks:
+        yield None
+        return
+    from dld_cli.core.scan.landmarks import SOURCE
+    from dld_cli.io.landmarks import in_frame_of
+
+    try:
+        yield in_frame_of(target, hint.landmarks)
+    except DldError as error:
+        if error.source != SOURCE:
+            raise
+        raise DldError(error.cause.replace("the scan", target.source, 1), error.remedy, hint.table or SOURCE) from None
 
 
 def error_record(source: str, error: object) -> Record:

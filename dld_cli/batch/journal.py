@@ -21,13 +21,14 @@ _HEADER = json.dumps({"format_version": 1}).encode() + b"\n"
 
 @dataclass(frozen=True)
 class Entry:
-    """`key` digests all that went into the fit, and `files` each file that came out. `thumbnail` is in base 64."""
+    """`key` digests all that went into the fit, and `files` each file that came out. Pictures are in base 64."""
 
     output: str
     key: str
     files: dict[str, str]
     record: dict[str, Any]
     thumbnail: str | None
+    view: str | None = None  # the first journals have none
 
 
 class Journal:

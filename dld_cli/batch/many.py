@@ -4,9 +4,10 @@ import time
 from base64 import b64decode
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 from dld_cli import __version__
 from dld_cli.batch.folder import Folder
@@ -23,6 +24,8 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.options import current_options
 from dld_cli.io.shapes import SUMMARY_NAME
+
+FIRST_MODEL_FIELDS, FIRST_SETTINGS = 6, 17  # as many as the first journals knew
 
 
 def fit_into_folder(
@@ -49,9 +52,16 @@ def fit_into_folder(
                 folder.path / SUMMARY_NAME, rows.named_records(), job.fitter.model.dimension, _mode_count(job)
             )
             if folder.extras.report:
-                from dld_cli.report.batch_page import write_batch_report
+                _write_report(folder.extras.report, rows, job.model_name)
 
-                write_batch_report(folder.extras.report, list(rows.named_records()), rows.thumbnails())
+
+def _write_report(path: Path, rows: "_Rows", model: str) -> None:
+    from dld_cli.report.batch_page import write_batch_report
+
+    try:
+        write_batch_report(path, list(rows.named_records()), rows.thumbnails(), model, rows.view)
+    except DldError as error:
+        raise DldError(error.cause, f"{error.remedy}. The fits are kept, for --resume", error.source) from None
 
 
 @dataclass
@@ -100,6 +110,9 @@ class _Rows:
             for place in range(len(self.targets))
         ]
 
+    def view(self, place: int) -> bytes | None:
+        return None if place in self.errors else b64decode(self.journal[self._output(place).name].view or "")
+
     def _output(self, place: int) -> Path:
         return self.folder.outputs(self.targets[place].name).fit
 
@@ -127,10 +140,17 @@ def _timed(outcomes: Iterator[Outcome], total: int, progress: Progress) -> Itera
 def _key(job: Job, request: Request) -> str:
     """A digest of all that shapes every result. How and where the batch runs is no part of it."""
     transfer = request.transfer and file_digest(Path(request.transfer))
-    model = vars(job.fitter.model).values()
-    return digest(
-        __version__, *model, astuple(job.fitter.settings), astuple(current_options()), job.properties, transfer
-    )
+    arrays, later_arrays = _first_and_later(job.fitter.model, FIRST_MODEL_FIELDS)
+    settings, later_settings = _first_and_later(job.fitter.settings, FIRST_SETTINGS)
+    options = current_options().key()
+    return digest(__version__, *arrays, settings, options, job.properties, transfer, *later_arrays, *later_settings)
+
+
+def _first_and_later(item: Any, count: int) -> tuple[tuple[Any, ...], list[Any]]:
+    """The first fields' values; and the name and value of each later one that is set, so that old keys still hold."""
+    values = [(own.name, getattr(item, own.name), own.default) for own in fields(item)]
+    later = [(name, value) for name, value, default in values[count:] if digest(value) != digest(default)]
+    return tuple(value for _, value, _ in values[:count]), [part for pair in later for part in pair]
 
 
 def _mode_count(job: Job) -> int:

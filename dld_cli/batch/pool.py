@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import sys
 import threading
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
@@ -10,14 +11,20 @@ from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING
 
+from dld_cli.core.errors import warn
 from dld_cli.core.kernels.threads import set_threads, thread_count
 
 if TYPE_CHECKING:
     from dld_cli.batch.task import Outcome, Runner, Task
 
+MOST_WINDOWS_JOBS = 61
+
 
 def on_processes(runner: "Runner", tasks: Iterator["Task"], jobs: int) -> Generator["Outcome", None, None]:
     """Outcomes as they come. The jobs share the thread budget, with at least one each."""
+    if sys.platform == "win32" and jobs > MOST_WINDOWS_JOBS:
+        warn(f"Windows can wait for only {MOST_WINDOWS_JOBS} processes at once, so that is the number of jobs.")
+        jobs = MOST_WINDOWS_JOBS
     share, spare = divmod(thread_count(), jobs)
     workers: list[_Worker] = []
     try:

@@ -2,12 +2,12 @@
 
 import os
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from dld_cli.batch.hints import Hints
 from dld_cli.batch.job import Job, Record, error_record
-from dld_cli.batch.outputs import Extras, Inputs, Outputs
+from dld_cli.batch.outputs import Extras, Inputs, Outputs, check_result_format, folder_suffix
 from dld_cli.batch.request import Request
 from dld_cli.batch.targets import Target, list_targets, read_one
 from dld_cli.core.errors import DldError, UsageError
@@ -18,14 +18,14 @@ from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.formats import FORMATS, STACKS, WRITABLE, suffix_of
 from dld_cli.io.model_file import is_model_file, load_model
-from dld_cli.io.shapes import check_format, list_inputs, read_shape
+from dld_cli.io.shapes import list_inputs, read_shape
 
 DEFAULT_SUFFIX = ".ply"
 
 
 def register_files(request: Request, settings: Settings, progress: Progress) -> Generator[Record, None, None]:
     """Fit the model in a file to files, folders or stacks, and yield one record a target."""
-    suffix, out, files = _suffix(request.file_format), Path(request.output), list_inputs(request.targets)
+    suffix, out, files = folder_suffix(request.file_format), Path(request.output), list_inputs(request.targets)
     for option, value in (("--landmarks", request.landmarks), ("--start", request.start)):
         if value is not None:
             settings.require_auto(option)
@@ -59,7 +59,7 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
         if os.path.realpath(out) in inputs.given:
             raise DldError("is also an input", "Choose another output path", request.output)
         folder = Folder(out, suffix or DEFAULT_SUFFIX, extras)
-        _check_format(job, out / f"fit{folder.suffix}")
+        check_result_format(out / f"fit{folder.suffix}", job.fitter.model, job.properties)
         yield from fit_into_folder(request, job, targets, folder, hints=hints, inputs=inputs, progress=progress)
         return
     if suffix and suffix != suffix_of(out):
@@ -67,8 +67,8 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
     if request.resume or request.scheduler:
         flag = "--resume" if request.resume else "--scheduler"
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
-    _check_format(job, out)
-    yield _fit_alone(job, only, extras.beside(out), hints, inputs, progress)
+    check_result_format(out, job.fitter.model, job.properties)
+    yield from _fit_alone(job, only, extras.beside(out), hints, inputs, progress)
 
 
 def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
@@ -77,24 +77,32 @@ def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
         return True
     if several and suffix_of(out) in WRITABLE:
         raise UsageError("names one file, but there are several targets", "Name a folder for their fits", out)
-    could_be_several = Path(request.targets[0]).is_dir() or files[0].suffix.lower() in STACKS
+    could_be_several = Path(request.targets[0]).is_dir() or suffix_of(files[0]) in STACKS
     has_batch_flag = any((request.file_format, request.resume, request.scheduler))
     return several or (not out.suffix and (could_be_several or has_batch_flag))
 
 
-def _fit_alone(job: Job, target: Target, outputs: Outputs, hints: Hints, inputs: Inputs, progress: Progress) -> Record:
+def _fit_alone(
+    job: Job, target: Target, outputs: Outputs, hints: Hints, inputs: Inputs, progress: Progress
+) -> Iterator[Record]:
+    """A picture or trace that cannot be written is an error after the fit's record, and not in place of it."""
     assert isinstance(target.content, Shape)
     name = target.name
     try:
         for path in outputs.by_role().values():
             inputs.check(path)
         hint = hints.of(name, target.source)
-        fit = job.run(name, target.content, hint, outputs, lambda stage, done: progress(f"{name}, {stage}", done))
+        fit, fault = job.run(
+            name, target.content, hint, outputs, lambda stage, done: progress(f"{name}, {stage}", done)
+        )
     except UsageError:
         raise
     except DldError as error:
-        return error_record(target.source, error.about(target.source))
-    return {"target": target.source, "output": str(outputs.fit), **fit.record()}
+        yield error_record(target.source, error.about(target.source))
+        return
+    yield {"target": target.source, "output": str(outputs.fit), **fit.record()}
+    if fault:
+        raise fault
 
 
 def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
@@ -109,27 +117,11 @@ def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
     trace, plot, report = (
         None if path is None else Path(path) for path in (request.trace, request.plot, request.report)
     )
-    return Job(fitter, carrier, request.properties), Extras(carried_as, request.matches, trace, plot, report)
+    job = Job(fitter, carrier, request.properties, model_name=Path(request.model).name)
+    return job, Extras(carried_as, request.matches, trace, plot, report)
 
 
 def _load(path: str, settings: Settings) -> ShapeModel | Shape:
     if settings.method in UNTRAINED_METHODS and suffix_of(Path(path)) in FORMATS and not is_model_file(path):
         return read_shape(path)
     return load_model(path)
-
-
-def _check_format(job: Job, fit: Path) -> None:
-    check_format(fit, job.fitter.model.faces is not None)
-    if job.properties and not FORMATS[suffix_of(fit)].properties:
-        raise UsageError(
-            f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply or .vtp, or leave it out"
-        )
-
-
-def _suffix(file_format: str | None) -> str | None:
-    if file_format is None:
-        return None
-    suffix = "." + file_format.lower().removeprefix(".")
-    if suffix not in WRITABLE:
-        raise UsageError(f"--format is {file_format!r}", f"Choose from {', '.join(known[1:] for known in WRITABLE)}")
-    return suffix

@@ -21,6 +21,7 @@ COLUMNS = (
     "iterations",
     "converged",
     "error",
+    "error_bound",
 )
 
 

@@ -8,10 +8,8 @@ from pathlib import Path
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.io.formats import STACKS, stem_of, suffix_of
+from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
-
-COLLECTIONS = (*STACKS, ".tps", ".mrk.json")  # the formats that can hold several shapes
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +24,7 @@ class Target:
 
 
 def list_targets(files: Sequence[Path]) -> list[Target]:
-    """Only collections are opened."""
+    """Only collections, the files that may hold several shapes, are read."""
     with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
         return [target for file in files for target in _targets_in(file)]
 
@@ -57,7 +55,7 @@ def _collection(place: int, target: Target) -> tuple[Path, int | None]:
 
 
 def _targets_in(file: Path) -> list[Target]:
-    if suffix_of(file) not in COLLECTIONS:
+    if not may_hold_several(file):
         return [Target(stem_of(file), str(file), file)]
     from dld_cli.batch.stacks import StackStream
 

@@ -19,6 +19,8 @@ from dld_cli.io.options import ReadOptions, using
 from dld_cli.io.shapes import read_shape
 from dld_cli.io.source import reading
 
+HEADERS = (".mhd", ".nhdr", ".gltf")  # their data may be in another file, so only the shape tells of a change
+
 
 @dataclass(frozen=True)
 class Task:
@@ -77,21 +79,26 @@ class Runner:
         shape, file, outputs = task.target.content, self.base / task.target.file, task.outputs.under(self.base)
         if isinstance(shape, DldError):
             raise shape
+        if shape is None and file.suffix.lower() in HEADERS:
+            shape = read_shape(file)
         scan = file_digest(file) if shape is None else digest(shape.points, shape.faces)
         marks = [part for pair in (task.hint.landmarks or {}).items() for part in pair]
-        key = digest(self.key, scan, file.suffix.lower(), task.hint.start, *marks)
+        later = [task.hint.start, getattr(task.hint.landmarks, "in_lps", False)]  # the first journals know neither
+        key = digest(self.key, scan, file.suffix.lower(), *marks, *filter(None, later))
         if task.earlier and self._holds(task.earlier, key, outputs):
             return Outcome(task.place, task.earlier)
 
         shape = read_shape(file) if shape is None else shape
-        fit = self.job.run(task.target.name, shape, task.hint, outputs)
-        picture = None
+        fit, fault = self.job.run(task.target.name, shape, task.hint, outputs)
+        if fault:
+            raise fault
+        pictures: list[str | None] = [None, None]
         if self.job.thumbnails:
-            from dld_cli.report.thumbnail import thumbnail
+            from dld_cli.report.thumbnail import large_view, thumbnail
 
-            picture = b64encode(thumbnail(shape, fit)).decode()
+            pictures = [b64encode(draw(shape, fit)).decode() for draw in (thumbnail, large_view)]
         files = {role: file_digest(path) for role, path in outputs.by_role().items()}
-        entry = Entry(task.outputs.fit.name, key, files, fit.record() | {"seconds": 0.0}, picture)
+        entry = Entry(task.outputs.fit.name, key, files, fit.record() | {"seconds": 0.0}, *pictures)
         return Outcome(task.place, entry, seconds=fit.seconds)
 
     def _holds(self, earlier: Entry, key: str, outputs: Outputs) -> bool:

@@ -100,8 +100,10 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
         show_json(record)
     elif "error" not in record:
         say("{target} -> {output}: {verdict}".format_map(record) + ", mirrored" * record["mirrored"])
-        figures = "sigma {sigma:.3g}, scale {scale:.4g}, outliers {outlier_fraction:.0%}, coverage {coverage:.0%}"
-        took = "kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s"
-        say(f"  {figures}, {{iterations}} iterations, {took}".format_map(record))
+        figures = ["error bound {error_bound:.3g}"] * ("error_bound" in record)  # a kept fit may be older than it
+        figures += ["sigma {sigma:.3g}", "scale {scale:.4g}", "outlier fraction {outlier_fraction:.0%}"]
+        figures += ["coverage {coverage:.0%}", "{iterations} iterations"]
+        figures += ["kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s"]
+        say(f"  {', '.join(figures)}".format_map(record))
         for reason in record["reasons"]:
             say(f"  {reason}")

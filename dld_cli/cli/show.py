@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -19,12 +19,18 @@ class Exit(IntEnum):
 
 
 def say(line: str = "") -> None:
-    print(printable(line), flush=True)
+    _print(line, sys.stdout)
 
 
 def tell(kind: str, message: object) -> None:
     """One line on stderr."""
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr, flush=True)
+    _print(f"{kind}: {message}", sys.stderr)
+
+
+def _print(line: str, stream: TextIO) -> None:
+    """Letters that the stream's encoding lacks are spelled out."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def show_json(record: Mapping[str, Any]) -> None:

@@ -77,6 +77,3 @@ def _write_report(path: str, name: str, model: "ShapeModel", untruncated: "Calla
         with warnings.catch_warnings(action="ignore"):  # they have been given once
             whole = untruncated()
     write_model_report(path, name, model, model_quality(whole, len(model.variances), np.random.default_rng(0)))
-
-
-_read, _noting_warnings = read_members, noting_warnings

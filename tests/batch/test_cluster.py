@@ -36,7 +36,14 @@ def cluster(tmp_path_factory, until):
             process.wait()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_files(dld, hand_model, scans, started, contents, cluster):
+def plugins(client):
+    kept = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins])
+    return str([kept, client.run(lambda dask_worker: list(dask_worker.plugins))]).count("dld-")
+
+
+def test_a_lost_worker_changes_no_file_and_a_lost_client_leaves_nothing(
+    dld, hand_model, scans, started, contents, cluster, until
+):
     address, workers = cluster
     scans(10)
     Path("in/h5.csv").write_text("")
@@ -51,7 +58,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(dld, hand_model, sca
     again = dld("register", hand_model, "in", "-o", "far", "--matches", "--scheduler", address, "--resume")
     assert again.out.count("kept from an earlier run") == 9
     with distributed.Client(address, set_as_default=False) as client:
-        assert "dld-" not in str(client.run(lambda dask_worker: list(dask_worker.plugins)))
+        until(lambda: not plugins(client))
+        scans(200)
+        batch = started("-o", "killed", "--scheduler", address)
+        assert plugins(client) == 3  # on the worker, kept for those to come, and the scheduler's own
+        batch.kill()
+        until(lambda: not plugins(client))
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_error(dld, hand_model, scans, monkeypatch):

@@ -1,4 +1,5 @@
 import csv
+import io
 import shutil
 from pathlib import Path
 
@@ -110,3 +111,25 @@ def test_a_row_of_the_summary_rebuilds_its_fit(dld, hand_model, scan):
 def test_no_fit_replaces_the_matches_of_another(dld, hand_model, scan):
     dld("register", hand_model, scan("a.csv"), scan("a.matches.csv"), "-o", "out", "--format", "csv", "--matches")
     assert written() == {"a.csv", "a.matches.csv", "a.matches-2.csv", "a.matches-2.matches.csv", "summary.csv"}
+
+
+def test_the_error_bound_is_the_same_in_the_record_the_summary_and_the_line(dld, hand_model, scan):
+    (record,) = dld("register", hand_model, scan("a.csv"), "-o", "out/", "--json").records
+    line = dld("register", hand_model, "a.csv", "-o", "out/", "--resume").out
+    assert float(summary()[0]["error_bound"]) == record["error_bound"]
+    assert f"error bound {record['error_bound']:.3g}," in line
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_spelled_out(dld, hand_model, scan, monkeypatch):
+    monkeypatch.setattr("sys.stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert dld("register", hand_model, scan("é股骨.csv"), scan("z.csv"), "-o", "out").code == 0
+    assert screen.buffer.getvalue().decode("cp1252").startswith("é\\u80a1\\u9aa8.csv -> ")
+    assert [row["name"] for row in summary()] == ["é股骨", "z"]
+
+
+def test_a_table_of_specimens_is_a_batch(dld, hand_model, scan):
+    points = read_shape(scan("a.csv")).points
+    rows = [f"{name},{x},{y}" for name in ("ant", "bee") for x, y in points]
+    Path("long.csv").write_text("\n".join(["specimen,x,y", *rows]))
+    assert dld("register", hand_model, "long.csv", "-o", "out").code == 0
+    assert written() == {"ant.ply", "bee.ply", "summary.csv"}

@@ -1,3 +1,4 @@
+import csv
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -89,3 +90,15 @@ def test_one_changed_shape_of_a_stack_is_redone_alone(dld, hand_model, scans):
         np.save("stack.npy", [points, points + shift, points])
         records = dld("register", hand_model, "stack.npy", "-o", "out", "--resume", "--json").records
     assert ["skipped" in record for record in records] == [True, False, True]
+
+
+def test_a_folder_of_the_first_release_resumes(dld, tmp_path):
+    """The fixture was written by that release, whose records have no error bound. It is never written again."""
+    fixtures = Path(__file__).parents[1] / "fixtures"
+    shutil.copytree(fixtures / "batch_v1", tmp_path, dirs_exist_ok=True)
+    flags = ["--format", "npy", "--landmarks", "marks.csv", "--modes", 3, "--report", "batch.html", "--resume"]
+    run = dld("register", fixtures / "model_v1.npz", "scan.csv", "-o", "fits/", *flags)
+    assert (run.code, run.err, "kept from an earlier run" in run.out, "error bound" in run.out) == (0, "", True, False)
+    with open("fits/summary.csv", newline="") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["error_bound"], float(row["sigma"]) > 0) == ("", True)
