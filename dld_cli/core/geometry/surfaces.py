@@ -23,6 +23,7 @@ SPECK = 0.02  # of the largest piece's area
 FEWEST_USED = 100  # points; where faces use fewer, and under half of all, the shape is a cloud
 PROBES, PROBES_A_PIECE, SOLID_SAMPLES = 256, 48, 4000
 CLEARANCE = 1e-2  # of a triangle's side: a triangle this near a probe is the probe's own, or a copy of it
+DARK_STRIDE = 16
 FAN = 8  # neighbours that stand in for the faces round a point
 
 
@@ -177,13 +178,17 @@ def _hollows(mesh: _Mesh, least: float) -> Array:
     hollow = np.zeros(len(mesh.faces), bool)
     if not _may_be_hollow(mesh, least):
         return hollow
-    counts, dim, middles = np.zeros(len(hollow)), np.arange(len(hollow)), mesh.middles(slice(None))
-    for frame in frames():
-        counts[dim] += escapes(mesh.points, mesh.faces, middles[dim], mesh.clearance, frame)
-        if not len(dim := dim[counts[dim] < DIM * RAYS]):
-            return hollow
+    counts, weights, middles = np.zeros(len(hollow)), np.ones(len(hollow)), mesh.middles(slice(None))
+    probed = np.arange(len(hollow))
+    for turn, frame in enumerate(frames()):
+        if turn == len(frames()) // 4:  # what has seen no light yet is dim, and a sample of it tells how dim
+            weights[counts == 0] = DARK_STRIDE * (np.arange(np.count_nonzero(counts == 0)) % DARK_STRIDE == 0)
+        if len(probed := probed[(counts[probed] < DIM * RAYS) & (weights[probed] > 0)]):
+            counts[probed] += escapes(mesh.points, mesh.faces, middles[probed], mesh.clearance, frame)
+    if not len(dim := np.flatnonzero(counts < DIM * RAYS)):
+        return hollow
     regions = _Mesh.of(mesh.points, mesh.faces[dim], weld=False)
-    light = np.bincount(regions.pieces, regions.areas * counts[dim])
+    light = np.bincount(regions.pieces, regions.areas * (counts * weights)[dim])
     hollow[dim] = ((regions.totals > least) & (light < INSIDE * RAYS * regions.totals))[regions.pieces]
     return hollow
 
