@@ -1,7 +1,8 @@
 """`Fitter`: one model, made ready for any number of scans. `_estimate` is the default method from end to end."""
 
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -19,21 +20,26 @@ from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.model.pyramid import Pyramid, pyramid_of
+from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
 from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.search.mirror import other_side, sides
 from dld_cli.core.search.regimes import SCATTER, SURFACE, Regime
+from dld_cli.core.search.scores import Found, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.solve.estimate import Estimate, Progress, Rival, Trace, Watchers
 from dld_cli.core.solve.membrane import refine
 from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
+from dld_cli.core.solve.polish import Step
+from dld_cli.core.solve.settling import has_planes, settle
 from dld_cli.core.solve.states import pose_of, state_of
-from dld_cli.core.tuning import TUNING, Tuning
+from dld_cli.core.solve.widening import onto_stored, resized, widened
+from dld_cli.core.tuning import TUNING, Overlap, Tuning
 
-SMALL_MODEL = 256  # points; against such a model, a scan that is sparse or thick is a scatter and not a surface
+FEW_EXAMPLES = 0.05  # radii from a new shape to the model's span; beyond it, the stored modes cannot find a limb
+EXPLAINED = 0.99  # of a whole scan; with less, a part of it is out of the stored modes' reach
 
 
 class Fitter:
@@ -52,6 +58,7 @@ class Fitter:
         *,
         start: Fit | Mapping[str, Any] | None = None,
         landmarks: Mapping[int, ArrayLike] | None = None,
+        surfaces: str | None = None,
         details: bool = False,
         progress: Progress | None = None,
         trace: Trace | None = None,
@@ -60,7 +67,8 @@ class Fitter:
 
         `landmarks` maps model points to their places on the target, and `details` fills `Fit.details`. `progress` is
         called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
-        σ and the objective after each iteration.
+        σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
+        count only if the model has some, and a `Scan` keeps its own.
         """
         load_cached()
         began, watchers = time.perf_counter(), Watchers(progress or (lambda stage, share: None), trace)
@@ -69,7 +77,7 @@ class Fitter:
                 self.settings.require_auto(option)
         with serial_blas():
             watchers.progress("preparing", 0.0)
-            scan, pyramid = self._prepared(scan)
+            scan, pyramid = self._prepared(scan, surfaces)
             regime, mixture = self._mixture(scan, pyramid, landmarks)
             if self.settings.method == "auto":
                 estimate = self._estimate(regime, mixture, start, watchers)
@@ -80,6 +88,9 @@ class Fitter:
                 estimate = estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
             shape = self.model.instance(estimate.coefficients)
             points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)
+            if not np.isfinite(points.sum() + estimate.sigma):
+                remedy = "Check that --scale, --landmarks and --start suit this scan's units and frame"
+                raise DldError("cannot be fitted, as the fit is not finite", remedy, scan.shape.source)
             evidence = gather(mixture, estimate, points)
             seconds = time.perf_counter() - began
             per_point = details_of(mixture, estimate, points, scan.shape.points, evidence) if details else None
@@ -109,36 +120,51 @@ class Fitter:
     def _estimate(
         self, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
     ) -> Estimate:
-        """The default method: search widely at low resolution, then polish the winner on every point."""
+        """The default method: search widely at low resolution, then polish the winner on every point.
+
+        Where the stored modes fall short, local ones join them, and the answer is the nearest stored shape.
+        """
         settings, pyramid, view = self.settings, mixture.pyramid, mixture.view
         watchers.progress("searching", 0.2)
+        has_few_examples = pyramid.can_widen and pyramid.residual * np.sqrt(pyramid.dimension) > FEW_EXAMPLES
+        solving = widened(mixture) if has_few_examples else mixture
         if start is None:
             rng = np.random.default_rng(settings.seed)
-            starts = Starts(mixture, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")
+            starts = Starts(solving, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")
             found = regime.search(starts)
             mirror_images = other_side(regime.search, starts, found)
         else:
-            found = regime.resume(mixture, state_of(*start_from(start, self.model), pyramid, view))
+            found = regime.resume(solving, state_of(*start_from(start, self.model), solving.pyramid, view))
             mirror_images = []
+        if solving is mixture and pyramid.can_widen and (settings.refine or _falls_short(mixture, found)):
+            solving = widened(mixture)
 
-        def in_user_units(state: Array) -> Estimate:
+        def stored(state: Array) -> Estimate:
+            nearest = state if solving is mixture else onto_stored(mixture, solving, state)
             sigma = float(np.sqrt(state[VARIANCE])) / view.frame.scale
-            return Estimate(pose_of(state, pyramid, view), state[COEFFICIENTS:], sigma, 0, False)
+            return Estimate(pose_of(nearest, pyramid, view), nearest[COEFFICIENTS:], sigma, 0, False)
 
         watchers.progress("polishing", 0.7)
-        match, iterations, steps = regime.finish(mixture, found)
+        match, iterations, steps = regime.finish(solving, found._replace(state=resized(found.state, solving)))
+        if solving is not mixture and found.overlap is Overlap.PARTIAL:
+            steps = _then_settled(solving, steps)
         for step in steps:
-            estimate, iterations = in_user_units(step.state), iterations + 1
+            iterations += 1
             if watchers.trace:
-                watchers.trace(
-                    estimate.pose(self.model.instance(estimate.coefficients)), estimate.sigma, step.objective
-                )
+                so_far = stored(step.state)
+                watchers.trace(so_far.pose(self.model.instance(so_far.coefficients)), so_far.sigma, step.objective)
+        estimate, displacement = stored(step.state), None
+        if settings.refine:
+            plain = self.model.instance(estimate.coefficients)
+            refined = refine(match, step.state, step.mixing, view.frame(estimate.pose(plain))[pyramid.order])
+            displacement = estimate.pose.inverse()(view.frame.inverse()(refined[pyramid.columns])) - plain
         return replace(
             estimate,
             iterations=found.iterations + iterations,
             converged=step.converged,
             resolved={"estep": "direct" if settings.estep == "direct" else "grid"},
-            displacement=refine(match, step.state, step.mixing) if settings.refine else None,
+            displacement=displacement,
+            wide=None if solving is mixture else (pose_of(step.state, pyramid, view), step.state[COEFFICIENTS:]),
             rivals=tuple(
                 Rival(pose_of(state, pyramid, view), state[COEFFICIENTS:], lag, allowed)
                 for allowed, others in ((True, found.rivals), (False, mirror_images))
@@ -146,14 +172,22 @@ class Fitter:
             ),
         )
 
-    def _prepared(self, scan: Scan | Shape | ArrayLike) -> tuple[Scan, Pyramid]:
+    def _prepared(self, scan: Scan | Shape | ArrayLike, surfaces: str | None) -> tuple[Scan, Pyramid]:
         """Scan and model are made ready side by side, where they are not yet."""
         shape = scan.shape if isinstance(scan, Scan) else as_shape(scan, source="the target")
         check_dimension(shape, self.model.dimension)
         ready, pyramid = together(
-            lambda: scan if isinstance(scan, Scan) else Scan(shape), lambda: pyramid_of(self.model, self._modes)
+            lambda: scan if isinstance(scan, Scan) else self._scan_of(shape, surfaces),
+            lambda: pyramid_of(self.model, self._modes),
         )
         return ready, pyramid
+
+    def _scan_of(self, shape: Shape, surfaces: str | None) -> Scan:
+        scan = Scan(shape, surfaces or "outer")
+        if surfaces is None and scan.is_trimmed and self._is_hollow:
+            with warnings.catch_warnings(action="ignore"):  # they have been given once
+                return Scan(shape, "all")
+        return scan
 
     def _mixture(
         self, scan: Scan, pyramid: Pyramid, landmarks: Mapping[int, ArrayLike] | None
@@ -171,11 +205,21 @@ class Fitter:
             reach=np.inf if self.settings.estep == "direct" else REACH,
             landmarks=Landmarks.of(landmarks, pyramid, view) if landmarks else None,
         )
+        if landmarks:
+            from dld_cli.core.scan.landmarks import check_landmarks
+
+            check_landmarks(landmarks, self.model.mean, view)
         return regime, Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
 
     @cached_property
     def _is_flat(self) -> bool:
         return has_flat_side(self.model.mean)
+
+    @cached_property
+    def _is_hollow(self) -> bool:
+        from dld_cli.core.geometry.surfaces import has_inner_surfaces
+
+        return has_inner_surfaces(Shape(self.model.mean, self.model.faces))
 
     @cached_property
     def _gamma(self) -> float | None:
@@ -184,6 +228,20 @@ class Fitter:
         from dld_cli.core.paper.dld import gamma_from_paper
 
         return gamma_from_paper(self.settings.paper_gamma, self.model.mean)
+
+
+def _falls_short(mixture: Mixture, found: Found) -> bool:
+    """Whether a part must be guessed or is out of reach. Among clutter, more freedom would only follow the clutter."""
+    if found.overlap is not Overlap.FULL:
+        return found.overlap is Overlap.PARTIAL
+    return bool(score(mixture, found.state[None], 1024, mixture.pyramid.modes).explained[0] < EXPLAINED)
+
+
+def _then_settled(mixture: Mixture, steps: Iterator[Step]) -> Iterator[Step]:
+    for step in steps:
+        yield step
+    if has_planes(mixture, step.state) and not mixture.bounds.landmarks:
+        yield step._replace(state=settle(mixture, step.state, mixture.tuning.samples, mixture.tuning.edge_stiffness))
 
 
 def _model_for(settings: Settings, given: ShapeModel | Shape | ArrayLike) -> ShapeModel:

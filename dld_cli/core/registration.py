@@ -20,6 +20,7 @@ def register(
     *,
     start: Fit | Mapping[str, Any] | None = None,
     landmarks: Mapping[int, ArrayLike] | None = None,
+    surfaces: str | None = None,
     details: bool = False,
     progress: Progress | None = None,
     trace: Trace | None = None,
@@ -48,4 +49,6 @@ def register(
     """
     given = locals()
     fitter = Fitter(model, Settings(**{field.name: given[field.name] for field in fields(Settings)}))
-    return fitter.fit(target, start=start, landmarks=landmarks, details=details, progress=progress, trace=trace)
+    return fitter.fit(
+        target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
+    )

@@ -30,6 +30,7 @@ class Evidence:
     strain: float  # the root mean square of the coefficients
     spread: float  # the largest standard deviation of a point's place, even if the seen ones were known
     points: int
+    model_points: int
     error_bound: float  # in the target's units
 
 
@@ -68,5 +69,6 @@ def gather(mixture: Mixture, estimate: Estimate, points: Array) -> Evidence:
         strain=float(np.linalg.norm(estimate.coefficients) / np.sqrt(max(len(estimate.coefficients), 1))),
         spread=float(spread.max()),
         points=len(view.points),
+        model_points=len(points),
         error_bound=1.5 * expected * radius / view.frame.scale,
     )

@@ -12,9 +12,20 @@ Finding = tuple[bool, str]  # whether it fails the fit, and what to tell the use
 
 def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
     findings = [*_of_rivals(estimate), *_of_agreement(evidence, estimate), *_of_support(evidence)]
+    if _is_too_sparse(evidence):
+        reason = (
+            f"the model's {evidence.model_points} points are too few to be found on a dense scan: "
+            "build a dense model, and carry the landmarks with `dld build --transfer`"
+        )
+        findings = [(any(fatal for fatal, _ in findings), reason)]
     if not findings:
         return "good", []
     return "failed" if any(fatal for fatal, _ in findings) else "doubtful", [reason for _, reason in findings]
+
+
+def _is_too_sparse(evidence: Evidence) -> bool:
+    count = evidence.model_points
+    return evidence.points > 25 * count and (count <= 32 or (count <= 128 and evidence.unexplained > 0.5))
 
 
 def _lead(estimate: Estimate, *, allowed: bool) -> float:
@@ -43,7 +54,7 @@ def _of_agreement(evidence: Evidence, estimate: Estimate) -> Iterator[Finding]:
             evidence.unexplained > LIMITS.unexplained[1],
             f"{evidence.unexplained:.0%} of the scan's surface lies away from the fit: crop the scan to the object",
         )
-    elif evidence.hanging > 2.5 * TUNING.near and (evidence.stranded > 3 * TUNING.near or evidence.unexplained > 0.03):
+    elif evidence.hanging > 2 * TUNING.near and (evidence.stranded > 3 * TUNING.near or evidence.unexplained > 0.03):
         yield False, "a part of the fit and a part of the scan each lie alone, and may belong together: try --landmarks"
     if evidence.strain > LIMITS.strain[0]:
         yield (

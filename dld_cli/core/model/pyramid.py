@@ -1,6 +1,7 @@
 """A model at several resolutions, prepared once and shared by all its fits."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model.edges import EdgePrior
+from dld_cli.core.model.local_modes import LocalModes
 from dld_cli.core.model.shape_model import ShapeModel
 from dld_cli.core.model.symmetry import symmetries
 
@@ -19,6 +21,10 @@ COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
 NEIGHBOURS = 8
 MOST_EXEMPLARS = 80  # more find rare shapes more often, and lengthen every search
 MOST_MODES = 200  # the M-step grows with their square; later ones keep a weight of zero
+SMALL_MODEL = 256  # points; against such a model, a scan that is sparse or thick is a scatter and not a surface
+SWINGING_MODES = 12
+LOCAL_MODES = 90
+LOCAL_RESIDUAL = 0.45  # the share of a new shape's distance from the span that the local modes leave
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +88,11 @@ class Pyramid:
         for mode, deviation in enumerate(deviations):
             rows = basis[3 * mode + 3 :][: self.dimension]
             np.multiply(model.modes[mode].take(columns, axis=0).T, deviation, out=rows)
+        shares = areas(_typical_reach(basis, self.neighbours[:, -1]), self.dimension)
         self.full = Level(basis, shares, np.full(count, 1 / count), spacing)
         self.levels = self._levels()
         self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
-        self.residual = _left_out_residual(model) / float(radius)
+        self.residual = left_out_residual(model) / float(radius)
 
     def _levels(self) -> list[Level]:
         """Coarsest first, each with twice the clusters of the one before."""
@@ -107,13 +114,34 @@ class Pyramid:
         level = self.level(256)
         return symmetries(level.basis[: self.dimension, : level.size].T.astype(float), level.shares, level.spacing)
 
+    @property
+    def can_widen(self) -> bool:
+        """A few points have no parts to speak of, and very many modes leave no room for more."""
+        return self.full.size > SMALL_MODEL and 0 < self.modes < MOST_MODES
+
+    @cached_property
+    def widened(self) -> "Pyramid":
+        """The same with local modes after the stored ones, so that a state of this one needs only zeros added."""
+        coarse, fine, count = self.level(128), self.level(512), min(LOCAL_MODES, MOST_MODES - self.modes)
+        local = LocalModes.of(coarse.basis[:, : coarse.size], fine.basis[:, : fine.size], fine.shares, count)
+        wide, added = copy(self), len(local.mixes)
+        vars(wide).pop("edges", None)
+        wide.modes, wide.residual = self.modes + added, LOCAL_RESIDUAL * self.residual
+        wide.exemplars = np.pad(self.exemplars, ((0, 0), (0, added)))
+        wide.full = replace(self.full, basis=local.appended_to(self.full.basis))
+        wide.levels = [
+            wide.full if level is self.full else replace(level, basis=local.appended_to(level.basis))
+            for level in self.levels
+        ]
+        return wide
+
     def level(self, clusters: int) -> Level:
         """The coarsest level with about this many points, or the finest there is."""
         return next((level for level in self.levels if level.size > 0.75 * clusters), self.levels[-1])
 
-    def user_vectors(self, vectors: Array) -> Array:
-        """One vector a point, in the model's own order and units."""
-        return vectors[self.columns, : self.dimension] / self.frame.scale
+    def sample(self, most: int) -> Array:
+        """Columns of `full`, evenly spread."""
+        return np.arange(0, self.full.size, -(-self.full.size // most))
 
     def level_indices(self, spacings: Array) -> Array:
         """For each spacing, the level whose own is nearest."""
@@ -132,6 +160,18 @@ def pyramid_of(model: ShapeModel, modes: int) -> Pyramid:
     return known[modes]
 
 
+def _typical_reach(basis: Array, neighbours: Array) -> Array:
+    """The root-mean-square distance from each point to its neighbour, over the model's shapes.
+
+    A limb that swings is withered in the mean, to a quarter of its area, and would be due too few matches. Growth is
+    capped, since a neighbour in the mean may belong to another part.
+    """
+    leading = basis[: 3 * (1 + SWINGING_MODES)]
+    squares = (leading[:, : len(neighbours)] - leading.take(neighbours, axis=1)) ** 2
+    in_mean = squares[:3].sum(axis=0)
+    return np.sqrt(np.minimum(squares.sum(axis=0), np.maximum(in_mean, 2 * np.median(in_mean))))
+
+
 def _exemplars(scores: Array, deviations: Array) -> Array:
     """The mean, then training shapes that differ as much as possible; draws from the model where they are unknown."""
     if len(scores) == 0:
@@ -144,7 +184,7 @@ def _exemplars(scores: Array, deviations: Array) -> Array:
     return scores[chosen]
 
 
-def _left_out_residual(model: ShapeModel) -> float:
+def left_out_residual(model: ShapeModel) -> float:
     """How far a new shape's points typically lie from the model's span, per coordinate.
 
     With every mode kept, a training shape lies from the span of the others at one over the norm of its row in the

@@ -36,4 +36,5 @@ class Estimate:
     converged: bool
     resolved: dict[str, Any] = field(default_factory=dict)  # the settings that the method chose itself
     displacement: Array | None = None  # (M, D) beyond the model's span, in the model's frame
+    wide: tuple[Similarity, Array] | None = None  # the fit with local modes, where this is its nearest stored shape
     rivals: tuple[Rival, ...] = ()

@@ -3,28 +3,45 @@
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.states import SCALE, TRANSLATION
 from dld_cli.core.solve.linear import shape_of
 from dld_cli.core.solve.matching import Matcher
+from dld_cli.core.solve.point_to_plane import is_coarser
+from dld_cli.core.solve.settling import heights_under
+from dld_cli.core.solve.states import rotations_of
 
 ITERATIONS = 24
-STIFFNESS = (30.0, 1.0)  # first and last; softer follows noise
+STIFFNESS = (30.0, 1.0, 0.3)  # first, last, and last where each point has several of the scan's; softer follows noise
 LINKS = 6  # neighbours that each point is tied to
 TETHER = 0.003  # ties the field to zero where it has no matches, so that the system is never singular
 SOLVER_STEPS = 8  # each solve starts from the last, so a few steps keep up with the EM loop
 
 
-def refine(match: Matcher, state: Array, mixing: Array) -> Array:
-    """The (M, D) displacement, under a membrane that softens as the matches sharpen. Unseen points hold it at 0."""
+def refine(match: Matcher, state: Array, mixing: Array, plain: Array) -> Array:
+    """The (M, D) points in the view's frame, under a membrane that softens as the matches sharpen.
+
+    Away from the scan they return to `plain`, their places without `--refine`.
+    """
     mixture, pyramid = match.mixture, match.mixture.pyramid
     shape, membrane = shape_of(pyramid, state), Membrane(pyramid.neighbours)
+    turn, shift = state[SCALE] * rotations_of(state)[: pyramid.dimension], state[TRANSLATION:][: pyramid.dimension]
     field = change = np.zeros_like(shape)
-    for stiffness in np.geomspace(*STIFFNESS, mixture.bounds.capped(ITERATIONS)):
-        mass, pull, state, mixing, _ = match(shape + field, state, mixing)
+    on_planes = is_coarser(mixture, state)  # the mixture would pull such a model inside every curve
+    for stiffness in np.geomspace(STIFFNESS[0], STIFFNESS[1 + on_planes], mixture.bounds.capped(ITERATIONS)):
+        if on_planes:
+            heights, normals, over = heights_under(mixture.view, (turn @ (shape + field)).T + shift)
+            mass = over / max(over.sum(), 1)
+            pull = mass * heights * (normals @ turn).T / state[SCALE] ** 2
+        else:
+            mass, pull, state, mixing, _ = match(shape + field, state, mixing)
         count = 1 / (mass @ mass + 1e-12)
         weights, loads = count * mass * match.seen + 1 - match.seen, count * (pull + mass * field) * match.seen
         change = membrane.solve(weights, loads, stiffness, field) - field + mixture.tuning.fine_momentum * change
         field = field + change
-    return pyramid.user_vectors(field.T)
+    moved = (turn @ (shape + field)).T + shift
+    gaps = nearest(mixture.view.points, moved, tiled=True)[0] / (mixture.tuning.far * state[SCALE])
+    return plain + np.exp(-(gaps**2)) * (moved - plain)
 
 
 class Membrane:

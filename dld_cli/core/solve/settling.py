@@ -1,0 +1,65 @@
+"""Robust point-to-plane steps from the model to the scan.
+
+The mixture draws each model point to the middle of the scan points around it. At the rim of a partial scan that is
+inwards, and so a completed bone comes out short. Here a point is only asked to lie on the scan, and the priors say
+where along it.
+"""
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.newton import POSE_SIZE, advance
+from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
+from dld_cli.core.scan.view import View
+from dld_cli.core.solve.linear import pose_motion, prior_stiffness
+from dld_cli.core.solve.mixture import Mixture
+from dld_cli.core.solve.states import rotations_of
+from dld_cli.core.tuning import CLEANING
+
+ITERATIONS, SAMPLE = 8, 2000
+SLIDE_WEIGHT = 0.001  # holds the directions that neither the surface nor the prior does, such as along a shaft
+
+
+def has_planes(mixture: Mixture, state: Array) -> bool:
+    view = mixture.view
+    return bool(view.spacing < mixture.tuning.near / 2 * state[SCALE] and view.thickness < CLEANING.thickest)
+
+
+def heights_under(view: View, points: Array) -> tuple[Array, Array, Array]:
+    """Each point's way to the scan along the scan's normal; that normal; and whether the point is over the scan."""
+    distances, rows = nearest(view.points, points, 3, tiled=True)
+    normals = view.normals[rows[:, 0]]
+    heights = ((view.points[rows].mean(axis=1) - points) * normals).sum(axis=1)
+    return heights, normals, distances[:, 0] ** 2 - heights**2 < (2 * view.spacing) ** 2
+
+
+def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float) -> Array:
+    """`samples` is how many independent points the scan counts as, against the priors."""
+    state, view, pyramid = state.copy(), mixture.view, mixture.pyramid
+    flat, modes, columns = slice(pyramid.dimension), pyramid.modes, pyramid.sample(SAMPLE)
+    basis = pyramid.full.basis.take(columns, axis=1).reshape(modes + 1, 3, -1)
+    shares = pyramid.full.shares[columns] / pyramid.full.shares[columns].sum()
+    for _ in range(mixture.bounds.capped(ITERATIONS)):
+        shape = basis[0] + np.tensordot(state[COEFFICIENTS:].astype(np.float32), basis[1:], 1)
+        turn = state[SCALE] * rotations_of(state)[flat]
+        moved = (turn @ shape).T + state[TRANSLATION:VARIANCE][flat]
+        heights, normals, over = heights_under(view, moved)
+        seen = np.flatnonzero(over & (np.abs(heights) < 2 * view.spacing + 2 * np.sqrt(state[VARIANCE])))
+        if not len(seen):
+            break
+        sigma = 1.48 * np.median(np.abs(heights[seen])) + 1e-5
+        roots = np.sqrt(samples * shares[seen] / (sigma**2 + (heights[seen] / 3) ** 2), dtype=np.float32)
+
+        motions = [pose_motion(shape[:, seen], unit) for unit in np.eye(POSE_SIZE)]
+        jacobian = np.concatenate([basis[1:].take(seen, axis=2), motions]) * roots
+        across = np.einsum("kdm,md->km", jacobian, (normals[seen] @ turn).astype(np.float32))
+        whole = jacobian.reshape(len(jacobian), -1)
+        hessian = across @ across.T + SLIDE_WEIGHT * state[SCALE] ** 2 * (whole @ whole.T)
+        gradient = across @ (roots * heights[seen])
+        strains, relief = pyramid.edges.linearised(state[COEFFICIENTS:])
+        hessian[:modes, :modes] += edge_stiffness * (strains @ strains.T)
+        gradient[:modes] += edge_stiffness * (strains @ relief) - state[COEFFICIENTS:]
+        step = np.linalg.solve(hessian + np.diag(prior_stiffness(mixture)), gradient)
+        advance(state, modes, step, *mixture.bounds.scale)
+    return state

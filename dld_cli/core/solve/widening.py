@@ -1,0 +1,50 @@
+"""Fitting with the model's local modes, and the way back to its stored ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.newton import advance
+from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
+from dld_cli.core.scan.view import seen_share
+from dld_cli.core.solve.linear import jacobian, prior_stiffness, shape_of
+from dld_cli.core.solve.mixture import Mixture
+from dld_cli.core.solve.states import placed, rotations_of
+
+SAMPLE, STEPS = 1500, 4
+UNSEEN_WEIGHT = 0.2  # a guess must not pull the stored modes off what the scan shows
+
+
+def widened(mixture: Mixture) -> Mixture:
+    pyramid, bounds = mixture.pyramid.widened, mixture.bounds
+    if marks := bounds.landmarks:
+        basis = pyramid.full.basis.take(np.resize(marks.columns, marks.level.basis.shape[1]), axis=1)
+        bounds = replace(bounds, landmarks=replace(marks, level=replace(marks.level, basis=basis)))
+    return replace(mixture, pyramid=pyramid, bounds=bounds)
+
+
+def resized(state: Array, mixture: Mixture) -> Array:
+    """The state with as many coefficients as this mixture has modes."""
+    return np.pad(state, (0, mixture.pyramid.modes))[: COEFFICIENTS + mixture.pyramid.modes]
+
+
+def onto_stored(mixture: Mixture, wide: Mixture, found: Array) -> Array:
+    """The state of `mixture` whose points lie nearest to those that `found` has in `wide`."""
+    pyramid, view, state = mixture.pyramid, mixture.view, resized(found, mixture)
+    columns = pyramid.sample(SAMPLE)
+    goals = placed(wide.pyramid.full, found[None])[0, columns]
+    gaps = nearest(view.points, goals[:, : pyramid.dimension], tiled=True)[0][:, 0]
+    weights = np.maximum(seen_share(gaps, max(mixture.tuning.near * found[SCALE], view.widest_gap)), UNSEEN_WEIGHT)
+    precision = mixture.tuning.samples * (found[SCALE] / mixture.expected_residual(found[SCALE])) ** 2
+    roots = np.sqrt(precision * weights / len(weights), dtype=np.float32)
+    for _ in range(STEPS):
+        shape = shape_of(pyramid, state)
+        rows = (jacobian(pyramid, shape, columns) * roots).reshape(-1, 3 * len(columns))
+        misses = ((goals - state[TRANSLATION:VARIANCE]) @ rotations_of(state) / state[SCALE]).T - shape[:, columns]
+        gradient = rows @ (misses * roots).ravel()
+        gradient[: pyramid.modes] -= state[COEFFICIENTS:]
+        step = np.linalg.solve(rows @ rows.T + np.diag(prior_stiffness(mixture)), gradient)
+        advance(state, pyramid.modes, step, *mixture.bounds.scale)
+    return state
