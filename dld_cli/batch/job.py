@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dld_cli.batch.hints import Hint
 from dld_cli.batch.outputs import Outputs
 from dld_cli.core.errors import DldError
@@ -12,6 +14,7 @@ from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.solve.estimate import Progress
+from dld_cli.io.options import current_options
 from dld_cli.io.shapes import write_shape
 from dld_cli.io.trace import write_trace
 
@@ -41,11 +44,12 @@ class Job:
         def trace(points: Array, sigma: float, objective: float) -> None:
             steps.append((points if outputs.trace else None, sigma, objective))
 
-        with _landmarks_for(target, hint) as landmarks:
+        with _landmarks_for(target, hint) as landmarks, np.errstate(all="ignore"):  # the fitter checks its result
             fit = self.fitter.fit(
                 target,
                 start=hint.start,
                 landmarks=landmarks,
+                surfaces=current_options().surfaces,
                 details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
                 progress=progress,
                 trace=trace if outputs.trace or outputs.report else None,

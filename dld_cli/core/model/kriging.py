@@ -12,7 +12,7 @@ import numpy as np
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
-from dld_cli.core.model import pyramid
+from dld_cli.core.model.pyramid import left_out_residual
 from dld_cli.core.model.shape_model import ShapeModel
 
 # Lengths are in radii of the mean.
@@ -43,7 +43,7 @@ def posterior_of(model: ShapeModel, given: Array, noise: float, *, details: bool
     radius = float(np.sqrt(model.mean.var(axis=0).sum()))
     mean, known = (model.mean - centre) / radius, np.asarray(np.isfinite(given).all(axis=1))
     rows, deviations = _anchors(mean, known), np.sqrt(model.variances) / radius
-    expected = max(pyramid.left_out_residual(model) / radius, LEAST_FIELD) if len(deviations) else PLAIN_FIELD
+    expected = max(left_out_residual(model) / radius, LEAST_FIELD) if len(deviations) else PLAIN_FIELD
     spectra = {rough: np.linalg.eigh(_field(mean[rows], mean[rows], rough)) for rough in ROUGH_SHARES}
     modes = model.modes[:, rows] * deviations[:, None, None]
 
