@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -6,6 +7,8 @@ import pytest
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.io.options import ReadOptions
 from dld_cli.io.shapes import read_shapes
+
+ODD_NUMBERS = [b"", b"0", b"-1", b"nan", b"1e400", b"4294967295", b"9" * 30]
 
 
 @pytest.fixture
@@ -19,7 +22,7 @@ def stored(tmp_path):
 
 @pytest.fixture
 def survives_damage():
-    """Cut a file, or change or add a byte, at seeded places. Each result is one line of error, or valid shapes."""
+    """Cut a file, change or add a byte or swap a number, at seeded places. Each gives one error, or valid shapes."""
 
     def check(path, **options):
         whole, rng, refused = path.read_bytes(), np.random.default_rng(1), 0
@@ -27,6 +30,9 @@ def survives_damage():
             place = rng.integers(len(whole))
             patch = bytes([rng.choice(list(b'\n ,;"#-09x\\/\xff'))])
             path.write_bytes(whole[:place] + (patch + whole[place + trial % 2 :] if trial % 5 else b""))
+            if trial % 5 == 1:
+                number = ODD_NUMBERS[rng.integers(len(ODD_NUMBERS))]
+                path.write_bytes(whole[:place] + re.sub(rb"[0-9][0-9.]*", number, whole[place:], count=1))
             try:
                 with warnings.catch_warnings(action="ignore", category=DldWarning):
                     shapes = read_shapes(path, ReadOptions(**options))

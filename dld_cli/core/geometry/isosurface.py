@@ -23,11 +23,9 @@ def mask_surface(mask: Array, affine: Array) -> Shape:
     `affine` (4, 4) takes an index of the grid to its place. Smoothing is in the grid, as wide as a voxel on each axis.
     """
     points, faces = _contour(mask, _MASK_LEVEL)
-    average = _neighbour_average(faces, len(points))
-    pieces = connected_components(average, connection="strong")[1]
+    pieces = _pieces(faces, len(points))
     volumes = np.bincount(pieces, _voxel_volume_terms(points, mask))
-    points = _smoothed(points, faces, average).astype(np.float64)
-    del average
+    points = _smoothed(points, faces, _neighbour_average(faces, len(points))).astype(np.float64)
     return _placed(_with_volumes(points, faces, pieces, volumes), faces, affine)
 
 
@@ -44,6 +42,14 @@ def _contour(field: Array, level: float) -> tuple[Array, Array]:
 def _placed(points: Array, faces: Array, affine: Array) -> Shape:
     winding = -1 if np.linalg.det(affine[:3, :3]) < 0 else 1
     return Shape(points @ affine[:3, :3].T + affine[:3, 3], faces[:, ::winding].astype(np.int64))
+
+
+def _pieces(faces: Array, count: int) -> Array:
+    """The number of each point's piece. A closed surface has every edge once in each direction."""
+    starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
+    rising = starts < ends
+    graph = csr_array((np.ones(np.count_nonzero(rising)), (starts[rising], ends[rising])), shape=(count, count))
+    return connected_components(graph, directed=False)[1]
 
 
 def _neighbour_average(faces: Array, count: int) -> csr_array:
