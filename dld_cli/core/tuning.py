@@ -53,7 +53,7 @@ class Tuning:
 
     # The search. A round that is None is left out, and so is any mechanism whose number is 0.
     stages: tuple[Stage, ...] = (Stage(128, 24, 40, heat=2.0), Stage(256, 40, 120), Stage(512, 80, 400))
-    whole_round: Round = Round(Overlap.FULL, 600, 0, (64, 20, 6))
+    whole_round: Round = Round(Overlap.FULL, 300, 0, (24, 8, 3))
     partial_round: Round | None = Round(Overlap.PARTIAL, 1500, 1200, (200, 40, 10))
     cluttered_round: Round | None = Round(Overlap.CLUTTERED, 2000, 1200, (240, 48, 10), random_turns=True)
     wide_round: Round | None = Round(Overlap.PARTIAL, 4000, 2400, (400, 60, 12), random_turns=True)

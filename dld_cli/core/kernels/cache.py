@@ -43,10 +43,16 @@ def machine_code(
 
 def digest(*sources: str) -> str:
     """Changes with these, with the way that kernels are compiled, and whenever numba is installed anew."""
+    return _hash(_toolchain(), *sources)
+
+
+@cache
+def _toolchain() -> str:
     spec = find_spec("numba")
     installed = os.stat(spec.origin).st_mtime if spec and spec.origin else 0
-    shared = [source(_HERE / f"{name}.py") for name in ("compiler", "emit", "intrinsics", "lanes")]
-    return _hash(*shared, *sources, str(installed))
+    return _hash(
+        *(source(_HERE / f"{name}.py") for name in ("compiler", "emit", "intrinsics", "lanes")), str(installed)
+    )
 
 
 @cache

@@ -3,8 +3,10 @@
 A basis is a float32 table whose row `3 * k + axis` holds the mean (k = 0) or mode k, scaled to one standard deviation.
 """
 
+import numpy as np
+
 from dld_cli.core.arrays import Array
-from dld_cli.core.kernels.compiler import step
+from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, spread, store
 
 # Where each part of a state starts. The rotation is 3 by 3, row by row; a determinant of -1 means a mirror image.
@@ -26,3 +28,13 @@ def place(basis: Array, modes: int, state: Array, shape: Array, moved: Array) ->
             turned = spread(state[at]) * x + spread(state[at + 1]) * y + spread(state[at + 2]) * z
             store(shape, axis, column, values)
             store(moved, axis, column, spread(state[SCALE]) * turned + spread(state[TRANSLATION + axis]))
+
+
+@kernel
+def fill_modes(modes: Array, deviations: Array, columns: Array, basis: Array) -> None:
+    """Write the points `columns` of (K, M, D) unit modes, each scaled by its deviation, to their rows of `basis`."""
+    for mode in range(len(deviations)):
+        for axis in range(modes.shape[2]):
+            values, row, deviation = modes[mode], basis[3 * mode + 3 + axis], deviations[mode]
+            for column in range(len(columns)):
+                row[column] = deviation * values[np.uint64(columns[column]), axis]

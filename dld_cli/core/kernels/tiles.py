@@ -84,9 +84,11 @@ def _select(keys: Array, order: Array, start: int, stop: int, middle: int) -> No
 @kernel
 def pool(columns: Array, labels: Array, weights: Array, sums: Array) -> None:
     """Add each weighted column to the column of `sums` that its label names."""
-    for row in range(columns.shape[0]):
+    for first in range(0, len(columns), 6):  # several rows at once, so that no sum waits for the one before
         for column in range(len(labels)):
-            sums[row, labels[column]] += weights[column] * columns[row, column]
+            label, weight = np.uint64(labels[column]), weights[column]
+            for row in range(np.uint64(first), np.uint64(min(first + 6, len(columns)))):
+                sums[row, label] += weight * columns[row, column]
 
 
 @step

@@ -37,8 +37,9 @@ class Scan:
         self._frame = Similarity(float(1 / unit), np.eye(len(middle)), -middle / unit)
         sample = _without_repeats(np.clip((sample - middle) / unit, -FARTHEST, FARTHEST))
         self._raw = Neighbourhoods.of(sample[tile_order(np.clip(sample, -8, 8))])
-        # The second pass takes chance clumps that the first leaves stranded.
-        self._solid = without_loose_points(without_loose_points(self._raw))
+        self._solid = without_loose_points(self._raw)
+        if self._solid is not self._raw:  # a second pass takes chance clumps that the first leaves stranded
+            self._solid = without_loose_points(self._solid)
         self._clean = without_supports(self._solid)
         self.has_support = self._clean is not self._solid
         self.has_surface = bool(
