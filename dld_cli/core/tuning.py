@@ -64,9 +64,8 @@ class Tuning:
     )
     as_given: float = 1 / 6  # the share of starts that keep the scan's orientation, which is often right
     symmetric_poses: int = 64  # tried, where the mean is nearly symmetric
-    restarts: int = 3  # the most times that the best poses are tried with other shapes
+    restarts: int = 2  # how many of the best poses are tried with other shapes
     restart_survivors: tuple[int, int, int] = (32, 10, 3)
-    reaches: int = 12  # model points that try for each unexplained part of the scan, in a restart
     whole: float = 0.9  # above this coverage, the whole model is taken to be in view
     tight: float = 0.8  # of the expected residual; right fits lie at about half
     clear_lead: float = 0.1  # in cost: a pose that is ahead by less is in doubt
@@ -74,7 +73,6 @@ class Tuning:
 
     # The cost of a hypothesis.
     backward_weight: float = 0.6  # less lets hair outvote a face; more shrinks the model into a fragment
-    coverage_weight: float = 0.15  # at 0, one patch of a huge model explains anything
     prior_weight: float = 0.3  # of the squared coefficients, against one probe
 
     # EM.

@@ -26,7 +26,7 @@ def search(starts: Starts) -> Found:
     mixture, stages = starts.mixture, starts.mixture.tuning.scatter_stages
     pool = _race(mixture, starts.in_scatter(), stages)
     if mixture.tuning.restarts:
-        best = pool[distinct(mixture, pool, _cost(mixture, pool), 2, mixture.tuning.other_pose)]
+        best = pool[distinct(mixture, pool, _cost(mixture, pool), mixture.tuning.restarts, mixture.tuning.other_pose)]
         pool = np.vstack([pool, _race(mixture, np.vstack([restarts(mixture, state) for state in best]), stages)])
     return _best(mixture, pool, stages)
 

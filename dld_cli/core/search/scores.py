@@ -65,7 +65,7 @@ def score(
             scores.coverage[rows] = seen_share(np.sqrt(backward[:, 0]), resolution.probe_spacing) @ level.shares
 
     by_level(mixture, states, resolution.spacing / fineness, run)
-    cost = scores.cost - tuning.coverage_weight * np.log(scores.coverage + 0.02) + landmark_cost(mixture, states)
+    cost = scores.cost + landmark_cost(mixture, states)
     cost += tuning.prior_weight / max(clusters, 256) * (states[:, COEFFICIENTS:][:, :modes] ** 2).sum(axis=1)
     return scores._replace(cost=np.nan_to_num(cost, nan=np.inf))
 

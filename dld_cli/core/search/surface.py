@@ -116,35 +116,31 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
     yield best
     if best.overlap() is Overlap.FULL:
-        yield (best := _restarted(best, min(1, tuning.restarts)))
+        yield (best := _restarted(best))
         if best.is_settled:
             return
     if tuning.partial_round:
-        yield (best := _restarted(_round(starts, tuning.partial_round, best), tuning.restarts))
+        yield (best := _restarted(_round(starts, tuning.partial_round, best)))
     if tuning.cluttered_round and not best.explains_scan:
-        best = _restarted(_round(starts, tuning.cluttered_round, best), tuning.restarts)
+        best = _restarted(_round(starts, tuning.cluttered_round, best))
         if best.cluttered[0]:  # such a fit finds the object, but cannot reach for a limb
-            best = _restarted(best, min(1, tuning.restarts), Overlap.PARTIAL)
+            best = _restarted(best, Overlap.PARTIAL)
         yield best
     if tuning.wide_round and not best.explains_scan and best.scores.coverage[0] < tuning.whole:
-        yield _restarted(_round(starts, tuning.wide_round, best), tuning.restarts)
+        yield _restarted(_round(starts, tuning.wide_round, best))
 
 
 def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidates:
     return _race(starts.mixture, starts.on_surface(plan), plan.survivors, plan.overlap, earlier)
 
 
-def _restarted(best: Candidates, most: int, overlap: Overlap | None = None) -> Candidates:
-    """Races of other shapes in the two best poses, for as long as that pays."""
-    mixture, tuning = best.mixture, best.mixture.tuning
-    for _ in range(most):
-        before, cost = best, best.scores.cost
-        for row in distinct(mixture, before.states, cost, 2, tuning.other_pose):
-            if cost[row] <= cost[0] + 4 * tuning.clear_lead:
-                states = restarts(mixture, before.states[row])
-                best = _race(mixture, states, tuning.restart_survivors, overlap or before.overlap(row), best)
-        if best.scores.cost[0] > cost[0] - tuning.clear_lead / 5:
-            break
+def _restarted(before: Candidates, overlap: Overlap | None = None) -> Candidates:
+    """Races of other shapes in the best poses."""
+    best, mixture, tuning, cost = before, before.mixture, before.mixture.tuning, before.scores.cost
+    for row in distinct(mixture, before.states, cost, tuning.restarts, tuning.other_pose):
+        if cost[row] <= cost[0] + 4 * tuning.clear_lead:
+            states = restarts(mixture, before.states[row])
+            best = _race(mixture, states, tuning.restart_survivors, overlap or before.overlap(row), best)
     return best
 
 
