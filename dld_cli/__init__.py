@@ -7,9 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dld_cli.core.cohort.study import stats
     from dld_cli.core.errors import DldError, DldWarning
     from dld_cli.core.fitter import Fitter
     from dld_cli.core.geometry.metrics import evaluate
+    from dld_cli.core.model.completion import complete
     from dld_cli.core.model.training import train
     from dld_cli.core.registration import register
     from dld_cli.core.scan.scan import prepare_scan
@@ -23,12 +25,14 @@ __all__ = [
     "DldWarning",
     "Fitter",
     "Settings",
+    "complete",
     "evaluate",
     "load_model",
     "prepare_scan",
     "read_shape",
     "register",
     "save_model",
+    "stats",
     "train",
     "write_shape",
 ]

@@ -2,15 +2,21 @@
 
 import json
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import trimesh
 
-from dld_cli import Fitter, Settings, prepare_scan
+from dld_cli import Fitter, Settings, prepare_scan, train
+from dld_cli.core.geometry.mesh import surface_samples
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.tuning import TUNING
-from experiments import suite
+from experiments import damage, suite
 from experiments.tables import markdown
 
 PARTS = ("half", "fragments", "head", "proximal")
@@ -21,8 +27,8 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "The partial round": ({"partial_round": None}, ("cut+pose", *PARTS)),
     "The cluttered round": ({"cluttered_round": None}, PARTS),
     "The wide round": ({"wide_round": None}, PARTS),
-    "Starts as given": ({"as_given": 0}, ("sparse", "hole", "fragments")),
-    "Symmetric poses": ({"symmetric_poses": 0}, ("femur-mirrored", "fragments", "head", "proximal")),
+    "Starts as given": ({"as_given": 0}, ("spindles", "hole")),
+    "Symmetric poses": ({"symmetric_poses": 0}, ("spindles", "proximal")),
     "Restarts": ({"restarts": 0}, (*LIMBS, "faces+pose")),
     "Balancing in the search": ({"balance": 0.0}, ("pose", "sparse")),
     "Momentum": ({"momentum": 0.0}, MIXED),
@@ -35,12 +41,25 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
 }
 
 
+def spindles(plan: suite.Plan) -> Iterator[suite.Case]:
+    """The suite has nothing nearly symmetric. These are round but for one low knob, and every second is turned."""
+    rng, ball = plan.rng("spindles"), trimesh.creation.icosphere(4)
+    knob = np.exp(-((ball.vertices - (0.6, 0.8, 0)) ** 2).sum(axis=1, keepdims=True) / 0.05)
+    sizes = 1 + 0.08 * rng.standard_normal((42, 3))
+    shapes = np.array([ball.vertices * (2 * long, wide, wide) * (1 + 0.12 * high * knob) for long, wide, high in sizes])
+    model = train(shapes[12:], faces=ball.faces)
+    for index, shape in enumerate(shapes[:12]):
+        trial = damage.Trial(surface_samples(shape, ball.faces, 8000, rng), shape, slice(None))
+        trial = damage.pose(trial, shape, rng) if index % 2 else trial
+        yield suite.Case("spindles", str(index + 1), model, Shape(trial.target), partial(suite.paired, trial, 0.3))
+
+
 def report(plan: suite.Plan, log_path: Path) -> str:
     """At most every sixth body. The log gets a line a case."""
     used = {row for _, rows in SWITCHES.values() for row in rows}
     plan = replace(plan, rows=tuple(row for row in plan.rows if row in used), every=max(plan.every, 6))
     with log_path.open("w") as log:
-        for case in suite.cases(plan):
+        for case in chain(suite.cases(plan), spindles(plan)):
             print(json.dumps({"row": case.row, "name": case.name, "results": _results(case)}), file=log, flush=True)
     return table([json.loads(line)["results"] for line in log_path.read_text().splitlines()])
 
