@@ -90,3 +90,11 @@ def test_inner_surface_counts_unless_only_the_outer_is_asked_for(dld):
     assert dld("eval", "a.ply", "b.ply", "--json").records[0]["hausdorff"] == pytest.approx(0.5, abs=0.02)
     assert dld("eval", "a.ply", "b.ply", "--surfaces", "outer", "--json").records[0]["hausdorff"] == 0
     assert dld("convert", "b.ply", "c.ply", "--surfaces", "outer", "--json").records[0]["points"] == 162
+
+
+def test_table_of_specimens_is_fitted_by_name(dld, samples, hand_model):
+    Path("two").mkdir()
+    for file in sorted((samples / "hands/train").iterdir())[:2]:
+        Path("two", file.name).write_bytes(file.read_bytes())
+    assert dld("convert", "two", "all.csv").code == dld("register", hand_model, "all.csv", "-o", "fits/").code == 0
+    assert [row["success"] for row in dld("eval", "fits", "all.csv", "--json").records] == [True, True]

@@ -15,6 +15,7 @@ from dld_cli.io.stack import named_shapes, stacked
 from dld_cli.io.table.layout import Layout, counts_rows
 from dld_cli.io.table.names import AXES, Role, role_of
 from dld_cli.io.table.reader import Table, as_cell
+from dld_cli.io.text import excerpt
 
 _FEWEST_POINTS = 3  # two sets of x and y are more likely two readings of one point
 _FEWEST_NUMBERED = 8  # fewer columns V1, V2, ... are more likely one point with its normal or colour
@@ -43,7 +44,7 @@ def find_wide(layout: Layout) -> Wide | None:
     patterns = {_without_digits(stem) for stem in whole}
     for stem, family in families.items():
         if _without_digits(stem) in patterns and (absent := [axis for axis in axes if axis not in family]):
-            cause = f"has no column {absent[0]} to go with {titles[next(iter(family.values()))]!r}"
+            cause = f"has no column {absent[0]} to go with {excerpt(titles[min(family.values())])}"
             raise DldError(cause, "Give every point all its coordinates")
     return Wide(np.array([[family[axis] for axis in axes] for family in whole.values()]), list(whole))
 
@@ -111,7 +112,7 @@ def _numbered(titles: list[str]) -> Wide | None:
         return None
     dimensions = [dimension for dimension in (2, 3) if len(places) % dimension == 0]
     if len(dimensions) != 1:
-        cause = f"has {len(places)} columns from {titles[places[0]]!r} on, which do not tell 2-D from 3-D"
+        cause = f"has {len(places)} columns from {excerpt(titles[places[0]])} on, which do not tell 2-D from 3-D"
         raise DldError(cause, _SAY_NAMES)
     return Wide(np.reshape(places, (-1, dimensions[0])), [])
 
