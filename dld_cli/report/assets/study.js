@@ -131,7 +131,7 @@ function quantities() {
   const levels = [1, data.significant, 0.01, 0.001, 0.0001];
   const ticks = { tickvals: levels.map((level) => -Math.log10(level)), ticktext: levels.map(String) };
   return [
-    rising(data.groups.length > 2 ? "Largest distance between means" : "Distance", distance),
+    rising(data.groups.length > 2 ? "Largest distance" : "Distance", distance),
     ...(outward ? [rising(towards, outward, signed)] : []),
     rising("R²", r_squared),
     rising("Corrected p", p.map((value) => -Math.log10(value)), { cmax: Math.log10(record.permutations + 1), ticks }),
