@@ -20,23 +20,35 @@ RODS = [
     ((25, -8, 18), 16, (31, 23, 20), 16),  # medial condyle
     ((-13, -14, 24), 16, (-19, 20, 24), 15),  # lateral condyle
 ]
+LANDMARKS = {  # each is the spot of the surface nearest to this place
+    "head": (60, -16, 425),
+    "greater trochanter": (-22, 7, 405),
+    "lesser trochanter": (21, 17, 343),
+    "medial condyle": (32, 40, 20),
+    "lateral condyle": (-20, 36, 24),
+}
 BLEND = 3.0  # how softly rods join
 BOW = 9.0  # how far the shaft bends forwards
 CELL = 7.0  # about the length of a mesh edge
 
 
-def template() -> tuple[Array, Array]:
-    """The points and triangles of the typical bone."""
-    points, faces = _surface_net(np.mgrid[-56:85:CELL, -49:57:CELL, -14:449:CELL].transpose(1, 2, 3, 0))
+def template(offset: Array | float = 0.0) -> tuple[Array, Array]:
+    """The points and triangles of the typical bone. Each `offset` of the grid, within a cell, meshes it anew."""
+    points, faces = _surface_net(np.mgrid[-56:85:CELL, -49:57:CELL, -14:449:CELL].transpose(1, 2, 3, 0) + offset)
     for _ in range(8):  # even out the triangles, and put the points back on the surface
         sums = np.zeros_like(points)
         np.add.at(sums, faces, points[faces].mean(axis=1, keepdims=True))
         points = sums / np.bincount(faces.ravel())[:, None]
-        for _ in range(3):
-            slope = np.column_stack([_depth(points + step) - _depth(points - step) for step in np.eye(3) / 2])
-            points -= _depth(points)[:, None] * slope / np.linalg.norm(slope, axis=1, keepdims=True)
-    points[:, 1] -= BOW * np.sin(np.pi * points[:, 2] / points[:, 2].max())
-    return points, faces
+        points = _onto_surface(points, 3)
+    return _bowed(points, points[:, 2].max()), faces
+
+
+def raw_bone(rng: np.random.Generator, head: float = 1.0) -> tuple[Array, Array, Array]:
+    """A bone with a mesh of its own, and its `LANDMARKS`. `head` scales its head."""
+    typical, faces = template(rng.uniform(-CELL / 2, CELL / 2, 3))
+    typical = np.vstack([typical, _bowed(_onto_surface(np.array(list(LANDMARKS.values()), float), 6), HEAD[2] + 24)])
+    points = bone(typical + (head - 1) * _near(typical, HEAD, 35) * (typical - HEAD), rng)
+    return points[: -len(LANDMARKS)], faces, points[-len(LANDMARKS) :]
 
 
 def bone(typical: Array, rng: np.random.Generator) -> Array:
@@ -53,6 +65,17 @@ def bone(typical: Array, rng: np.random.Generator) -> Array:
     for centre in typical[rng.choice(len(typical), 12)]:  # bumps that no other bone has
         points += _near(typical, centre, 25) * rng.normal(scale=0.6, size=3)
     return points * (1 + 0.05 * rng.normal())
+
+
+def _onto_surface(points: Array, steps: int) -> Array:
+    for _ in range(steps):
+        slope = np.column_stack([_depth(points + step) - _depth(points - step) for step in np.eye(3) / 2])
+        points = points - _depth(points)[:, None] * slope / np.linalg.norm(slope, axis=1, keepdims=True)
+    return points
+
+
+def _bowed(points: Array, height: float) -> Array:
+    return points - np.outer(BOW * np.sin(np.pi * points[:, 2] / height), (0, 1, 0))
 
 
 def _near(points: Array, centre: Array, width: float) -> Array:

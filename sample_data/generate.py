@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dld_cli import write_shape
-from dld_cli.core.geometry.shape import Array, longest_side
-from sample_data.bone import bone, template
+from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.io.shapes import write_labelled
+from sample_data.bone import LANDMARKS, bone, raw_bone, template
 from sample_data.hand import hand
 
 SEED = 1711
@@ -19,6 +20,8 @@ NOISE = {2: 0.6, 3: 0.3}  # millimetres, by dimension
 SCAN_POINTS = {2: 600, 3: 3000}
 STRAYS = 0.03  # share of a scan's points that lie anywhere in its box
 DECIMALS = 2
+RAW_BONES, MARKED_BONES = 16, 3
+HEADS = {"small": 0.8, "large": 1.2}  # the groups of the raw bones, and the size of their heads
 
 
 def generate(folder: Path) -> None:
@@ -41,6 +44,24 @@ def generate(folder: Path) -> None:
         faces=faces.astype(np.int32),
         names=[f"bone_{number:02}" for number in range(1, TRAINING_SHAPES + 1)],
     )
+    _write_raw_bones(folder / "bones", rng)
+
+
+def _write_raw_bones(folder: Path, rng: np.random.Generator) -> None:
+    """Every third is a left one."""
+    rows = ["name,head"]
+    for number in range(1, RAW_BONES + 1):
+        name, group, side = f"femur_{number:02}", list(HEADS)[number % 2], -1 if number % 3 == 0 else 1
+        points, faces, marks = raw_bone(rng, HEADS[group])
+        turn, shift = Rotation.from_quat(rng.normal(size=4)).as_matrix() * (side, 1, 1), rng.uniform(-200, 200, 3)
+        order = rng.permutation(len(points))
+        _write(folder / f"raw/{name}.ply", points[order] @ turn.T + shift, np.argsort(order)[faces[:, ::side]])
+        if number <= MARKED_BONES:
+            (folder / "landmarks").mkdir(exist_ok=True)
+            places = Shape((marks @ turn.T + shift).round(DECIMALS))
+            write_labelled(folder / f"landmarks/{name}.csv", places, list(LANDMARKS))
+        rows.append(f"{name},{group}")
+    (folder / "specimens.csv").write_text("\n".join(rows) + "\n")
 
 
 def _posed(points: Array, rng: np.random.Generator) -> Array:

@@ -18,7 +18,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
 from dld_cli import __version__
-from dld_cli.batch.task import Outcome, Runner, Task
+from dld_cli.batch.workers import Runner, Task
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import set_threads
 
@@ -49,7 +49,7 @@ def connected(address: str) -> Iterator[Client]:
 
 def on_cluster(
     client: Client, runner: Runner, tasks: Iterator[Task], folder: Path, threads: int | None
-) -> Generator[Outcome, None, None]:
+) -> Generator[Any, None, None]:
     """Outcomes as they come. The scheduler keeps the model, and hands it to each worker as that joins."""
     address = client.scheduler.address
     try:
@@ -94,7 +94,7 @@ def _check_workers(client: Client, folder: Path, address: str) -> None:
             raise DldError(f"is not seen by the worker {worker}", "Write to a file system that all share", folder)
 
 
-def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) -> Iterator[Outcome]:
+def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) -> Iterator[Any]:
     """Dask blames every task that a dying worker held. So those it gives up on get one more try, alone."""
     flying: dict[Future, tuple[Task, bool]] = {}
     ended: SimpleQueue[Future] = SimpleQueue()
@@ -161,7 +161,7 @@ class _Sweeper(SchedulerPlugin):
             scheduler.remove_plugin(self.name)
 
 
-def _fit(name: str, task: bytes) -> Outcome:
+def _fit(name: str, task: bytes) -> Any:
     """The task comes as bytes, which Dask does not search for futures and the scheduler does not open."""
     worker: Any = get_worker()
     batch = worker.plugins[name]

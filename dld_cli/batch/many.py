@@ -41,7 +41,9 @@ def fit_into_folder(
     """Yield each target's record, in input order. The summary and the report are written last."""
     job = replace(job, thumbnails=bool(folder.extras.report))
     runner, targets = Runner(job, current_options(), _key(job, request)), folder.named(targets)
-    with workers_for(request, len(targets)) as workers:
+    with workers_for(
+        len(targets), jobs=request.jobs, scheduler=request.scheduler, folder=folder.path, threads=request.threads
+    ) as workers:
         folder.prepare(targets, inputs)
         with folder.held(), Journal.open(folder.path, resume=request.resume) as journal:
             rows = _Rows(targets, folder, journal)

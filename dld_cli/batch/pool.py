@@ -9,18 +9,16 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
-from typing import TYPE_CHECKING
+from typing import Any
 
+from dld_cli.batch.workers import Runner, Task
 from dld_cli.core.errors import warn
 from dld_cli.core.kernels.threads import set_threads, thread_count
-
-if TYPE_CHECKING:
-    from dld_cli.batch.task import Outcome, Runner, Task
 
 MOST_WINDOWS_JOBS = 61
 
 
-def on_processes(runner: "Runner", tasks: Iterator["Task"], jobs: int) -> Generator["Outcome", None, None]:
+def on_processes(runner: Runner, tasks: Iterator[Task], jobs: int) -> Generator[Any, None, None]:
     """Outcomes as they come. The jobs share the thread budget, with at least one each."""
     if sys.platform == "win32" and jobs > MOST_WINDOWS_JOBS:
         warn(f"Windows can wait for only {MOST_WINDOWS_JOBS} processes at once, so that is the number of jobs.")
@@ -45,7 +43,7 @@ def on_processes(runner: "Runner", tasks: Iterator["Task"], jobs: int) -> Genera
 
 
 class _Worker:
-    def __init__(self, runner: "Runner", threads: int) -> None:
+    def __init__(self, runner: Runner, threads: int) -> None:
         self._runner, self._threads = runner, threads
         self.task: Task | None = None
 
@@ -57,7 +55,7 @@ class _Worker:
         with far_end, _ignoring_ctrl_c():
             self._process.start()
 
-    def give(self, task: "Task | None") -> None:
+    def give(self, task: Task | None) -> None:
         self.task = task
         if task is None:
             return
@@ -70,7 +68,7 @@ class _Worker:
                 self._is_prepared = True
             self.pipe.send(task)
 
-    def take(self) -> "Outcome":
+    def take(self) -> Any:
         assert self.task
         try:
             return self.pipe.recv()

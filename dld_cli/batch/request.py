@@ -28,10 +28,14 @@ class Request:
     resume: bool = False
 
     def __post_init__(self) -> None:
-        for flag, count in (("--threads", self.threads), ("--jobs", self.jobs)):
-            if count is not None and count < 1:
-                raise UsageError(f"{flag} is {count}", "Give 1 or more")
-        if self.scheduler is not None and not self.scheduler.strip():
-            raise UsageError("--scheduler is empty", "Give the address that `dask scheduler` prints")
-        if self.scheduler and self.jobs > 1:
-            raise UsageError("--jobs counts local processes, and --scheduler uses none", "Leave one of the two out")
+        check_workers(self.threads, self.jobs, self.scheduler)
+
+
+def check_workers(threads: int | None, jobs: int, scheduler: str | None) -> None:
+    for flag, count in (("--threads", threads), ("--jobs", jobs)):
+        if count is not None and count < 1:
+            raise UsageError(f"{flag} is {count}", "Give 1 or more")
+    if scheduler is not None and not scheduler.strip():
+        raise UsageError("--scheduler is empty", "Give the address that `dask scheduler` prints")
+    if scheduler and jobs > 1:
+        raise UsageError("--jobs counts local processes, and --scheduler uses none", "Leave one of the two out")

@@ -1,5 +1,7 @@
 """The page of a trained model."""
 
+from typing import Any
+
 import numpy as np
 
 from dld_cli.core.model import ShapeModel
@@ -12,11 +14,15 @@ SLIDERS = 8  # each costs the file as much as the mean does
 
 
 def write_model_report(path: PathName, name: str, model: ShapeModel, quality: ModelQuality) -> None:
+    write_page(path, "model", model_data(name, model, quality))
+
+
+def model_data(name: str, model: ShapeModel, quality: ModelQuality) -> dict[str, Any]:
     turn = front_view(model.mean)
     mean = (model.mean - model.mean.mean(axis=0)) @ turn
     rows, faces = simplified(mean, model.faces)
     steps = model.modes[:SLIDERS, rows] * np.sqrt(model.variances[:SLIDERS, None, None]) @ turn
-    data = {
+    return {
         "name": name,
         "shapeCount": len(model.scores),
         "pointCount": len(mean),
@@ -30,4 +36,3 @@ def write_model_report(path: PathName, name: str, model: ShapeModel, quality: Mo
         "specificity": quality.specificity,
         "leftOut": quality.left_out,
     }
-    write_page(path, "model", data)

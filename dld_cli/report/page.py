@@ -20,18 +20,18 @@ from dld_cli.report import palette
 
 
 def write_page(path: PathName, kind: str, data: dict[str, Any]) -> None:
-    """Write the page that `assets/<kind>.html` and `.js` make of `data`.
+    """Write the page that `assets/<kind>.html` and `.js` make of `data`. Kinds joined by + follow one another.
 
     The user's text reaches the page only as JSON with no `<` in it, and the scripts show it only as text.
     """
     colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
-        body=_asset(f"{kind}.html"),
+        body="".join(_asset(f"{part}.html") for part in kind.split("+")),
         version=__version__,
         data=json.dumps(data | {"colours": colours}, default=_packed, allow_nan=False).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script=_asset("page.js") + _asset(f"{kind}.js"),
+        script="".join(_asset(f"{part}.js") for part in ("page", *kind.split("+"))),
     )
     with atomic_write(path) as file:
         file.write(page.encode())

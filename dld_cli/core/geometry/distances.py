@@ -41,14 +41,17 @@ def _tighten(nearest: Array, points: Array, triangles: Array, centres: Array, ra
 
 
 def _to_triangles(points: Array, triangles: Array) -> Array:
-    """Row by row. trimesh's tolerances are absolute, so each triangle is brought to a size of one."""
-    from trimesh.triangles import closest_point
-
-    size = np.ptp(triangles, axis=1).max(axis=1, keepdims=True) + 1e-300
-    offsets = (points - triangles[:, 0]) / size
-    with np.errstate(all="ignore"):
-        feet = closest_point((triangles - triangles[:, :1]) / size[..., None], offsets)
-    return np.nan_to_num(np.linalg.norm(feet - offsets, axis=1) * size[:, 0], nan=np.inf)
+    """Row by row: the height over the triangle where the point's foot is inside it, else the distance to an edge."""
+    normal = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    inside, squared = np.ones(len(points), dtype=bool), np.full(len(points), np.inf)
+    for corner in range(3):
+        edge, offset = triangles[:, (corner + 1) % 3] - triangles[:, corner], points - triangles[:, corner]
+        inside &= _dot(np.cross(edge, offset), normal) > 0
+        along = np.clip(_dot(offset, edge) / np.maximum(_dot(edge, edge), np.finfo(float).tiny), 0, 1)
+        gap = offset - along[:, None] * edge
+        squared = np.minimum(squared, _dot(gap, gap))
+    squared[inside] = _dot(offset, normal)[inside] ** 2 / _dot(normal, normal)[inside]
+    return np.sqrt(squared)
 
 
 def _dot(first: Array, second: Array) -> Array:

@@ -15,12 +15,23 @@ def triangle_normals(points: Array, faces: Array) -> Array:
 
 def surface_samples(points: Array, faces: Array, count: int, rng: np.random.Generator | None = None) -> Array:
     """`count` points spread by area: at random with `rng`, and otherwise evenly."""
+    rows, weights = spots_by_area(np.linalg.norm(triangle_normals(points, faces), axis=1), count, rng)
+    a, b, c = points[faces[rows]].swapaxes(0, 1)
+    return a + weights[:, 1:2] * (b - a) + weights[:, 2:] * (c - a)
+
+
+def spots_by_area(areas: Array, count: int, rng: np.random.Generator | None = None) -> tuple[Array, Array]:
+    """The triangles of such points, and the weights (count, 3) of their corners."""
     if rng is None:
         steps = np.arange(count) + 0.5
         along, u, v = steps / count, steps / _PLASTIC % 1, steps / _PLASTIC**2 % 1
     else:
         along, u, v = rng.random((3, count))
-    running = np.cumsum(np.linalg.norm(triangle_normals(points, faces), axis=1))
-    a, b, c = points[faces[np.searchsorted(running, along * running[-1])]].swapaxes(0, 1)
-    outside = u + v > 1
-    return a + np.where(outside, 1 - u, u)[:, None] * (b - a) + np.where(outside, 1 - v, v)[:, None] * (c - a)
+    running = np.cumsum(areas)
+    u, v = np.where(u + v > 1, (1 - u, 1 - v), (u, v))
+    return np.searchsorted(running, along * running[-1]), np.stack([1 - u - v, u, v], axis=1)
+
+
+def unit(vectors: Array) -> Array:
+    """Rows of length one, or of zeros."""
+    return vectors / np.sqrt(np.einsum("nd,nd->n", vectors, vectors) + 1e-30)[:, None]

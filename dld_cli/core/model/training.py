@@ -37,7 +37,7 @@ def train(
     `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
     A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
     """
-    _check_options(modes, variance, align, missing)
+    check_options(modes, variance, align, missing)
     members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
     check_members(members, gaps=missing == "estimate")
     with serial_blas():
@@ -45,15 +45,15 @@ def train(
             from dld_cli.core.model.gaps import with_gaps_filled  # and with it numba
 
             members = with_gaps_filled(
-                members, mirror, lambda others: _principal_model(others, None, None, "similarity")
+                members, mirror, lambda others: principal_model(others, None, None, "similarity")
             )
         members = one_side(members, mirror)
         warn_of_odd_shapes(members, align)
         warn_of_copies(members)
-        return _principal_model(members, modes, variance, align)
+        return principal_model(members, modes, variance, align)
 
 
-def _principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+def principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
     stack = np.stack([member.points for member in members])
     if align != "none":
         align_in_place(stack, scaling=align == "similarity")
@@ -136,7 +136,7 @@ def _count_kept(variances: Array, shape_count: int, modes: int | None, variance:
     return min(supported, modes or supported)
 
 
-def _check_options(modes: int | None, variance: float | None, align: str, missing: str) -> None:
+def check_options(modes: int | None, variance: float | None, align: str, missing: str = "refuse") -> None:
     if modes is not None and variance is not None:
         raise UsageError("--modes and --variance both limit the modes", "Give only one of them")
     if modes is not None and modes < 1:

@@ -1,0 +1,179 @@
+"""`dld build` on files: check the outputs, build, and write the model and whatever else was asked for."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+from dld_cli import __version__
+from dld_cli.batch.crew import DiskCrew
+from dld_cli.batch.folder import Folder
+from dld_cli.batch.job import Record, error_record
+from dld_cli.batch.marks import Marks
+from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
+from dld_cli.batch.request import check_workers
+from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
+from dld_cli.batch.task import digest
+from dld_cli.batch.workers import workers_for
+from dld_cli.batch.workshop import Clock, workshop
+from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.groupwise.building import Build, Member, Recipe, assemble
+from dld_cli.core.solve.estimate import Progress
+from dld_cli.io.atomic import atomic_write
+from dld_cli.io.fit_files import Carrier
+from dld_cli.io.model_file import save_model
+from dld_cli.io.options import ReadOptions, current_options, using
+from dld_cli.io.path_list import expand_lists
+from dld_cli.io.shapes import SUMMARY_NAME, check_format, list_inputs, read_shape, write_labelled, write_shape
+from dld_cli.io.spreadsheet import write_table
+
+COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error")
+
+
+@dataclass(frozen=True)
+class Order:
+    """Each field is the argument or flag of that name."""
+
+    scans: Sequence[str]
+    output: str
+    fits: str | None = None
+    file_format: str | None = None
+    template: str | None = None
+    transfer: str | None = None
+    report: str | None = None
+    threads: int | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+    resume: bool = False
+
+    def __post_init__(self) -> None:
+        check_workers(self.threads, self.jobs, self.scheduler)
+        if self.file_format is not None and self.fits is None:
+            raise UsageError("--format is that of the fits, and none are asked for", "Give --fits a folder")
+
+
+def build_files(order: Order, recipe: Recipe, progress: Progress, tell: Callable[[Record], None]) -> Build:
+    """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
+    model, files = Path(order.output), list_inputs(expand_lists(order.scans))
+    targets, template = list_targets(files), None if order.template is None else read_shape(order.template)
+    marks = None if order.transfer is None else Marks.read(Path(order.transfer), [target.name for target in targets])
+    extras = Extras(marks.suffix if marks else None, report=None if order.report is None else Path(order.report))
+    extras.check_usage(model, several=True)
+    folder = Folder(Path(order.fits or ""), folder_suffix(order.file_format) or ".ply", extras)
+    on_mean = extras.beside(model).landmarks
+    inputs = Inputs(
+        [*map(Path, [*order.scans, *filter(None, [order.template])]), *files, *(marks.files if marks else [])]
+    )
+    with ExitStack() as stack:
+        if order.fits is not None:
+            targets = _prepare(folder, targets, inputs, model)
+            stack.enter_context(folder.held())
+        for path in filter(None, (model, on_mean, extras.report)):
+            inputs.check(path)
+        work = stack.enter_context(workshop(model, _key(targets, recipe, template), resume=order.resume))
+        built = _built(order, targets, recipe, template, work, progress)
+
+        progress("writing", 1.0)
+        names = [target.name for target in targets]
+        carrier = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
+        records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
+        if order.fits is not None:
+            _write_fits(folder, names, built, records, carrier)
+        if carrier and on_mean:
+            write_labelled(on_mean, Shape(carrier.transfer.landmarks), carrier.labels)
+        save_model(built.model, model)
+        for record in records:
+            tell(record)
+        if extras.report:
+            from dld_cli.report.build_page import write_build_report
+
+            write_build_report(extras.report, model.name, built, names, recipe.seed)
+    return built
+
+
+def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path) -> list[Target]:
+    if os.path.realpath(folder.path) in (*inputs.given, os.path.realpath(model)):
+        raise DldError("is also an input or the model", "Give --fits a folder of its own", folder.path)
+    check_format(folder.path / f"fit{folder.suffix}")
+    targets = folder.named(targets)
+    folder.prepare(targets, inputs)
+    return targets
+
+
+def _built(
+    order: Order, targets: list[Target], recipe: Recipe, template: Shape | None, work: Path, progress: Progress
+) -> Build:
+    base, options = Path.cwd() if order.scheduler else Path(), current_options()
+    with ExitStack() as stack:
+        workers = None
+        if order.jobs > 1 or order.scheduler:
+            seen = targets[0].file.parent
+            workers = stack.enter_context(
+                workers_for(
+                    len(targets), jobs=order.jobs, scheduler=order.scheduler, folder=seen, threads=order.threads
+                )
+            )
+        sources = (_Source(target, options, base) for target in unpacked(targets))
+        return assemble(sources, len(targets), recipe, template, DiskCrew(work, workers, Clock(progress)))
+
+
+@dataclass(frozen=True)
+class _Source:
+    target: Target
+    options: ReadOptions
+    base: Path
+
+    def __call__(self) -> Shape:
+        content = self.target.content
+        if content is None:
+            with using(self.options):
+                content = read_one(replace(self.target, file=self.base / self.target.file)).content
+        if not isinstance(content, Shape):
+            assert content is not None
+            raise DldError(content.cause, content.remedy, self.target.source)
+        return replace(content, source=self.target.source)
+
+
+def _key(targets: list[Target], recipe: Recipe, template: Shape | None) -> str:
+    """A digest of all that shapes the work. How and where it runs, and what is kept of the model, is no part of it."""
+    files = [(target.source, *_stamp(target.file)) for target in targets]
+    options = recipe.mirror, recipe.points, recipe.seed, astuple(current_options())
+    return digest(__version__, files, options, *((template.points, template.faces) if template else ()))
+
+
+def _stamp(file: Path) -> tuple[int, ...]:
+    try:
+        return file.stat().st_size, file.stat().st_mtime_ns
+    except OSError:
+        return ()
+
+
+def _record(target: Target, fit: Member | DldError) -> Record:
+    if isinstance(fit, DldError):
+        return error_record(target.source, fit.about(target.source))
+    facts = {name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used")}
+    return {"target": target.source, "output": None, **facts}
+
+
+def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record], carrier: Carrier | None) -> None:
+    """Each record gets its `output`."""
+    for name, fit, record in zip(names, built.fits, records, strict=True):
+        if isinstance(fit, Member):
+            outputs = folder.outputs(name)
+            if carrier and outputs.landmarks:
+                places = carrier.transfer.onto(fit.points, fit.mirrored)
+                write_labelled(outputs.landmarks, Shape(places), carrier.labels)
+            write_shape(outputs.fit, fit)
+            record["output"] = str(outputs.fit)
+    _write_summary(folder.path / SUMMARY_NAME, names, records)
+
+
+def _write_summary(path: Path, names: list[str], records: list[Record]) -> None:
+    def row(name: str, record: Record) -> list[object]:
+        output, reasons = record["output"] and Path(record["output"]).name, "; ".join(record.get("reasons", []))
+        return list(map({"used": False, **record, "name": name, "output": output, "reasons": reasons}.get, COLUMNS))
+
+    with atomic_write(path) as file:
+        write_table(file, COLUMNS, map(row, names, records))

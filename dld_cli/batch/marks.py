@@ -1,0 +1,73 @@
+"""`build --transfer`: the landmark files of some scans, paired by name, and their consensus."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.groupwise.building import Member
+from dld_cli.core.groupwise.consensus import consensus, on_mean
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.transfer import Transfer
+from dld_cli.io.fit_files import Carrier, transfer_suffix
+from dld_cli.io.labels import in_one_order, read_labels
+from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, specimen_name
+
+
+@dataclass(frozen=True)
+class Marks:
+    """`shapes` has the landmarks by the name of their scan, all in the order of `labels`."""
+
+    folder: Path
+    files: list[Path]
+    shapes: dict[str, Shape]
+    labels: tuple[str, ...]
+
+    @classmethod
+    def read(cls, folder: Path, names: Sequence[str]) -> "Marks":
+        """Before any work, so that a mistake here costs no build."""
+        remedy = "Give --transfer a folder with a landmark file for some scans, named as the scan is"
+        if not folder.is_dir():
+            raise DldError("is not a folder", remedy, folder)
+        files = {specimen_name(file): file for file in list_inputs(folder)}
+        files |= {name: found[0] for name, found in landmark_files(folder).items()}
+        if strays := [file for name, file in files.items() if name not in set(names)]:
+            if len(strays) == len(files):
+                raise DldError(f"has no file that is named as a scan, such as {names[0]}.csv", remedy, folder)
+            warn(
+                f"is named as no scan, so it is not used{f' (nor {len(strays) - 1} more)' * (len(strays) > 1)}.",
+                strays[0],
+            )
+        files = {name: files[name] for name in sorted(files.keys() & set(names))}
+        shapes = [read_shape(file) for file in files.values()]
+        labels = [read_labels(file, len(shape)) for file, shape in zip(files.values(), shapes, strict=True)]
+        shapes = in_one_order(shapes, labels)
+        for shape in shapes:
+            if shape.faces is not None:
+                raise DldError("is a mesh and not landmarks", remedy, shape.source)
+            if shape.points.shape != shapes[0].points.shape:
+                cause = f"has {len(shape)} landmarks in {shape.points.shape[1]}-D, unlike {shapes[0].source}"
+                raise DldError(
+                    cause, "Give every file the same landmarks, with empty cells for missing ones", shape.source
+                )
+        return cls(folder, list(files.values()), dict(zip(files, shapes, strict=True)), max(labels, key=len))
+
+    @property
+    def suffix(self) -> str:
+        return transfer_suffix(self.files[0])
+
+    def agreed(self, fits: Mapping[str, Member | DldError], model: ShapeModel) -> Carrier:
+        carried = []
+        for name, shape in self.shapes.items():
+            fit = fits[name]
+            if isinstance(fit, DldError) or not fit.used:
+                warn("is not used, as its scan is not in the model.", shape.source)
+            else:
+                carried.append(on_mean(shape, fit, model))
+        if not carried:
+            raise DldError("has landmarks for no scan that is in the model", "Place them on other scans", self.folder)
+        places = Shape(consensus(carried, self.labels, model.size))
+        with warnings.catch_warnings(action="ignore"):  # of landmarks off the surface
+            return Carrier(Transfer.of(model, places), self.labels)

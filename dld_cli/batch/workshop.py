@@ -1,0 +1,57 @@
+"""The hidden folder in which a build keeps its work, so that it needs little memory and can be resumed."""
+
+import os
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from pathlib import Path
+
+from dld_cli.batch.folder import Folder
+from dld_cli.batch.outputs import Extras
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.groupwise.rounds import ROUNDS
+from dld_cli.core.solve.estimate import Progress
+
+
+@contextmanager
+def workshop(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
+    """A folder beside the model for the work that `key` digests. It goes when the block ends, unless work was cut off.
+
+    Its files are pickles, which can run code, so only a folder that this user alone can write to is used.
+    """
+    home = model.parent / f".{model.name}.build"
+    home.mkdir(mode=0o700, exist_ok=True)
+    status = home.lstat()
+    if hasattr(os, "getuid") and resume and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        raise DldError("can be written by other users, so its work is not trusted", "Leave out --resume", home)
+    with Folder(home, "", Extras()).held():
+        folder = home / key[:16]
+        earlier = [path for path in home.iterdir() if path.is_dir() and not (resume and path == folder)]
+        if resume and earlier:
+            warn("the scans or the options have changed since the build was stopped, so it starts anew.")
+        for path in earlier:
+            shutil.rmtree(path)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        yield folder
+    shutil.rmtree(home, ignore_errors=True)
+
+
+class Clock:
+    """Turns a crew's counts into a line with the time left. Every stage is taken to last about as long."""
+
+    STAGES = ROUNDS + 2
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._stages, self._began, self._run = progress, list[str](), time.monotonic(), 0
+
+    def __call__(self, stage: str, done: int, count: int, was_run: bool) -> None:
+        if stage not in self._stages:
+            self._stages.append(stage)
+        self._run += was_run
+        left = max(self.STAGES - len(self._stages), 0) * count + count - done
+        line = f"{stage}, {done} of {count}"
+        if self._run > 2:
+            line += f", {timedelta(seconds=round((time.monotonic() - self._began) / self._run * left))} left"
+        self._progress(line, 1 - left / (self.STAGES * max(count, 1)))

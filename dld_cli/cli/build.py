@@ -1,0 +1,90 @@
+"""`dld build`."""
+
+from dataclasses import fields
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from dld_cli.cli.members import noting_warnings
+from dld_cli.cli.models import model_record, show_model
+from dld_cli.cli.progress import progress_bar
+from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
+from dld_cli.core.errors import warn
+from dld_cli.io.options import current_options
+
+
+def command(
+    scans: Annotated[list[str], Argument(metavar="SCANS", help="Files, folders, stacks, or text lists of them.")],
+    output: Annotated[str, Option("--output", "-o", metavar="MODEL", help="The model file; .h5 is for statismo.")],
+    fits: Annotated[str | None, Option(metavar="FOLDER", help="Write each scan's fit here, and summary.csv.")] = None,
+    mirror: Annotated[bool, Option("--mirror", help="The scans are of both sides.")] = False,
+    points: Annotated[
+        int | None, Option(metavar="N", help="By default 5,000 for surfaces, more if thin, and 500 for outlines.")
+    ] = None,
+    template: Annotated[str | None, Option(metavar="FILE", help="Use this shape's points and faces.")] = None,
+    transfer: Annotated[
+        str | None, Option(metavar="FOLDER", help="Carry the landmarks of some scans, paired by name, to all.")
+    ] = None,
+    modes: Annotated[int | None, Option(metavar="K", help="Keep K modes. By default, all the data support.")] = None,
+    variance: Annotated[float | None, Option(metavar="F", help="Keep the modes that explain this share.")] = None,
+    align: Annotated[str, Option(metavar="similarity|rigid|none", help="What to take out first.")] = "similarity",
+    file_format: Annotated[
+        str | None, Option("--format", metavar="SUFFIX", help="The format of the fits. By default, ply.")
+    ] = None,
+    report: Annotated[str | None, Option(metavar="FILE.html", help="A page on the model and its fits.")] = None,
+    threads: Annotated[int | None, Option(metavar="N", help="By default DLD_THREADS, or every core.")] = None,
+    jobs: Annotated[int, Option("--jobs", "-j", metavar="N", help="Work in N processes, and not on threads.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster.")] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on where the same build was stopped.")] = False,
+    seed: Annotated[int, Option(metavar="S", help="The seed of any random choice.")] = 0,
+    strict: Annotated[bool, Option("--strict", help="Exit with 3 if a scan is left out for its verdict.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Build a model from raw scans.
+
+    They may be meshes, clouds, volumes or 2-D outlines, in any pose and units, and need no landmarks.
+    """
+    given = locals()
+    from dld_cli.batch.building import Order, build_files
+    from dld_cli.core.groupwise.building import Recipe
+    from dld_cli.core.kernels.threads import set_threads
+
+    order = Order(**{field.name: given[field.name] for field in fields(Order)})
+    recipe = Recipe(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed)
+    set_threads(threads)
+    uses: set[bool | None] = set()
+
+    def show(record: dict[str, Any]) -> None:
+        uses.add(record.get("used"))
+        _show(record, as_json)
+
+    with noting_warnings() as noted, progress_bar("build") as progress:
+        model = build_files(order, recipe, progress, show).model
+    if as_json:
+        show_json({"output": output, "align": align, **model_record(model), "warnings": noted})
+    else:
+        show_model(output, model)
+    if None in uses:
+        raise typer.Exit(Exit.BAD_INPUT)
+    if strict and False in uses:
+        raise typer.Exit(Exit.NOT_GOOD)
+
+
+def _show(record: dict[str, Any], as_json: bool) -> None:
+    if "error" in record:
+        tell("error", record["error"])
+    elif not record["used"]:
+        warn(f"is left out of the model. {' '.join(record['reasons'])}", record["target"])
+    if as_json:
+        show_json(record)
+    elif "error" not in record:
+        line = record["target"] + f" -> {record['output']}" * bool(record["output"]) + f": {record['verdict']}"
+        say(
+            line
+            + ", mirrored" * record["mirrored"]
+            + f", gap {record['gap']:.3g}"
+            + ", left out" * (not record["used"])
+        )
+        for reason in record["reasons"] * record["used"]:
+            say(f"  {reason}")

@@ -1,0 +1,80 @@
+"""A raw mesh made fit to work on: welded, wound one way and facing outward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.topology import compacted, edges_of, hinges_of, pieces_of, sides_of
+from dld_cli.core.kernels.tiles import tile_order
+
+WELD_DIGITS = 5  # points that agree to this many, in radii, are one
+CLEARLY_OUTWARD = 0.15  # the mean of normal · offset, in radii, from which an open surface has an evident outside
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """The faces are in `tile_order`. `rim` has the edges of the border."""
+
+    points: Array
+    faces: Array
+    rim: Array
+    area: float
+    is_sided: bool  # whether it is evident which side is outside
+
+    @property
+    def crumpling(self) -> float:
+        """Its area over that of a ball of its radius, or 1 if less. Thin walls make it large."""
+        return max(1.0, self.area / (4 * np.pi))
+
+    def border(self) -> Array:
+        return np.concatenate([self.points[self.rim[:, 0]], self.points[self.rim].mean(axis=1)])
+
+
+def tidied(points: Array, faces: Array) -> Mesh:
+    """For a mesh with a radius of one."""
+    edges, uses = edges_of(faces)
+    if (uses != 2).any():
+        points, faces = _welded(points, faces)
+        edges, uses = edges_of(faces)
+    faces = _wound_alike(faces)
+    normals, centres = (
+        triangle_normals(points, faces) / 2,
+        (points[faces[:, 0]] + points[faces[:, 1]] + points[faces[:, 2]]) / 3,
+    )
+    areas, pieces = np.linalg.norm(normals, axis=1), pieces_of(edges, len(points))[faces[:, 0]]
+    middles = np.stack([np.bincount(pieces, areas * column) for column in centres.T], axis=1)
+    middles = middles / (np.bincount(pieces, areas)[:, None] + 1e-300)
+    outflow = np.bincount(pieces, np.einsum("fd,fd->f", normals, centres - middles[pieces]))
+    faces = np.where(outflow[pieces, None] < 0, faces[:, ::-1], faces)
+    rim, area = edges[uses == 1], float(areas.sum())
+    rim_length = np.linalg.norm(points[rim[:, 0]] - points[rim[:, 1]], axis=1).sum()
+    is_sided = bool(rim_length < area**0.5 or np.abs(outflow).sum() > CLEARLY_OUTWARD * area)
+    return Mesh(points.astype(np.float32), faces[tile_order(centres)].astype(np.int32), rim, area, is_sided)
+
+
+def _welded(points: Array, faces: Array) -> tuple[Array, Array]:
+    """With seams closed, and without repeated triangles or those that have a corner twice."""
+    from trimesh import Trimesh  # slow to import, and a closed mesh does not need it
+
+    mesh = Trimesh(points, faces, process=False)
+    mesh.merge_vertices(digits_vertex=WELD_DIGITS)
+    faces = np.asarray(mesh.faces)
+    kept = mesh.unique_faces() & (faces != faces[:, [1, 2, 0]]).all(axis=1)
+    return compacted(np.asarray(mesh.vertices), faces[kept])
+
+
+def _wound_alike(faces: Array) -> Array:
+    """Each face is linked with its neighbours in both its windings. A piece then falls in two, and one is taken."""
+    sides, count = sides_of(faces).astype(np.int64), len(faces)
+    if np.diff(np.sort(sides[:, 0] << 32 | sides[:, 1])).all():
+        return faces
+    hinges = hinges_of(faces)
+    hinges = hinges[np.bincount(hinges.ravel(), minlength=len(sides))[hinges].max(axis=1) == 1]  # of two faces only
+    clash = sides[hinges[:, 0], 0] == sides[hinges[:, 1], 0]
+    here, there = (hinges // 3).T
+    links = np.concatenate([[here, there + count * clash], [here + count, there + count * ~clash]], axis=1)
+    pieces = pieces_of(links.T, 2 * count)
+    sizes = np.bincount(pieces[:count], minlength=2 * count) * 2 * count + np.arange(2 * count)
+    return np.where((sizes[pieces[count:]] > sizes[pieces[:count]])[:, None], faces[:, ::-1], faces)

@@ -1,0 +1,122 @@
+"""An even mesh of a given size, as the dual of Voronoi cells that are grown along a finer one."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.topology import compacted, edges_of, ends_of, side_keys
+from dld_cli.core.kernels.tiles import tile_order
+
+FINER = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
+CENTRINGS = 4
+MENDINGS = 3
+RESERVE = 0.04  # the share of the points that is held back for mending
+
+
+def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
+    """Exactly `count` points on the surface. No edge of the result has more than two triangles."""
+    area = np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2
+    longest = FINER * np.sqrt(area / count / np.sin(np.pi / 3))
+    while (lengths := _lengths(points, edges := edges_of(faces)[0])).max() > longest:
+        points, faces = _split(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
+    cells = _Cells(points, faces)
+    seeds = cells.spread(round(count * (1 - RESERVE)))
+    for _ in range(CENTRINGS):
+        seeds = cells.centred(seeds)
+    for mending in range(MENDINGS + 1):
+        distances, owners = cells.grow(seeds)
+        dual = _dual(owners[faces])
+        faulty = np.unique(_crowded(dual)[0])
+        if mending == MENDINGS or not len(faulty) or len(seeds) == count:
+            break
+        farthest = _least(-distances, owners, len(seeds))[faulty]
+        seeds = np.union1d(seeds, farthest[np.argsort(-distances[farthest], kind="stable")][: count - len(seeds)])
+    points, faces = compacted(points[cells.rims(seeds, owners)], dual[~_crowded(dual)[1]])
+    while len(points) < count:
+        edges = edges_of(faces)[0]
+        chosen = np.argsort(-_lengths(points, edges), kind="stable")[: count - len(points)]
+        points, faces = _split(points, faces, edges[np.sort(chosen)])
+    return points, faces
+
+
+class _Cells:
+    def __init__(self, points: Array, faces: Array) -> None:
+        edges, uses = edges_of(faces)
+        self._points, self._border = points, np.bincount(edges[uses == 1].ravel(), minlength=len(points)) > 0
+        both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
+        self._graph = sparse.csr_array((_lengths(points, both) + 1e-12, tuple(both.T)), (len(points),) * 2)
+        areas = np.linalg.norm(triangle_normals(points, faces), axis=1)
+        self._areas = np.bincount(faces.ravel(), np.repeat(areas, 3), len(points)) + 1e-30
+
+    def spread(self, count: int) -> Array:
+        order = tile_order(self._points)
+        running = np.cumsum(self._areas[order])
+        return np.unique(order[np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])])
+
+    def grow(self, seeds: Array) -> tuple[Array, Array]:
+        """Each point's distance to its seed, and that seed's number: `len(seeds)` on a piece that has none."""
+        distances, _, sources = dijkstra(self._graph, indices=seeds, min_only=True, return_predecessors=True)
+        return distances, np.where(sources < 0, len(seeds), np.searchsorted(seeds, sources))
+
+    def centred(self, seeds: Array) -> Array:
+        owners = self.grow(seeds)[1]
+        sums = np.stack([np.bincount(owners, self._areas * column) for column in self._points.T], axis=1)
+        offsets = self._points - (sums / np.bincount(owners, self._areas)[:, None])[owners]
+        return np.sort(_least(np.vecdot(offsets, offsets), owners, len(seeds)))
+
+    def rims(self, seeds: Array, owners: Array) -> Array:
+        """The seeds, those of cells on a border moved onto it, so that the mesh does not shrink."""
+        offsets = self._points - self._points[np.append(seeds, 0)[owners]]
+        squares = np.vecdot(offsets, offsets)
+        return _least(squares + ~self._border * 2 * squares.max(), owners, len(seeds))
+
+
+def _least(values: Array, owners: Array, count: int) -> Array:
+    """For each of `count` owners, the row of its least value."""
+    least, rows = np.full(count + 1, np.inf), np.zeros(count + 1, np.int64)
+    np.minimum.at(least, owners, values)
+    found = np.flatnonzero(values == least[owners])
+    rows[owners[found]] = found
+    return rows[:count]
+
+
+def _dual(corners: Array) -> Array:
+    """The triangles where three cells meet. Two on the same cells lie back to back, and both go."""
+    corners = corners[(corners != corners[:, [1, 2, 0]]).all(axis=1)]
+    _, first, counts = np.unique(np.sort(corners, axis=1), axis=0, return_index=True, return_counts=True)
+    return corners[first[counts % 2 == 1]]
+
+
+def _crowded(faces: Array) -> tuple[Array, Array]:
+    """The edges that do not have one triangle or two, and the triangles that must go to leave two on each."""
+    keys = side_keys(faces)
+    directed = keys * 2 + (faces < faces[:, [1, 2, 0]]).ravel()
+    extra = np.ones(len(keys), bool)
+    extra[np.unique(directed, return_index=True)[1]] = False
+    return ends_of(keys[extra]), np.asarray(extra.reshape(-1, 3).any(axis=1))
+
+
+def _lengths(points: Array, edges: Array) -> Array:
+    offsets = points[edges[:, 0]] - points[edges[:, 1]]
+    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
+
+
+def _split(points: Array, faces: Array, edges: Array) -> tuple[Array, Array]:
+    """Halve these edges, which are sorted as `edges_of` gives them, in every triangle that has them."""
+    keys, first, done = edges[:, 0] << 32 | edges[:, 1], len(points), []
+    points = np.concatenate([points, points[edges].mean(axis=1)])
+    while len(faces):
+        sides = side_keys(faces)
+        places = np.searchsorted(keys, sides).clip(max=len(keys) - 1)
+        marked = (keys[places] == sides).reshape(-1, 3)
+        cut = marked.any(axis=1)
+        done.append(faces[~cut])
+        faces, places, marked = faces[cut], places.reshape(-1, 3)[cut], marked[cut]
+        side = np.where(marked, _lengths(points, edges[places.ravel()]).reshape(-1, 3), -1).argmax(axis=1)
+        rows = np.arange(len(faces))
+        a, b, c = (faces[rows, (side + turn) % 3] for turn in range(3))
+        middle = first + places[rows, side]
+        faces = np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
+    return points, np.concatenate(done)

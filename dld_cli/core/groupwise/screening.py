@@ -1,0 +1,97 @@
+"""Which fits to learn from, which to pose again, and the verdict on each. A fit is measured against the group's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.groupwise.teaching import MOST_TEACHERS
+from dld_cli.core.scan.relief import evenly
+
+# Looseness is a fit's root-mean-square distance over the usual one.
+LOOSE, TOO_LOOSE = 1.5, 2.2
+CLEAR_LEAD = 1.25  # a pose is sure where the next best costs this many times as much
+OTHER_SIDE = 0.55  # a scan is of the other side where its mirror image costs less than this share
+WHOLE = 0.9  # the share of the model that a whole scan shows, and of the scan that the model explains
+UNSEEN = 0.04  # of the template's points beyond a scan's border, over the usual share
+NEIGHBOURS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """One entry a scan, after a round."""
+
+    costs: Array
+    leads: Array
+    other_sides: Array
+
+    @property
+    def looseness(self) -> Array:
+        """The lower median is the usual cost. Of two, one may be the template's own, which costs nothing."""
+        costs = np.sort(self.costs[~self.of_other_side] if not self.of_other_side.all() else self.costs)
+        usual = costs[-1] if len(costs) <= 2 else costs[(len(costs) - 1) // 2]
+        return np.sqrt(self.costs / max(usual, 1e-12))
+
+    @property
+    def of_other_side(self) -> Array:
+        return self.other_sides < OTHER_SIDE
+
+    @property
+    def in_doubt(self) -> Array:
+        """Whose pose is worth seeking again. A near tie that fits well is a symmetry."""
+        return (self.looseness > LOOSE) | ((self.leads < CLEAR_LEAD) & (self.looseness > 1))
+
+    @property
+    def is_odd(self) -> Array:
+        return (self.looseness > LOOSE) & ~self.of_other_side
+
+    def teachers(self) -> list[int]:
+        sure = np.flatnonzero(~self.in_doubt & ~self.of_other_side)
+        if len(sure) < 2:
+            sure = np.sort(np.argsort(self.costs, kind="stable")[:2])
+        return sure[evenly(np.ones(len(sure)), MOST_TEACHERS)].tolist()
+
+
+def most_alike(signatures: Array, number: int, teachers: list[int]) -> list[int]:
+    others = np.array([teacher for teacher in teachers if teacher != number], int)
+    distances = np.linalg.norm(signatures[others] - signatures[number], axis=1)
+    return others[np.argsort(distances, kind="stable")[:NEIGHBOURS]].tolist()
+
+
+@dataclass(frozen=True)
+class Opinion:
+    """What `register` says of a scan, with the model of the others."""
+
+    verdict: str
+    coverage: float
+    outlier_fraction: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`registered` says that the scan's fit is the model's own, from `register`, and not the warp."""
+
+    word: str
+    reasons: tuple[str, ...] = ()
+    used: bool = False
+    registered: bool = False
+
+
+def verdict_on(looseness: float, of_other_side: bool, unseen: float, opinion: Opinion | None) -> Verdict:
+    if of_other_side:
+        return Verdict("failed", ("It fits as a mirror image of the others. Give --mirror for scans of both sides.",))
+    if opinion is not None and opinion.verdict != "failed":
+        if opinion.coverage < WHOLE:
+            reason = f"It shows only {opinion.coverage:.0%} of the shape. The rest of its fit is the model's guess."
+            return Verdict("doubtful", (reason,), registered=True)
+        if opinion.outlier_fraction > 1 - WHOLE:
+            reason = f"{opinion.outlier_fraction:.0%} of it is something else. Cut that away to have it in the model."
+            return Verdict("doubtful", (reason,), registered=True)
+    loose = f"It fits {looseness:.1f} times as loosely as most."
+    if looseness > TOO_LOOSE:
+        return Verdict("failed", (f"{loose} Check that it is the same kind of object, and whole.",))
+    if unseen > UNSEEN:
+        return Verdict("doubtful", (f"It lacks {unseen:.0%} of the surface that the others show.",))
+    if looseness > LOOSE:
+        return Verdict("doubtful", (f"{loose} It may just be unusual: look at its fit.",), used=True)
+    return Verdict("good", used=True)
