@@ -14,10 +14,10 @@ from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIAN
 from dld_cli.core.scan.view import View
 from dld_cli.core.solve.linear import pose_motion, prior_stiffness
 from dld_cli.core.solve.mixture import Mixture
-from dld_cli.core.solve.states import rotations_of
+from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import CLEANING
 
-ITERATIONS, SAMPLE = 8, 2000
+ITERATIONS, PROBES = 8, 1024
 SLIDE_WEIGHT = 0.001  # holds the directions that neither the surface nor the prior does, such as along a shaft
 
 
@@ -37,9 +37,10 @@ def heights_under(view: View, points: Array) -> tuple[Array, Array, Array]:
 def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float) -> Array:
     """`samples` is how many independent points the scan counts as, against the priors."""
     state, view, pyramid = state.copy(), mixture.view, mixture.pyramid
-    flat, modes, columns = slice(pyramid.dimension), pyramid.modes, pyramid.sample(SAMPLE)
+    flat, modes, probes = slice(pyramid.dimension), pyramid.modes, view.at(PROBES)
+    # Only the points that the scan chooses: one on the far side of a thin part lies near the scan too.
+    columns = nearest(placed(pyramid.full, state[None])[0, :, flat], probes.places(), tiled=True)[1][:, 0]
     basis = pyramid.full.basis.take(columns, axis=1).reshape(modes + 1, 3, -1)
-    shares = pyramid.full.shares[columns] / pyramid.full.shares[columns].sum()
     for _ in range(mixture.bounds.capped(ITERATIONS)):
         shape = basis[0] + np.tensordot(state[COEFFICIENTS:].astype(np.float32), basis[1:], 1)
         turn = state[SCALE] * rotations_of(state)[flat]
@@ -49,7 +50,7 @@ def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float
         if not len(seen):
             break
         sigma = 1.48 * np.median(np.abs(heights[seen])) + 1e-5
-        roots = np.sqrt(samples * shares[seen] / (sigma**2 + (heights[seen] / 3) ** 2), dtype=np.float32)
+        roots = np.sqrt(samples * probes.weights[seen] / (sigma**2 + (heights[seen] / 3) ** 2), dtype=np.float32)
 
         motions = [pose_motion(shape[:, seen], unit) for unit in np.eye(POSE_SIZE)]
         jacobian = np.concatenate([basis[1:].take(seen, axis=2), motions]) * roots
