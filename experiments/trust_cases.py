@@ -7,6 +7,7 @@ from pathlib import Path
 from zlib import crc32
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dld_cli import read_shape, train
 from dld_cli.core.geometry.mesh import surface_samples
@@ -32,12 +33,11 @@ class Case:
 
     @property
     def shown(self) -> Array:
-        """The true points that have a scan point near them; all, where the scan is thin but whole."""
-        from scipy.spatial import KDTree
-
+        """The true points that the scan has, or has samples beside; all, where it is thin but whole."""
         if not any(word in self.kind for word in ("cut", "half", "hole", "side", "part")):
             return np.ones(len(self.trial.truth), bool)
-        return KDTree(self.trial.target).query(self.trial.truth)[0] < self.threshold / 8
+        gaps = KDTree(self.trial.target).query(self.trial.truth)[0]
+        return gaps < self.threshold * (1e-6 if gaps.min() == 0 else 1 / 8)
 
 
 def _body(row: str, truth: Array, model: ShapeModel, rng: np.random.Generator) -> damage.Trial:

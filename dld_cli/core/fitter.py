@@ -14,7 +14,7 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit import Fit, start_from
 from dld_cli.core.geometry.shape import Array, Shape, as_shape
 from dld_cli.core.judge.details import details_of
-from dld_cli.core.judge.evidence import gather
+from dld_cli.core.judge.evidence import gather, solution_of
 from dld_cli.core.judge.verdict import judge
 from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
@@ -39,7 +39,7 @@ from dld_cli.core.solve.widening import onto_stored, resized, widened
 from dld_cli.core.tuning import TUNING, Overlap, Tuning
 
 FEW_EXAMPLES = 0.05  # radii from a new shape to the model's span; beyond it, the stored modes cannot find a limb
-EXPLAINED = 0.99  # of a whole scan; with less, a part of it is out of the stored modes' reach
+EXPLAINED = 0.98  # of a whole scan; with less, a part of it is out of the stored modes' reach
 
 
 class Fitter:
@@ -91,9 +91,10 @@ class Fitter:
             if not np.isfinite(points.sum() + estimate.sigma):
                 remedy = "Check that --scale, --landmarks and --start suit this scan's units and frame"
                 raise DldError("cannot be fitted, as the fit is not finite", remedy, scan.shape.source)
-            evidence = gather(mixture, estimate, points)
+            solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
+            evidence, uncertainty = gather(solution, estimate)
             seconds = time.perf_counter() - began
-            per_point = details_of(mixture, estimate, points, scan.shape.points, evidence) if details else None
+            per_point = details_of(solution, estimate, scan.shape.points, evidence, uncertainty) if details else None
         verdict, reasons = judge(estimate, evidence)
         rotation, mirrored = estimate.pose.turn_and_side()
         return Fit(
@@ -109,7 +110,7 @@ class Fitter:
             sigma=estimate.sigma,
             outlier_fraction=evidence.outlier_fraction,
             coverage=evidence.coverage,
-            error_bound=evidence.error_bound,
+            error_bound=evidence.bound * evidence.radius,
             iterations=estimate.iterations,
             converged=estimate.converged,
             seconds=seconds,

@@ -227,8 +227,11 @@ def test_a_fit_of_scalismos_ring_lies_on_it(ring_fits):
     assert max(evaluate(fit.points, truth).chamfer for fit, truth in fits) < 0.015 * model.size
 
 
-@pytest.mark.xfail(reason="a fit may slide along the smooth ring, and which one does depends on the processor")
 def test_no_fit_that_has_slid_along_the_ring_is_good(ring_fits):
     model, fits = ring_fits
     for fit, truth in fits:
         assert evaluate(fit.points, truth).mean_distance < 0.005 * model.size or fit.verdict != "good"
+
+
+def test_the_error_bound_counts_the_slide_along_the_ring(ring_fits):
+    assert sum(evaluate(fit.points, truth).mean_distance > fit.error_bound for fit, truth in ring_fits[1]) <= 1

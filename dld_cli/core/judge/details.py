@@ -5,21 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.judge.evidence import Evidence, explained_gap
-from dld_cli.core.judge.uncertainty import beyond_span, posterior_spread
+from dld_cli.core.judge.evidence import Evidence
+from dld_cli.core.judge.uncertainty import TYPICAL, Solution, Uncertainty
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.kernels.states import SCALE
+from dld_cli.core.kernels.threads import blocks
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.scan.scan import FARTHEST
-from dld_cli.core.scan.view import seen_share
 from dld_cli.core.solve.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.solve.estimate import Estimate
 from dld_cli.core.solve.mixture import Mixture
-from dld_cli.core.solve.states import state_of
 
 UNMATCHED = -1
 REACH = 6.0  # σ
-FRICTION = 0.01  # a surface says where a point lies across it, and hardly where along it
 LEAST_OMEGA = 1e-3
 
 
@@ -33,25 +30,27 @@ class Details:
 
     residual: Array  # (M) the distance to the scan's surface
     seen: Array  # (M) whether the scan shows the point
-    uncertainty: Array  # (M) the expected root-mean-square distance from the point's true place
+    uncertainty: Array  # (M) the expected distance from the point's true place
     model_match: Array  # (M) a row of the target
     model_probability: Array
     target_match: Array  # (N) a point of the model
     target_probability: Array
 
 
-def details_of(mixture: Mixture, estimate: Estimate, points: Array, target: Array, evidence: Evidence) -> Details:
+def details_of(
+    solution: Solution, estimate: Estimate, target: Array, evidence: Evidence, uncertainty: Uncertainty
+) -> Details:
+    mixture, radius, tolerance = solution.mixture, solution.radius, solution.tolerance
     view, pyramid = mixture.view, mixture.pyramid
-    state = state_of(estimate.pose, estimate.coefficients, mixture.pyramid, mixture.view)
-    radius, unit = float(state[SCALE]), view.frame.scale
-    moved, tolerance = view.frame(points), explained_gap(mixture, radius)
+    moved, unit = solution.output[pyramid.columns], view.frame.scale
 
     distances, rows = (column[:, 0] for column in nearest(view.points, moved, tiled=True))
     heights = ((moved - view.points[rows]) * view.normals[rows]).sum(axis=1)
     # Up to the scan's spacing, a distance along the surface is only the gap between two samples.
     slides = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - view.spacing, 0)
-    seen = seen_share(distances, max(tolerance, view.widest_gap)) > 0.5
-    spread = np.hypot(posterior_spread(mixture, state, FRICTION, everywhere=True), beyond_span(pyramid))
+    seen = solution.seen(nearest(view.points, solution.closest, tiled=True)[0][pyramid.columns, 0]) > 0.5
+    parts = [uncertainty.at(np.arange(part.start, part.stop)) for part in blocks(len(moved), 1000, 2048)]
+    spread = TYPICAL * (np.concatenate(parts) + evidence.rivalry)
 
     present = np.flatnonzero(np.isfinite(target).all(axis=1))
     places = np.clip(view.frame(target[present]), -FARTHEST, FARTHEST)

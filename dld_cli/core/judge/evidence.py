@@ -1,74 +1,120 @@
 """What a fit and its scan say about each other, whatever method made the fit."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.judge.uncertainty import posterior_spread
+from dld_cli.core.judge.uncertainty import SAMPLE, Solution, Uncertainty
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.kernels.states import SCALE
-from dld_cli.core.scan.view import seen_share, surface_gaps
+from dld_cli.core.scan.view import surface_gaps
 from dld_cli.core.solve.estimate import Estimate
 from dld_cli.core.solve.mixture import Mixture
-from dld_cli.core.solve.states import state_of
+from dld_cli.core.solve.states import placed, state_of
+from dld_cli.core.solve.widening import widened
 
 PROBES = 2048
 FARTHEST = 0.995  # the quantile that stands for the farthest part: a hand is more than the rest, a stray point less
+EVEN_LAG = 0.02  # in the search's cost: a rival's chance of being the right one falls by 1/e with each
+ROUND = 20  # symmetries, of the 29 turns that are tried about an axis
+EXACT = 0.05  # of the expected residual: only a shape's own points lie so close
+
+
+class Part(NamedTuple):
+    """Where something is at its worst, in the target's frame, and its size there in radii."""
+
+    size: float
+    place: Array
 
 
 @dataclass(frozen=True)
 class Evidence:
     """Lengths are in radii of the fitted shape, and shares are of surface unless they say otherwise."""
 
-    looseness: float  # the scan's median height above the fit, over what the model and the noise account for
+    radius: float  # in the target's units
+    height: float  # the scan's median height above the fit
+    expected: float  # what the model and the noise account for of that
+    noise: float
     unexplained: float  # the share of the scan that lies away from the fit
-    stranded: float  # how far the farthest part of it lies
+    stranded: Part  # the part of it that lies farthest
     coverage: float  # the share of the fit that lies on the scan
-    hanging: float  # how far the farthest part of the fit lies from the scan
+    hanging: Part  # the part of the fit that lies farthest from the scan
+    lacking: Part  # the part where the stored modes fall shortest of the widened fit
+    uncertain: Part  # the part that may be farthest from its true place
     outlier_fraction: float  # the share of the target's points, clutter and all, that lie away from the fit
     strain: float  # the root mean square of the coefficients
-    spread: float  # the largest standard deviation of a point's place, even if the seen ones were known
+    can_slide: bool
+    on_surface: bool
     points: int
     model_points: int
-    error_bound: float  # in the target's units
+    bound: float  # a mean distance from the true points that nine fits in ten stay under
+    rivalry: float  # the part of that which is owed to other answers
 
 
-def explained_gap(mixture: Mixture, radius: float) -> float:
-    """How near to a fit of this radius a scan point must lie to count as explained."""
-    return mixture.tuning.near * radius + 2 * mixture.view.noise
+def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surface: bool) -> Solution:
+    pyramid, solving = mixture.pyramid, widened(mixture) if estimate.wide else mixture
+    state = state_of(*(estimate.wide or (estimate.pose, estimate.coefficients)), solving.pyramid, mixture.view)
+    output, is_refined = mixture.view.frame(points)[pyramid.order], estimate.displacement is not None
+    solved = (
+        placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension] if estimate.wide or is_refined else output
+    )
+    return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.residual * pyramid.dimension**0.5)
 
 
-def gather(mixture: Mixture, estimate: Estimate, points: Array) -> Evidence:
+def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertainty]:
+    mixture, moved, radius, tolerance = solution.mixture, solution.closest, solution.radius, solution.tolerance
     view, pyramid = mixture.view, mixture.pyramid
-    moved = view.frame(points)[pyramid.order]
-    state = state_of(estimate.pose, estimate.coefficients, pyramid, view)
-    radius = float(state[SCALE])
-    spacing, tolerance = pyramid.full.spacing * radius, explained_gap(mixture, radius)
+    spacing, resolution = pyramid.full.spacing * radius, view.at(PROBES)
 
-    resolution = view.at(PROBES)
+    def worst(sizes: Array, places: Array) -> Part:
+        row = np.argsort(sizes)[round(FARTHEST * (len(sizes) - 1))]
+        return Part(float(sizes[row]) / radius, view.frame.inverse()(places[row][None].astype(np.float64))[0])
+
     places, normals = resolution.places(), resolution.normals()
     distances, rows = (column[:, 0] for column in nearest(moved, places, tiled=True))
-    heights = ((places - moved[rows]) * normals).sum(axis=1)
+    heights = np.abs(((places - moved[rows]) * normals).sum(axis=1))
     gaps = np.sqrt(surface_gaps(distances**2, heights**2, spacing))
-    explained, near = gaps < tolerance, gaps <= max(3 * tolerance, np.median(gaps))
+    near, unexplained = gaps <= max(3 * tolerance, np.median(gaps)), float(resolution.weights @ (gaps >= tolerance))
+    height, expected = float(np.median(heights[near])) / radius, mixture.expected_residual(radius) / radius
+    misfit = float((heights if solution.on_surface else distances)[near].mean()) / radius
 
-    sample = slice(None, None, -(-len(moved) // (2 * PROBES)))
+    sample, few = pyramid.sample(2 * PROBES), pyramid.sample(SAMPLE)
     back = nearest(view.points, moved[sample], tiled=True)[0][:, 0]
-    seen, shares = seen_share(back, max(tolerance, view.widest_gap)), pyramid.full.shares[sample]
     everything = view.everything[:: -(-len(view.everything) // (2 * PROBES))]
-    spread = posterior_spread(mixture, state, friction=1)
-    expected = float(np.hypot(spread, pyramid.residual * np.sqrt(pyramid.dimension)).mean())
+    uncertainty = Uncertainty(solution, misfit, unexplained)
+    errors, weights = uncertainty.at(few), estimate.wide[1] if estimate.wide else estimate.coefficients
+    can_slide = solution.on_surface and not mixture.bounds.landmarks and height > EXACT * expected
+    can_slide = can_slide and len(pyramid.symmetries) >= ROUND
+    rivalry = max(_rivalry(solution, estimate), float(can_slide))
     return Evidence(
-        looseness=float(np.median(np.abs(heights[near]))) / mixture.expected_residual(radius),
-        unexplained=float(resolution.weights @ ~explained),
-        stranded=float(np.quantile(gaps, FARTHEST)) / radius,
-        coverage=float(np.average(seen, weights=shares)),
-        hanging=float(np.quantile(back, FARTHEST)) / radius,
+        radius=radius / view.frame.scale,
+        height=height,
+        expected=expected,
+        noise=view.noise / radius,
+        unexplained=unexplained,
+        stranded=worst(gaps if solution.on_surface else distances, places),
+        coverage=float(np.average(solution.seen(back), weights=pyramid.full.shares[sample])),
+        hanging=worst(back, moved[sample]),
+        lacking=worst(np.linalg.norm(moved[sample] - solution.output[sample], axis=1), moved[sample]),
+        uncertain=worst(errors * radius, solution.output[few]),
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
-        strain=float(np.linalg.norm(estimate.coefficients) / np.sqrt(max(len(estimate.coefficients), 1))),
-        spread=float(spread.max()),
+        strain=float(np.linalg.norm(weights) / np.sqrt(max(len(weights), 1))),
+        can_slide=can_slide,
+        on_surface=solution.on_surface,
         points=len(view.points),
-        model_points=len(points),
-        error_bound=1.5 * expected * radius / view.frame.scale,
-    )
+        model_points=len(moved),
+        bound=float(errors.mean()) + rivalry,
+        rivalry=rivalry,
+    ), uncertainty
+
+
+def _rivalry(solution: Solution, estimate: Estimate) -> float:
+    """The mean distance to the other answer that matters most, times its chance of being the right one."""
+    pyramid, view, most = solution.mixture.pyramid, solution.mixture.view, 0.0
+    for rival in estimate.rivals:
+        states = np.array([solution.state, state_of(rival.pose, rival.coefficients, pyramid, view)])
+        ours, theirs = placed(pyramid.levels[0], states)
+        lag = rival.lag + (0 if rival.allowed else solution.mixture.tuning.clear_lead)
+        most = max(most, np.exp(-max(lag, 0) / EVEN_LAG) * np.linalg.norm(ours - theirs, axis=1).mean())
+    return float(most) / solution.radius

@@ -1,12 +1,16 @@
-"""How well the scan pins each of the model's points down."""
+"""How far each of a fit's points may be from its true place. Lengths are in radii of the fitted shape.
+
+The weights make the mean over the points a bound that nine fits in ten stay under. `experiments/trust.py` says which
+cases they were chosen on, and measures them on others.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.kernels.states import SCALE, TRANSLATION, VARIANCE
-from dld_cli.core.kernels.threads import blocks
-from dld_cli.core.model.pyramid import Pyramid
+from dld_cli.core.kernels.states import SCALE
 from dld_cli.core.scan.view import seen_share
 from dld_cli.core.solve.linear import jacobian, prior_stiffness, shape_of
 from dld_cli.core.solve.mixture import Mixture
@@ -14,43 +18,83 @@ from dld_cli.core.solve.states import rotations_of
 
 SAMPLE = 600
 INDEPENDENT_POINTS = 30.0  # on the whole shape: misfit is smooth, so neighbouring points repeat one another
+FRICTION = 0.003  # a surface says where a point lies across it, and hardly where along it
+
+POSTERIOR = (1.35, 2.2)  # where the scan shows the point, and where not
+LACKING, REFINED = 1.1, 0.7  # of the way from the output to the widened fit, without and with `--refine`
+UNMARKED = 0.012  # up to here, what the model lacks lies along the surface, and no closer fit removes it
+GUESSED = 12.0  # of the model's leave-one-out error, at a radius from the scan
+ASTRAY, MOST_ASTRAY = 80.0, 0.08  # of the same, for each share of the scan left unexplained; more of it is clutter
+UNPAIRED = 0.3  # of the way to the nearest point of a scatter, which has no surface to explain a gap
+TYPICAL = 0.7  # the median error over the bound
 
 
-def posterior_spread(mixture: Mixture, state: Array, friction: float, *, everywhere: bool = False) -> Array:
-    """The root-mean-square distance, in radii, that the posterior over shape and pose lets points move.
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit as it was solved, perhaps with local modes. Points are in the view's frame and the pyramid's order."""
 
-    `friction` is how firmly the scan holds a point along its surface: 1 as firmly as across it, 0 not at all.
-    The result is for a sample of the points, or with `everywhere` for all, in the pyramid's order.
-    """
-    view, level, shape = mixture.view, mixture.pyramid.full, shape_of(mixture.pyramid, state)
-    sample = np.arange(0, level.size, -(-level.size // SAMPLE))
-    moved = (state[SCALE] * rotations_of(state) @ shape[:, sample]).T + state[TRANSLATION:VARIANCE]
-    distances, rows = (
-        column[:, 0] for column in nearest(view.points, moved[:, : mixture.pyramid.dimension], tiled=True)
-    )
-    seen = seen_share(distances, max(mixture.tuning.near * state[SCALE], view.widest_gap))
-    columns = jacobian(mixture.pyramid, shape, sample) * np.sqrt(
-        seen * level.shares[sample] / level.shares[sample].sum()
-    )
-    across = np.einsum("kdm,md->km", columns, view.normals[rows] @ rotations_of(state)[: mixture.pyramid.dimension])
-    weighted = np.hstack([np.sqrt(1 - friction) * across, np.sqrt(friction) * columns.reshape(len(columns), -1)])
-    precision = (
-        min(INDEPENDENT_POINTS, len(view.points)) * (state[SCALE] / mixture.expected_residual(state[SCALE])) ** 2
-    )
-    root = np.linalg.inv(np.linalg.cholesky(precision * weighted @ weighted.T + np.diag(prior_stiffness(mixture))))
+    mixture: Mixture
+    state: Array
+    solved: Array  # where the state puts the points
+    output: Array
+    is_refined: bool
+    on_surface: bool  # or else the scan is a scatter, whose points each stand for one of the model's
+    left_out: float  # how far a new shape's points lie from the span of the stored modes
 
-    def at(columns: Array) -> Array:
-        whitened = root @ jacobian(mixture.pyramid, shape, columns).reshape(len(root), -1)
-        return np.sqrt((whitened**2).reshape(-1, len(columns)).sum(axis=0))
+    @property
+    def radius(self) -> float:
+        return float(self.state[SCALE])
 
-    if not everywhere:
-        return at(sample)
-    return np.concatenate([at(np.arange(part.start, part.stop)) for part in blocks(level.size, 1000, 2048)])
+    @property
+    def closest(self) -> Array:
+        """The points that follow the scan best."""
+        return self.output if self.is_refined else self.solved
+
+    @property
+    def tolerance(self) -> float:
+        """How near to the fit a scan point must lie to count as explained, in the view's frame."""
+        return self.mixture.tuning.near * self.radius + 2 * self.mixture.view.noise
+
+    def seen(self, distances: Array) -> Array:
+        return seen_share(distances, max(self.tolerance, self.mixture.view.widest_gap))
 
 
-def beyond_span(pyramid: Pyramid) -> Array:
-    """How far each point of a new shape lies from the model's span: it is largest where the weak modes are."""
-    level = pyramid.full
-    squares = (level.vectors[1 + pyramid.modes // 2 :] ** 2).reshape(-1, 3, level.basis.shape[1]).sum(axis=1)
-    profile = (squares / squares.sum(axis=1, keepdims=True)).sum(axis=0)[: level.size] + 1e-30
-    return pyramid.residual * np.sqrt(pyramid.dimension * profile / profile.mean())
+class Uncertainty:
+    """`misfit` is the scan's mean distance from the fit, and `unexplained` the share of it that lies away."""
+
+    def __init__(self, solution: Solution, misfit: float, unexplained: float) -> None:
+        self._solution, self._shape = solution, shape_of(solution.mixture.pyramid, solution.state)
+        self._everywhere = np.hypot(
+            min(solution.left_out, UNMARKED), ASTRAY * solution.left_out * min(unexplained, MOST_ASTRAY)
+        )
+        self._root = self._posterior(1.25 * misfit + 1e-5)
+
+    def at(self, columns: Array) -> Array:
+        solution = self._solution
+        whitened = self._root @ jacobian(solution.mixture.pyramid, self._shape, columns).reshape(len(self._root), -1)
+        posterior = np.sqrt((whitened**2).reshape(-1, len(columns)).sum(axis=0))
+        distances = nearest(solution.mixture.view.points, solution.closest[columns], tiled=True)[0][:, 0]
+        seen, distances = solution.seen(distances), distances.astype(np.float64) / solution.radius
+        beyond = np.linalg.norm(solution.output[columns] - solution.solved[columns], axis=1) / solution.radius
+        return np.sqrt(
+            (posterior * np.interp(1 - seen, (0, 1), POSTERIOR)) ** 2
+            + (beyond * (REFINED if solution.is_refined else LACKING)) ** 2
+            + (GUESSED * solution.left_out * (1 - seen) * distances**2) ** 2
+            + (0 if solution.on_surface else UNPAIRED * distances) ** 2
+            + self._everywhere**2
+        )
+
+    def _posterior(self, noise: float) -> Array:
+        """A root of the covariance of shape and pose, given the planes that the seen points lie on."""
+        solution, mixture = self._solution, self._solution.mixture
+        view, pyramid, sample = mixture.view, mixture.pyramid, mixture.pyramid.sample(SAMPLE)
+        distances, rows = (column[:, 0] for column in nearest(view.points, solution.closest[sample], tiled=True))
+        shares = solution.seen(distances) * pyramid.full.shares[sample] / pyramid.full.shares[sample].sum()
+        columns = jacobian(pyramid, self._shape, sample) * np.sqrt(shares, dtype=np.float32)
+        normals = view.normals[rows] @ rotations_of(solution.state)[: pyramid.dimension]
+        across, whole = np.einsum("kdm,md->km", columns, normals), columns.reshape(len(columns), -1).astype(np.float64)
+        friction = FRICTION if solution.on_surface else 1.0
+        information = (1 - friction) * (across @ across.T) + friction * (whole @ whole.T)
+        precision = min(INDEPENDENT_POINTS, len(view.points)) / noise**2
+        hessian = precision * information + np.diag(prior_stiffness(mixture) + 1e-12 * precision)
+        return np.linalg.inv(np.linalg.cholesky(hessian)).astype(np.float32)
