@@ -30,8 +30,9 @@ def check_landmarks(landmarks: Mapping[int, ArrayLike], mean: Array, view: View)
         (np.inf if _implied_radius(moved, own, mean) < 1 / PART**2 else _gaps(moved, view).max(), guess)
         for moved, guess in readings
     )
-    explained = gap > ON_SCAN / 2 and least < min(ON_SCAN, CLEARLY_NEARER * gap)
     radius = _implied_radius(places, own, mean)
+    is_odd = gap > max(ON_SCAN / 2, view.spacing) or radius < 1 / PART**2  # a symmetric scan suits several readings
+    explained = is_odd and least < min(ON_SCAN, CLEARLY_NEARER * gap)
     if radius < SMALLEST or gap > FARTHEST or (explained and len(own) > 1):  # one may land on the scan by chance
         belongs = False
     elif gap <= near or np.isnan(radius):
