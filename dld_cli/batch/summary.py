@@ -21,8 +21,8 @@ COLUMNS = (
     "iterations",
     "converged",
     "error",
-    "error_bound",
 )
+LATER_COLUMNS = ("error_bound",)  # last, so that a script which counts columns still finds its own
 
 
 def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: int, modes: int) -> None:
@@ -36,10 +36,14 @@ def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: i
     def row(record: Mapping[str, Any]) -> list[Any]:
         output, reasons = record["output"] and Path(record["output"]).name, "; ".join(record.get("reasons", []))
         cells = {**record, "output": output, "reasons": reasons}
-        return [*map(cells.get, COLUMNS), *([None] * len(numbers) if "error" in record else _numbers(record))]
+        return [
+            *map(cells.get, COLUMNS),
+            *([None] * len(numbers) if "error" in record else _numbers(record)),
+            *map(cells.get, LATER_COLUMNS),
+        ]
 
     with atomic_write(path) as file:
-        write_table(file, [*COLUMNS, *numbers], map(row, records))
+        write_table(file, [*COLUMNS, *numbers, *LATER_COLUMNS], map(row, records))
 
 
 def _numbers(record: Mapping[str, Any]) -> list[Any]:

@@ -23,7 +23,7 @@ def test_help_loads_nothing_heavy():
 
 def test_a_piped_fit_loads_only_what_it_uses(samples, hand_model, tmp_path):
     loaded = modules_after("register", hand_model, samples / "hands/scans/hand_21.csv", "-o", tmp_path / "fit.ply")
-    assert loaded & {"numba", "rich", "scipy.spatial", "trimesh"} == {"numba"}
+    assert loaded & {"numpy", "rich", "scipy.spatial", "trimesh"} == {"numpy"}
 
 
 def test_a_closed_pipe_ends_the_command_quietly(hand_model):
