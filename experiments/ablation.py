@@ -27,8 +27,8 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "The partial round": ({"partial_round": None}, ("cut+pose", *PARTS)),
     "The cluttered round": ({"cluttered_round": None}, PARTS),
     "The wide round": ({"wide_round": None}, PARTS),
-    "Starts as given": ({"as_given": 0}, ("spindles", "hole")),
-    "Symmetric poses": ({"symmetric_poses": 0}, ("spindles", "proximal")),
+    "Starts as given": ({"as_given": 0}, ("ellipsoids", "hole")),
+    "Symmetric poses": ({"symmetric_poses": 0}, ("ellipsoids", "proximal")),
     "Restarts": ({"restarts": 0}, (*LIMBS, "faces+pose")),
     "Balancing in the search": ({"balance": 0.0}, ("pose", "sparse")),
     "Momentum": ({"momentum": 0.0}, MIXED),
@@ -41,17 +41,25 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
 }
 
 
-def spindles(plan: suite.Plan) -> Iterator[suite.Case]:
-    """The suite has nothing nearly symmetric. These are round but for one low knob, and every second is turned."""
-    rng, ball = plan.rng("spindles"), trimesh.creation.icosphere(4)
-    knob = np.exp(-((ball.vertices - (0.6, 0.8, 0)) ** 2).sum(axis=1, keepdims=True) / 0.05)
-    sizes = 1 + 0.08 * rng.standard_normal((42, 3))
-    shapes = np.array([ball.vertices * (2 * long, wide, wide) * (1 + 0.12 * high * knob) for long, wide, high in sizes])
+def ellipsoids(plan: suite.Plan) -> Iterator[suite.Case]:
+    """The suite has nothing symmetric. Only the scan's own orientation can tell which end of these is which."""
+    rng, ball = plan.rng("ellipsoids"), trimesh.creation.icosphere(4)
+    shapes = ball.vertices * (2, 1.2, 1) * (1 + 0.08 * rng.standard_normal((42, 1, 3)))
     model = train(shapes[12:], faces=ball.faces)
     for index, shape in enumerate(shapes[:12]):
         trial = damage.Trial(surface_samples(shape, ball.faces, 8000, rng), shape, slice(None))
-        trial = damage.pose(trial, shape, rng) if index % 2 else trial
-        yield suite.Case("spindles", str(index + 1), model, Shape(trial.target), partial(suite.paired, trial, 0.3))
+        yield suite.Case("ellipsoids", str(index + 1), model, Shape(trial.target), partial(suite.paired, trial, 0.3))
+
+
+def scatters(plan: suite.Plan) -> Iterator[suite.Case]:
+    """Hands, turned over, with half their landmarks, or among twice as many outliers."""
+    shapes, rng = np.load(plan.data / "imm_hands.npz")["shapes"].astype(float), plan.rng("scatters")
+    for index, shape in enumerate(-shapes):
+        model = train(np.delete(shapes, index, axis=0), modes=10)
+        outliers = rng.uniform(shape.min(axis=0), shape.max(axis=0), (2 * len(shape), 2))
+        target = np.vstack([shape, outliers]) if index % 2 else rng.permutation(shape)[::2]
+        judge = partial(suite.paired, damage.Trial(target, shape, slice(None)), 0.1 * model.size)
+        yield suite.Case("scatters", str(index + 1), model, Shape(target), judge)
 
 
 def report(plan: suite.Plan, log_path: Path) -> str:
@@ -59,7 +67,7 @@ def report(plan: suite.Plan, log_path: Path) -> str:
     used = {row for _, rows in SWITCHES.values() for row in rows}
     plan = replace(plan, rows=tuple(row for row in plan.rows if row in used), every=max(plan.every, 6))
     with log_path.open("w") as log:
-        for case in chain(suite.cases(plan), spindles(plan)):
+        for case in chain(suite.cases(plan), ellipsoids(plan), scatters(plan)):
             print(json.dumps({"row": case.row, "name": case.name, "results": _results(case)}), file=log, flush=True)
     return table([json.loads(line)["results"] for line in log_path.read_text().splitlines()])
 
