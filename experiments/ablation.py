@@ -20,24 +20,21 @@ from experiments import damage, suite
 from experiments.tables import markdown
 
 PARTS = ("half", "fragments", "head", "proximal")
-LIMBS = ("sparse", "hole", "one-side")
-MIXED = ("sparse", "cut+pose", "fragments", "head", "hands+pose")
+UNBALANCED = tuple(stage._replace(balances=(0.0,)) for stage in TUNING.scatter_stages)
 # The mechanism, the change that switches it off, and its rows.
 SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
-    "The partial round": ({"partial_round": None}, ("cut+pose", *PARTS)),
-    "The cluttered round": ({"cluttered_round": None}, PARTS),
+    "The partial round": ({"partial_round": None}, ("cut", "hole", *PARTS)),
+    "The cluttered round": ({"cluttered_round": None}, ("head", "proximal")),
     "The wide round": ({"wide_round": None}, PARTS),
-    "Starts as given": ({"as_given": 0}, ("ellipsoids", "hole")),
-    "Symmetric poses": ({"symmetric_poses": 0}, ("ellipsoids", "proximal")),
-    "Restarts": ({"restarts": 0}, (*LIMBS, "faces+pose")),
-    "Balancing in the search": ({"balance": 0.0}, ("pose", "sparse")),
-    "Momentum": ({"momentum": 0.0}, MIXED),
-    "Scale stiffness": ({"scale_stiffness": 0.0}, MIXED),
-    "The backward cost": ({"backward_weight": 0.0}, MIXED),
-    "The prior's cost": ({"prior_weight": 0.0}, ("cut+pose", "hole", *PARTS)),
+    "Restarts": ({"restarts": 0}, ("hole", "one-side", "scatters")),
+    "The scan's orientation as a tie-break": ({"symmetric_noise": 0.0}, ("ellipsoids",)),
+    "The backward cost": ({"backward_weight": 0.0}, ("cut", "fragments", "head")),
+    "The prior's cost": ({"prior_weight": 0.0}, ("cut", "hole")),
+    "Balancing in the search": ({"balance": 0.0}, ("pose",)),
+    "Balancing in a scatter": ({"scatter_stages": UNBALANCED}, ("faces+pose",)),
     "Balancing in the polish": ({"fine_balance": 0.0}, ("pose", "femur-mirrored")),
-    "The edge prior": ({"edge_stiffness": 0.0}, ("cut+pose", "pose")),
-    "Point-to-plane steps": ({"denser": np.inf}, ("femur-mirrored", "head", "proximal")),
+    "The edge prior": ({"edge_stiffness": 0.0}, ("cut",)),
+    "Point-to-plane steps": ({"denser": np.inf}, ("head", "proximal")),
 }
 
 

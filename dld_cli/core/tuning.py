@@ -62,8 +62,6 @@ class Tuning:
         ScatterStage(40, 24, 16, (0.12, 0.04), (0.0, 0.9)),
         ScatterStage(8, 200, 20, (0.07, 0.02), (0.0, 0.9)),
     )
-    as_given: float = 1 / 6  # the share of starts that keep the scan's orientation, which is often right
-    symmetric_poses: int = 64  # tried, where the mean is nearly symmetric
     restarts: int = 2  # how many of the best poses are tried with other shapes
     restart_survivors: tuple[int, int, int] = (32, 10, 3)
     whole: float = 0.9  # above this coverage, the whole model is taken to be in view
@@ -77,10 +75,8 @@ class Tuning:
 
     # EM.
     sigma_floor: float = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
-    momentum: float = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
     hessian_age: int = 3  # iterations
     balance: float = 0.5  # more finds a stray limb sooner, and is more easily misled
-    scale_stiffness: float = 30.0  # stops a blurred model from shrinking into the scan
     landmark_weight: float = 0.05  # a landmark pulls like this share of the scan
     omega_range: tuple[float, float] = (0.01, 0.8)
     cluttered_omega: float = 0.98  # so high that a point on the model is half an outlier, and one beside it whole

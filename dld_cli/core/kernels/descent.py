@@ -36,12 +36,10 @@ class Schedule(NamedTuple):
     first_sigma: float  # σ is learned, above a floor that falls from this ...
     last_sigma: float  # ... to this
     samples: float  # how many independent points the data count as, against the prior
-    scale_stiffness: float  # 1 / variance of the logarithm of the scale about its start
     scale_range: tuple[float, float]
     omega_range: tuple[float, float]
     outlier_density: float
     balance: float  # 0 leaves the mixing weights alone; 1 gives every model point its share of the matches
-    momentum: float
     hessian_age: int  # the Hessian only steers, so it serves for this many iterations
     reach: float  # in σ
 
@@ -61,17 +59,13 @@ def descend(
     )
     affinity = np.empty(target.shape[1], np.float32)
     gram = np.empty((jacobian.shape[0], jacobian.shape[0]), np.float64)
-    solution, change = np.empty(size, np.float64), np.empty(size, np.float64)
+    change = np.empty(size, np.float64)
     cooling = (schedule.last_sigma / schedule.first_sigma) ** (1.5 / schedule.iterations)
 
     for hypothesis in range(len(states)):
-        state = states[hypothesis]
-        first_scale, floor = state[SCALE], schedule.first_sigma
+        state, floor, held = states[hypothesis], schedule.first_sigma, 0.0
         for column in range(width):
             moved[WEIGHT, column] = shares[column] if column < len(shares) else 0.0
-        for row in range(size):
-            change[row] = 0.0
-        held = 0.0
         for iteration in range(schedule.iterations):
             variance, omega = max(state[VARIANCE], floor * floor), state[OMEGA]
             floor = max(floor * cooling, schedule.last_sigma)
@@ -99,21 +93,18 @@ def descend(
 
             # M-step, with a standard normal prior on the coefficients.
             precision = schedule.samples * state[SCALE] ** 2 / (mass * variance)
-            stiffness = LOCKED if lowest_scale == highest_scale else schedule.scale_stiffness
             if iteration % schedule.hessian_age == 0:
                 fill_gram(jacobian, fill_jacobian(basis, modes, shape, sums, mass, jacobian), precision, gram)
                 for row in range(size):
                     gram[row, row] += 1.0 if row < modes else DAMPING + 1e-5 * gram[row, row]
-                gram[modes + GROWTH, modes + GROWTH] += stiffness
+                gram[modes + GROWTH, modes + GROWTH] += LOCKED * (lowest_scale == highest_scale)
                 factorise(gram, size)
                 held = precision * mass
-            fill_gradient(basis, modes, state, shape, sums, solution)
+            fill_gradient(basis, modes, state, shape, sums, change)
+            caution = min(1.0, held / (precision * mass))  # the Hessian is too soft once σ has fallen
             for row in range(size):
-                solution[row] = precision * solution[row] - (state[COEFFICIENTS + row] if row < modes else 0.0)
-            solution[modes + GROWTH] -= stiffness * np.log(state[SCALE] / first_scale)
-            solve(gram, solution)
-            for row in range(size):
-                change[row] = min(1.0, held / (precision * mass)) * solution[row] + schedule.momentum * change[row]
+                change[row] = caution * (precision * change[row] - (state[COEFFICIENTS + row] if row < modes else 0.0))
+            solve(gram, change)
             advance(state, modes, change, lowest_scale, highest_scale)
 
 

@@ -49,7 +49,6 @@ def _race(mixture: Mixture, states: Array, stages: tuple[ScatterStage, ...]) -> 
         if len(states) > stage.entrants:
             states = states[distinct(mixture, states, _cost(mixture, states), stage.entrants, 0.625 * tuning.near)]
         plan = schedule(mixture, Overlap.PARTIAL, stage.iterations, stage.modes, stage.sigmas, _samples(mixture))
-        plan = plan._replace(scale_stiffness=plan.scale_stiffness * 5 / 3)  # σ is wider here, and shrinks more
         runs = [(states[part], plan._replace(balance=b)) for b in stage.balances for part in blocks(len(states), 4)]
         states = np.vstack(in_parallel(lambda run: run_em(mixture, level, level.counts, cloud, *run), runs))
     return states

@@ -51,19 +51,14 @@ class Starts:
         kept = self._cuts(scans, 0.3) if cluttered else np.ones(scans.shape[:2])
         theirs = Frames(*principal_frames(scans, resolution.weights * kept))
 
-        given = (
-            theirs.axes.swapaxes(1, 2)[:, None] @ (self.mixture.view.frame.rotation @ self.sides) @ ours.axes[:, None]
-        )
-        kinds = [(given, int(plan.starts * (self.mixture.tuning.as_given if self.turning else 1)))]
-        if self.turning:
-            turns = self._on_each_side(right_angle_turns(pyramid.dimension))[None]
-            if plan.random_turns:
-                extra = (best_rotation(self.rng.standard_normal((RANDOM_TURNS, *turns.shape[1:]))) @ turns)[
-                    np.arange(len(chosen)) % RANDOM_TURNS
-                ]
-                turns = np.concatenate([np.broadcast_to(turns, extra.shape), extra], axis=1)
-            kinds.append((turns, plan.starts))
-        return self._with_landmarks([self._paired(ours, theirs, pyramid.exemplars[chosen], *kind) for kind in kinds])
+        turns = (right_angle_turns(pyramid.dimension) @ self.sides[:, None]).reshape(1, -1, *self.sides.shape[1:])
+        if not self.turning:
+            given = self.mixture.view.frame.rotation @ self.sides
+            turns = theirs.axes.swapaxes(1, 2)[:, None] @ given @ ours.axes[:, None]
+        elif plan.random_turns:
+            sets = best_rotation(self.rng.standard_normal((RANDOM_TURNS, *turns.shape[1:]))) @ turns
+            turns = np.hstack([np.broadcast_to(turns, sets.shape), sets])[np.arange(len(chosen)) % RANDOM_TURNS]
+        return self._with_landmarks([self._paired(ours, theirs, pyramid.exemplars[chosen], turns, plan.starts)])
 
     def in_scatter(self) -> Array:
         """Every exemplar as the scan lies, and a few all the way round. Outliers widen a scan, so some are small."""
@@ -84,9 +79,6 @@ class Starts:
                 for side in self.sides
             ]
         )
-
-    def _on_each_side(self, turns: Array) -> Array:
-        return np.concatenate([turns @ side for side in self.sides])
 
     def _with_landmarks(self, states: list[Array]) -> Array:
         landmarks, dimension = self.mixture.bounds.landmarks, self.mixture.pyramid.dimension

@@ -10,7 +10,7 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.states import SCALE
-from dld_cli.core.search.restarts import reflections, restarts, symmetric_poses
+from dld_cli.core.search.restarts import reflections, restarts
 from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.coarse import improve
@@ -19,6 +19,7 @@ from dld_cli.core.solve.states import rotations_of
 from dld_cli.core.tuning import Overlap, Round, Stage
 
 CLEAR_COVERAGE, CLEAR_EXPLAINED = 0.97, 0.99  # with a tight fit and a clear lead, these end the search
+SETTLED_EXPLAINED = 0.98  # is enough once other shapes have been tried
 UNCLUTTERED = 0.93  # below this share explained, parts of the scan are tried too
 
 
@@ -68,8 +69,8 @@ class Candidates:
     @property
     def is_settled(self) -> bool:
         """Whether the pose is beyond doubt, so that what is left unexplained is what the model lacks."""
-        covers = self.scores.coverage[0] > CLEAR_COVERAGE and self.explains_scan
-        return bool(covers and self.lead > 3 * self.mixture.tuning.clear_lead)
+        covers = self.scores.coverage[0] > CLEAR_COVERAGE and self.scores.explained[0] > SETTLED_EXPLAINED
+        return bool(covers and self.is_tight and self.lead > 3 * self.mixture.tuning.clear_lead)
 
     def found(self, stages: tuple[Stage, ...]) -> Found:
         iterations = sum(self.mixture.bounds.capped(stage.iterations) for stage in stages)
@@ -111,9 +112,6 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         if tuning.partial_round and overlap is Overlap.PARTIAL:
             yield _round(starts, tuning.partial_round, best)
         return
-    if starts.turning and len(poses := symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]):
-        # Only fine detail tells these apart, so none drops out early.
-        best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
     yield best
     if best.overlap() is Overlap.FULL:
         yield (best := _restarted(best))

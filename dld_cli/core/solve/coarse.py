@@ -41,13 +41,11 @@ def schedule(
         first_sigma=sigmas[0],
         last_sigma=sigmas[1],
         samples=float(samples),
-        scale_stiffness=mixture.tuning.scale_stiffness,
         scale_range=mixture.bounds.scale,
         omega_range=mixture.omega_range(overlap),
         outlier_density=mixture.outlier_density,
         balance=0.0 if overlap is Overlap.PARTIAL else mixture.tuning.balance,
         hessian_age=mixture.tuning.hessian_age,
-        momentum=mixture.tuning.momentum,
         reach=mixture.bounds.reach,
     )
 
