@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dld_cli.core.fitter import Fitter
     from dld_cli.core.geometry.metrics import evaluate
     from dld_cli.core.groupwise.building import build
+    from dld_cli.core.groupwise.building import build
     from dld_cli.core.model.completion import complete
     from dld_cli.core.model.training import train
     from dld_cli.core.registration import register
@@ -26,6 +27,7 @@ __all__ = [
     "DldWarning",
     "Fitter",
     "Settings",
+    "build",
     "build",
     "complete",
     "evaluate",

@@ -7,7 +7,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -30,8 +29,6 @@ def _application(first_word: str | None = None) -> typer.Typer:
     )
     app.callback()(_options)
     for name in [first_word] if first_word in COMMANDS else COMMANDS:
-        if not find_spec(f"dld_cli.cli.{'evaluate' if name == 'eval' else name}"):
-            continue
         command = import_module(f"dld_cli.cli.{'evaluate' if name == 'eval' else name}").command
         app.command(name)(command if name == "sample" else reads_shapes(command))
     return app

@@ -113,18 +113,4 @@ class Cleaning:
     plane_thickness: float = 0.004
 
 
-@dataclass(frozen=True)
-class Limits:
-    """Where a fit becomes doubtful and, for a pair, where it has failed."""
-
-    looseness: tuple[float, float] = (2.0, 4.0)  # the residual over the expected one
-    unclear_looseness: float = 0.95  # right fits are mostly well below 1; above, only a clear and whole one is trusted
-    unexplained: tuple[float, float] = (0.5, 0.75)  # hair or a neighbouring bone can be half of a scan
-    unseen: tuple[float, float] = (0.75, 0.9)
-    strain: tuple[float, float] = (2.6, 5.0)  # a new shape, projected on a model of few shapes, reaches 2.2
-    spread: float = 0.33
-    mirror_gain: float = 0.12  # in the search's cost
-    fewest_points: int = 10
-
-
-TUNING, CLEANING, LIMITS = Tuning(), Cleaning(), Limits()
+TUNING, CLEANING = Tuning(), Cleaning()
