@@ -189,6 +189,10 @@ def test_what_is_no_bone_is_not_good(bones, rng, kind, method):
     fit = register(bones, target, method=method)
     assert fit.verdict != "good"
     assert fit.reasons
+    if method == "auto" and kind != "four points":
+        assert fit.verdict == "failed"
+        assert "kind of object" in fit.reasons[0]
+        assert "--landmarks" not in fit.reasons[0]
     assert np.isfinite(fit.points).all()
 
 
