@@ -90,7 +90,7 @@ def resume(mixture: Mixture, state: Array) -> Found:
 
     It is also tried at its own size, since blur shrinks a model into a part of itself.
     """
-    stage, best = mixture.tuning.stages[-1]._replace(heat=2.0), None
+    stage, best = mixture.tuning.stages[-1]._replace(heat=2.0, iterations=48), None  # EM slides slowly
     size = float(np.clip(state[SCALE], *mixture.bounds.scale))
     held = replace(mixture, bounds=replace(mixture.bounds, scale=(size, size)))
     for overlap in Overlap:
