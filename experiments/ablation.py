@@ -30,6 +30,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "The scan's orientation as a tie-break": ({"symmetric_noise": 0.0}, ("ellipsoids",)),
     "The backward cost": ({"backward_weight": 0.0}, ("cut", "fragments", "head")),
     "The prior's cost": ({"prior_weight": 0.0}, ("cut", "hole")),
+    "Momentum": ({"momentum": 0.0}, ("femur-mirrored", "fragments", "proximal")),
     "Balancing in the search": ({"balance": 0.0}, ("pose",)),
     "Balancing in a scatter": ({"scatter_stages": UNBALANCED}, ("faces+pose",)),
     "Balancing in the polish": ({"fine_balance": 0.0}, ("pose", "femur-mirrored")),

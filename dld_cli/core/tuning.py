@@ -75,6 +75,7 @@ class Tuning:
 
     # EM.
     sigma_floor: float = 0.35  # spacings; lower and clusters snap to one another, higher and thin parts shrink
+    momentum: float = 0.5  # EM slides slowly along a surface; more than this overshoots in so few iterations
     hessian_age: int = 3  # iterations
     balance: float = 0.5  # more finds a stray limb sooner, and is more easily misled
     landmark_weight: float = 0.05  # a landmark pulls like this share of the scan

@@ -40,6 +40,7 @@ class Schedule(NamedTuple):
     omega_range: tuple[float, float]
     outlier_density: float
     balance: float  # 0 leaves the mixing weights alone; 1 gives every model point its share of the matches
+    momentum: float
     hessian_age: int  # the Hessian only steers, so it serves for this many iterations
     reach: float  # in σ
 
@@ -59,13 +60,15 @@ def descend(
     )
     affinity = np.empty(target.shape[1], np.float32)
     gram = np.empty((jacobian.shape[0], jacobian.shape[0]), np.float64)
-    change = np.empty(size, np.float64)
+    solution, change = np.empty(size, np.float64), np.empty(size, np.float64)
     cooling = (schedule.last_sigma / schedule.first_sigma) ** (1.5 / schedule.iterations)
 
     for hypothesis in range(len(states)):
         state, floor, held = states[hypothesis], schedule.first_sigma, 0.0
         for column in range(width):
             moved[WEIGHT, column] = shares[column] if column < len(shares) else 0.0
+        for row in range(size):
+            change[row] = 0.0
         for iteration in range(schedule.iterations):
             variance, omega = max(state[VARIANCE], floor * floor), state[OMEGA]
             floor = max(floor * cooling, schedule.last_sigma)
@@ -100,11 +103,13 @@ def descend(
                 gram[modes + GROWTH, modes + GROWTH] += LOCKED * (lowest_scale == highest_scale)
                 factorise(gram, size)
                 held = precision * mass
-            fill_gradient(basis, modes, state, shape, sums, change)
+            fill_gradient(basis, modes, state, shape, sums, solution)
+            for row in range(size):
+                solution[row] = precision * solution[row] - (state[COEFFICIENTS + row] if row < modes else 0.0)
+            solve(gram, solution)
             caution = min(1.0, held / (precision * mass))  # the Hessian is too soft once σ has fallen
             for row in range(size):
-                change[row] = caution * (precision * change[row] - (state[COEFFICIENTS + row] if row < modes else 0.0))
-            solve(gram, change)
+                change[row] = caution * solution[row] + schedule.momentum * change[row]
             advance(state, modes, change, lowest_scale, highest_scale)
 
 

@@ -45,6 +45,7 @@ def schedule(
         omega_range=mixture.omega_range(overlap),
         outlier_density=mixture.outlier_density,
         balance=0.0 if overlap is Overlap.PARTIAL else mixture.tuning.balance,
+        momentum=mixture.tuning.momentum,
         hessian_age=mixture.tuning.hessian_age,
         reach=mixture.bounds.reach,
     )
