@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from dld_cli.core.fitter import Fitter
     from dld_cli.core.geometry.metrics import evaluate
     from dld_cli.core.groupwise.building import build
-    from dld_cli.core.groupwise.building import build
     from dld_cli.core.model.completion import complete
     from dld_cli.core.model.training import train
     from dld_cli.core.registration import register
