@@ -102,8 +102,10 @@ def search_tile(
         store(best, count + rank, 0, which)
 
     # The nearest boxes go first, and the bounds that they leave rule most of the others out.
-    for sweep in range(2):
-        limit = spread(highest(bound) if sweep else lowest(least))
+    for share in (0.0, 0.02, 0.15, 1.0):
+        if count == 1 and 0 < share < 1:
+            continue
+        limit = spread(share * highest(bound) if share else lowest(least))
         for first in range(0, boxes.shape[1], WIDTH):
             tiles = at_most(load(gaps, 0, first), limit)
             while tiles:

@@ -11,8 +11,10 @@ from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
 from dld_cli.core.solve.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
 from dld_cli.core.solve.matching import SMALLEST_SIGMA, Matcher
 from dld_cli.core.solve.mixture import Mixture
+from dld_cli.core.tuning import Overlap
 
 SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
+CONFIRMED = 0.4  # ends a run that only confirms a coarser one
 HESSIAN_POINTS, HESSIAN_AGE = 1024, 10  # the Hessian only steers, so a sample serves, and for several iterations
 
 
@@ -30,6 +32,8 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
     """
     mixture, mixing = match.mixture, rough.mixing if rough else match.shares
     fewest, steady = (2, 0.8) if rough and rough.converged else (4, 0.95)  # iterations, and σ² over the last
+    # Where a part is unseen, a small step on the scan is a large one there.
+    settled = CONFIRMED if rough and rough.converged and match.overlap is Overlap.FULL else SETTLED
     pyramid, modes, momentum = mixture.pyramid, mixture.pyramid.modes, mixture.tuning.fine_momentum
     shape, change, bends = shape_of(pyramid, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
     limit = min(max(400_000 // len(pyramid.order), 40), 200)  # a small model can afford to slide for longer
@@ -54,7 +58,7 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
         # σ falls without end on an exact fit, so an imperceptible step passes too.
         converged = bool(iteration >= fewest and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
         yield Step(state, mixing, objective, converged)
-        if converged and stride < SETTLED * sigma and state[VARIANCE] > steady * sigma**2:
+        if converged and stride < settled * sigma and state[VARIANCE] > steady * sigma**2:
             return
 
 
