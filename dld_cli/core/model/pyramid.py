@@ -11,6 +11,7 @@ from dld_cli.core.geometry.clusters import FINEST_CLUSTERS, areas, cluster, prin
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.states import fill_modes
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model.edges import EdgePrior
 from dld_cli.core.model.local_modes import LocalModes
@@ -85,9 +86,7 @@ class Pyramid:
         columns = np.pad(self.order, (0, padded(count) - count), "edge")
         basis = table(3 * (self.modes + 1), len(columns))
         basis[: self.dimension] = self.frame(model.mean)[columns].T
-        for mode, deviation in enumerate(deviations):
-            rows = basis[3 * mode + 3 :][: self.dimension]
-            np.multiply(model.modes[mode].take(columns, axis=0).T, deviation, out=rows)
+        fill_modes(model.modes, deviations, columns, basis)
         shares = areas(_typical_reach(basis, self.neighbours[:, -1]), self.dimension)
         self.full = Level(basis, shares, np.full(count, 1 / count), spacing)
         self.levels = self._levels()
