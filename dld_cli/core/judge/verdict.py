@@ -18,7 +18,7 @@ STRAIN = (2.6, 5.0)  # a new shape, projected on a model of few shapes, reaches 
 MISFIT = 0.012  # beyond the noise; a flexible model lies nearer than this to a part of its own kind of object
 STRANDED, STRAY_SHARE, UNPAIRED = 0.2, 0.008, 0.13
 LACKING = 0.35
-FAR_GUESS, WIDE_GUESS = 1.3, 0.7  # how far a part lies from the scan, and how far off it may be
+FAR_GUESS, WIDE_GUESS = 1.2, 0.7  # how far a part lies from the scan, and how far off it may be
 MIRROR_GAIN, NO_LEAD = 0.12, 0.15  # in the search's cost
 FEWEST_POINTS = 10
 
