@@ -127,8 +127,7 @@ class Fitter:
         """
         settings, pyramid, view = self.settings, mixture.pyramid, mixture.view
         watchers.progress("searching", 0.2)
-        has_few_examples = pyramid.can_widen and pyramid.residual * np.sqrt(pyramid.dimension) > FEW_EXAMPLES
-        solving = widened(mixture) if has_few_examples else mixture
+        solving = widened(mixture) if pyramid.can_widen and pyramid.left_out > FEW_EXAMPLES else mixture
         if start is None:
             rng = np.random.default_rng(settings.seed)
             starts = Starts(solving, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")

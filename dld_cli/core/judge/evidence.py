@@ -59,7 +59,7 @@ def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surfa
     solved = (
         placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension] if estimate.wide or is_refined else output
     )
-    return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.residual * pyramid.dimension**0.5)
+    return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out)
 
 
 def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertainty]:

@@ -73,14 +73,15 @@ class Pyramid:
         self.modes = min(len(model.variances), MOST_MODES)
         self.order = tile_order(model.mean)
         self.columns = np.argsort(self.order)  # where each of the model's points went
-        centred = (model.mean[self.order] - model.mean.mean(axis=0)) / model.size
+        size = model.size
+        centred = (model.mean[self.order] - model.mean.mean(axis=0)) / size
         distances, self.neighbours = nearest(centred, centred, NEIGHBOURS + 1, tiled=True)
         shares = areas(distances[:, -1], self.dimension)
         centre, spreads, _ = principal_frames(model.mean[self.order], shares)
         radius = np.linalg.norm(spreads)
         self.frame = Similarity(float(1 / radius), np.eye(self.dimension), -centre / radius)
         self.mean = self.frame(model.mean[self.order])
-        spacing = float(shares @ distances[:, min(2, count - 1)] * model.size / radius)
+        spacing = float(shares @ distances[:, min(2, count - 1)] * size / radius)
 
         deviations = np.sqrt(model.variances[: self.modes]) / radius
         columns = np.pad(self.order, (0, padded(count) - count), "edge")
@@ -92,6 +93,11 @@ class Pyramid:
         self.levels = self._levels()
         self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
         self.residual = left_out_residual(model) / float(radius)
+
+    @property
+    def left_out(self) -> float:
+        """How far a new shape's points lie from the span of the modes; `residual` is the same for one coordinate."""
+        return float(self.residual * self.dimension**0.5)
 
     def _levels(self) -> list[Level]:
         """Coarsest first, each with twice the clusters of the one before."""
@@ -165,10 +171,12 @@ def _typical_reach(basis: Array, neighbours: Array) -> Array:
     A limb that swings is withered in the mean, to a quarter of its area, and would be due too few matches. Growth is
     capped, since a neighbour in the mean may belong to another part.
     """
-    leading = basis[: 3 * (1 + SWINGING_MODES)]
-    squares = (leading[:, : len(neighbours)] - leading.take(neighbours, axis=1)) ** 2
-    in_mean = squares[:3].sum(axis=0)
-    return np.sqrt(np.minimum(squares.sum(axis=0), np.maximum(in_mean, 2 * np.median(in_mean))))
+
+    def squares(rows: Array) -> Array:
+        return sum(((row[: len(neighbours)] - row.take(neighbours)) ** 2 for row in rows), np.zeros(1, np.float32))
+
+    in_mean, swings = squares(basis[:3]), squares(basis[3:][: 3 * SWINGING_MODES])
+    return np.sqrt(np.minimum(in_mean + swings, np.maximum(in_mean, 2 * np.median(in_mean))))
 
 
 def _exemplars(scores: Array, deviations: Array) -> Array:
