@@ -11,8 +11,9 @@ from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.estep.expectation import outlier_volume
 from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
-from dld_cli.core.solve.point_to_plane import is_coarser, point_to_plane
+from dld_cli.core.solve.point_to_plane import is_coarser
 from dld_cli.core.solve.polish import Step, polish
+from dld_cli.core.solve.settling import settle
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def _finish_on_surface(mixture: Mixture, found: Found) -> tuple[Matcher, int, It
         for step in polish(match, last.state, stiffness, last._replace(mixing=match.shares * boosts)):
             yield step
         if is_coarser(mixture, step.state):
-            yield step._replace(state=point_to_plane(mixture, step.state))
+            yield step._replace(state=settle(mixture, step.state, samples=100, edge_stiffness=0))
 
     return match, len(earlier) + 1, steps()
 
