@@ -23,6 +23,7 @@ from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE, pl
 from dld_cli.core.kernels.tiles import WEIGHT, tile_boxes
 
 BALANCE_LIMIT = 20.0  # the most that balancing multiplies or divides a mixing weight by
+SMALLEST_SIGMA = 1e-5  # radii; float32 resolves no less
 LOCKED = 1e12  # the stiffness that holds a scale still
 DAMPING = 1e-2  # keeps the pose solvable when the matches lie on a line
 
@@ -82,7 +83,7 @@ def descend(
             mass = 1e-9
             for column in range(width):
                 mass += sums[WEIGHT, column]
-            state[VARIANCE] = residual / (mass * schedule.dimension)
+            state[VARIANCE] = max(residual / (mass * schedule.dimension), SMALLEST_SIGMA**2)
             state[OMEGA] = min(max(1 - mass, schedule.omega_range[0]), schedule.omega_range[1])
             if schedule.balance:
                 for column in range(len(shares)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.kernels.descent import BALANCE_LIMIT
+from dld_cli.core.kernels.descent import BALANCE_LIMIT, SMALLEST_SIGMA
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import OMEGA, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.kernels.tiles import WEIGHT, as_cloud
@@ -15,8 +15,6 @@ from dld_cli.core.solve.estep.exact import cloud_blocks, gaussian_sums
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import Overlap
-
-SMALLEST_SIGMA = 1e-5  # radii; float32 resolves no less
 
 
 class Matches(NamedTuple):

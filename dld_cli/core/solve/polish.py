@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.kernels.descent import SMALLEST_SIGMA
 from dld_cli.core.kernels.newton import POSE_SIZE, advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
 from dld_cli.core.solve.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
-from dld_cli.core.solve.matching import SMALLEST_SIGMA, Matcher
+from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.tuning import Overlap
 
