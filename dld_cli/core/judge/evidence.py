@@ -18,6 +18,7 @@ PROBES = 2048
 FARTHEST = 0.995  # the quantile that stands for the farthest part: a hand is more than the rest, a stray point less
 EVEN_LAG = 0.02  # in the search's cost: a rival's chance of being the right one falls by 1/e with each
 ROUND = 20  # symmetries, of the 29 turns that are tried about an axis
+FREE_TURN = 1.9  # radii that nine in ten turns about an axis move a shape by, at most
 EXACT = 0.05  # of the expected residual: only a shape's own points lie so close
 
 
@@ -86,7 +87,7 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
     errors, weights = uncertainty.at(few), estimate.wide[1] if estimate.wide else estimate.coefficients
     can_slide = solution.on_surface and not mixture.bounds.landmarks and height > EXACT * expected
     can_slide = can_slide and len(pyramid.symmetries) >= ROUND
-    rivalry = max(_rivalry(solution, estimate), float(can_slide))
+    rivalry = max(_rivalry(solution, estimate), FREE_TURN * can_slide)
     return Evidence(
         radius=radius / view.frame.scale,
         height=height,
