@@ -13,6 +13,7 @@ from dld_cli.core.kernels.tiles import tile_order
 TRACED = 2.0  # rows that step no farther than this many times the spacing, on average, were traced along the line
 CLOSED = 2.0  # an outline whose ends lie within this many of its longer steps has no ends
 MOST_CHAINED = 3000
+REACH, STRANDED = 3.0, 0.005  # the longest near link, in spacings, and the share of the points in a stranded piece
 
 
 def ordered(shape: Shape, points: Array) -> tuple[Array, bool]:
@@ -29,7 +30,7 @@ def ordered(shape: Shape, points: Array) -> tuple[Array, bool]:
     if _steps(small).mean() > TRACED * spacing:
         rows = np.lexsort(small.T)
         rows = rows[tile_order(small[rows])][:: -(-len(small) // MOST_CHAINED)]
-        points = points[rows[_chained(small[rows])]]
+        points = points[rows[_chained(small[rows], spacing * len(small) / len(rows))]]
     steps = _steps(np.vstack([points, points[:1]]))
     is_closed = bool(steps.max() <= CLOSED * np.quantile(steps, 0.95))
     if steps[-1] < steps.max() / CLOSED:  # the ends are in the middle of the rows
@@ -53,12 +54,43 @@ def _steps(line: Array) -> Array:
     return np.linalg.norm(np.diff(line, axis=0), axis=1)
 
 
-def _chained(points: Array) -> Array:
-    """An order in which the line is short and smooth: nearest point after nearest point, and then untangled."""
-    order, left = np.zeros(len(points), np.int64), np.ones(len(points), bool)
-    for place in range(1, len(points)):
-        left[order[place - 1]] = False
-        offsets = points - points[order[place - 1]]
-        order[place] = np.where(left, np.vecdot(offsets, offsets), np.inf).argmin()
+def _chained(points: Array, spacing: float) -> Array:
+    """Rows in an order that makes the line short and smooth: the shortest links first, and then untangled.
+
+    Points that the near links leave stranded are dropped, or they would be hung on the line's ends.
+    """
+    squares, near = Tree(points).nearest(points, 7)
+    links = np.stack([np.repeat(np.arange(len(points)), near.shape[1]), near.ravel()], axis=1)
+    links = links[np.argsort(squares.ravel(), kind="stable")[: np.count_nonzero(squares < (REACH * spacing) ** 2)]]
+    pieces = sorted(map(np.array, _joined(len(points), links)), key=len)
+    order = pieces.pop()
+    pieces = [piece for piece in pieces if len(piece) >= STRANDED * len(points)]
+    while pieces:
+        tree = Tree(points[order])
+        nearest = np.argmin([tree.nearest(points[piece])[0].min() for piece in pieces])
+        order = _spliced(points, order, pieces.pop(nearest), REACH * spacing)
     untangle(points, order)
-    return np.roll(order, -1 - int(_steps(points[np.append(order, order[0])]).argmax()))
+    return order
+
+
+def _spliced(points: Array, order: Array, piece: Array, reach: float) -> Array:
+    """The line with the piece put in where it adds least. A loop, left where the line crosses itself, opens there."""
+    line = points[order]
+    if np.linalg.norm(points[piece[0]] - points[piece[-1]]) < reach:
+        piece = np.roll(piece, -int(Tree(line).nearest(points[piece])[0].argmin()))
+    first, last = (np.linalg.norm(line - points[end], axis=1) for end in piece[[0, -1]])
+    added = [np.append(0, a) + np.append(b, 0) - np.pad(_steps(line), 1) for a, b in ((first, last), (last, first))]
+    backwards, place = divmod(int(np.argmin(added)), len(order) + 1)
+    return np.insert(order, place, piece[:: -1 if backwards else 1])
+
+
+def _joined(count: int, links: Array) -> list[list[int]]:
+    """Take each link in turn that joins the ends of two pieces."""
+    by_end = {row: [row] for row in range(count)}
+    for here, there in links.tolist():
+        first, second = by_end.get(here), by_end.get(there)
+        if first and second and first is not second:
+            piece = first[:: 1 if first[-1] == here else -1] + second[:: 1 if second[0] == there else -1]
+            del by_end[here], by_end[there]
+            by_end[piece[0]] = by_end[piece[-1]] = piece
+    return [piece for end, piece in by_end.items() if end == piece[0]]

@@ -10,9 +10,11 @@ from dld_cli.core.scan.relief import evenly
 
 # Looseness is a fit's root-mean-square distance over the usual one.
 LOOSE, TOO_LOOSE = 1.5, 2.2
+ODD, ODD_DEVIATIONS = 1.15, 6  # in a group that fits evenly, this is odd already
 CLEAR_LEAD = 1.25  # a pose is sure where the next best costs this many times as much
 OTHER_SIDE = 0.55  # a scan is of the other side where its mirror image costs less than this share
 WHOLE = 0.9  # the share of the model that a whole scan shows, and of the scan that the model explains
+SCRAP = 1 / 3  # something that matches less of the model than this, and doubtfully, may be anything
 UNSEEN = 0.04  # of the template's points beyond a scan's border, over the usual share
 NEIGHBOURS = 3
 
@@ -39,11 +41,14 @@ class Standing:
     @property
     def in_doubt(self) -> Array:
         """Whose pose is worth seeking again. A near tie that fits well is a symmetry."""
-        return (self.looseness > LOOSE) | ((self.leads < CLEAR_LEAD) & (self.looseness > 1))
+        return self.is_odd | ((self.leads < CLEAR_LEAD) & (self.looseness > 1))
 
     @property
     def is_odd(self) -> Array:
-        return (self.looseness > LOOSE) & ~self.of_other_side
+        """Who gets a second opinion, and is not learnt from."""
+        deviation = 1.48 * np.median(np.abs(np.log(self.looseness + 1e-9)))
+        limit = np.clip(np.exp(ODD_DEVIATIONS * deviation), ODD, LOOSE)
+        return (self.looseness > limit) & ~self.of_other_side
 
     def teachers(self) -> list[int]:
         sure = np.flatnonzero(~self.in_doubt & ~self.of_other_side)
@@ -80,11 +85,11 @@ class Verdict:
 def verdict_on(looseness: float, of_other_side: bool, unseen: float, opinion: Opinion | None) -> Verdict:
     if of_other_side:
         return Verdict("failed", ("It fits as a mirror image of the others. Give --mirror for scans of both sides.",))
-    if opinion is not None and opinion.verdict != "failed":
+    if opinion is not None and (opinion.verdict == "good" or (opinion.verdict == "doubtful" and opinion.coverage > SCRAP)):
         if opinion.coverage < WHOLE:
             reason = f"It shows only {opinion.coverage:.0%} of the shape. The rest of its fit is the model's guess."
             return Verdict("doubtful", (reason,), registered=True)
-        if opinion.outlier_fraction > 1 - WHOLE:
+        if opinion.outlier_fraction > 1 - WHOLE and looseness > TOO_LOOSE:
             reason = f"{opinion.outlier_fraction:.0%} of it is something else. Cut that away to have it in the model."
             return Verdict("doubtful", (reason,), registered=True)
     loose = f"It fits {looseness:.1f} times as loosely as most."

@@ -40,20 +40,19 @@ def match_lines(moving: Array, fixed: Array, prices: Array, rows: Array) -> floa
 
 @kernel
 def untangle(points: Array, order: Array) -> None:
-    """Reverse stretches of a tour for as long as that makes it shorter and smoother (2-opt)."""
+    """Reverse stretches of a line for as long as that makes it shorter and smoother (2-opt). Its ends stay."""
     count, improved = len(order), True
     while improved:
         improved = False
-        for first in range(count - 2):
-            for last in range(first + 2, count - (first == 0)):
-                a, b, c, d = order[first], order[first + 1], order[last], order[(last + 1) % count]
+        for first in range(1, count - 5):
+            for last in range(first + 3, count - 2):
+                a, b, c, d = order[first], order[first + 1], order[last], order[last + 1]
                 if _gap(points, a, c) + _gap(points, b, d) > 2 * (_gap(points, a, b) + _gap(points, c, d)):
                     continue
-                before_a, after_b = order[first - 1], order[first + 2]
-                before_c, after_d = order[last - 1], order[(last + 2) % count]
+                before_a, after_b, before_c, after_d = order[first - 1], order[first + 2], order[last - 1], order[last + 2]
                 old = _link(points, before_a, a, b, after_b) + _link(points, before_c, c, d, after_d)
                 new = _link(points, before_a, a, c, before_c) + _link(points, after_b, b, d, after_d)
-                if 2 < last - first < count - 2 and new < 0.999 * old:
+                if new < 0.999 * old:
                     improved = True
                     for offset in range((last - first) // 2):
                         here, there = first + 1 + offset, last - offset
