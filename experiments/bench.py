@@ -5,9 +5,25 @@ import warnings
 from pathlib import Path
 
 from dld_cli import DldWarning
-from experiments import ablation, accuracy, kernel_speed, outputs, reading, scaling, suite, throughput
+from experiments import (
+    ablation,
+    accuracy,
+    cohort,
+    field,
+    kernel_speed,
+    outputs,
+    reading,
+    scaling,
+    suite,
+    throughput,
+    trust,
+    volumes,
+)
+from experiments.building import accuracy as build_accuracy
+from experiments.building import growth
 
-PARTS = ("suite", "kernel", "reading", "outputs", "throughput", "scaling", "ablation")
+PARTS = ("suite", "trust", "build", "growth", "cohort", "field", "volumes", "kernel", "reading", "outputs")
+PARTS += ("throughput", "scaling", "ablation")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -17,7 +33,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="every sixth body, and only the suite and the kernel")
     parser.add_argument("--parts", nargs="+", choices=PARTS)
     parser.add_argument("--rows", nargs="+", choices=suite.ROWS, default=suite.ROWS, metavar="ROW")
-    parser.add_argument("--peers", type=int, default=1, help="cases a row that rustcpd runs too")
+    parser.add_argument("--peers", type=int, default=1, help="cases a row that rustcpd runs too; 0 spares MeshMonk too")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out"), help="gets bench.jsonl and scaling.png")
     options = parser.parse_args()
@@ -30,6 +46,12 @@ def main() -> None:
     reports = {
         "suite": lambda: accuracy.report(plan, options.peers, options.out / "bench.jsonl"),
         "ablation": lambda: ablation.report(plan, options.out / "ablation.jsonl"),
+        "trust": lambda: trust.report(options.data, options.out, plan.every),
+        "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
+        "growth": lambda: growth.report(options.data, options.seed),
+        "cohort": lambda: cohort.report(options.data, options.seed),
+        "field": lambda: field.report(options.data),
+        "volumes": lambda: volumes.report(options.data / "raw/hippocampi/scans"),
         "kernel": kernel_speed.report,
         "reading": reading.report,
         "outputs": lambda: outputs.report(options.data),

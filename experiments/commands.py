@@ -12,8 +12,10 @@ DLD = str(Path(sys.executable).with_name("dld"))
 _STOPWATCH = """
 import resource, subprocess, sys, time
 began = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+code = subprocess.run(sys.argv[1:]).returncode
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - began, used.ru_maxrss, used.ru_utime + used.ru_stime)
+sys.exit(code)
 """
 
 
@@ -22,10 +24,12 @@ class Timed:
     seconds: float
     mebibytes: float  # the peak of the largest process
     records: list[dict[str, Any]]
+    processor: float  # seconds
 
 
-def timed_command(*arguments: object) -> Timed:
+def timed_command(*arguments: object, check: bool = True) -> Timed:
     command = [sys.executable, "-c", _STOPWATCH, DLD, *map(str, arguments), "--json"]
-    *lines, last = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.splitlines()
-    seconds, peak = map(float, last.split())
-    return Timed(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), [json.loads(line) for line in lines])
+    *lines, last = subprocess.run(command, check=check, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    seconds, peak, processor = map(float, last.split())
+    mebibytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return Timed(seconds, mebibytes, [json.loads(line) for line in lines], processor)

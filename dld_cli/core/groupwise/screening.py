@@ -85,7 +85,9 @@ class Verdict:
 def verdict_on(looseness: float, of_other_side: bool, unseen: float, opinion: Opinion | None) -> Verdict:
     if of_other_side:
         return Verdict("failed", ("It fits as a mirror image of the others. Give --mirror for scans of both sides.",))
-    if opinion is not None and (opinion.verdict == "good" or (opinion.verdict == "doubtful" and opinion.coverage > SCRAP)):
+    if opinion is not None and (
+        opinion.verdict == "good" or (opinion.verdict == "doubtful" and opinion.coverage > SCRAP)
+    ):
         if opinion.coverage < WHOLE:
             reason = f"It shows only {opinion.coverage:.0%} of the shape. The rest of its fit is the model's guess."
             return Verdict("doubtful", (reason,), registered=True)

@@ -49,7 +49,12 @@ def untangle(points: Array, order: Array) -> None:
                 a, b, c, d = order[first], order[first + 1], order[last], order[last + 1]
                 if _gap(points, a, c) + _gap(points, b, d) > 2 * (_gap(points, a, b) + _gap(points, c, d)):
                     continue
-                before_a, after_b, before_c, after_d = order[first - 1], order[first + 2], order[last - 1], order[last + 2]
+                before_a, after_b, before_c, after_d = (
+                    order[first - 1],
+                    order[first + 2],
+                    order[last - 1],
+                    order[last + 2],
+                )
                 old = _link(points, before_a, a, b, after_b) + _link(points, before_c, c, d, after_d)
                 new = _link(points, before_a, a, c, before_c) + _link(points, after_b, b, d, after_d)
                 if new < 0.999 * old:

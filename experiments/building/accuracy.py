@@ -1,0 +1,148 @@
+"""How well `dld build` carries people's landmarks, beside MeshMonk, and what its models and fits are then good for."""
+
+import csv
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from dld_cli import read_shape, write_shape
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.geometry.topology import compacted
+from experiments.building.sets import SETS, RawSet, apart, carried_marks, folded, mean_of, to_scan
+from experiments.commands import timed_command
+from experiments.tables import markdown
+
+PEER_SCANS = 20  # of a set, at most
+GROUPS = {"pelves": "sex", "molars": "genus"}
+
+
+def report(data: Path, seed: int = 0, peers: bool = True) -> str:
+    rows, rivals, uses = [], [], []
+    with tempfile.TemporaryDirectory() as name:
+        home = Path(name)
+        sets = {title: RawSet.copied(data, title, home, seed) for title in SETS}
+        for raw in (sets["femurs"], sets["leaves"]):  # compiles the kernels, if need be
+            timed_command("build", *raw.files[:4], "-o", home / "warm.npz", "--mirror")
+        for title, raw in sets.items():
+            run, fits = raw.build(home / f"{title}-fits")
+            errors = apart(carried_marks(fits, raw.marks), raw.marks) / raw.units
+            rows.append(
+                {
+                    "Set": title,
+                    "In the model": f"{run.records[-1]['shapes']} of {len(fits)}",
+                    "Points": len(fits[0]),
+                    "Landmark error": f"{errors.mean():.3g}",
+                    "Worst specimen": f"{errors.max():.3g}",
+                    "Fit to scan": f"{np.mean(list(map(to_scan, fits, raw.scans)) / raw.units):.1g}",
+                    "Folded": "" if fits[0].faces is None else f"{folded(fits):.4f}",
+                    "Processor s a scan": f"{run.processor / len(fits):.2f}",
+                    "Whole command, s": f"{run.seconds:.1f}",
+                }
+            )
+            if peers and fits[0].faces is not None:
+                rivals.append(_beside_meshmonk(raw, fits, run.processor / len(fits)))
+            if title in GROUPS:
+                uses.append(_study(data, raw, home))
+        uses += [*_templates(sets["femurs"], home), _unseen(sets["femurs"], home), _transfer(sets, home)]
+    return "\n\n".join(map(markdown, (rows, rivals, [{"Use": use, "Result": result} for use, result in uses])))
+
+
+def _beside_meshmonk(raw: RawSet, fits: list[Shape], ours: float) -> dict[str, object]:
+    """It is given our mean as its template, in the pose and on the side that we found."""
+    from meshmonk import pyramid_register
+    from trimesh import Trimesh
+
+    rows = np.linspace(0, len(fits) - 1, min(len(fits), PEER_SCANS)).round().astype(int)
+    mean, theirs, seconds = mean_of(fits), [], 0.0
+    for row in rows:
+        scan, fit = raw.scans[row], fits[row]
+        sides = [mean @ mirror_matrix(3, mirrored) for mirrored in (False, True)]
+        start = min(
+            (procrustes(side, fit.points)(side) for side in sides), key=lambda p: np.linalg.norm(p - fit.points)
+        )
+        scale, began = 200 / np.linalg.norm(np.ptp(scan.points, axis=0)), time.process_time()
+        floating, target = (
+            Trimesh(points * scale, faces, process=False)
+            for points, faces in ((start, fit.faces), (scan.points, scan.faces))
+        )
+        result = pyramid_register(floating=floating, target=target)
+        seconds += (time.process_time() - began) / len(rows)
+        theirs.append(Shape(np.asarray(result.aligned_vertices, float) / scale, fit.faces))
+    marks = [raw.marks[row] for row in rows]
+    errors = [
+        (apart(carried_marks(some, marks), marks) / raw.units[rows]).mean()
+        for some in ([fits[row] for row in rows], theirs)
+    ]
+    return {
+        "Set": raw.title,
+        "Scans": len(rows),
+        "Our landmark error": f"{errors[0]:.3g}",
+        "MeshMonk's": f"{errors[1]:.3g}",
+        "Its processor s a pair": f"{seconds:.1f}",
+        "Times ours a scan": f"{seconds / ours:.1f}",
+    }
+
+
+def _study(data: Path, raw: RawSet, home: Path) -> tuple[str, str]:
+    column, table = GROUPS[raw.title], home / f"{raw.title}.csv"
+    with (data / "raw" / raw.title / "specimens.csv").open() as file:
+        groups = {row["name"]: row[column] for row in csv.DictReader(file)}
+    lines = (f"{file.stem},{groups[name]}\n" for name, file in zip(raw.names, raw.files, strict=True))
+    table.write_text(f"name,{column}\n" + "".join(lines))
+    study = timed_command("stats", home / f"{raw.title}-fits", "--table", table, "--by", column, "--mirror").records[0]
+    result = "{specimens} specimens, F {f:.1f}, p {p:.3g}, accuracy {accuracy:.0%} (chance {chance:.0%})".format_map(
+        study
+    )
+    return (
+        f"`stats` on the {raw.title} by {column}",
+        f"{result}; {study['nearest_in_group']} lie nearest one of their own",
+    )
+
+
+def _templates(raw: RawSet, home: Path) -> list[tuple[str, str]]:
+    rows = []
+    for first, second in ((0, 1), (2, 3)):
+        fits = (raw.build(home / f"from{row}", "--template", raw.files[row])[1] for row in (first, second))
+        one, other = (carried_marks(some, raw.marks) for some in fits)
+        errors = " and ".join(f"{apart(marks, raw.marks).mean():.2f}" for marks in (one, other))
+        use = f"Femurs {first + 1} and {second + 1} as `--template`"
+        rows.append((use, f"landmarks land {apart(one, other).mean():.2f} mm apart, with errors of {errors} mm"))
+    return rows
+
+
+def _unseen(raw: RawSet, home: Path, every: int = 4) -> tuple[str, str]:
+    verdicts, model = [], home / "others.npz"
+    for file in raw.files[::every]:
+        timed_command("build", *(other for other in raw.files if other != file), "-o", model, "--mirror")
+        verdicts.append(
+            timed_command("register", model, file, "-o", home / "one.ply", "--mirror").records[0]["verdict"]
+        )
+    return (
+        "`register` of a femur, with a model built from the other 19",
+        f"{verdicts.count('good')} of {len(verdicts)} `good`",
+    )
+
+
+def _transfer(sets: dict[str, RawSet], home: Path, given: int = 4) -> tuple[str, str]:
+    raw, marks, out = sets["femurs"], home / "marks", home / "carried"
+    marks.mkdir()
+    for file, places in zip(raw.files[:given], raw.marks, strict=False):
+        write_shape(marks / f"{file.stem}.csv", places)
+    bone, junk = raw.scans[-1], [home / f"{name}.ply" for name in ("pelvis", "half", "broken")]
+    offsets = bone.points - bone.points.mean(axis=0)
+    upper = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0] > 0
+    write_shape(junk[0], sets["pelves"].scans[0])
+    write_shape(junk[1], Shape(*compacted(bone.points, bone.faces[upper[bone.faces].all(axis=1)])))
+    junk[2].write_bytes(raw.files[0].read_bytes()[:5000])
+    run, _ = raw.build(out, "--transfer", marks, more=junk)
+    found = [read_shape(out / f"{file.stem}.landmarks.csv").points for file in raw.files[given:]]
+    left_out = ", ".join(
+        f"{Path(record['target']).stem} ({record.get('verdict', 'error')})"
+        for record in run.records[:-1]
+        if not record.get("used")
+    )
+    use = f"`--transfer` from {given} femurs to {len(found)}, with a pelvis, half a femur and a broken file among them"
+    return use, f"{apart(found, raw.marks[given:]).mean():.2f} mm off; left out: {left_out}"
