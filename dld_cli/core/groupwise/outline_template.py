@@ -22,6 +22,7 @@ TANGENTS = ((0.0025, 0.55), (0.015, 0.7))
 FIRST_TRUST = (0.2, 1.0)  # in each, while the template is one specimen: its fine teeth are its own
 STRETCH_PRICE = 0.1  # squared radii, for a step that is twice as long as the template's
 SMOOTHING = (0.05, 0.02)  # of the line: how widely the warp is smoothed after each match
+CLOSE_ENOUGH = 0.15  # radii. Its square is part of every cost, or in a uniform group a trifle would look odd.
 SKETCH_POINTS, SKETCHES, STARTS = 100, 8, 32
 
 
@@ -114,7 +115,7 @@ def _match(
     cost = match_lines(moving.astype(np.float32), np.asfortranarray(fixed, np.float32), prices, rows)
     smooth = np.convolve(rows, (0.25, 0.5, 0.25), "same")  # so that no point is tied to a sample
     smooth[[0, -1]] = rows[[0, -1]]
-    return np.roll(smooth[:count] + start, first), cost
+    return np.roll(smooth[:count] + start, first), cost + CLOSE_ENOUGH**2
 
 
 def _nearest(rows: Array, row: Array) -> int:

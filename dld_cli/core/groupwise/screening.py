@@ -10,9 +10,10 @@ from dld_cli.core.scan.relief import evenly
 
 # Looseness is a fit's root-mean-square distance over the usual one.
 LOOSE, TOO_LOOSE = 1.5, 2.2
+VOUCHED = 3.0  # a scan stays in up to here, if the model of the others fits the whole of it well
 ODD, ODD_DEVIATIONS = 1.15, 6  # in a group that fits evenly, this is odd already
 CLEAR_LEAD = 1.25  # a pose is sure where the next best costs this many times as much
-OTHER_SIDE = 0.55  # a scan is of the other side where its mirror image costs less than this share
+OTHER_SIDE = 0.65  # a scan is of the other side where its mirror image costs less than this share
 WHOLE = 0.9  # the share of the model that a whole scan shows, and of the scan that the model explains
 SCRAP = 1 / 3  # something that matches less of the model than this, and doubtfully, may be anything
 UNSEEN = 0.04  # of the template's points beyond a scan's border, over the usual share
@@ -95,7 +96,7 @@ def verdict_on(looseness: float, of_other_side: bool, unseen: float, opinion: Op
             reason = f"{opinion.outlier_fraction:.0%} of it is something else. Cut that away to have it in the model."
             return Verdict("doubtful", (reason,), registered=True)
     loose = f"It fits {looseness:.1f} times as loosely as most."
-    if looseness > TOO_LOOSE:
+    if looseness > (VOUCHED if opinion is not None and opinion.verdict == "good" else TOO_LOOSE):
         return Verdict("failed", (f"{loose} Check that it is the same kind of object, and whole.",))
     if unseen > UNSEEN:
         return Verdict("doubtful", (f"It lacks {unseen:.0%} of the surface that the others show.",))

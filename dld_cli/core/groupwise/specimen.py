@@ -10,7 +10,7 @@ from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.groupwise.curves import ordered, resampled
-from dld_cli.core.groupwise.meshes import Mesh, tidied
+from dld_cli.core.scan.meshes import Mesh, tidied
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.scan.relief import CURVATURE, NORMAL, Relief
 

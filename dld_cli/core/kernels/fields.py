@@ -76,6 +76,7 @@ def add_pulls(
     `moving` and `fixed` hold a position and then features, and `rises` the slopes of the fixed features. The quadratic
     is the squared distance to the fixed point's tangent plane in that larger space: so a point slides freely where the
     features are flat, and is drawn to its like where they are not. `glide`, below 1, leaves a little direct pull.
+    Each pair's weight is replaced by that squared distance.
     """
     for pair in range(pairs.shape[1]):
         i, j, weight = pairs[0, pair], pairs[1, pair], weights[pair]
@@ -83,10 +84,13 @@ def add_pulls(
         sx, sy, sz = tangents[j, 0, 0], tangents[j, 0, 1], tangents[j, 0, 2]
         tx, ty, tz = tangents[j, 1, 0], tangents[j, 1, 1], tangents[j, 1, 2]
         ss, st, tt, s, t = 1.0, 0.0, 1.0, x * sx + y * sy + z * sz, x * tx + y * ty + z * tz
+        square = x * x + y * y + z * z
         for feature in range(rises.shape[1]):
             ds, dt, miss = rises[j, feature, 0], rises[j, feature, 1], fixed[j, 3 + feature] - moving[i, 3 + feature]
             ss, st, tt, s, t = ss + ds * ds, st + ds * dt, tt + dt * dt, s + ds * miss, t + dt * miss
+            square += miss * miss
         inverse = glide / (ss * tt - st * st)
+        weights[pair] = square - (tt * s * s - 2 * st * s * t + ss * t * t) * inverse
         px, py, pz = (tt * sx - st * tx) * inverse, (tt * sy - st * ty) * inverse, (tt * sz - st * tz) * inverse
         qx, qy, qz = (ss * tx - st * sx) * inverse, (ss * ty - st * sy) * inverse, (ss * tz - st * sz) * inverse
         sums[i, 0] += weight * (1 - px * sx - qx * tx)

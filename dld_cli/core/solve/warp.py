@@ -33,6 +33,7 @@ FULL = (*ROUGH, Level(5000, 352, (0.035, 0.03, 0.025, 0.025, 0.025, 0.025)))
 FEATURE_WEIGHTS = np.array([0.05, 0.05, 0.05, 0.012, 0.018, 0.03])
 TURNING = 0.8  # how far a normal follows the warp. The rest remembers which way that part of the shape faces.
 GLIDE = 0.98
+ALONG = 0.1  # what a distance along the surface adds to a cost: most of it is the spacing of the samples
 OUTLYING = 4.0  # a match at this many times the mean squared distance has half the weight
 STIFFNESS = (30.0, 0.3)  # of the membrane on 5,000 points, first and last
 SOLVER_STEPS = 6
@@ -85,8 +86,8 @@ class Target:
         self._tree, self._stretch = Tree(self._lifted), 1 + np.einsum("nct,nct->n", self._rises, self._rises) / 2
         self._expected, self._asking = sheet.features[:, BORDER], dict[int, tuple[Array, Array]]()
 
-    def pulls(self, moving: Array, rows: Array) -> tuple[Array, Array]:
-        """The quadratic of `fields.add_pulls` for these rows of the sheet, and every match's squared distance."""
+    def pulls(self, moving: Array, rows: Array) -> tuple[Array, float]:
+        """The quadratic of `fields.add_pulls` for these rows of the sheet, and the mean squared distance."""
         count = len(rows)
         if count not in self._asking:
             asking = evenly(self._stretch, count)
@@ -101,7 +102,7 @@ class Target:
         weights[count:] *= count / len(asking)
         sums = np.zeros((count, 9), np.float32)
         fields.add_pulls(moving, self._lifted, self.relief.tangents, self._rises, pairs, weights, GLIDE, sums)
-        return sums, squares
+        return sums, float(weights.mean() + ALONG * squares.mean())
 
 
 def bend(sheet: Sheet, target: Target, prior: Prior, levels: tuple[Level, ...]) -> tuple[Array, float]:
@@ -122,10 +123,10 @@ def bend(sheet: Sheet, target: Target, prior: Prior, levels: tuple[Level, ...]) 
             if step % 3 == 0 and levels != SKETCH and weights.any():
                 moving = sheet.lifted(whole())[rows]
             moving[:, :3] = rest + system.field(weights)
-            pulls, squares = target.pulls(moving, rows)
+            pulls, cost = target.pulls(moving, rows)
             weights = system.improved(weights, pulls, noise**2 * len(rows) / 1000)
             smooth[:, : level.rank], learnt = system.parts(weights)
-    return whole(), float(squares.mean() + noise**2 / 1000 * (weights @ weights))
+    return whole(), float(cost + noise**2 / 1000 * (weights @ weights))
 
 
 def settle(sheet: Sheet, target: Target, points: Array, steps: int) -> Array:
