@@ -166,20 +166,19 @@ def _members(
 ) -> tuple[dict[int, Member], dict[int, Array]]:
     """By the scans' rows: every member, and for those that are used, the turn from the scan to the template."""
     members, turns, usual = {}, {}, np.median([one.warped.unseen for one in finished])
-    measures = zip(group.rows, group.summaries, finished, standing.looseness, standing.of_other_side, strict=True)
-    for row, summary, one, looseness, of_other_side in measures:
-        verdict = verdict_on(looseness, of_other_side, one.warped.unseen - usual, one.opinion)
+    for number, (row, summary, one) in enumerate(zip(group.rows, group.summaries, finished, strict=True)):
+        verdict = verdict_on(standing, number, one.warped.unseen - usual, one.opinion)
         landed = one.registered if verdict.registered and one.registered else one.warped
         mirrored = bool(np.linalg.det(landed.turn) < 0)
         members[row] = Member(
             points=summary.frame.inverse()(landed.points),
             faces=faces[:, ::-1] if mirrored and faces is not None else faces,
             verdict=verdict.word,
-            reasons=list(verdict.reasons),
+            reasons=[verdict.reason] if verdict.reason else [],
             mirrored=mirrored,
             gap=landed.gap / summary.frame.scale,
             used=verdict.used,
-            looseness=float(looseness),
+            looseness=float(standing.looseness[number]),
         )
         if verdict.used:
             turns[row] = landed.turn @ summary.frame.rotation

@@ -52,4 +52,4 @@ def _tasks(group: Group, earlier: Sequence[Placement], standing: Standing) -> It
 
 
 def _standing(placements: Sequence[Placement]) -> Standing:
-    return Standing(*np.array([(one.cost, one.lead, one.other_side) for one in placements]).T)
+    return Standing(*np.array([(one.cost, one.lead, one.other_side, one.strain) for one in placements]).T)

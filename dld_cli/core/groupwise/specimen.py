@@ -59,6 +59,7 @@ class Placement:
     lead: float = np.inf  # how many times as much the next best pose costs
     other_side: float = np.inf  # the same for its mirror image, where that is not allowed
     inside_out: bool = False
+    strain: float = 0.0  # of a surface: the root of its cost over its area
 
 
 def survey(shape: Shape, points: int | None, outer: bool) -> Specimen:

@@ -12,7 +12,7 @@ from dld_cli.core.groupwise import posing
 from dld_cli.core.groupwise.specimen import Placement, Specimen
 from dld_cli.core.groupwise.teaching import Lesson, no_prior, upright
 from dld_cli.core.scan.relief import BORDER, NORMAL, Relief, evenly, feature_turn, point_normals
-from dld_cli.core.solve.warp import FULL, ROUGH, SKETCH, Prior, Sheet, Target, bend, settle
+from dld_cli.core.solve.warp import FULL, ROUGH, SKETCH, Bending, Prior, Sheet, Target, bend, settle
 
 POINTS, MOST_POINTS = 5000, 16000  # by default; a crumpled surface gets more than the first
 SKETCH_SAMPLES = 2048
@@ -31,10 +31,9 @@ class _Start:
     inside_out: bool = False
 
 
-@dataclass(frozen=True, eq=False)
 class SurfaceTemplate:
-    sheet: Sheet
-    lesson: Lesson | None = None
+    def __init__(self, sheet: Sheet, lesson: Lesson | None = None) -> None:
+        self.sheet, self.bending, self.lesson = sheet, Bending(sheet), lesson
 
     @classmethod
     def of(cls, specimen: Specimen, count: int) -> "SurfaceTemplate":
@@ -87,10 +86,11 @@ class SurfaceTemplate:
         start = starts[0]
         relief = (relief.inside_out() if start.inside_out else relief).moved(start.pose)
         target = Target(relief, self.sheet)
-        points, cost = bend(self.sheet, target, start.prior, FULL if self.lesson else ROUGH)
+        points, cost = bend(self.sheet, self.bending, target, start.prior, FULL if self.lesson else ROUGH)
         points = settle(self.sheet, target, points, SETTLING[last])
         features = relief.features_at(points, unit(point_normals(points, self.faces)))
-        return Placement(start.pose, points, features.astype(np.float16), cost, lead, other_side, start.inside_out)
+        measures = cost, lead, other_side, start.inside_out, cost**0.5 / self.sheet.reach
+        return Placement(start.pose, points, features.astype(np.float16), *measures)
 
     def _starts(self, specimen: Specimen, neighbours: Sequence[Placement], prior: Prior) -> list[_Start]:
         """A start that is found on a neighbour is also warped from that neighbour's shape."""
@@ -123,7 +123,7 @@ class SurfaceTemplate:
         few, costs = relief.thinned(SKETCH_SAMPLES), []
         for start in starts:
             target = Target((few.inside_out() if start.inside_out else few).moved(start.pose), self.sheet)
-            costs.append(bend(self.sheet, target, start.prior, SKETCH)[1] + 1e-12)
+            costs.append(bend(self.sheet, self.bending, target, start.prior, SKETCH)[1] + 1e-12)
         ranked = [(costs[row], starts[row]) for row in np.argsort(costs, kind="stable")]
         allowed = [(cost, start) for cost, start in ranked if mirror or np.linalg.det(start.pose.rotation) > 0]
         if not allowed:

@@ -69,7 +69,9 @@ class Relief:
         return Relief(self.points, self.features * signs, self.tangents, self.slopes * signs[:, None])
 
     def thinned(self, count: int) -> "Relief":
-        rows = evenly(np.ones(len(self.points)), count)
+        return self.only(evenly(np.ones(len(self.points)), count))
+
+    def only(self, rows: Array) -> "Relief":
         return Relief(self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows])
 
     def features_at(self, points: Array, normals: Array) -> Array:

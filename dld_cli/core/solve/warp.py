@@ -57,24 +57,30 @@ class Sheet:
         self.reach = float(np.sqrt(np.linalg.norm(normals, axis=1).sum() / 6))
         self.normals, self.weights = unit(normals), (self.reach * FEATURE_WEIGHTS * trust).astype(np.float32)
         self.starts, self.links = links_of(edges, len(points))
-        self.basis = smooth_basis(points, FULL[-1].rank)
-        lifted = np.hstack([points, features * self.weights])
-        self.order = tile_order(lifted)
-        # Ridges and tips, where the features change fastest, get more of the matches.
-        squares = np.repeat((lifted[edges[:, 0]] - lifted[edges[:, 1]]) ** 2, 2, axis=0)
-        whole, plain = (np.bincount(edges.ravel(), part.sum(axis=1), len(points)) for part in (squares, squares[:, :3]))
-        stretch = np.minimum((whole + 1e-12) / (plain + 1e-12), 50)[self.order]
-        self.subsets = {}
-        for level in (*SKETCH, *FULL):
-            rows = self.order[evenly(stretch, level.points)]
-            basis = np.ascontiguousarray(self.basis[rows, : level.rank])
-            self.subsets[level] = rows, basis, np.einsum("mr,mr->r", basis, basis)
+        self.order, self.edges = tile_order(np.hstack([points, features * self.weights])), edges
 
     def lifted(self, points: Array) -> Array:
         """The warped points, followed by their weighted features."""
         features = self.features.copy()
         features[:, NORMAL] += np.float32(TURNING) * (unit(point_normals(points, self.faces)) - self.normals)
         return np.hstack([points, features * self.weights], dtype=np.float32)
+
+
+class Bending:
+    """A sheet's smooth functions, and for each level its rows, the functions on those, and their sums of squares."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.basis, edges = smooth_basis(sheet.points, FULL[-1].rank), sheet.edges
+        # Ridges and tips, where the features change fastest, get more of the matches.
+        lifted = sheet.lifted(sheet.points)
+        squares = np.repeat((lifted[edges[:, 0]] - lifted[edges[:, 1]]) ** 2, 2, axis=0)
+        whole, plain = (np.bincount(edges.ravel(), part.sum(axis=1), len(lifted)) for part in (squares, squares[:, :3]))
+        stretch = np.minimum((whole + 1e-12) / (plain + 1e-12), 50)[sheet.order]
+        self.subsets = {}
+        for level in (*SKETCH, *FULL):
+            rows = sheet.order[evenly(stretch, level.points)]
+            basis = np.ascontiguousarray(self.basis[rows, : level.rank])
+            self.subsets[level] = rows, basis, np.einsum("mr,mr->r", basis, basis)
 
 
 class Target:
@@ -105,17 +111,19 @@ class Target:
         return sums, float(weights.mean() + ALONG * squares.mean())
 
 
-def bend(sheet: Sheet, target: Target, prior: Prior, levels: tuple[Level, ...]) -> tuple[Array, float]:
+def bend(
+    sheet: Sheet, bending: Bending, target: Target, prior: Prior, levels: tuple[Level, ...]
+) -> tuple[Array, float]:
     """The smoothly warped points, and the mean squared distance of their matches plus the price of the warp."""
-    smooth, learnt = np.zeros((3, sheet.basis.shape[1]), np.float32), np.zeros(len(prior.modes), np.float32)
+    smooth, learnt = np.zeros((3, bending.basis.shape[1]), np.float32), np.zeros(len(prior.modes), np.float32)
 
     def whole() -> Array:
         points = sheet.points + prior.offset + np.tensordot(learnt, prior.modes, 1)
-        fields.expand(sheet.basis, smooth, points)
+        fields.expand(bending.basis, smooth, points)
         return points
 
     for level in levels:
-        rows, basis, energies = sheet.subsets[level]
+        rows, basis, energies = bending.subsets[level]
         system, rest = _System(basis, energies, prior.modes[:, rows]), (sheet.points + prior.offset)[rows]
         moving = np.hstack([rest, sheet.features[rows] * sheet.weights])
         weights = np.concatenate([smooth[:, : level.rank].ravel(), learnt])
@@ -129,11 +137,13 @@ def bend(sheet: Sheet, target: Target, prior: Prior, levels: tuple[Level, ...]) 
     return whole(), float(cost + noise**2 / 1000 * (weights @ weights))
 
 
-def settle(sheet: Sheet, target: Target, points: Array, steps: int) -> Array:
-    """The points drawn onto the surface by a membrane that softens."""
+def settle(sheet: Sheet, target: Target, points: Array, steps: int, seen: Array | None = None) -> Array:
+    """The points drawn onto the surface by a membrane that softens. Those not `seen` are held where they are."""
     field, pulls = np.zeros_like(points), np.empty((len(points), 9), np.float32)
     for stiffness in np.geomspace(*STIFFNESS, steps) * len(points) / 5000:
         pulls[sheet.order] = target.pulls(sheet.lifted(points + field)[sheet.order], sheet.order)[0]
+        if seen is not None:
+            pulls[~seen, :6], pulls[~seen, 6:] = (1, 1, 1, 0, 0, 0), -field[~seen]
         fields.relax(sheet.starts, sheet.links, pulls, float(stiffness), SOLVER_STEPS, field)
     return points + field
 
