@@ -62,6 +62,7 @@ class Tuning:
         ScatterStage(40, 24, 16, (0.12, 0.04), (0.0, 0.9)),
         ScatterStage(8, 200, 20, (0.07, 0.02), (0.0, 0.9)),
     )
+    symmetric_poses: int = 64  # tried, where the mean is nearly symmetric
     restarts: int = 2  # how many of the best poses are tried with other shapes
     restart_survivors: tuple[int, int, int] = (32, 10, 3)
     whole: float = 0.9  # above this coverage, the whole model is taken to be in view

@@ -21,6 +21,14 @@ def restarts(mixture: Mixture, state: Array) -> Array:
     return laid_on(mixture, level, moved, level.shares * (trust + 1e-3), rotations_of(state)[kept, kept])
 
 
+def symmetric_poses(mixture: Mixture, state: Array) -> Array:
+    """The mean in this state's place, under each of its symmetries."""
+    turns, dimension = mixture.pyramid.symmetries, mixture.pyramid.dimension
+    count, rotation = len(turns), rotations_of(state)[:dimension, :dimension]
+    shifts = np.tile(state[TRANSLATION:][:dimension], (count, 1))
+    return as_states(np.full(count, state[SCALE]), rotation @ turns, shifts, np.zeros(mixture.pyramid.modes))
+
+
 def reflections(mixture: Mixture, state: Array) -> Array:
     """This state's mirror images in its own place: across each of its principal planes, and the planes between."""
     level, dimension = mixture.pyramid.level(CLUSTERS), mixture.pyramid.dimension

@@ -10,7 +10,7 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.states import SCALE
-from dld_cli.core.search.restarts import reflections, restarts
+from dld_cli.core.search.restarts import reflections, restarts, symmetric_poses
 from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.coarse import improve
@@ -112,6 +112,10 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         if tuning.partial_round and overlap is Overlap.PARTIAL:
             yield _round(starts, tuning.partial_round, best)
         return
+    if starts.turning and len(poses := symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]):
+        # Only fine detail tells these apart, so none drops out early. The scan's own orientation may break the tie.
+        best = _round(replace(starts, turning=False), tuning.whole_round, best)
+        best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
     yield best
     if best.overlap() is Overlap.FULL:
         yield (best := _restarted(best))
