@@ -27,8 +27,8 @@ def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
     lead, findings = _lead(estimate, allowed=True), list[Finding]()
     if _is_another_object(evidence, lead):
         reason = (
-            f"the scan does not look like the model's kind of object in any pose, and {evidence.unexplained:.0%} of it "
-            "lies away from the best fit: check that scan and model belong together, and crop the scan to the object"
+            "the scan does not look like the model's kind of object in any pose: "
+            "check that scan and model belong together, and crop the scan to the object"
         )
         findings.append((True, reason))
     else:
