@@ -1,11 +1,15 @@
 """Timing the installed command from start to exit."""
 
+import compileall
 import json
 import subprocess
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+import dld_cli
 
 DLD = str(Path(sys.executable).with_name("dld"))
 # A child's peak memory counts that of the process it was forked from, so a small one stands in between.
@@ -27,7 +31,14 @@ class Timed:
     processor: float  # seconds
 
 
+@cache
+def _compile_to_bytecode() -> None:
+    """As pip does when it installs. A checkout may lack it."""
+    compileall.compile_dir(Path(dld_cli.__file__).parent, quiet=1)
+
+
 def timed_command(*arguments: object, check: bool = True) -> Timed:
+    _compile_to_bytecode()
     command = [sys.executable, "-c", _STOPWATCH, DLD, *map(str, arguments), "--json"]
     *lines, last = subprocess.run(command, check=check, stdout=subprocess.PIPE, text=True).stdout.splitlines()
     seconds, peak, processor = map(float, last.split())

@@ -72,4 +72,4 @@ def checked_faces(faces: ArrayLike | None, point_count: int, source: str = "") -
 
 def longest_side(points: Array) -> float:
     """The longest side of the bounding box: the project's measure of size."""
-    return float(np.ptp(points, axis=0).max())
+    return float(np.max([np.ptp(column) for column in points.T]))
