@@ -21,9 +21,9 @@ $(BIN)/pip:
 
 demo: install
 	@mkdir -p out
-	$(BIN)/dld train sample_data/bones/train.npz -o out/bones.npz
+	$(BIN)/dld build sample_data/bones/raw -o out/bones.npz --fits out/fits --mirror --report out/bones.html
 	$(BIN)/dld register out/bones.npz sample_data/bones/scans/bone_21.ply -o out/bone_21.ply
-	$(BIN)/dld eval out/bone_21.ply sample_data/bones/truth/bone_21.ply
+	$(BIN)/dld stats out/fits --table sample_data/bones/specimens.csv --by head --mirror --report out/study.html
 
 # The reports are tested in Chromium. Where it is missing and cannot be installed, those tests skip.
 test: install

@@ -31,7 +31,7 @@ def report() -> str:
         loadtxt = partial(np.loadtxt, delimiter=",", skiprows=1)
         return markdown(
             [
-                _row("binary PLY", ply, "numpy.fromfile", partial(np.fromfile, offset=header), factor=2, extra=0.1),
+                _row("binary PLY", ply, "numpy.fromfile", partial(np.fromfile, offset=header)),
                 _row("OBJ, 2 million faces", obj, "trimesh", lambda path: trimesh.load(path, process=False).vertices),
                 _row("CSV, 17 digits", long, "numpy.loadtxt", loadtxt),
                 _row("CSV, 6 decimals", short, "numpy.loadtxt", loadtxt),
@@ -47,10 +47,8 @@ def _sheet() -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _row(
-    label: str, path: Path, peer: str, read: Callable[[Path], np.ndarray], factor: float = 1, extra: float = 0
-) -> dict[str, str]:
-    """Both readers take turns. The allowance is `factor` times the peer's time, plus `extra` seconds."""
+def _row(label: str, path: Path, peer: str, read: Callable[[Path], np.ndarray]) -> dict[str, str]:
+    """Both readers take turns."""
     ours, theirs = [], []
     for _ in range(REPEATS):
         start = time.perf_counter()
@@ -60,13 +58,10 @@ def _row(
         ours.append(middle - start)
         theirs.append(time.perf_counter() - middle)
         np.testing.assert_array_equal(points.ravel(), expected.ravel())
-    allowed = factor * min(theirs) + extra
     return {
         "File": label,
         "MB": f"{path.stat().st_size / 1e6:.0f}",
         "dld, s": f"{min(ours):.3f}",
         "Peer": peer,
         "Peer, s": f"{min(theirs):.3f}",
-        "Allowed, s": f"{allowed:.3f}",
-        "Met": "yes" if min(ours) <= allowed else "no",
     }

@@ -32,7 +32,8 @@ class Clusters:
 
 def cluster(points: Array, weights: Array, count: int, rounds: int = 2) -> Clusters:
     """Up to `count` evenly spread clusters: farthest points, relaxed by `rounds` of Lloyd's algorithm."""
-    first = int(np.argmax(((points - weights @ points / weights.sum()) ** 2).sum(axis=1)))
+    offsets = points - weights @ points / weights.sum()
+    first = int(np.einsum("nd,nd->n", offsets, offsets).argmax())
     seeds, _ = farthest_points(points, count, first)
     centres = points[seeds]
     centres = centres[tile_order(centres)]
