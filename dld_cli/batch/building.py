@@ -1,6 +1,7 @@
 """`dld build` on files: check the outputs, build, and write the model and whatever else was asked for."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
@@ -19,7 +20,8 @@ from dld_cli.batch.workers import workers_for
 from dld_cli.batch.workshop import Clock, workshop
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.building import Build, Member, Recipe, assemble
+from dld_cli.core.groupwise.building import Build, Recipe, assemble
+from dld_cli.core.groupwise.members import Member
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.fit_files import Carrier
@@ -159,13 +161,16 @@ def _record(target: Target, fit: Member | DldError) -> Record:
 
 def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record], carrier: Carrier | None) -> None:
     """Each record gets its `output`."""
+    told = False
     for name, fit, record in zip(names, built.fits, records, strict=True):
         if isinstance(fit, Member):
             outputs = folder.outputs(name)
             if carrier and outputs.landmarks:
                 places = carrier.transfer.onto(fit.points, fit.mirrored)
                 write_labelled(outputs.landmarks, Shape(places), carrier.labels)
-            write_shape(outputs.fit, fit)
+            with warnings.catch_warnings(action="ignore" if told else None):  # of the format, which is one for all
+                write_shape(outputs.fit, fit)
+            told = True
             record["output"] = str(outputs.fit)
     _write_summary(folder.path / SUMMARY_NAME, names, records)
 

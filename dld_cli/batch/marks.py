@@ -7,8 +7,8 @@ from pathlib import Path
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.building import Member
 from dld_cli.core.groupwise.consensus import consensus, on_mean
+from dld_cli.core.groupwise.members import Member
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.transfer import Transfer
 from dld_cli.io.fit_files import Carrier, transfer_suffix

@@ -34,7 +34,12 @@ def workshop(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
         for path in earlier:
             shutil.rmtree(path)
         folder.mkdir(mode=0o700, exist_ok=True)
-        yield folder
+        try:
+            yield folder
+        except DldError as error:
+            if "--resume" not in error.remedy and len(os.listdir(folder)) < Clock.STAGES:  # it would only fail again
+                shutil.rmtree(home, ignore_errors=True)
+            raise
     shutil.rmtree(home, ignore_errors=True)
 
 

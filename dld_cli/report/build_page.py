@@ -8,7 +8,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
-from dld_cli.core.groupwise.building import Build, Member
+from dld_cli.core.groupwise.building import Build
+from dld_cli.core.groupwise.members import Member
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.quality import model_quality
 from dld_cli.io.source import PathName

@@ -1,6 +1,6 @@
 """`build`: from raw scans to a model. `assemble` is the method from end to end."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Shape, as_shape
-from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
+from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.groupwise.crew import Crew, in_memory
-from dld_cli.core.groupwise.finishing import Finished, finish
+from dld_cli.core.groupwise.curves import resampled
+from dld_cli.core.groupwise.finishing import finish
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.landing import Lander, Riders
+from dld_cli.core.groupwise.members import Member, members_of, require_enough, training_shapes, warn_of_units
 from dld_cli.core.groupwise.outline_template import OutlineTemplate
+from dld_cli.core.groupwise.remesh import remeshed
 from dld_cli.core.groupwise.rounds import Template, corresponded
-from dld_cli.core.groupwise.screening import Standing, verdict_on
 from dld_cli.core.groupwise.specimen import Specimen, survey
 from dld_cli.core.groupwise.surface_template import SurfaceTemplate, enough_points
 from dld_cli.core.groupwise.teaching import Lesson
@@ -26,7 +28,8 @@ from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.training import check_options, principal_model
 from dld_cli.core.settings import Settings
 
-FEWEST_SCANS, FEWEST_POINTS = 3, 20
+FEWEST_POINTS = 20
+WORKING_POINTS = {2: 200, 3: 1000}  # the fewest that a template of each dimension has
 
 
 @dataclass(frozen=True)
@@ -48,20 +51,6 @@ class Recipe:
             raise UsageError(f"--surfaces is {self.surfaces!r}", "Choose from outer, all")
         if self.points is not None and self.points < FEWEST_POINTS:
             raise UsageError(f"--points is {self.points}", f"Give {FEWEST_POINTS} or more")
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """The model's points on one scan, in its frame and units. `gap` is the mean distance between the two."""
-
-    points: Array = field(repr=False)
-    faces: Array | None = field(repr=False)
-    verdict: str
-    reasons: list[str]
-    mirrored: bool
-    gap: float
-    used: bool
-    looseness: float = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +99,14 @@ def assemble(
         own = None if given is None else survey(given, None, recipe.surfaces == "outer")
         surveyed = crew("reading", partial(_surveyed, recipe), ((source,) for source in sources), count)
         group, errors = Group.of(surveyed, own.summary.dimension if own else None)
-        _require_enough(len(group), count, errors.values())
+        require_enough(len(group), count, errors.values())
         origin = own or group[group.most_typical()]
-        template, riders = _first_template(origin, group, recipe.points, given)
-        template, placements, standing = corresponded(group, template, crew, mirror=recipe.mirror, may_flip=not own)
+        first = _first_template(origin, group, recipe.points)
+        riders = None if given is None else _riders(given, origin, first, group)
+        template, placements, standing = corresponded(group, first, crew, mirror=recipe.mirror, may_flip=not own)
+        faces = template.faces if given is None else given.faces
+        if recipe.points is not None and recipe.points < len(template.points):
+            riders, faces = _fewer(template, recipe.points, group)
 
         lander = Lander(template.points, template.faces, group.is_closed, riders)
         so_far = Lesson.of(placements, standing.teachers(), template.points).model(template.faces)
@@ -121,13 +114,15 @@ def assemble(
         tasks = ((group[number], placements[number], bool(odd)) for number, odd in enumerate(standing.is_odd))
         finished = crew("finishing", work, tasks, len(group))
 
-        members, upright = _members(group, finished, standing, template.faces if given is None else given.faces)
+        members, upright = members_of(group, finished, standing, faces)
         if not own and 2 * sum(members[row].mirrored for row in upright) > len(upright):  # take most scans' side
             members = {row: replace(member, mirrored=not member.mirrored) for row, member in members.items()}
             upright = {row: mirror_matrix(len(turn), True) @ turn for row, turn in upright.items()}
         fits = [errors[row] if row in errors else members[row] for row in range(count)]
-        _require_enough(len(upright), count, fits)
-        shapes = _training_shapes(members, upright, origin.summary.frame, recipe.align)
+        require_enough(len(upright), count, fits)
+        if recipe.align != "similarity":
+            warn_of_units(group, recipe.align)
+        shapes = training_shapes(members, upright, origin.summary.frame, recipe.align)
         model = whole = principal_model(shapes, None, None, recipe.align)
         if recipe.modes or recipe.variance:
             model = principal_model(shapes, recipe.modes, recipe.variance, recipe.align)
@@ -145,64 +140,23 @@ def _surveyed(recipe: Recipe, source: Callable[[], Shape]) -> Specimen | DldErro
         return DldError(cause, "Look at it in a viewer", shape.source if shape else "")
 
 
-def _first_template(
-    origin: Specimen, group: Group, count: int | None, given: Shape | None
-) -> tuple[Template, Riders | None]:
+def _first_template(origin: Specimen, group: Group, count: int | None) -> Template:
+    if origin.mesh is None:
+        return OutlineTemplate.of(origin, count and max(count, WORKING_POINTS[2]), group.is_closed)
+    return SurfaceTemplate.of(origin, max(count or enough_points(group.crumpling), WORKING_POINTS[3]))
+
+
+def _riders(given: Shape, origin: Specimen, template: Template, group: Group) -> Riders:
     """A user's template may be uneven, so the work is done on an even copy, and its own points ride on that."""
-    template: Template
-    if origin.curve is not None:
-        template = OutlineTemplate.of(origin, count, group.is_closed)
-    else:
-        template = SurfaceTemplate.of(origin, count or enough_points(group.crumpling))
-    if given is None:
-        return template, None
     if not np.isfinite(given.points).all():
         raise DldError("has a missing point", "Place it, or remove its row", given.source)
-    return template, Riders.of(origin.summary.frame(given.points), template.points, template.faces, group.is_closed)
+    return Riders.of(origin.summary.frame(given.points), template.points, template.faces, group.is_closed)
 
 
-def _members(
-    group: Group, finished: Sequence[Finished], standing: Standing, faces: Array | None
-) -> tuple[dict[int, Member], dict[int, Array]]:
-    """By the scans' rows: every member, and for those that are used, the turn from the scan to the template."""
-    members, turns, usual = {}, {}, np.median([one.warped.unseen for one in finished])
-    for number, (row, summary, one) in enumerate(zip(group.rows, group.summaries, finished, strict=True)):
-        verdict = verdict_on(standing, number, one.warped.unseen - usual, one.opinion)
-        landed = one.registered if verdict.registered and one.registered else one.warped
-        mirrored = bool(np.linalg.det(landed.turn) < 0)
-        members[row] = Member(
-            points=summary.frame.inverse()(landed.points),
-            faces=faces[:, ::-1] if mirrored and faces is not None else faces,
-            verdict=verdict.word,
-            reasons=[verdict.reason] if verdict.reason else [],
-            mirrored=mirrored,
-            gap=landed.gap / summary.frame.scale,
-            used=verdict.used,
-            looseness=float(standing.looseness[number]),
-        )
-        if verdict.used:
-            turns[row] = landed.turn @ summary.frame.rotation
-    return members, turns
-
-
-def _training_shapes(members: dict[int, Member], turns: dict[int, Array], home: Similarity, align: str) -> list[Shape]:
-    """Each at its own size, and unless `align` is none, placed like the scan that the template came from."""
-    shapes, centre = [], home.inverse().translation
-    for row, turn in turns.items():
-        points, mirrored, faces = members[row].points, members[row].mirrored, members[row].faces
-        if align == "none":
-            points = points @ mirror_matrix(points.shape[1], mirrored)
-        else:
-            points = (points - points.mean(axis=0)) @ turn.T @ home.rotation + centre
-        shapes.append(Shape(points, faces[:, ::-1] if mirrored and faces is not None else faces))
-    return shapes
-
-
-def _require_enough(usable: int, given: int, fits: Iterable[Member | DldError]) -> None:
-    if usable >= FEWEST_SCANS:
-        return
-    cause = f"a build needs at least {FEWEST_SCANS} usable scans, and has {usable}"
-    if left_out := [fit for fit in fits if isinstance(fit, DldError) or not fit.used]:
-        why = str(left_out[0]) if isinstance(left_out[0], DldError) else left_out[0].reasons[0]
-        cause += f" of {given}. The first that is left out: {why}"
-    raise DldError(cause, "Give more scans of one kind")
+def _fewer(template: Template, count: int, group: Group) -> tuple[Riders, Array | None]:
+    """Too few points to work on ride as well. They are spread over the mean."""
+    if template.faces is None:
+        points, faces = resampled(template.points, count, group.is_closed), None
+    else:
+        points, faces = remeshed(template.points.astype(float), template.faces.astype(np.int64), count)
+    return Riders.of(points, template.points, template.faces, group.is_closed), faces

@@ -8,7 +8,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape, longest_side
-from dld_cli.core.groupwise.building import Member
+from dld_cli.core.groupwise.members import Member
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.transfer import Transfer
 

@@ -26,7 +26,7 @@ def finish(
 ) -> Finished:
     """A warp stretches the whole template over whatever it is given. `register` copes with parts and with clutter."""
     warped = lander(specimen, placement)
-    if not is_odd and warped.unseen <= UNSEEN:
+    if not len(model.variances) or (not is_odd and warped.unseen <= UNSEEN):
         return Finished(warped)
     try:
         fit = Fitter(model, settings).fit(_shape(specimen))

@@ -6,6 +6,7 @@ from hashlib import blake2b
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
@@ -15,7 +16,7 @@ from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.scan.relief import CURVATURE, NORMAL, Relief
 
 SAMPLES = 14000  # of a surface no more crumpled than a ball
-FEWEST_SAMPLES, MOST_SAMPLES = 2048, 32000
+FEWEST_SAMPLES, MOST_SAMPLES = 2800, 32000
 _SHARES = np.linspace(0.03, 0.97, 12)
 
 
@@ -65,6 +66,9 @@ class Placement:
 def survey(shape: Shape, points: int | None, outer: bool) -> Specimen:
     """`points` is the size of the model, where the user gave one."""
     usable = usable_points(shape)
+    if shape.faces is None and usable.shape[1] == 3 and _is_flat(usable):
+        remedy = "For an outline, give its two coordinates alone, as --columns does for a table"
+        raise DldError("has all its points in one plane", remedy, shape.source)
     check_extent(thinned(usable), shape.source)
     digest = blake2b(np.ascontiguousarray(usable).tobytes(), digest_size=16).digest()
     if usable.shape[1] == 2:
@@ -84,6 +88,11 @@ def survey(shape: Shape, points: int | None, outer: bool) -> Specimen:
     relief = Relief.of(mesh.points, mesh.faces, mesh.border(), int(np.clip(count, FEWEST_SAMPLES, MOST_SAMPLES)))
     summary = Summary(shape.source, digest, 3, frame, _signature(relief, mesh), is_cloud, mesh.is_sided, mesh.crumpling)
     return Specimen(summary, relief, mesh)
+
+
+def _is_flat(points: Array) -> bool:
+    spreads = np.linalg.eigvalsh(np.cov(points.T))
+    return bool(spreads[0] < 1e-8 * spreads[1])
 
 
 def _surface(shape: Shape, usable: Array, outer: bool) -> tuple[Shape, bool]:

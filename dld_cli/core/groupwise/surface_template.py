@@ -9,6 +9,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import unit
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
 from dld_cli.core.groupwise import posing
+from dld_cli.core.groupwise.remesh import remeshed
 from dld_cli.core.groupwise.specimen import Placement, Specimen
 from dld_cli.core.groupwise.teaching import Lesson, no_prior, upright
 from dld_cli.core.scan.relief import BORDER, NORMAL, Relief, evenly, feature_turn, point_normals
@@ -37,8 +38,6 @@ class SurfaceTemplate:
 
     @classmethod
     def of(cls, specimen: Specimen, count: int) -> "SurfaceTemplate":
-        from dld_cli.core.groupwise.remesh import remeshed
-
         mesh, relief = specimen.mesh, specimen.relief
         assert mesh is not None and relief is not None
         points, faces = remeshed(mesh.points.astype(float), mesh.faces.astype(np.int64), count)
