@@ -25,7 +25,6 @@ UNBALANCED = tuple(stage._replace(balances=(0.0,)) for stage in TUNING.scatter_s
 SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "The partial round": ({"partial_round": None}, ("cut", "hole", *PARTS)),
     "The cluttered round": ({"cluttered_round": None}, ("head", "proximal")),
-    "The wide round": ({"wide_round": None}, PARTS),
     "Restarts": ({"restarts": 0}, ("hole", "one-side", "scatters")),
     "The scan's orientation as a tie-break": ({"symmetric_noise": 0.0}, ("ellipsoids",)),
     "The backward cost": ({"backward_weight": 0.0}, ("cut", "fragments", "head")),

@@ -56,7 +56,6 @@ class Tuning:
     whole_round: Round = Round(Overlap.FULL, 300, 0, (24, 8, 3))
     partial_round: Round | None = Round(Overlap.PARTIAL, 1500, 1200, (200, 40, 10))
     cluttered_round: Round | None = Round(Overlap.CLUTTERED, 2000, 1200, (240, 48, 10), random_turns=True)
-    wide_round: Round | None = Round(Overlap.PARTIAL, 4000, 2400, (400, 60, 12), random_turns=True)
     scatter_stages: tuple[ScatterStage, ...] = (
         ScatterStage(2000, 6, 14, (0.25, 0.08), (0.0,)),
         ScatterStage(40, 24, 16, (0.12, 0.04), (0.0, 0.9)),

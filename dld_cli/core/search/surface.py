@@ -128,8 +128,6 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         if best.cluttered[0]:  # such a fit finds the object, but cannot reach for a limb
             best = _restarted(best, Overlap.PARTIAL)
         yield best
-    if tuning.wide_round and not best.explains_scan and best.scores.coverage[0] < tuning.whole:
-        yield _restarted(_round(starts, tuning.wide_round, best))
 
 
 def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidates:
