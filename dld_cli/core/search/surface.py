@@ -122,7 +122,7 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         if best.is_settled:
             return
     if tuning.partial_round:
-        yield (best := _restarted(_round(starts, tuning.partial_round, best)))
+        yield (best := _restarted(_round(starts, tuning.partial_round, best), Overlap.PARTIAL))
     if tuning.cluttered_round and not best.explains_scan:
         best = _restarted(_round(starts, tuning.cluttered_round, best))
         if best.cluttered[0]:  # such a fit finds the object, but cannot reach for a limb
