@@ -15,7 +15,7 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.model import ShapeModel
 from experiments import damage, suite
 
-CALIBRATING, MEASURING = (0, 1, 2, 3, 4, 5), (6, 7, 8)  # the seeds of the splits
+CALIBRATING, MEASURING = tuple(range(9)), (9, 10, 11)  # the seeds of the splits
 TESTED = 12  # shapes of each split
 Scanner = Callable[[Array, ShapeModel, np.random.Generator], damage.Trial]
 

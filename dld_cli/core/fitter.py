@@ -35,7 +35,7 @@ from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mix
 from dld_cli.core.solve.polish import Step
 from dld_cli.core.solve.settling import has_planes, settle
 from dld_cli.core.solve.states import pose_of, state_of
-from dld_cli.core.solve.widening import onto_stored, resized, widened
+from dld_cli.core.solve.widening import for_few_examples, onto_stored, resized, widened
 from dld_cli.core.tuning import TUNING, Overlap, Tuning
 
 FEW_EXAMPLES = 0.05  # radii from a new shape to the model's span; beyond it, the stored modes cannot find a limb
@@ -81,6 +81,8 @@ class Fitter:
             regime, mixture = self._mixture(scan, pyramid, landmarks)
             if self.settings.method == "auto":
                 estimate = self._estimate(regime, mixture, start, watchers)
+                if self.settings.refine and regime is SURFACE:
+                    estimate = self._on_mesh(estimate, scan)
             else:
                 from dld_cli.core.paper.methods import estimate_by  # the default method needs none of it
 
@@ -127,7 +129,7 @@ class Fitter:
         """
         settings, pyramid, view = self.settings, mixture.pyramid, mixture.view
         watchers.progress("searching", 0.2)
-        solving = widened(mixture) if pyramid.can_widen and pyramid.left_out > FEW_EXAMPLES else mixture
+        solving = for_few_examples(mixture) if pyramid.can_widen and pyramid.left_out > FEW_EXAMPLES else mixture
         if start is None:
             rng = np.random.default_rng(settings.seed)
             starts = Starts(solving, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")
@@ -171,6 +173,19 @@ class Fitter:
                 for state, lag in others
             ),
         )
+
+    def _on_mesh(self, estimate: Estimate, scan: Scan) -> Estimate:
+        """The end of `--refine`, where model and scan are both surfaces in 3-D."""
+        faces, pose = self.model.faces, estimate.pose
+        if faces is None or scan.counted.faces is None or self.model.dimension != 3 or estimate.displacement is None:
+            return estimate
+        from dld_cli.core.solve.onto_mesh import onto_mesh  # it needs scipy
+
+        plain = self.model.instance(estimate.coefficients)
+        points = pose(plain + estimate.displacement)
+        if not np.isfinite(points).all():
+            return estimate
+        return replace(estimate, displacement=pose.inverse()(onto_mesh(points, faces, scan.counted)) - plain)
 
     def _prepared(self, scan: Scan | Shape | ArrayLike, surfaces: str | None) -> tuple[Scan, Pyramid]:
         """Scan and model are made ready side by side, where they are not yet."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dld_cli import read_shape, register, train
+from dld_cli.core.geometry.distances import distances_to
 from dld_cli.core.geometry.mesh import surface_samples
 from dld_cli.core.model import local_modes
 from dld_cli.core.model.local_modes import LocalModes
@@ -117,3 +118,9 @@ def test_a_part_that_the_fit_misses_is_placed(bones, bone):
     scan = surface_samples(broken, bone.faces[np.ptp(tip[bone.faces].astype(int), axis=1) == 0], 8000)
     (reason,) = (reason for reason in register(bones, scan).reasons if "misses" in reason)
     assert np.linalg.norm(broken[tip] - place_in(reason), axis=1).min() < 0.03 * bones.size
+
+
+def test_refining_on_a_mesh_ends_nearer_to_it_than_on_its_samples(bones, bone):
+    cloud = surface_samples(bone.points, bone.faces, 16_000)
+    on_mesh, on_cloud = (distances_to(bone, register(bones, scan, refine=True).points).mean() for scan in (bone, cloud))
+    assert on_mesh < 0.8 * on_cloud

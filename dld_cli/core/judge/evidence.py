@@ -8,6 +8,7 @@ import numpy as np
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.judge.uncertainty import SAMPLE, Solution, Uncertainty
 from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.scan.view import surface_gaps
 from dld_cli.core.solve.estimate import Estimate
 from dld_cli.core.solve.mixture import Mixture
@@ -45,6 +46,7 @@ class Evidence:
     uncertain: Part  # the part that may be farthest from its true place
     outlier_fraction: float  # the share of the target's points, clutter and all, that lie away from the fit
     strain: float  # the root mean square of the coefficients
+    stretch: float  # the largest change of a distance between neighbouring parts, in standard deviations
     can_slide: bool
     on_surface: bool
     points: int
@@ -101,6 +103,7 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         uncertain=worst(errors * radius, solution.output[few]),
         outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
         strain=float(np.linalg.norm(weights) / np.sqrt(max(len(weights), 1))),
+        stretch=_stretch(solution) if unexplained and solution.on_surface and pyramid.modes else 0.0,
         can_slide=can_slide,
         on_surface=solution.on_surface,
         points=len(view.points),
@@ -108,6 +111,11 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         bound=float(errors.mean()) + rivalry,
         rivalry=rivalry,
     ), uncertainty
+
+
+def _stretch(solution: Solution) -> float:
+    strains = solution.mixture.pyramid.edges.linearised(solution.state[COEFFICIENTS:])[1]
+    return float(np.abs(strains).max() * np.sqrt(len(strains)))
 
 
 def _rivalry(solution: Solution, estimate: Estimate) -> float:

@@ -11,12 +11,13 @@ Finding = tuple[bool, str]  # whether it fails the fit, and what to tell the use
 
 # Of a pair, the first makes a fit doubtful and the second fails it.
 LOOSENESS = (2.0, 4.0)  # the scan's height above the fit, over the expected one
-UNCLEAR_LOOSENESS = (0.95, 2.5)  # the same, where the pose is not clear; right fits lie at about half
+UNCLEAR_LOOSENESS = (0.95, 2.0)  # the same, where the pose is not clear; right fits lie at about half
 UNEXPLAINED = (0.5, 0.75)  # hair or a neighbouring bone can be half of a scan
 UNSEEN = (0.75, 0.9)
 STRAIN = (2.6, 5.0)  # a new shape, projected on a model of few shapes, reaches 2.2
 MISFIT = 0.012  # beyond the noise; a flexible model lies nearer than this to a part of its own kind of object
 STRANDED, STRAY_SHARE, UNPAIRED = 0.2, 0.008, 0.13
+STRETCH = 3.8
 LACKING = 0.35
 FAR_GUESS, WIDE_GUESS = 1.2, 0.7  # how far a part lies from the scan, and how far off it may be
 MIRROR_GAIN, NO_LEAD = 0.12, 0.15  # in the search's cost
@@ -85,7 +86,8 @@ def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
     elif looseness > UNCLEAR_LOOSENESS[0] and (lead < 3 * TUNING.clear_lead or evidence.coverage < TUNING.whole):
         yield False, "the fit is not close enough to rule out another place for it: look at it with --report"
     if evidence.on_surface:
-        is_astray = hanging.size > 2 * TUNING.near and (stranded.size > STRANDED or evidence.unexplained > STRAY_SHARE)
+        is_free = hanging.size > 2 * TUNING.near or evidence.stretch > STRETCH  # a lost limb hangs, or shrivels
+        is_astray = is_free and (stranded.size > STRANDED or evidence.unexplained > STRAY_SHARE)
     else:
         is_astray = min(stranded.size, hanging.size) > UNPAIRED
     if evidence.unexplained > UNEXPLAINED[0]:
@@ -93,7 +95,7 @@ def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
     elif is_astray:
         yield (
             False,
-            f"the fit misses the scan near {_place(evidence, stranded)}, and a part of the fit lies alone: "
+            f"the fit misses the scan near {_place(evidence, stranded)}, and a part of the fit may belong there: "
             "if that is the object, give --landmarks there, and if not, crop it away",
         )
     if evidence.lacking.size > LACKING:

@@ -28,7 +28,7 @@ class Scan:
 
             shape = counted_surface(shape, surfaces)
             self.points = self.points if shape is self.shape else shape.points
-        self.is_trimmed = shape is not self.shape
+        self.counted, self.is_trimmed = shape, shape is not self.shape
         sample = thinned(surface_points(shape, self.points))
         check_extent(sample, shape.source)
         middle = np.median(sample, axis=0)

@@ -11,9 +11,8 @@ from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.estep.expectation import outlier_volume
 from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
-from dld_cli.core.solve.point_to_plane import is_coarser
 from dld_cli.core.solve.polish import Step, polish
-from dld_cli.core.solve.settling import settle
+from dld_cli.core.solve.settling import is_coarser, settle
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import SCALE, TRANSLATION
 from dld_cli.core.solve.linear import shape_of
 from dld_cli.core.solve.matching import Matcher
-from dld_cli.core.solve.point_to_plane import is_coarser
-from dld_cli.core.solve.settling import heights_under
+from dld_cli.core.solve.settling import heights_under, is_coarser
 from dld_cli.core.solve.states import rotations_of
 
 ITERATIONS = 24

@@ -17,8 +17,14 @@ from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import CLEANING
 
-ITERATIONS, PROBES = 8, 1024
+ITERATIONS, PROBES = 8, 2048
 SLIDE_WEIGHT = 0.001  # holds the directions that neither the surface nor the prior does, such as along a shaft
+
+
+def is_coarser(mixture: Mixture, state: Array) -> bool:
+    """Whether the model is much coarser than the scan. The mixture then spaces it evenly, and inside every curve."""
+    spacing, view = mixture.pyramid.full.spacing * state[SCALE], mixture.view
+    return bool(spacing > mixture.tuning.denser * view.spacing and view.thickness < CLEANING.thickest)
 
 
 def has_planes(mixture: Mixture, state: Array) -> bool:

@@ -25,6 +25,13 @@ def widened(mixture: Mixture) -> Mixture:
     return replace(mixture, pyramid=pyramid, bounds=bounds)
 
 
+def for_few_examples(mixture: Mixture) -> Mixture:
+    """Widened for the search too, whose stages then need room for the local modes, and more weight on the scan."""
+    wide, tuning = widened(mixture), mixture.tuning
+    stages = tuple(stage._replace(modes=int(1.7 * stage.modes), samples=2 * stage.samples) for stage in tuning.stages)
+    return replace(wide, tuning=replace(tuning, stages=stages))
+
+
 def resized(state: Array, mixture: Mixture) -> Array:
     """The state with as many coefficients as this mixture has modes."""
     return np.pad(state, (0, mixture.pyramid.modes))[: COEFFICIENTS + mixture.pyramid.modes]
