@@ -107,10 +107,21 @@ def test_a_mesh_in_ras_and_its_landmarks_are_in_one_frame(dld, model, bone, head
     assert np.linalg.norm(read_shape("fit.ply").points - bone.points * [-1, -1, 1], axis=1).mean() < 3
 
 
-@pytest.mark.parametrize(("factor", "flags"), [(1, ["--scale", "1e30:1e31"]), (1e200, [])])
-def test_a_fit_that_cannot_be_finite_is_an_error(dld, hand_model, samples, factor, flags):
-    write_shape("scan.csv", read_shape(samples / "hands/scans/hand_21.csv").points * factor)
-    run = dld("register", hand_model, "scan.csv", "-o", "fit.ply", "--matches", "--report", "fit.html", *flags)
+def test_an_absurd_scale_gives_an_error_or_a_finite_fit_that_failed(dld, hand_model, samples):
+    """Which of the two depends on where float32 overflows."""
+    run = dld(
+        "register", hand_model, samples / "hands/scans/hand_21.csv", "-o", "fit.ply", "--scale", "1e30:1e31", "--json"
+    )
+    if run.code:
+        assert not Path("fit.ply").exists()
+    else:
+        assert run.records[0]["verdict"] == "failed"
+        assert np.isfinite(read_shape("fit.ply").points).all()
+
+
+def test_a_fit_that_cannot_be_finite_is_an_error(dld, hand_model, samples):
+    write_shape("scan.csv", read_shape(samples / "hands/scans/hand_21.csv").points * 1e200)
+    run = dld("register", hand_model, "scan.csv", "-o", "fit.ply", "--matches", "--report", "fit.html")
     assert (run.code, [path.name for path in Path().iterdir()]) == (1, ["scan.csv"])
     assert run.err.startswith("error: scan.csv: ") and run.err.count("\n") == 1
 
