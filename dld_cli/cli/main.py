@@ -87,6 +87,7 @@ def main() -> NoReturn:
     # Imports make some hundred thousand objects that all live to the end. Looking through them for
     # garbage, as they are made and again on exit, would take a good part of a short run.
     gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use its threads, and they spin as they start
     logging.getLogger("dld").addHandler(_Notes())
     logging.getLogger("dld").setLevel(logging.INFO)
     code = run()
