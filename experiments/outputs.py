@@ -27,7 +27,8 @@ def report(data: Path, every: int = 1) -> str:
         whole = suite.femur_scan(bones[index], faces, rng)
         # Landmarks at the centres of triangles, so that none is a point of the model.
         chosen = faces[farthest_points(model.mean[faces].mean(axis=1) / model.size, LANDMARKS, 0)[0]]
-        carried = Transfer.of(model, Shape(model.mean[chosen].mean(axis=1))).onto(register(model, whole.target))
+        fit = register(model, whole.target)
+        carried = Transfer.of(model, Shape(model.mean[chosen].mean(axis=1))).onto(fit.points, fit.mirrored)
         misses.append(np.linalg.norm(carried - whole.truth[chosen].mean(axis=1), axis=1).mean())
 
         kept = _middle(model.mean)
