@@ -30,7 +30,7 @@ def machine_code(
             seal, body = (folder / file_name).read_bytes().split(b"\n", 1)
             if seal.decode() == _hash(sources, body):
                 return _link(body)
-    _announce("compiling for this processor, which takes a few seconds the first time only.")
+    _announce("compiling for this processor, which takes up to half a minute the first time only.")
     try:
         code, result = emit()
     except Exception:  # numba has changed, or the kernel needs its runtime. A fault in the kernel shows again there.
