@@ -97,10 +97,17 @@ def _host() -> str:
     """Machines of several kinds may share one folder."""
     from llvmlite import __version__, binding
 
-    features = ""
+    return f"{sys.version} {__version__} {binding.get_process_triple()} {' '.join(processor())}"
+
+
+def processor() -> tuple[str, str]:
+    """The name and the features to compile for: the host's, unless numba's variables name others."""
+    from llvmlite import binding
+
+    name, features = os.environ.get("NUMBA_CPU_NAME"), ""
     with suppress(RuntimeError):
-        features = binding.get_host_cpu_features().flatten()
-    return f"{sys.version} {__version__} {binding.get_process_triple()} {binding.get_host_cpu_name()} {features}"
+        features = "" if name else binding.get_host_cpu_features().flatten()
+    return name or binding.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
 def _folders() -> list[Path]:

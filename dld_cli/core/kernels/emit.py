@@ -16,7 +16,7 @@ from numba.core.runtime import nrtdynmod
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from dld_cli.core.kernels.cache import ENTRY
+from dld_cli.core.kernels.cache import ENTRY, processor
 
 _WORD = ir.IntType(64)
 # What `np.empty` needs of numba's runtime: a record with a count of references first and the data's address fourth.
@@ -62,7 +62,7 @@ def emit(function: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
             value.linkage = "internal"
 
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), opt=3, reloc="pic", codemodel="small"
+        *processor(), opt=3, reloc="pic", codemodel="small"
     )
     passes = binding.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
