@@ -33,14 +33,15 @@ class Marks:
             raise DldError("is not a folder", remedy, folder)
         files = {specimen_name(file): file for file in list_inputs(folder)}
         files |= {name: found[0] for name, found in landmark_files(folder).items()}
-        if strays := [file for name, file in files.items() if name not in set(names)]:
+        known = set(names)
+        if strays := [file for name, file in files.items() if name not in known]:
             if len(strays) == len(files):
                 raise DldError(f"has no file that is named as a scan, such as {names[0]}.csv", remedy, folder)
             warn(
                 f"is named as no scan, so it is not used{f' (nor {len(strays) - 1} more)' * (len(strays) > 1)}.",
                 strays[0],
             )
-        files = {name: files[name] for name in sorted(files.keys() & set(names))}
+        files = {name: files[name] for name in sorted(files.keys() & known)}
         shapes = [read_shape(file) for file in files.values()]
         labels = [read_labels(file, len(shape)) for file, shape in zip(files.values(), shapes, strict=True)]
         shapes = in_one_order(shapes, labels)

@@ -9,7 +9,7 @@ from skimage.measure import marching_cubes
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import unit
-from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.geometry.surfaces import outer_surface
 from dld_cli.core.geometry.topology import compacted, pieces_of
 from dld_cli.core.kernels.boxes import Tree
@@ -34,15 +34,15 @@ def surface_through(cloud: Shape) -> Shape:
     offsets = points[near] - points[near].mean(axis=1, keepdims=True)
     normals = _facing_alike(points, np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)[1][..., 0], near)
 
-    cell = max(np.sqrt(np.median(squares[:, -1])) / 2, np.ptp(points, axis=0).max() / MOST_CELLS)
+    cell = max(np.sqrt(np.median(squares[:, -1])) / 2, longest_side(points) / MOST_CELLS)
     corner = points.min(axis=0) - (BAND + 1) * cell
     cells = np.rint((points - corner) / cell).astype(int)
     band = np.zeros(cells.max(axis=0) + BAND + 2, bool)
     band[tuple(cells.T)] = True
     band = binary_dilation(band, iterations=BAND)
-    field = np.full(band.shape, np.nan, np.float32)
+    field = np.full(band.shape, cell, np.float32)
     field[band] = _heights(tree, points, normals, corner + cell * np.argwhere(band))
-    places, faces = marching_cubes(np.nan_to_num(field, nan=cell), 0)[:2]
+    places, faces = marching_cubes(field, 0)[:2]
     known = band[tuple(np.floor(places).astype(int).T)] & band[tuple(np.ceil(places).astype(int).T)]
     places = corner + cell * places
 

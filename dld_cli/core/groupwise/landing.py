@@ -40,8 +40,8 @@ class Ground:
         rows, weights = self._tree.spots(queries if normals is None else np.hstack([queries, self._side * normals]))
         return self.faces[rows], weights
 
-    def nearest(self, points: Array, normals: Array | None = None) -> Array:
-        return carried(self.points, *self.spots(points, normals))[:, : points.shape[1]]
+    def nearest(self, points: Array) -> Array:
+        return carried(self.points, *self.spots(points))[:, : points.shape[1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Riders:
         offsets = riders - carried(points, corners, weights)
         return cls(corners, weights, np.vecdot(offsets, _upward(points, faces, corners, weights)))
 
-    def on(self, points: Array, faces: Array | None, outward: float = 1.0) -> Array:
+    def on(self, points: Array, faces: Array | None, outward: float) -> Array:
         upward = outward * _upward(points, faces, self.corners, self.weights)
         return carried(points, self.corners, self.weights) + self.heights[:, None] * upward
 

@@ -79,10 +79,10 @@ class SurfaceTemplate:
         if earlier is not None:
             starts = [_Start(upright(earlier.points, self.points).after(earlier.pose), prior, earlier.inside_out)]
             lead, other_side = earlier.lead, earlier.other_side
-        if neighbours is not None:
-            starts += self._starts(specimen, neighbours, prior)
-            starts, lead, other_side = self._ranked(relief, starts, mirror)
-        start = starts[0]
+        if neighbours is None:
+            (start,) = starts
+        else:
+            start, lead, other_side = self._best(relief, starts + self._starts(specimen, neighbours, prior), mirror)
         relief = (relief.inside_out() if start.inside_out else relief).moved(start.pose)
         target = Target(relief, self.sheet)
         points, cost = bend(self.sheet, self.bending, target, start.prior, FULL if self.lesson else ROUGH)
@@ -115,10 +115,10 @@ class SurfaceTemplate:
             starts += rivals[:2] if leaning is not prior else [*rivals, *[proper] * (proper not in rivals)]
         return starts
 
-    def _ranked(self, relief: Relief, starts: list[_Start], mirror: bool) -> tuple[list[_Start], float, float]:
-        """The allowed starts by the cost of a quick warp, the lead of the best, and that over the other side."""
+    def _best(self, relief: Relief, starts: list[_Start], mirror: bool) -> tuple[_Start, float, float]:
+        """The allowed start whose quick warp costs least, its lead, and that over the other side."""
         if len(starts) == 1 and (mirror or np.linalg.det(starts[0].pose.rotation) > 0):
-            return starts, np.inf, np.inf
+            return starts[0], np.inf, np.inf
         few, costs = relief.thinned(SKETCH_SAMPLES), []
         for start in starts:
             target = Target((few.inside_out() if start.inside_out else few).moved(start.pose), self.sheet)
@@ -130,4 +130,4 @@ class SurfaceTemplate:
             allowed = [(np.inf, replace(ranked[0][1], pose=ranked[0][1].pose.after(flip)))]
         least, best = allowed[0]
         rivals = (cost for cost, start in allowed if not posing.alike(start.pose.rotation, best.pose.rotation))
-        return [start for _, start in allowed], next(rivals, np.inf) / least, ranked[0][0] / least
+        return best, next(rivals, np.inf) / least, ranked[0][0] / least
