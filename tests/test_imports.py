@@ -11,7 +11,7 @@ PACKAGE = Path(dld_cli.__file__).parent
 LAYERS = ["core", "io", "report", "batch", "cli"]  # each may import only those before it
 # The parts of the core, in the same sense.
 CORE = ["arrays", "errors", "settings", "tuning", "kernels", "geometry", "model", "scan", "solve", "search", "judge"]
-CORE += ["paper", "fit", "fitter", "registration", "groupwise", "cohort"]
+CORE += ["paper", "fit", "default_method", "fitter", "registration", "groupwise", "cohort"]
 APART = {"scan": {"model"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these stay out of sight too
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}

@@ -1,8 +1,8 @@
-"""`Fitter`: one model, made ready for any number of scans. `_estimate` is the default method from end to end."""
+"""`Fitter`: one model, made ready for any number of scans. It prepares a scan, runs a method and judges the result."""
 
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
@@ -10,36 +10,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.default_method import DefaultMethod
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.fit import Fit, start_from
+from dld_cli.core.fit import Fit
 from dld_cli.core.geometry.shape import Array, Shape, as_shape
-from dld_cli.core.judge.details import details_of
-from dld_cli.core.judge.evidence import gather, solution_of
+from dld_cli.core.judge.details import Details, details_of
+from dld_cli.core.judge.evidence import Evidence, gather, solution_of
 from dld_cli.core.judge.verdict import judge
 from dld_cli.core.kernels.cache import load_cached
-from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
 from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
 from dld_cli.core.scan.scan import Scan
-from dld_cli.core.search.mirror import other_side, sides
+from dld_cli.core.scan.view import View
 from dld_cli.core.search.regimes import SCATTER, SURFACE, Regime
-from dld_cli.core.search.scores import Found, score
-from dld_cli.core.search.starts import Starts
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
-from dld_cli.core.solve.estimate import Estimate, Progress, Rival, Trace, Watchers
-from dld_cli.core.solve.membrane import refine
+from dld_cli.core.solve.estimate import Estimate, Progress, Trace, Watchers
 from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
-from dld_cli.core.solve.polish import Step
-from dld_cli.core.solve.settling import has_planes, settle
-from dld_cli.core.solve.states import pose_of, state_of
-from dld_cli.core.solve.widening import for_few_examples, onto_stored, resized, widened
-from dld_cli.core.tuning import TUNING, Overlap, Tuning
-
-FEW_EXAMPLES = 0.05  # radii from a new shape to the model's span; beyond it, the stored modes cannot find a limb
-EXPLAINED = 0.98  # of a whole scan; with less, a part of it is out of the stored modes' reach
+from dld_cli.core.tuning import TUNING, Tuning
 
 
 class Fitter:
@@ -48,9 +38,11 @@ class Fitter:
     def __init__(
         self, model: ShapeModel | Shape | ArrayLike, settings: Settings | None = None, tuning: Tuning = TUNING
     ) -> None:
-        self.settings, self._tuning = settings or Settings(), tuning
+        self.settings = settings or Settings()
         self.model = _model_for(self.settings, model)
-        self._modes = min(self.settings.modes or len(self.model.variances), len(self.model.variances))
+        self._tuning = tuning
+        stored_modes = len(self.model.variances)
+        self._modes = min(self.settings.modes or stored_modes, stored_modes)
 
     def fit(
         self,
@@ -71,108 +63,47 @@ class Fitter:
         count only if the model has some, and a `Scan` keeps its own.
         """
         load_cached()
-        began, watchers = time.perf_counter(), Watchers(progress or (lambda stage, share: None), trace)
-        for option, value in (("--landmarks", landmarks), ("--start", start)):
-            if value:
-                self.settings.require_auto(option)
+        began = time.perf_counter()
+        self._check_hints(start, landmarks)
+        watchers = Watchers(progress or (lambda stage, share: None), trace)
+        watchers.progress("preparing", 0.0)
         with serial_blas():
-            watchers.progress("preparing", 0.0)
             scan, pyramid = self._prepared(scan, surfaces)
-            regime, mixture = self._mixture(scan, pyramid, landmarks)
-            if self.settings.method == "auto":
-                estimate = self._estimate(regime, mixture, start, watchers)
-                if self.settings.refine and regime is SURFACE:
-                    estimate = self._on_mesh(estimate, scan)
-            else:
-                from dld_cli.core.paper.methods import estimate_by  # the default method needs none of it
+            regime, view = self._regime_and_view(scan)
+            mixture = self._mixture(pyramid, regime, view, landmarks)
 
-                settings = replace(self.settings, gamma=self._gamma, paper_gamma=None)
-                estimate = estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
-            shape = self.model.instance(estimate.coefficients)
-            points = estimate.pose(shape if estimate.displacement is None else shape + estimate.displacement)
-            if not np.isfinite(points.sum() + estimate.sigma):
-                remedy = "Check that --scale, --landmarks and --start suit this scan's units and frame"
-                raise DldError("cannot be fitted, as the fit is not finite", remedy, scan.shape.source)
+            estimate = self._estimate(scan, regime, mixture, start, watchers)
+            points = self._points_of(estimate, scan)
+
             solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
             evidence, uncertainty = gather(solution, estimate)
             seconds = time.perf_counter() - began
             per_point = details_of(solution, estimate, scan.shape.points, evidence, uncertainty) if details else None
-        verdict, reasons = judge(estimate, evidence)
-        rotation, mirrored = estimate.pose.turn_and_side()
-        return Fit(
-            points=points,
-            faces=self.model.faces[:, ::-1] if mirrored and self.model.faces is not None else self.model.faces,
-            verdict=verdict,
-            reasons=reasons,
-            scale=float(np.clip(estimate.pose.scale, *(self.settings.scale_bounds() or (0, np.inf)))),  # 1 if fixed
-            rotation=rotation,
-            translation=estimate.pose.translation,
-            mirrored=mirrored,
-            coefficients=np.pad(estimate.coefficients, (0, self._modes - len(estimate.coefficients))),
-            sigma=estimate.sigma,
-            outlier_fraction=evidence.outlier_fraction,
-            coverage=evidence.coverage,
-            error_bound=evidence.bound * evidence.radius,
-            iterations=estimate.iterations,
-            converged=estimate.converged,
-            seconds=seconds,
-            settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
-            details=per_point,
-        )
+        return self._judged(points, estimate, evidence, seconds, per_point)
+
+    def _check_hints(self, start: Fit | Mapping[str, Any] | None, landmarks: Mapping[int, ArrayLike] | None) -> None:
+        if landmarks:
+            self.settings.require_auto("--landmarks")
+        if start:
+            self.settings.require_auto("--start")
 
     def _estimate(
-        self, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+        self, scan: Scan, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
     ) -> Estimate:
-        """The default method: search widely at low resolution, then polish the winner on every point.
+        """By the method that the settings name."""
+        if self.settings.method != "auto":
+            return self._by_paper_method(scan, watchers)
+        estimate = DefaultMethod(self.model, self.settings, regime, mixture, watchers).estimate(start)
+        if self.settings.refine and regime is SURFACE:
+            estimate = self._on_mesh(estimate, scan)
+        return estimate
 
-        Where the stored modes fall short, local ones join them, and the answer is the nearest stored shape.
-        """
-        settings, pyramid, view = self.settings, mixture.pyramid, mixture.view
-        watchers.progress("searching", 0.2)
-        solving = for_few_examples(mixture) if pyramid.can_widen and pyramid.left_out > FEW_EXAMPLES else mixture
-        if start is None:
-            rng = np.random.default_rng(settings.seed)
-            starts = Starts(solving, rng, sides(pyramid.dimension, settings.mirror), settings.pose == "search")
-            found = regime.search(starts)
-            mirror_images = other_side(regime.search, starts, found)
-        else:
-            found = regime.resume(solving, state_of(*start_from(start, self.model), solving.pyramid, view))
-            mirror_images = []
-        if solving is mixture and pyramid.can_widen and (settings.refine or _falls_short(mixture, found)):
-            solving = widened(mixture)
+    def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
+        """Algorithm 1, or one of its rivals."""
+        from dld_cli.core.paper.methods import estimate_by  # the default method needs none of it
 
-        def stored(state: Array) -> Estimate:
-            nearest = state if solving is mixture else onto_stored(mixture, solving, state)
-            sigma = float(np.sqrt(state[VARIANCE])) / view.frame.scale
-            return Estimate(pose_of(nearest, pyramid, view), nearest[COEFFICIENTS:], sigma, 0, False)
-
-        watchers.progress("polishing", 0.7)
-        match, iterations, steps = regime.finish(solving, found._replace(state=resized(found.state, solving)))
-        if solving is not mixture and found.overlap is Overlap.PARTIAL:
-            steps = _then_settled(solving, steps)
-        for step in steps:
-            iterations += 1
-            if watchers.trace:
-                so_far = stored(step.state)
-                watchers.trace(so_far.pose(self.model.instance(so_far.coefficients)), so_far.sigma, step.objective)
-        estimate, displacement = stored(step.state), None
-        if settings.refine:
-            plain = self.model.instance(estimate.coefficients)
-            refined = refine(match, step.state, step.mixing, view.frame(estimate.pose(plain))[pyramid.order])
-            displacement = estimate.pose.inverse()(view.frame.inverse()(refined[pyramid.columns])) - plain
-        return replace(
-            estimate,
-            iterations=found.iterations + iterations,
-            converged=step.converged,
-            resolved={"estep": "direct" if settings.estep == "direct" else "grid"},
-            displacement=displacement,
-            wide=None if solving is mixture else (pose_of(step.state, pyramid, view), step.state[COEFFICIENTS:]),
-            rivals=tuple(
-                Rival(pose_of(state, pyramid, view), state[COEFFICIENTS:], lag, allowed)
-                for allowed, others in ((True, found.rivals), (False, mirror_images))
-                for state, lag in others
-            ),
-        )
+        settings = replace(self.settings, gamma=self._gamma, paper_gamma=None)
+        return estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
 
     def _on_mesh(self, estimate: Estimate, scan: Scan) -> Estimate:
         """The end of `--refine`, where model and scan are both surfaces in 3-D."""
@@ -186,6 +117,48 @@ class Fitter:
         if not np.isfinite(points).all():
             return estimate
         return replace(estimate, displacement=pose.inverse()(onto_mesh(points, faces, scan.counted)) - plain)
+
+    def _points_of(self, estimate: Estimate, scan: Scan) -> Array:
+        """The model's points in the target's frame."""
+        shape = self.model.instance(estimate.coefficients)
+        if estimate.displacement is not None:
+            shape = shape + estimate.displacement
+        points = estimate.pose(shape)
+        if not np.isfinite(points.sum() + estimate.sigma):
+            remedy = "Check that --scale, --landmarks and --start suit this scan's units and frame"
+            raise DldError("cannot be fitted, as the fit is not finite", remedy, scan.shape.source)
+        return points
+
+    def _judged(
+        self, points: Array, estimate: Estimate, evidence: Evidence, seconds: float, details: Details | None
+    ) -> Fit:
+        verdict, reasons = judge(estimate, evidence)
+        rotation, mirrored = estimate.pose.turn_and_side()
+        faces = self.model.faces
+        if mirrored and faces is not None:
+            faces = faces[:, ::-1]
+        least_scale, most_scale = self.settings.scale_bounds() or (0, np.inf)
+        unused_modes = self._modes - len(estimate.coefficients)
+        return Fit(
+            points=points,
+            faces=faces,
+            verdict=verdict,
+            reasons=reasons,
+            scale=float(np.clip(estimate.pose.scale, least_scale, most_scale)),  # exactly 1 if fixed
+            rotation=rotation,
+            translation=estimate.pose.translation,
+            mirrored=mirrored,
+            coefficients=np.pad(estimate.coefficients, (0, unused_modes)),
+            sigma=estimate.sigma,
+            outlier_fraction=evidence.outlier_fraction,
+            coverage=evidence.coverage,
+            error_bound=evidence.bound * evidence.radius,
+            iterations=estimate.iterations,
+            converged=estimate.converged,
+            seconds=seconds,
+            settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
+            details=details,
+        )
 
     def _prepared(self, scan: Scan | Shape | ArrayLike, surfaces: str | None) -> tuple[Scan, Pyramid]:
         """Scan and model are made ready side by side, where they are not yet."""
@@ -204,14 +177,19 @@ class Fitter:
                 return Scan(shape, "all")
         return scan
 
-    def _mixture(
-        self, scan: Scan, pyramid: Pyramid, landmarks: Mapping[int, ArrayLike] | None
-    ) -> tuple[Regime, Mixture]:
+    def _regime_and_view(self, scan: Scan) -> tuple[Regime, View]:
+        """Whether the scan is taken as a surface or as a scatter, and its points for that."""
         if not scan.has_surface and len(self.model.mean) <= SMALL_MODEL:
-            regime, view = SCATTER, scan.scatter
-        else:
-            regime, view = SURFACE, scan.surface_with_support if scan.has_support and self._is_flat else scan.surface
-        scales, factor = self.settings.scale_bounds(), view.frame.scale / pyramid.frame.scale
+            return SCATTER, scan.scatter
+        if scan.has_support and self._is_flat:
+            return SURFACE, scan.surface_with_support
+        return SURFACE, scan.surface
+
+    def _mixture(
+        self, pyramid: Pyramid, regime: Regime, view: View, landmarks: Mapping[int, ArrayLike] | None
+    ) -> Mixture:
+        scales = self.settings.scale_bounds()
+        factor = view.frame.scale / pyramid.frame.scale
         bounds = Bounds(
             scale=FREE_SCALE if scales is None else (scales[0] * factor, scales[1] * factor),
             omega=self.settings.omega,
@@ -224,7 +202,7 @@ class Fitter:
             from dld_cli.core.scan.landmarks import check_landmarks
 
             check_landmarks(landmarks, self.model.mean, view)
-        return regime, Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
+        return Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
 
     @cached_property
     def _is_flat(self) -> bool:
@@ -243,20 +221,6 @@ class Fitter:
         from dld_cli.core.paper.dld import gamma_from_paper
 
         return gamma_from_paper(self.settings.paper_gamma, self.model.mean)
-
-
-def _falls_short(mixture: Mixture, found: Found) -> bool:
-    """Whether a part must be guessed or is out of reach. Among clutter, more freedom would only follow the clutter."""
-    if found.overlap is not Overlap.FULL:
-        return found.overlap is Overlap.PARTIAL
-    return bool(score(mixture, found.state[None], 1024, mixture.pyramid.modes).explained[0] < EXPLAINED)
-
-
-def _then_settled(mixture: Mixture, steps: Iterator[Step]) -> Iterator[Step]:
-    for step in steps:
-        yield step
-    if has_planes(mixture, step.state) and not mixture.bounds.landmarks:
-        yield step._replace(state=settle(mixture, step.state, mixture.tuning.samples, mixture.tuning.edge_stiffness))
 
 
 def _model_for(settings: Settings, given: ShapeModel | Shape | ArrayLike) -> ShapeModel:
