@@ -14,6 +14,7 @@ from dld_cli.batch.job import Record, error_record
 from dld_cli.batch.marks import Marks
 from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
 from dld_cli.batch.request import check_workers
+from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
 from dld_cli.batch.task import digest
 from dld_cli.batch.workers import workers_for
@@ -23,13 +24,11 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.building import Build, Recipe, assemble
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.atomic import atomic_write
 from dld_cli.io.fit_files import Carrier
 from dld_cli.io.model_file import save_model
 from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.path_list import expand_lists
 from dld_cli.io.shapes import SUMMARY_NAME, check_format, list_inputs, read_shape, write_labelled, write_shape
-from dld_cli.io.spreadsheet import write_table
 
 COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error")
 
@@ -176,9 +175,5 @@ def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Re
 
 
 def _write_summary(path: Path, names: list[str], records: list[Record]) -> None:
-    def row(name: str, record: Record) -> list[object]:
-        output, reasons = record["output"] and Path(record["output"]).name, "; ".join(record.get("reasons", []))
-        return list(map({"used": False, **record, "name": name, "output": output, "reasons": reasons}.get, COLUMNS))
-
-    with atomic_write(path) as file:
-        write_table(file, COLUMNS, map(row, names, records))
+    named = ({"used": False, **record, "name": name} for name, record in zip(names, records, strict=True))
+    write_records(path, COLUMNS, named)

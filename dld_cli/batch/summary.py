@@ -1,6 +1,6 @@
 """The table of a batch, one row a target. It holds no timings, so the same batch gives the same bytes."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +33,26 @@ def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: i
         *(f"coefficient_{mode + 1}" for mode in range(modes)),
     ]
 
+    def with_numbers(record: Mapping[str, Any]) -> Mapping[str, Any]:
+        if "error" in record:
+            return record
+        return {**record, **dict(zip(numbers, _numbers(record), strict=True))}
+
+    write_records(path, [*COLUMNS, *numbers, *LATER_COLUMNS], map(with_numbers, records))
+
+
+def write_records(path: Path, columns: Sequence[str], records: Iterable[Mapping[str, Any]]) -> None:
+    """A row a record. An output is given by its name in the folder, and what a record lacks is left empty."""
+
     def row(record: Mapping[str, Any]) -> list[Any]:
-        output, reasons = record["output"] and Path(record["output"]).name, "; ".join(record.get("reasons", []))
-        cells = {**record, "output": output, "reasons": reasons}
-        return [
-            *map(cells.get, COLUMNS),
-            *([None] * len(numbers) if "error" in record else _numbers(record)),
-            *map(cells.get, LATER_COLUMNS),
-        ]
+        cells = dict(record)
+        if record["output"]:
+            cells["output"] = Path(record["output"]).name
+        cells["reasons"] = "; ".join(record.get("reasons", []))
+        return [cells.get(column) for column in columns]
 
     with atomic_write(path) as file:
-        write_table(file, [*COLUMNS, *numbers, *LATER_COLUMNS], map(row, records))
+        write_table(file, columns, map(row, records))
 
 
 def _numbers(record: Mapping[str, Any]) -> list[Any]:
