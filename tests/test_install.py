@@ -45,6 +45,7 @@ def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tm
     shutil.rmtree(source)
     assets = "dld_cli/report/assets"
     assert sorted(os.listdir(site / assets)) == sorted(os.listdir(ROOT / assets))
+    assert (site / "dld_cli/py.typed").is_file()
 
     away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **away).startswith(str(site))

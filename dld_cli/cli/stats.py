@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from dld_cli.cli.members import noting_warnings, read_members
+from dld_cli.cli.members import noting_warnings
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import JsonFlag, printable, say, show_json
 from dld_cli.core.errors import DldError, UsageError
@@ -38,6 +38,7 @@ def command(
     Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
     """
     from dld_cli.core.cohort.study import check_question, stats
+    from dld_cli.io.given import read_members
     from dld_cli.io.path_list import expand_lists
     from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
     from dld_cli.io.specimens import check_names, open_specimens, paired, usable_fits

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from dld_cli.cli.members import noting_warnings, read_members
+from dld_cli.cli.members import noting_warnings
 from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import JsonFlag, show_json
@@ -37,6 +37,7 @@ def command(
     """
     from dld_cli.core.model.training import train
     from dld_cli.io.atomic import check_output
+    from dld_cli.io.given import read_members
     from dld_cli.io.model_file import save_model
     from dld_cli.io.path_list import expand_lists
     from dld_cli.io.shapes import list_inputs

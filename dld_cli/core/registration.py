@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
-from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.geometry.shape import ShapeLike, as_shape
+from dld_cli.core.model.given import ModelLike, as_model_or_shape
+from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
 from dld_cli.core.solve.estimate import Progress, Trace
 
 
 def register(
-    model: ShapeModel | Shape | ArrayLike,
-    target: Shape | ArrayLike,
+    model: ModelLike | ShapeLike,
+    target: Scan | ShapeLike,
     *,
     start: Fit | Mapping[str, Any] | None = None,
     landmarks: Mapping[int, ArrayLike] | None = None,
@@ -43,12 +44,15 @@ def register(
     mu: float = Settings.mu,
     beta: float = Settings.beta,
 ) -> Fit:
-    """Fit `model` to `target`, an (N, D) array or a `Shape`.
+    """Fit `model` to `target`. Either may be a path, and the target an array, a `Shape` or another library's mesh.
 
     The options from `method` on are the flags of `dld register`. Those before it are as for `Fitter.fit`.
     """
     given = locals()
-    fitter = Fitter(model, Settings(**{field.name: given[field.name] for field in fields(Settings)}))
+    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    fitter = Fitter(as_model_or_shape(model), settings)
+    if not isinstance(target, Scan):
+        target = as_shape(target, source="the target")
     return fitter.fit(
         target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
     )

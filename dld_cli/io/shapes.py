@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape, as_shape, checked_faces
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape, checked_faces
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.formats import (
     FORMATS,
@@ -75,8 +75,8 @@ def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
     return [file for path in given for file in (_shape_files(path) if path.is_dir() else [path])]
 
 
-def write_shape(path: PathName, shape: Any, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
-    """Write an (M, D) array, or anything with `points` and `faces`. `ascii` asks for text where there is a choice."""
+def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
+    """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice."""
     path = Path(path)
     check_format(path)
     with atomic_write(path) as file:

@@ -15,7 +15,8 @@ from dld_cli.core.cohort.results import Study
 from dld_cli.core.cohort.shape_space import consensus, principal_scores, tangents, unit_stack
 from dld_cli.core.cohort.variables import SIZES, as_variable, is_missing, listed
 from dld_cli.core.errors import DldError, UsageError, warn
-from dld_cli.core.geometry.shape import Shape, as_shape
+from dld_cli.core.geometry.readers import readers
+from dld_cli.core.geometry.shape import Shape, ShapesLike, as_shapes, each_given, is_path
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
 from dld_cli.core.model.copies import warn_of_copies
@@ -28,7 +29,7 @@ MOST_PERMUTATIONS = 1_000_000
 
 
 def stats(
-    shapes: Iterable[Shape | ArrayLike],
+    shapes: ShapesLike,
     table: Mapping[str, Iterable[Any]] | None = None,
     *,
     by: str,
@@ -42,16 +43,20 @@ def stats(
 ) -> Study:
     """Test whether shape depends on the column `by`, after the columns `given`.
 
-    `shapes` is an (N, M, D) array, or any sequence of (M, D) shapes. Each column of `table` has one cell a shape, in
-    their order: text for groups, or numbers, which `groups` can declare to be groups too. A shape whose cell is None
-    or NaN is left out with a `DldWarning`. The columns `size` and `log_size` come from the centroid size, unless the
-    table has them.
+    `shapes` is an (N, M, D) array, any sequence of shapes, or a folder or stack. Each column of `table` has one cell a
+    shape, in their order: text for groups, or numbers, which `groups` can declare to be groups too. A shape whose cell
+    is None or NaN is left out with a `DldWarning`, as is the file of a fit that its build did not use. The columns
+    `size` and `log_size` come from the centroid size, unless the table has them.
     """
     names = [*([given] if isinstance(given, str) else given), by]
     check_question(names, permutations, seed)
-    members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
+    items = list(each_given(shapes, "shape"))
+    members = as_shapes(items, "shape", faces, in_correspondence=True)
+    paths = list(filter(is_path, items))
+    del items
+    unused = readers().unused_fits(paths) if paths else set()
     members = [replace(member, name=member.name or str(index)) for index, member in enumerate(members)]
-    members, columns, left_out = _complete_rows(members, {} if table is None else table, names)
+    members, columns, left_out = _complete_rows(members, {} if table is None else table, names, unused)
     specimens = [member.name for member in members]
     check_members(members)
     with serial_blas():
@@ -110,10 +115,14 @@ def check_question(names: Sequence[str], permutations: int, seed: int) -> None:
 
 
 def _complete_rows(
-    members: list[Shape], table: Mapping[str, Iterable[Any]], names: Sequence[str]
+    members: list[Shape], table: Mapping[str, Iterable[Any]], names: Sequence[str], unused: Collection[str]
 ) -> tuple[list[Shape], dict[str, list[Any]], list[str]]:
-    """The shapes that have a value in every column, those columns, and the names of the other shapes."""
-    columns, gaps = {}, set[int]()
+    """The shapes that have a value in every column, those columns, and the names of the other shapes.
+
+    A shape whose source is in `unused` is left out too.
+    """
+    columns = {}
+    gaps = {row for row, member in enumerate(members) if member.source in unused}
     for name in names:
         if name not in table:
             if name in SIZES:

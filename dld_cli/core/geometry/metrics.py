@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.distances import distances_to
-from dld_cli.core.geometry.shape import Array, Shape, Surface, as_shape, longest_side
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape, longest_side
 from dld_cli.core.geometry.similarity import ALIGNMENTS, procrustes
 
 # The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.
@@ -45,8 +44,8 @@ class Evaluation:
 
 
 def evaluate(
-    fitted: Shape | Surface | ArrayLike,
-    truth: Shape | Surface | ArrayLike,
+    fitted: ShapeLike,
+    truth: ShapeLike,
     *,
     threshold: float | None = None,
     align: str = "none",
@@ -99,7 +98,7 @@ def _check_options(threshold: float | None, align: str) -> None:
         raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
 
 
-def _checked(value: Shape | Surface | ArrayLike, source: str) -> Shape:
+def _checked(value: ShapeLike, source: str) -> Shape:
     shape = as_shape(value, source=source)
     missing = int(np.count_nonzero(~_present(shape)))
     if missing == len(shape):

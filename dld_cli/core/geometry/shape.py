@@ -1,6 +1,9 @@
-"""A set of points in a fixed order, with or without triangles."""
+"""A set of points in a fixed order, with or without triangles, and all that a caller may pass for one."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
+from os import PathLike
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,9 +11,16 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.readers import PathName, readers
+
+MESH_LIBRARIES = ("trimesh", "pyvista", "open3d")
+_ACCEPTED = (
+    "Pass a path, an array with one row a point and 2 or 3 columns, Shape(points, faces), "
+    "or a mesh or cloud of trimesh, PyVista or Open3D"
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Shape:
     """`points` is (M, D) float64, with D 2 or 3, and a missing point is a row of NaN. `faces` is (F, 3) or None.
 
@@ -24,6 +34,22 @@ class Shape:
     source: str = ""
     unit: str = ""
     from_ras: bool = False
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        faces: ArrayLike | None = None,
+        name: str = "",
+        source: str = "",
+        unit: str = "",
+        from_ras: bool = False,
+    ) -> None:
+        """Lists become arrays. An array is kept as it is, until `as_shape` checks it and settles its type."""
+        if not isinstance(points, np.ndarray):
+            points = _as_points(points, source)
+        if not isinstance(faces, np.ndarray | None):
+            faces = _as_indices(faces, source)
+        vars(self).update(points=points, faces=faces, name=name, source=source, unit=unit, from_ras=from_ras)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)
@@ -41,19 +67,133 @@ class Surface(Protocol):
     def faces(self) -> Array | None: ...
 
 
-def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, source: str = "") -> Shape:
+class _HasPoints(Protocol):
+    @property
+    def points(self) -> Any: ...
+
+
+class _HasVertices(Protocol):
+    @property
+    def vertices(self) -> Any: ...
+
+
+class _TrimeshScene(Protocol):
+    def to_mesh(self) -> Any: ...
+
+
+class _Open3dTensors(Protocol):
+    def to_legacy(self) -> Any: ...
+
+
+ShapeLike = Shape | PathName | ArrayLike | _HasPoints | _HasVertices | _TrimeshScene | _Open3dTensors
+ShapesLike = Iterable[ShapeLike] | PathName
+
+
+def as_shape(value: ShapeLike, faces: ArrayLike | None = None, source: str = "") -> Shape:
     """Check what a caller passed, and wrap it. `source` names it unless it has a name already."""
-    given = value if isinstance(value, Shape) else Shape(np.empty(0))
+    given = _unchecked(value, faces is None, source)
     source = given.source or source
+    points = _as_points(given.points, source)
+    if points.shape[:1] == (0,):
+        raise DldError("holds no points", "Pass a shape that has some", source)
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise DldError(f"has the array shape {points.shape}", _ACCEPTED, source)
+    faces = given.faces if faces is None else faces
+    triangles = None if faces is None else checked_faces(_as_indices(faces, source), len(points), source)
+    return replace(given, points=points, faces=triangles, source=source)
+
+
+def as_shapes(
+    values: ShapesLike, noun: str, faces: ArrayLike | None = None, *, in_correspondence: bool = False
+) -> list[Shape]:
+    """Check many shapes. A path stands for all that it holds: it may be a folder, a stack or a text list.
+
+    Messages call a shape with no name by `noun` and its place, as in "scan 3".
+    """
+    shapes: list[Shape] = []
+    for are_paths, group in groupby(each_given(values, noun), is_path):
+        run: Iterable[Any] = group
+        if are_paths:
+            run = readers().read_all(list(run), in_correspondence)
+        for value in run:
+            shapes.append(as_shape(value, faces, f"{noun} {len(shapes)}"))
+    return shapes
+
+
+def each_given(values: Any, noun: str) -> Iterator[Any]:
+    """The items of a collection of shapes, still unchecked. A lone path is a collection of one."""
+    if is_path(values):
+        return iter([values])
+    remedy = "Pass a list of shapes or paths, a (B, M, D) array, or the path of a folder or a stack"
+    refusal = DldError(f"are given as one {type(values).__name__}", remedy, f"the {noun}s")
+    is_one_mesh = _library_of(values) and (hasattr(values, "points") or hasattr(values, "vertices"))
+    if is_one_mesh or isinstance(values, Mapping | bytes):
+        raise refusal
+    try:
+        return iter(values)
+    except TypeError:
+        raise refusal from None
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | PathLike)
+
+
+def _unchecked(value: Any, with_faces: bool, source: str) -> Shape:
+    if isinstance(value, Shape):
+        return value
+    if is_path(value):
+        return readers().read_shape(value)
+    if isinstance(value, np.ndarray):
+        return Shape(value)
+    converted = _from_library(value, source)
+    if converted is not None:
+        return converted
     if hasattr(value, "points"):
-        value, faces = value.points, getattr(value, "faces", None) if faces is None else faces
+        faces = getattr(value, "faces", None) if with_faces else None
+        return Shape(value.points, faces, source=source)
+    return Shape(value, source=source)
+
+
+def _from_library(value: Any, source: str) -> Shape | None:
+    library = _library_of(value)
+    if library is None:
+        return None
+    try:
+        return readers().from_library(value, library)
+    except DldError as error:
+        raise error.about(source) from None
+
+
+def _library_of(value: object) -> str | None:
+    """The mesh library that defines the value's class, or one that it derives from."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    return next((library for library in MESH_LIBRARIES if library in packages), None)
+
+
+def _as_points(value: Any, source: str) -> Array:
     try:
         points = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError, LookupError):
+        points = None
+    if points is None or points.ndim == 0:
+        cause = f"is of type {type(value).__name__}, and cannot be read as an array of numbers"
+        raise DldError(cause, _ACCEPTED, source)
+    return points
+
+
+def _as_indices(faces: Any, source: str) -> Array:
+    """Whole numbers become integers, whatever their type. `checked_faces` refuses the rest."""
+    try:
+        indices = np.asarray(faces)
+        if indices.dtype.kind not in "fO":
+            return indices
+        numbers = indices.astype(np.float64)
     except (TypeError, ValueError):
-        raise DldError("is not an array of numbers", "Pass one row a point", source) from None
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) == 0:
-        raise DldError(f"has the array shape {points.shape}", "Pass one row a point, with 2 or 3 columns", source)
-    return replace(given, points=points, faces=checked_faces(faces, len(points), source), source=source)
+        raise DldError("has faces that are not triangles", "Give them as rows of three whole numbers", source) from None
+    with np.errstate(invalid="ignore"):
+        whole = numbers.astype(np.int64)
+    return whole if np.array_equal(whole, numbers) else numbers
 
 
 def checked_faces(faces: ArrayLike | None, point_count: int, source: str = "") -> Array | None:

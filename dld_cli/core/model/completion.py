@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
-from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.given import ModelLike, as_model
 from dld_cli.core.model.kriging import posterior_of
 from dld_cli.core.model.shape_model import ShapeModel
 
@@ -46,8 +47,8 @@ class Completion:
 
 
 def complete(
-    model: ShapeModel,
-    shape: Shape | Mapping[int, ArrayLike] | ArrayLike,
+    model: ModelLike,
+    shape: ShapeLike | Mapping[int, ArrayLike],
     *,
     noise: float | None = None,
     mirror: bool = False,
@@ -59,6 +60,7 @@ def complete(
     coordinate for them. `mirror` also tries the model's mirror image, and `details` fills `uncertainty`.
     """
     check_noise(noise)
+    model = as_model(model)
     partial = _in_rows(shape, model)
     known = placed_rows(partial)
     with serial_blas():
@@ -113,7 +115,7 @@ def mirror_ratio(own: Array, given: Array) -> float:
     return float(np.hypot(mirrored, floor) / np.hypot(plain, floor))
 
 
-def _in_rows(shape: Shape | Mapping[int, ArrayLike] | ArrayLike, model: ShapeModel) -> Shape:
+def _in_rows(shape: ShapeLike | Mapping[int, ArrayLike], model: ShapeModel) -> Shape:
     count, dimension = model.mean.shape
     if isinstance(shape, Mapping):
         points = np.full((count, dimension), np.nan)

@@ -1,12 +1,10 @@
 """Generalised Procrustes alignment and principal components."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
-from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.shape import Array, Shape, ShapesLike, as_shapes
 from dld_cli.core.geometry.similarity import ALIGNMENTS, best_rotation, procrustes
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
@@ -22,7 +20,7 @@ SMALLEST_DIFFERENCE = 2e-7
 
 
 def train(
-    shapes: Iterable[Shape | ArrayLike],
+    shapes: ShapesLike,
     *,
     faces: ArrayLike | None = None,
     modes: int | None = None,
@@ -31,14 +29,14 @@ def train(
     mirror: bool = False,
     missing: str = "refuse",
 ) -> ShapeModel:
-    """Build a model from shapes in correspondence: a (B, M, D) array, or any sequence of (M, D) shapes.
+    """Build a model from shapes in correspondence: a (B, M, D) array, any sequence of shapes, or a folder or stack.
 
     `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
     `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
     A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
     """
     check_options(modes, variance, align, missing)
-    members = [as_shape(shape, faces, f"shape {index}") for index, shape in enumerate(shapes)]
+    members = as_shapes(shapes, "shape", faces, in_correspondence=True)
     check_members(members, gaps=missing == "estimate")
     with serial_blas():
         if missing == "estimate":

@@ -3,9 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.kernels.tiles import tile_order
@@ -62,8 +61,11 @@ class Scan:
         return View(near, weights, self._raw.points, self._frame)
 
 
-def prepare_scan(shape: Shape | ArrayLike, surfaces: str = "outer") -> Scan:
-    """Make a `Shape`, or an (N, D) array, ready for `Fitter.fit`. `surfaces` is "outer" or "all", as the flag."""
+def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
+    """Make a shape, a path, an array or another library's mesh ready for `Fitter.fit`.
+
+    `surfaces` is "outer" or "all", as the flag.
+    """
     with serial_blas():
         return Scan(as_shape(shape, source="the target"), surfaces)
 

@@ -1,0 +1,59 @@
+"""What a Python caller may give in place of a shape or a model. The core calls this through `geometry/readers.py`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dld_cli.core.errors import warn
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.model import ShapeModel
+from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.libraries import from_library
+from dld_cli.io.model_file import is_model_file, load_model
+from dld_cli.io.path_list import expand_lists
+from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
+from dld_cli.io.source import PathName
+
+__all__ = ["from_library", "read_all", "read_members", "read_model", "read_shape", "unused_fits"]
+
+
+def read_all(paths: Sequence[PathName], in_correspondence: bool) -> list[Shape]:
+    """Every shape in these files, folders, stacks and text lists, as a command would take them."""
+    files = list_inputs(expand_lists(paths))
+    if in_correspondence:
+        return read_members(files, lambda stage, share: None)
+    return [shape for file in files for shape in read_shapes(file)]
+
+
+def read_members(files: list[Path], progress: Callable[[str, float], None]) -> list[Shape]:
+    """Shapes in correspondence. Meshes with the same faces share one array of them, which would outweigh the points."""
+    members: list[Shape] = []
+    for done, file in enumerate(files):
+        progress("reading", done / (len(files) + 1))
+        for shape in read_shapes(file):
+            earlier = members[-1].faces if members else None
+            same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
+            members.append(replace(shape, faces=earlier) if same else shape)
+    soups = [file for file in files if file.suffix.lower() == ".stl"]
+    if soups:
+        others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""
+        warn(f"STL carries no point order{others}, so rows may not correspond. Use PLY, OBJ or VTK.", soups[0])
+    return members
+
+
+def unused_fits(paths: Sequence[PathName]) -> set[str]:
+    """The files among these that the summary beside them marks as not used. A warning names them."""
+    from dld_cli.io.specimens import usable_fits  # and with it the readers of tables
+
+    files = list_inputs(expand_lists(paths))
+    usable, _ = usable_fits(files)
+    return {str(file) for file in set(files) - set(usable)}
+
+
+def read_model(path: PathName, may_be_shape: bool) -> ShapeModel | Shape:
+    """The model in a file. `may_be_shape` is for a method that needs no training, and so takes a shape's file too."""
+    if may_be_shape and suffix_of(Path(path)) in FORMATS and not is_model_file(path):
+        return read_shape(path)
+    return load_model(path)
