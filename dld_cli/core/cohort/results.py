@@ -11,7 +11,7 @@ from dld_cli.core.cohort.anova import Pair, Term
 from dld_cli.core.cohort.classification import Classification
 from dld_cli.core.cohort.point_map import PointMap
 from dld_cli.core.cohort.variables import Variable
-from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.mesh import precise_vertex_normals
 
 SIGNIFICANT = 0.05
 REACH = 2.0  # standard deviations each way, at which modes and regressions are shown
@@ -146,7 +146,9 @@ class Study:
 
 def _outward_normals(points: Array, faces: Array) -> Array:
     """Unit normals at the vertices of a centred mesh, on the side that mostly faces away from its centre."""
-    normals, of_faces = np.zeros_like(points), triangle_normals(points, faces)
-    np.add.at(normals, faces, of_faces[:, None])
-    normals *= 1 if np.vdot(normals, points) >= 0 else -1
-    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), np.finfo(float).tiny)
+    normals = precise_vertex_normals(points, faces)
+    if np.vdot(normals, points) < 0:
+        normals = -normals
+    # At a centroid size of 1, a fine mesh's normals are so short that the floor in `mesh.unit` would show.
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / np.maximum(lengths, np.finfo(float).tiny)

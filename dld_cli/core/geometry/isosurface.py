@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
-from scipy.sparse.csgraph import connected_components
 from skimage.measure import marching_cubes
 
+from dld_cli.core.geometry.mesh import precise_vertex_normals, unit
 from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.topology import pieces_of, sides_of
 
 # Just off the middle, so that voxels which touch along an edge are joined in both cubes that see them.
 _MASK_LEVEL = 0.499
@@ -23,7 +24,7 @@ def mask_surface(mask: Array, affine: Array) -> Shape:
     `affine` (4, 4) takes an index of the grid to its place. Smoothing is in the grid, as wide as a voxel on each axis.
     """
     points, faces = _contour(mask, _MASK_LEVEL)
-    pieces = _pieces(faces, len(points))
+    pieces = pieces_of(_edges(faces), len(points))
     volumes = np.bincount(pieces, _voxel_volume_terms(points, mask))
     points = _smoothed(points, faces, _neighbour_average(faces, len(points))).astype(np.float64)
     return _placed(_with_volumes(points, faces, pieces, volumes), faces, affine)
@@ -44,12 +45,10 @@ def _placed(points: Array, faces: Array, affine: Array) -> Shape:
     return Shape(points @ affine[:3, :3].T + affine[:3, 3], faces[:, ::winding].astype(np.int64))
 
 
-def _pieces(faces: Array, count: int) -> Array:
-    """The number of each point's piece. A closed surface has every edge once in each direction."""
-    starts, ends = faces.ravel(), np.roll(faces, 1, axis=1).ravel()
-    rising = starts < ends
-    graph = csr_array((np.ones(np.count_nonzero(rising)), (starts[rising], ends[rising])), shape=(count, count))
-    return connected_components(graph, directed=False)[1]
+def _edges(faces: Array) -> Array:
+    """A closed surface has every edge once in each direction, so they are found without sorting."""
+    sides = sides_of(faces)
+    return sides[sides[:, 0] < sides[:, 1]]
 
 
 def _neighbour_average(faces: Array, count: int) -> csr_array:
@@ -76,7 +75,7 @@ def _smoothed(start: Array, faces: Array, average: csr_array) -> Array:
     for _ in range(_ROUNDS):
         for _ in range(_STEPS):
             points = average @ points
-        normals = _unit(_area_normals(points, faces))
+        normals = unit(_volume_gradients(points, faces))
         loss = np.einsum("ij,ij->i", start - points, normals)
         for _ in range(_SPREAD):
             loss = average @ loss
@@ -87,25 +86,14 @@ def _smoothed(start: Array, faces: Array, average: csr_array) -> Array:
 def _with_volumes(points: Array, faces: Array, pieces: Array, volumes: Array) -> Array:
     """Each piece moved evenly along its normals until it encloses its volume, which is negative for a cavity."""
     for _ in range(_VOLUME_STEPS):
-        gradients = _area_normals(points, faces)
+        gradients = _volume_gradients(points, faces)
         enclosed = np.bincount(pieces, np.einsum("ij,ij->i", points, gradients)) / 3
         areas = np.bincount(pieces, np.linalg.norm(gradients, axis=1))
         steps = np.clip((volumes - enclosed) / np.maximum(areas, 1e-12), -_LONGEST_STEP, _LONGEST_STEP)
-        points += steps[pieces, None] * _unit(gradients)
+        points += steps[pieces, None] * unit(gradients)
     return points
 
 
-def _area_normals(points: Array, faces: Array) -> Array:
-    """Each point's normal, as long as its share of the area: the gradient of the enclosed volume."""
-    sums = np.zeros((3, len(points)), points.dtype)
-    for first in range(0, len(faces), _BLOCK_FACES):
-        block = faces[first : first + _BLOCK_FACES]
-        a, b, c = points[block.T]
-        low, corners = block.min(), (block - block.min()).ravel()
-        for axis, part in enumerate(np.cross(b - a, c - a).T):
-            sums[axis, low : block.max() + 1] += np.bincount(corners, np.repeat(part, 3))
-    return sums.T / 6
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), np.finfo(np.float32).tiny)
+def _volume_gradients(points: Array, faces: Array) -> Array:
+    """How the enclosed volume grows as each point moves: its normal, as long as its share of the area."""
+    return precise_vertex_normals(points, faces, at_once=_BLOCK_FACES) / 6

@@ -13,6 +13,35 @@ def triangle_normals(points: Array, faces: Array) -> Array:
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 
+def vertex_normals(points: Array, faces: Array) -> Array:
+    """(N, 3) sums of each point's `triangle_normals`, in float32.
+
+    Each is six times as long as the area that its point stands for, where the surface is flat.
+    """
+    from dld_cli.core.kernels import fields  # reading and writing meshes needs no kernel
+
+    sums = np.zeros(points.shape, np.float32)
+    fields.vertex_normals(np.ascontiguousarray(points, np.float32), np.ascontiguousarray(faces, np.int32), sums)
+    return sums
+
+
+def precise_vertex_normals(points: Array, faces: Array, at_once: int | None = None) -> Array:
+    """The plain twin of `vertex_normals`. It is slower, but keeps the points' precision and compiles nothing.
+
+    Taking only so many faces `at_once` bounds its memory.
+    """
+    at_once = at_once or max(len(faces), 1)
+    sums = np.zeros((3, len(points)), points.dtype)
+    for first in range(0, len(faces), at_once):
+        block = faces[first : first + at_once]
+        a, b, c = points[block.T]
+        lowest, highest = block.min(), block.max()
+        corners = (block - lowest).ravel()
+        for axis, part in enumerate(np.cross(b - a, c - a).T):
+            sums[axis, lowest : highest + 1] += np.bincount(corners, np.repeat(part, 3))
+    return sums.T
+
+
 def surface_samples(points: Array, faces: Array, count: int, rng: np.random.Generator | None = None) -> Array:
     """`count` points spread by area: at random with `rng`, and otherwise evenly."""
     rows, weights = spots_by_area(np.linalg.norm(triangle_normals(points, faces), axis=1), count, rng)

@@ -13,6 +13,7 @@ from dld_cli.core.errors import UsageError
 from dld_cli.core.geometry.clusters import local_planes
 from dld_cli.core.geometry.openness import RAYS, escapes, frames
 from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.topology import compacted, used_points
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.sight import survey
 
@@ -41,11 +42,10 @@ def with_faces(shape: Shape, kept: Array | None) -> tuple[Shape, Array]:
     """The shape with only the faces of a mask and their points, and the rows that those had. None keeps all."""
     if kept is None or shape.faces is None:
         return shape, np.arange(len(shape))
-    faces, used = shape.faces if kept.all() else shape.faces[kept], np.zeros(len(shape), bool)
-    used[faces] = True
-    if faces is shape.faces and used.all():
+    if kept.all() and used_points(shape.faces, len(shape)).all():
         return shape, np.arange(len(shape))
-    return replace(shape, points=shape.points[used], faces=(np.cumsum(used) - 1)[faces]), np.flatnonzero(used)
+    rows, faces = compacted(np.arange(len(shape)), shape.faces[kept])
+    return replace(shape, points=shape.points[rows], faces=faces), rows
 
 
 def kept_faces(shape: Shape, *, outer: bool = True) -> Array | None:
@@ -53,14 +53,12 @@ def kept_faces(shape: Shape, *, outer: bool = True) -> Array | None:
     if shape.faces is None:
         return None
     kept: Array = np.ones(len(shape.faces), bool)
-    used = np.zeros(len(shape), bool)
     faces, absent = shape.faces, 0
     if not np.isfinite(shape.points.sum()):
         present = np.asarray(np.isfinite(shape.points).all(axis=1))
         kept, absent = np.asarray(present[faces].all(axis=1)), int(np.count_nonzero(~present))
         faces = faces[kept]
-    used[faces] = True
-    if np.count_nonzero(used) < min(FEWEST_USED, (len(shape) - absent) / 2):
+    if np.count_nonzero(used_points(faces, len(shape))) < min(FEWEST_USED, (len(shape) - absent) / 2):
         return None
     if outer and shape.points.shape[1] == 3:
         kept[kept] = _outer(_Mesh.of(shape.points, faces))

@@ -41,10 +41,16 @@ def links_of(edges: Array, count: int) -> tuple[Array, Array]:
     return starts.astype(np.int32), there[np.argsort(here, kind="stable")].astype(np.int32)
 
 
+def used_points(faces: Array, count: int) -> Array:
+    """A mask of the points that some face uses."""
+    used = np.zeros(count, bool)
+    used[faces] = True
+    return used
+
+
 def compacted(points: Array, faces: Array) -> tuple[Array, Array]:
     """Without the points that no face uses."""
-    used = np.zeros(len(points), bool)
-    used[faces] = True
+    used = used_points(faces, len(points))
     return points[used], (np.cumsum(used) - 1)[faces]
 
 
