@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dld_cli.core.judge.details import Details
 
 _PER_POINT = {"record": False}
+_START_REMEDY = "Give a record that `dld register --json` printed for this model"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +49,23 @@ class Fit:
 
 def start_from(earlier: Fit | Mapping[str, Any], model: ShapeModel) -> tuple[Similarity, Array]:
     """The pose and the coefficients of a fit or its record, once they are checked against the model."""
-    record, dimension = earlier.record() if isinstance(earlier, Fit) else earlier, model.dimension
-    remedy, values = "Give a record that `dld register --json` printed for this model", []
-    for key, size in (
-        ("scale", ()),
-        ("rotation", (dimension,) * 2),
-        ("translation", (dimension,)),
-        ("coefficients", None),
-    ):
-        try:
-            values.append(value := np.array(record[key], dtype=np.float64))
-        except (KeyError, TypeError, ValueError):
-            raise DldError(f"the start has no numbers for `{key}`", remedy) from None
-        fits = value.ndim == 1 and len(value) <= len(model.variances) if size is None else value.shape == size
-        if not fits or not np.isfinite(value).all():
-            raise DldError(f"the start's `{key}` does not belong to this model", remedy)
-    scale, rotation, translation, coefficients = values
+    record = earlier.record() if isinstance(earlier, Fit) else earlier
+    dimension = model.dimension
+    scale = _numbers(record, "scale", [()])
+    rotation = _numbers(record, "rotation", [(dimension, dimension)])
+    translation = _numbers(record, "translation", [(dimension,)])
+    coefficients = _numbers(record, "coefficients", [(count,) for count in range(len(model.variances) + 1)])
     if scale <= 0 or np.abs(best_rotation(rotation) - rotation).max() > 0.01:
-        raise DldError("the start's `scale` is not positive, or its `rotation` is not a rotation", remedy)
+        raise DldError("the start's `scale` is not positive, or its `rotation` is not a rotation", _START_REMEDY)
     turn = best_rotation(rotation) @ mirror_matrix(dimension, bool(record.get("mirrored")))
     return Similarity(float(scale), turn, translation), coefficients
+
+
+def _numbers(record: Mapping[str, Any], key: str, allowed_shapes: list[tuple[int, ...]]) -> Array:
+    try:
+        value = np.array(record[key], dtype=np.float64)
+    except (KeyError, TypeError, ValueError):
+        raise DldError(f"the start has no numbers for `{key}`", _START_REMEDY) from None
+    if value.shape not in allowed_shapes or not np.isfinite(value).all():
+        raise DldError(f"the start's `{key}` does not belong to this model", _START_REMEDY)
+    return value

@@ -6,8 +6,7 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.judge.evidence import Evidence
-from dld_cli.core.judge.uncertainty import TYPICAL, Solution, Uncertainty
-from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.judge.uncertainty import TYPICAL, Solution, Uncertainty, nearest_one
 from dld_cli.core.kernels.threads import blocks
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.scan.scan import FARTHEST
@@ -40,29 +39,35 @@ class Details:
 def details_of(
     solution: Solution, estimate: Estimate, target: Array, evidence: Evidence, uncertainty: Uncertainty
 ) -> Details:
-    mixture, radius, tolerance = solution.mixture, solution.radius, solution.tolerance
+    mixture = solution.mixture
+    radius = solution.radius
+    tolerance = solution.tolerance
     view, pyramid = mixture.view, mixture.pyramid
-    moved, unit = solution.output[pyramid.columns], view.frame.scale
+    moved = solution.output[pyramid.columns]
+    unit = view.frame.scale
 
-    distances, rows = (column[:, 0] for column in nearest(view.points, moved, tiled=True))
+    distances, rows = nearest_one(view.points, moved, tiled=True)
     heights = ((moved - view.points[rows]) * view.normals[rows]).sum(axis=1)
     # Up to the scan's spacing, a distance along the surface is only the gap between two samples.
     slides = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - view.spacing, 0)
-    seen = solution.seen(nearest(view.points, solution.closest, tiled=True)[0][pyramid.columns, 0]) > 0.5
+    gaps, _ = nearest_one(view.points, solution.closest, tiled=True)
+    seen = solution.seen(gaps[pyramid.columns]) > 0.5
     parts = [uncertainty.at(np.arange(part.start, part.stop)) for part in blocks(len(moved), 1000, 2048)]
     spread = TYPICAL * (np.concatenate(parts) + evidence.rivalry)
 
     present = np.flatnonzero(np.isfinite(target).all(axis=1))
     places = np.clip(view.frame(target[present]), -FARTHEST, FARTHEST)
     order = tile_order(np.clip(places, -8, 8))
-    present, places = present[order], places[order]
+    present = present[order]
+    places = places[order]
     variance = max(estimate.sigma * unit, 1e-5) ** 2
     totals = _totals(mixture, moved[pyramid.order], places, variance, evidence.outlier_fraction)
 
-    to_scan, scan_rows = (column[:, 0] for column in nearest(places, moved, tiled=True))
-    to_model, model_rows = (column[:, 0] for column in nearest(moved, places))
+    to_scan, scan_rows = nearest_one(places, moved, tiled=True)
+    to_model, model_rows = nearest_one(moved, places)
     explained = to_model <= tolerance + pyramid.full.spacing * radius
-    target_match, target_probability = np.full(len(target), UNMATCHED), np.zeros(len(target))
+    target_match = np.full(len(target), UNMATCHED)
+    target_probability = np.zeros(len(target))
     target_match[present] = np.where(explained, model_rows, UNMATCHED)
     target_probability[present] = explained * _share(to_model, variance, totals)
     return Details(
@@ -81,7 +86,8 @@ def _totals(mixture: Mixture, moved: Array, places: Array, variance: float, outl
     omega = min(max(outlier_fraction, LEAST_OMEGA), 1 - LEAST_OMEGA)
     outliers = mixture.outlier_term(variance, omega, len(moved))
     parts = cloud_blocks(places, np.ones(len(places)))
-    return gaussian_sums(as_cloud(moved), parts, variance, outliers, REACH * variance**0.5)[1][: len(places)] + outliers
+    _, affinities, _ = gaussian_sums(as_cloud(moved), parts, variance, outliers, REACH * variance**0.5)
+    return affinities[: len(places)] + outliers
 
 
 def _share(distances: Array, variance: float, totals: Array) -> Array:

@@ -1,13 +1,13 @@
 """What a fit and its scan say about each other, whatever method made the fit."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
-from dld_cli.core.judge.uncertainty import SAMPLE, Solution, Uncertainty
-from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.judge.uncertainty import SAMPLE, Solution, Uncertainty, nearest_one
 from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.scan.view import surface_gaps
 from dld_cli.core.solve.estimate import Estimate
@@ -56,41 +56,56 @@ class Evidence:
 
 
 def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surface: bool) -> Solution:
-    pyramid, solving = mixture.pyramid, widened(mixture) if estimate.wide else mixture
-    state = state_of(*(estimate.wide or (estimate.pose, estimate.coefficients)), solving.pyramid, mixture.view)
-    output, is_refined = mixture.view.frame(points)[pyramid.order], estimate.displacement is not None
-    solved = (
-        placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension] if estimate.wide or is_refined else output
-    )
+    pyramid = mixture.pyramid
+    solving = widened(mixture) if estimate.wide else mixture
+    pose, coefficients = estimate.wide or (estimate.pose, estimate.coefficients)
+    state = state_of(pose, coefficients, solving.pyramid, mixture.view)
+    output = mixture.view.frame(points)[pyramid.order]
+    is_refined = estimate.displacement is not None
+    solved = output
+    if estimate.wide or is_refined:
+        solved = placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension]
     return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out)
 
 
 def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertainty]:
-    mixture, moved, radius, tolerance = solution.mixture, solution.closest, solution.radius, solution.tolerance
+    mixture = solution.mixture
+    moved = solution.closest
+    radius = solution.radius
+    tolerance = solution.tolerance
     view, pyramid = mixture.view, mixture.pyramid
-    spacing, resolution = pyramid.full.spacing * radius, view.at(PROBES)
+    spacing = pyramid.full.spacing * radius
+    resolution = view.at(PROBES)
 
     def worst(sizes: Array, places: Array) -> Part:
         row = np.argsort(sizes)[round(FARTHEST * (len(sizes) - 1))]
         return Part(float(sizes[row]) / radius, view.frame.inverse()(places[row][None].astype(np.float64))[0])
 
-    places, normals = resolution.places(), resolution.normals()
-    distances, rows = (column[:, 0] for column in nearest(moved, places, tiled=True))
+    places = resolution.places()
+    normals = resolution.normals()
+    distances, rows = nearest_one(moved, places, tiled=True)
     heights = np.abs(((places - moved[rows]) * normals).sum(axis=1))
     gaps = np.sqrt(surface_gaps(distances**2, heights**2, spacing))
-    near, unexplained = gaps <= max(3 * tolerance, np.median(gaps)), float(resolution.weights @ (gaps >= tolerance))
-    height, expected = float(np.median(heights[near])) / radius, mixture.expected_residual(radius) / radius
+    near = gaps <= max(3 * tolerance, np.median(gaps))
+    unexplained = float(resolution.weights @ (gaps >= tolerance))
+    height = float(np.median(heights[near])) / radius
+    expected = mixture.expected_residual(radius) / radius
     misfit = float((heights if solution.on_surface else distances)[near].mean()) / radius
 
-    sample, few = pyramid.sample(2 * PROBES), pyramid.sample(SAMPLE)
-    back = nearest(view.points, moved[sample], tiled=True)[0][:, 0]
-    everything = view.everything[:: -(-len(view.everything) // (2 * PROBES))]
+    sample = pyramid.sample(2 * PROBES)
+    few = pyramid.sample(SAMPLE)
+    back, _ = nearest_one(view.points, moved[sample], tiled=True)
+    stride = math.ceil(len(view.everything) / (2 * PROBES))
+    from_everything, _ = nearest_one(moved, view.everything[::stride], tiled=True)
     uncertainty = Uncertainty(solution, misfit, unexplained)
-    errors, weights = uncertainty.at(few), estimate.wide[1] if estimate.wide else estimate.coefficients
+    errors = uncertainty.at(few)
+    weights = estimate.wide[1] if estimate.wide else estimate.coefficients
     can_slide = solution.on_surface and not mixture.bounds.landmarks and height > EXACT * expected
     can_slide = can_slide and len(pyramid.symmetries) >= ROUND
-    rivalry = max(_rivalry(solution, estimate), FREE_TURN * can_slide)
-    return Evidence(
+    rivalry = _rivalry(solution, estimate)
+    if can_slide:
+        rivalry = max(rivalry, FREE_TURN)
+    evidence = Evidence(
         radius=radius / view.frame.scale,
         height=height,
         expected=expected,
@@ -101,7 +116,7 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         hanging=worst(back, moved[sample]),
         lacking=worst(np.linalg.norm(moved[sample] - solution.output[sample], axis=1), moved[sample]),
         uncertain=worst(errors * radius, solution.output[few]),
-        outlier_fraction=float(np.mean(nearest(moved, everything, tiled=True)[0] > tolerance + spacing)),
+        outlier_fraction=float(np.mean(from_everything > tolerance + spacing)),
         strain=float(np.linalg.norm(weights) / np.sqrt(max(len(weights), 1))),
         stretch=_stretch(solution) if unexplained and solution.on_surface and pyramid.modes else 0.0,
         can_slide=can_slide,
@@ -110,7 +125,8 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         model_points=len(moved),
         bound=float(errors.mean()) + rivalry,
         rivalry=rivalry,
-    ), uncertainty
+    )
+    return evidence, uncertainty
 
 
 def _stretch(solution: Solution) -> float:
@@ -120,10 +136,14 @@ def _stretch(solution: Solution) -> float:
 
 def _rivalry(solution: Solution, estimate: Estimate) -> float:
     """The mean distance to the other answer that matters most, times its chance of being the right one."""
-    pyramid, view, most = solution.mixture.pyramid, solution.mixture.view, 0.0
+    pyramid = solution.mixture.pyramid
+    view = solution.mixture.view
+    most = 0.0
     for rival in estimate.rivals:
         states = np.array([solution.state, state_of(rival.pose, rival.coefficients, pyramid, view)])
         ours, theirs = placed(pyramid.levels[0], states)
         lag = rival.lag + (0 if rival.allowed else solution.mixture.tuning.clear_lead)
-        most = max(most, np.exp(-max(lag, 0) / EVEN_LAG) * np.linalg.norm(ours - theirs, axis=1).mean())
+        chance = np.exp(-max(lag, 0) / EVEN_LAG)
+        distance = np.linalg.norm(ours - theirs, axis=1).mean()
+        most = max(most, chance * distance)
     return float(most) / solution.radius

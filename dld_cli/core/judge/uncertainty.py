@@ -21,10 +21,12 @@ INDEPENDENT_POINTS = 30.0  # on the whole shape: misfit is smooth, so neighbouri
 FRICTION = 0.003  # a surface says where a point lies across it, and hardly where along it
 
 POSTERIOR = (1.35, 2.2)  # where the scan shows the point, and where not
-LACKING, REFINED = 1.1, 0.7  # of the way from the output to the widened fit, without and with `--refine`
+LACKING = 1.1  # of the way from the output to the widened fit
+REFINED = 0.7  # the same, with `--refine`
 UNMARKED = 0.012  # up to here, what the model lacks lies along the surface, and no closer fit removes it
 GUESSED = 12.0  # of the model's leave-one-out error, at a radius from the scan
-ASTRAY, MOST_ASTRAY = 80.0, 0.08  # of the same, for each share of the scan left unexplained; more of it is clutter
+ASTRAY = 80.0  # of the same, for each share of the scan left unexplained
+MOST_ASTRAY = 0.08  # a larger share than this is clutter
 UNPAIRED = 0.3  # of the way to the nearest point of a scatter, which has no surface to explain a gap
 TYPICAL = 0.7  # the median error over the bound
 
@@ -59,22 +61,30 @@ class Solution:
         return seen_share(distances, max(self.tolerance, self.mixture.view.widest_gap))
 
 
+def nearest_one(points: Array, queries: Array, *, tiled: bool = False) -> tuple[Array, Array]:
+    """For each query, the distance to the nearest of the points, and that one's row."""
+    distances, rows = nearest(points, queries, tiled=tiled)
+    return distances[:, 0], rows[:, 0]
+
+
 class Uncertainty:
     """`misfit` is the scan's mean distance from the fit, and `unexplained` the share of it that lies away."""
 
     def __init__(self, solution: Solution, misfit: float, unexplained: float) -> None:
-        self._solution, self._shape = solution, shape_of(solution.mixture.pyramid, solution.state)
-        self._everywhere = np.hypot(
-            min(solution.left_out, UNMARKED), ASTRAY * solution.left_out * min(unexplained, MOST_ASTRAY)
-        )
+        self._solution = solution
+        self._shape = shape_of(solution.mixture.pyramid, solution.state)
+        unmarked = min(solution.left_out, UNMARKED)
+        astray = ASTRAY * solution.left_out * min(unexplained, MOST_ASTRAY)
+        self._everywhere = np.hypot(unmarked, astray)
         self._root = self._posterior(1.25 * misfit + 1e-5)
 
     def at(self, columns: Array) -> Array:
         solution = self._solution
         whitened = self._root @ jacobian(solution.mixture.pyramid, self._shape, columns).reshape(len(self._root), -1)
         posterior = np.sqrt((whitened**2).reshape(-1, len(columns)).sum(axis=0))
-        distances = nearest(solution.mixture.view.points, solution.closest[columns], tiled=True)[0][:, 0]
-        seen, distances = solution.seen(distances), distances.astype(np.float64) / solution.radius
+        gaps, _ = nearest_one(solution.mixture.view.points, solution.closest[columns], tiled=True)
+        seen = solution.seen(gaps)
+        distances = gaps.astype(np.float64) / solution.radius
         beyond = np.linalg.norm(solution.output[columns] - solution.solved[columns], axis=1) / solution.radius
         return np.sqrt(
             (posterior * np.interp(1 - seen, (0, 1), POSTERIOR)) ** 2
@@ -86,13 +96,17 @@ class Uncertainty:
 
     def _posterior(self, noise: float) -> Array:
         """A root of the covariance of shape and pose, given the planes that the seen points lie on."""
-        solution, mixture = self._solution, self._solution.mixture
-        view, pyramid, sample = mixture.view, mixture.pyramid, mixture.pyramid.sample(SAMPLE)
-        distances, rows = (column[:, 0] for column in nearest(view.points, solution.closest[sample], tiled=True))
+        solution = self._solution
+        mixture = self._solution.mixture
+        view = mixture.view
+        pyramid = mixture.pyramid
+        sample = mixture.pyramid.sample(SAMPLE)
+        distances, rows = nearest_one(view.points, solution.closest[sample], tiled=True)
         shares = solution.seen(distances) * pyramid.full.shares[sample] / pyramid.full.shares[sample].sum()
         columns = jacobian(pyramid, self._shape, sample) * np.sqrt(shares, dtype=np.float32)
         normals = view.normals[rows] @ rotations_of(solution.state)[: pyramid.dimension]
-        across, whole = np.einsum("kdm,md->km", columns, normals), columns.reshape(len(columns), -1).astype(np.float64)
+        across = np.einsum("kdm,md->km", columns, normals)
+        whole = columns.reshape(len(columns), -1).astype(np.float64)
         friction = FRICTION if solution.on_surface else 1.0
         information = (1 - friction) * (across @ across.T) + friction * (whole @ whole.T)
         precision = min(INDEPENDENT_POINTS, len(view.points)) / noise**2

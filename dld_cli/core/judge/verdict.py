@@ -16,17 +16,23 @@ UNEXPLAINED = (0.5, 0.75)  # hair or a neighbouring bone can be half of a scan
 UNSEEN = (0.75, 0.9)
 STRAIN = (2.6, 5.0)  # a new shape, projected on a model of few shapes, reaches 2.2
 MISFIT = 0.012  # beyond the noise; a flexible model lies nearer than this to a part of its own kind of object
-STRANDED, STRAY_SHARE, UNPAIRED = 0.2, 0.008, 0.13
+STRANDED = 0.2  # how far from the fit a part of the scan may lie
+STRAY_SHARE = 0.008  # of the scan, left unexplained
+UNPAIRED = 0.13  # how far a scatter and its fit may each lie from the other
 STRETCH = 3.8
 LACKING = 0.35
-FAR_GUESS, WIDE_GUESS = 1.2, 0.7  # how far a part lies from the scan, and how far off it may be
-MIRROR_GAIN, NO_LEAD = 0.12, 0.15  # in the search's cost
+FAR_GUESS = 1.2  # how far a part lies from the scan
+WIDE_GUESS = 0.7  # how far off it may be
+MIRROR_GAIN = 0.12  # in the search's cost
+NO_LEAD = 0.15  # in the same
 FEWEST_POINTS = 10
 
 
 def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
-    lead, findings = _lead(estimate, allowed=True), list[Finding]()
-    if _is_another_object(evidence, lead):
+    lead = _lead(estimate, allowed=True)
+    is_another_object = _is_another_object(evidence, lead)
+    findings: list[Finding] = []
+    if is_another_object:
         reason = (
             "the scan does not look like the model's kind of object in any pose: "
             "check that scan and model belong together, and crop the scan to the object"
@@ -34,7 +40,8 @@ def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
         findings.append((True, reason))
     else:
         findings += [*_of_search(estimate, evidence, lead), *_of_agreement(evidence, lead), *_of_support(evidence)]
-    if -_lead(estimate, allowed=False) > MIRROR_GAIN and (lead > NO_LEAD or not _is_another_object(evidence, lead)):
+    mirror_gain = -_lead(estimate, allowed=False)
+    if mirror_gain > MIRROR_GAIN and (lead > NO_LEAD or not is_another_object):
         findings.insert(0, (False, "the mirror image fits much better: try --mirror"))
     if _is_too_sparse(evidence):
         reason = (
@@ -44,7 +51,8 @@ def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
         findings = [(any(fatal for fatal, _ in findings), reason)]
     if not findings:
         return "good", []
-    return "failed" if any(fatal for fatal, _ in findings) else "doubtful", [reason for _, reason in findings]
+    verdict = "failed" if any(fatal for fatal, _ in findings) else "doubtful"
+    return verdict, [reason for _, reason in findings]
 
 
 def _lead(estimate: Estimate, *, allowed: bool) -> float:
@@ -76,7 +84,9 @@ def _of_search(estimate: Estimate, evidence: Evidence, lead: float) -> Iterator[
 
 
 def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
-    looseness, stranded, hanging = evidence.height / evidence.expected, evidence.stranded, evidence.hanging
+    looseness = evidence.height / evidence.expected
+    stranded = evidence.stranded
+    hanging = evidence.hanging
     if looseness > LOOSENESS[0]:
         yield (
             False,
@@ -113,7 +123,8 @@ def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
 
 
 def _of_support(evidence: Evidence) -> Iterator[Finding]:
-    unseen, worst = 1 - evidence.coverage, evidence.uncertain
+    unseen = 1 - evidence.coverage
+    worst = evidence.uncertain
     is_wide = worst.size * evidence.strain > WIDE_GUESS  # an unusual seen part makes an unusual unseen one likelier
     if evidence.points < FEWEST_POINTS:
         yield False, f"{evidence.points} points are too few to check a fit by: give a denser scan"
@@ -132,10 +143,12 @@ def _of_support(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _length(evidence: Evidence, radii: float) -> str:
-    return f"{float(f'{radii * evidence.radius:.2g}'):g}"
+    rounded = float(f"{radii * evidence.radius:.2g}")
+    return f"{rounded:g}"
 
 
 def _place(evidence: Evidence, part: Part) -> str:
     """To a hundredth of the shape's size, or finer."""
     digits = max(0, 2 - math.floor(math.log10(evidence.radius)))
-    return f"({', '.join(f'{value:z.{digits}f}' for value in part.place)})"
+    coordinates = ", ".join(f"{value:z.{digits}f}" for value in part.place)
+    return f"({coordinates})"

@@ -23,8 +23,11 @@ class Neighbourhoods:
 
     @classmethod
     def of(cls, points: Array) -> "Neighbourhoods":
-        distances, rows = nearest(points, points, min(CLEANING.neighbours, max(3, len(points) // 12)) + 1, tiled=True)
-        return cls(points, distances, distances[:, -1][rows[:, 1:]].mean(axis=1), *local_planes(points, rows))
+        neighbours = min(CLEANING.neighbours, max(3, len(points) // 12))
+        distances, rows = nearest(points, points, neighbours + 1, tiled=True)
+        radii = distances[:, -1][rows[:, 1:]].mean(axis=1)
+        normals, thickness = local_planes(points, rows)
+        return cls(points, distances, radii, normals, thickness)
 
     def without(self, dropped: Array) -> "Neighbourhoods":
         kept = ~dropped
@@ -70,7 +73,8 @@ def _uniform_outliers(near: Neighbourhoods) -> Array:
 def without_supports(near: Neighbourhoods) -> Neighbourhoods:
     """Without up to three planes: the corner of a room."""
     for _ in range(3):
-        if (plane := _support(near, CLEANING.plane_share)) is None:
+        plane = _support(near, CLEANING.plane_share)
+        if plane is None:
             break
         near = without_loose_points(near.without(plane))
     return near
@@ -84,11 +88,13 @@ def has_flat_side(shape: Array) -> bool:
 
 def _support(near: Neighbourhoods, least_share: float) -> Array | None:
     """Which points lie on a large plane that has the rest to one side of it, if there is one."""
-    points, weights = near.points, near.areas
+    points = near.points
+    weights = near.areas
     if points.shape[1] != 3 or len(points) < CLEANING.fewest:
         return None
     sample = np.searchsorted(np.cumsum(weights), (np.arange(1024) + 0.5) / 1024)
-    places, normals = points[sample], near.normals[sample]
+    places = points[sample]
+    normals = near.normals[sample]
     thinnest = CLEANING.plane_thickness * np.sqrt(places.var(axis=0).sum())
     noise = 0.6 * np.median(np.sqrt(near.thickness[sample].clip(0)) * near.radii[sample])
     tolerance = max(thinnest, min(4 * noise, 5 * thinnest))
@@ -106,7 +112,8 @@ def _support(near: Neighbourhoods, least_share: float) -> Array | None:
         members = (np.abs((places - centre) @ normal) < band * tolerance) & (np.abs(normals @ normal) > 0.7)
 
     heights = (points - centre) @ normal
-    above, below = (np.count_nonzero(side * heights > 1.5 * tolerance) for side in (1, -1))
+    above = np.count_nonzero(heights > 1.5 * tolerance)
+    below = np.count_nonzero(heights < -1.5 * tolerance)
     # A curved surface that merely touches a plane goes on leaving it gradually.
     leaving = np.count_nonzero((np.abs(heights[sample]) > tolerance) & (np.abs(heights[sample]) < 3 * tolerance))
     if (

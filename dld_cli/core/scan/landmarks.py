@@ -16,19 +16,20 @@ ON_SCAN = 0.08  # beyond the scan's spacing
 CLEARLY_NEARER = 0.33  # another unit or frame is the explanation if it leaves this share of the gap
 PART = 1.5  # a model with a larger radius is more than the scan shows
 COVERED = 0.4  # radii of the model, from a scan to the mean that its landmarks have posed
-SMALLEST, FARTHEST = 0.05, 40.0  # no fit makes the model smaller than this, or reaches farther
+SMALLEST = 0.05  # no fit makes the model smaller than this
+FARTHEST = 40.0  # and none reaches farther
 UNITS = {1000.0: "m and mm", 100.0: "m and cm", 25.4: "inches and mm", 10.0: "cm and mm", 2.54: "inches and cm"}
 
 
 def check_landmarks(landmarks: Mapping[int, ArrayLike], mean: Array, view: View) -> None:
     """Refuse landmarks that cannot be this scan's. Those on a part that it does not show are welcome."""
     given = np.array(list(landmarks.values()), dtype=np.float64)
-    places, own = _framed(given, view), mean[list(landmarks)]
-    gap, near = float(np.median(_gaps(places, view))), ON_SCAN + view.spacing
-    readings = [(_framed(moved, view), guess) for moved, guess in _other_readings(given)]
+    places = _framed(given, view)
+    own = mean[list(landmarks)]
+    gap = float(np.median(_gaps(places, view)))
+    near = ON_SCAN + view.spacing
     least, guess = min(
-        (np.inf if _implied_radius(moved, own, mean) < 1 / PART**2 else _gaps(moved, view).max(), guess)
-        for moved, guess in readings
+        (_worst_gap(_framed(reading, view), own, mean, view), guess) for reading, guess in _other_readings(given)
     )
     radius = _implied_radius(places, own, mean)
     is_odd = gap > max(ON_SCAN / 2, view.spacing) or radius < 1 / PART**2  # a symmetric scan suits several readings
@@ -48,6 +49,13 @@ def check_landmarks(landmarks: Mapping[int, ArrayLike], mean: Array, view: View)
         raise DldError(f"the positions do not lie on the scan, and {cause}", remedy, SOURCE)
     if explained:
         warn(f"the one landmark does not lie on the scan, and would if {guess}. Check its frame and units.")
+
+
+def _worst_gap(places: Array, own: Array, mean: Array, view: View) -> float:
+    """From the places to the scan. It is infinite where they would make the model much smaller than the scan."""
+    if _implied_radius(places, own, mean) < 1 / PART**2:
+        return np.inf
+    return _gaps(places, view).max()
 
 
 def _implied_radius(places: Array, own: Array, mean: Array) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
 from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.topology import used_points
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
@@ -14,24 +15,29 @@ THINNEST_LINE = 1e-6  # of its length: a set thinner than this is a line
 
 
 def check_dimension(target: Shape, dimension: int) -> None:
-    if (own := target.points.shape[1]) != dimension:
+    own = target.points.shape[1]
+    if own != dimension:
         remedy = f"Use a {own}-D model, or a {dimension}-D target"
         raise DldError(f"is {own}-D, but the model is {dimension}-D", remedy, target.source)
 
 
 def usable_points(target: Shape) -> Array:
     """The target's finite points, or an error if they are too few to fit."""
-    points, dimension = target.points, target.points.shape[1]
+    points = target.points
+    dimension = target.points.shape[1]
     if not np.isfinite(points.sum()):
         finite = np.isfinite(points).all(axis=1)
         if not finite.all():
-            count, first = int((~finite).sum()), int(finite.argmin())
-            warn(f"dropped {count} missing point{'s' * (count > 1)}, the first being point {first + 1}.", target.source)
+            count = int((~finite).sum())
+            first = int(finite.argmin())
+            noun = "point" if count == 1 else "points"
+            warn(f"dropped {count} missing {noun}, the first being point {first + 1}.", target.source)
         points = points[finite]
     if len(points) and max(points.max(), -points.min()) > LARGEST:
         raise DldError("has coordinates too large to compute with", "Check the file and its units", target.source)
     if len(points) <= dimension:
-        cause = f"has only {len(points)} usable point{'s' * (len(points) != 1)}"
+        noun = "point" if len(points) == 1 else "points"
+        cause = f"has only {len(points)} usable {noun}"
         raise DldError(cause, f"A {dimension}-D fit needs at least {dimension + 1}", target.source)
     return points
 
@@ -56,8 +62,7 @@ def surface_points(target: Shape, points: Array) -> Array:
     faces = target.faces
     if len(points) < len(target.points):
         faces = faces[np.isfinite(target.points[faces]).all(axis=(1, 2))]
-    used = np.zeros(len(target.points), bool)
-    used[faces] = True
+    used = used_points(faces, len(target.points))
     if len(faces) > MOST_FACES:
         faces = faces[np.sort(np.random.default_rng(0).integers(len(faces), size=MOST_FACES))]
     if used.sum() < len(points) / 2 or not triangle_normals(target.points, faces).any():

@@ -46,24 +46,33 @@ class View:
         centre, spreads, axes = principal_frames(near.points, weights)
         radius = float(np.linalg.norm(spreads))
         upright = Similarity(1 / radius, axes.T, -centre @ axes / radius)
-        self.frame, self.weights, self.size = upright.after(frame), weights, len(weights)
+        self.frame = upright.after(frame)
+        self.weights = weights
+        self.size = len(weights)
         self.counts = np.full(len(weights), 1 / len(weights))  # each one's share of the points
-        self.everything, self.points, self.normals = upright(everything), upright(near.points), near.normals @ axes
+        self.everything = upright(everything)
+        self.points = upright(near.points)
+        self.normals = near.normals @ axes
         self.spacing = float(weights @ near.distances[:, 2]) / radius
         self.widest_gap = WIDEST_GAP * self.spacing
         self.thickness = float(np.median(near.thickness))
         self.noise = min(float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
-        self._points, self._finest = self.points, cluster(self.points, weights, FINEST_CLUSTERS, rounds=1)
+        self._points = self.points
+        self._finest = cluster(self.points, weights, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}
 
     def clustered(self) -> "View":
         """The same, with its finest clusters for points."""
-        view, finest = copy(self), self._finest
-        view.points, view.weights, view.counts = finest.centres, finest.weights, np.bincount(finest.labels, self.counts)
+        view = copy(self)
+        finest = self._finest
+        view.points = finest.centres
+        view.weights = finest.weights
+        view.counts = np.bincount(finest.labels, self.counts)
         return view
 
     def at(self, count: int) -> Resolution:
-        finest, points = self._finest, self._points
+        finest = self._finest
+        points = self._points
         count = min(count, len(finest.centres))
         if count not in self._resolutions:
             clusters = finest if count == len(finest.centres) else cluster(finest.centres, finest.weights, count)

@@ -12,12 +12,14 @@ from dld_cli.core.search.starts import Starts
 
 
 def sides(dimension: int, both: bool) -> Array:
-    return np.array([mirror_matrix(dimension, mirrored) for mirrored in range(1 + both)])
+    choices = (False, True) if both else (False,)
+    return np.array([mirror_matrix(dimension, mirrored) for mirrored in choices])
 
 
 def other_side(search: Callable[[Starts], Found], starts: Starts, found: Found) -> list[tuple[Array, float]]:
     """The best mirror image and its lag, where those were not searched. A tight fit needs none."""
     if len(starts.sides) > 1 or found.is_tight:
         return []
-    other = search(replace(starts, sides=sides(starts.mixture.pyramid.dimension, both=True)[1:], winner=found))
+    reflection = sides(starts.mixture.pyramid.dimension, both=True)[1:]
+    other = search(replace(starts, sides=reflection, winner=found))
     return [(other.state, other.cost - found.cost)]

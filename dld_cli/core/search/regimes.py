@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.scan.view import View
@@ -15,23 +16,31 @@ from dld_cli.core.solve.polish import Step, polish
 from dld_cli.core.solve.settling import is_coarser, settle
 
 
+class Finish(NamedTuple):
+    """The last run of EM, whose steps are taken as they are asked for."""
+
+    match: Matcher
+    earlier_iterations: int
+    steps: Iterator[Step]
+
+
 @dataclass(frozen=True)
 class Regime:
     outlier_density: Callable[[View], float]
     search: Callable[[Starts], Found]
     resume: Callable[[Mixture, Array], Found]
-    finish: Callable[
-        [Mixture, Found], tuple[Matcher, int, Iterator[Step]]
-    ]  # the int counts iterations before the steps
+    finish: Callable[[Mixture, Found], Finish]
 
 
-def _finish_on_surface(mixture: Mixture, found: Found) -> tuple[Matcher, int, Iterator[Step]]:
+def _finish_on_surface(mixture: Mixture, found: Found) -> Finish:
     """The polish runs on clusters until it settles. That leaves a few iterations for the points themselves."""
-    stiffness, _ = mixture.tuning.edge_stiffness, mixture.pyramid.edges  # made before the pyramid is copied
+    stiffness = mixture.tuning.edge_stiffness
+    _ = mixture.pyramid.edges  # made before the pyramid is copied
     clustered, labels = mixture.clustered()
     rough = Matcher.by_density(clustered, found.state, found.overlap)
     *earlier, last = polish(rough, found.state, stiffness)
-    match, boosts = Matcher.by_density(mixture, last.state, found.overlap), (last.mixing / rough.shares)[labels]
+    match = Matcher.by_density(mixture, last.state, found.overlap)
+    boosts = (last.mixing / rough.shares)[labels]
 
     def steps() -> Iterator[Step]:
         for step in polish(match, last.state, stiffness, last._replace(mixing=match.shares * boosts)):
@@ -39,13 +48,13 @@ def _finish_on_surface(mixture: Mixture, found: Found) -> tuple[Matcher, int, It
         if is_coarser(mixture, step.state):
             yield step._replace(state=settle(mixture, step.state, samples=100, edge_stiffness=0))
 
-    return match, len(earlier) + 1, steps()
+    return Finish(match, len(earlier) + 1, steps())
 
 
-def _finish_in_scatter(mixture: Mixture, found: Found) -> tuple[Matcher, int, Iterator[Step]]:
+def _finish_in_scatter(mixture: Mixture, found: Found) -> Finish:
     """There is no edge prior: a few points could not overrule it where it errs."""
     match = Matcher.by_count(mixture, found.state, found.overlap)
-    return match, 0, polish(match, found.state, edge_stiffness=0.0)
+    return Finish(match, 0, polish(match, found.state, edge_stiffness=0.0))
 
 
 # Around a surface, outliers fill a box a few radii wide. In a scatter they fill its own.

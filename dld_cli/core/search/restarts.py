@@ -14,7 +14,8 @@ from dld_cli.core.solve.states import as_states, placed, rotations_of
 
 def restarts(mixture: Mixture, state: Array) -> Array:
     """Every exemplar in this pose, laid on the part of the state that the scan bears out."""
-    level, kept = mixture.pyramid.level(2 * CLUSTERS), slice(mixture.pyramid.dimension)
+    level = mixture.pyramid.level(2 * CLUSTERS)
+    kept = slice(mixture.pyramid.dimension)
     moved = placed(level, state[None])[0, :, kept]
     gaps = nearest(mixture.view.points, moved, tiled=True)[0][:, 0] / (level.spacing * state[SCALE])
     trust = np.exp(-0.5 * (gaps / 0.3) ** 2)
@@ -23,15 +24,18 @@ def restarts(mixture: Mixture, state: Array) -> Array:
 
 def symmetric_poses(mixture: Mixture, state: Array) -> Array:
     """The mean in this state's place, under each of its symmetries."""
-    turns, dimension = mixture.pyramid.symmetries, mixture.pyramid.dimension
-    count, rotation = len(turns), rotations_of(state)[:dimension, :dimension]
+    turns = mixture.pyramid.symmetries
+    dimension = mixture.pyramid.dimension
+    count = len(turns)
+    rotation = rotations_of(state)[:dimension, :dimension]
     shifts = np.tile(state[TRANSLATION:][:dimension], (count, 1))
     return as_states(np.full(count, state[SCALE]), rotation @ turns, shifts, np.zeros(mixture.pyramid.modes))
 
 
 def reflections(mixture: Mixture, state: Array) -> Array:
     """This state's mirror images in its own place: across each of its principal planes, and the planes between."""
-    level, dimension = mixture.pyramid.level(CLUSTERS), mixture.pyramid.dimension
+    level = mixture.pyramid.level(CLUSTERS)
+    dimension = mixture.pyramid.dimension
     centre, _, axes = principal_frames(placed(level, state[None])[0, :, :dimension], level.shares)
     turns = axes @ (right_angle_turns(dimension) @ mirror_matrix(dimension, True)) @ axes.T
     shifts = centre + turns @ (state[TRANSLATION:][:dimension] - centre)

@@ -23,11 +23,13 @@ CLUSTERS = 256
 
 
 def search(starts: Starts) -> Found:
-    mixture, stages = starts.mixture, starts.mixture.tuning.scatter_stages
+    mixture = starts.mixture
+    stages = starts.mixture.tuning.scatter_stages
     pool = _race(mixture, starts.in_scatter(), stages)
     if mixture.tuning.restarts:
-        best = pool[distinct(mixture, pool, _cost(mixture, pool), mixture.tuning.restarts, mixture.tuning.other_pose)]
-        pool = np.vstack([pool, _race(mixture, np.vstack([restarts(mixture, state) for state in best]), stages)])
+        best = distinct(mixture, pool, _cost(mixture, pool), mixture.tuning.restarts, mixture.tuning.other_pose)
+        other_shapes = np.vstack([restarts(mixture, state) for state in pool[best]])
+        pool = np.vstack([pool, _race(mixture, other_shapes, stages)])
     return _best(mixture, pool, stages)
 
 
@@ -38,18 +40,22 @@ def resume(mixture: Mixture, state: Array) -> Found:
 
 def _best(mixture: Mixture, states: Array, stages: tuple[ScatterStage, ...]) -> Found:
     cost = _cost(mixture, states)
-    state, iterations = states[cost.argmin()], sum(mixture.bounds.capped(stage.iterations) for stage in stages)
+    state = states[cost.argmin()]
+    iterations = sum(mixture.bounds.capped(stage.iterations) for stage in stages)
     tight = is_tight(mixture, state, 0.53 * np.sqrt(state[VARIANCE]))  # the geometric mean of a normal deviate's size
     return Found(state, Overlap.PARTIAL, float(cost.min()), tight, iterations, rivals(mixture, states, cost))
 
 
 def _race(mixture: Mixture, states: Array, stages: tuple[ScatterStage, ...]) -> Array:
-    level, cloud, tuning = mixture.pyramid.full, mixture.view.at(CLUSTERS).cloud, mixture.tuning
+    level = mixture.pyramid.full
+    cloud = mixture.view.at(CLUSTERS).cloud
+    tuning = mixture.tuning
     for stage in stages:
         if len(states) > stage.entrants:
             states = states[distinct(mixture, states, _cost(mixture, states), stage.entrants, 0.625 * tuning.near)]
         plan = schedule(mixture, Overlap.PARTIAL, stage.iterations, stage.modes, stage.sigmas, _samples(mixture))
-        runs = [(states[part], plan._replace(balance=b)) for b in stage.balances for part in blocks(len(states), 4)]
+        plans = [plan._replace(balance=balance) for balance in stage.balances]
+        runs = [(states[part], balanced) for balanced in plans for part in blocks(len(states), 4)]
         states = np.vstack(in_parallel(lambda run: run_em(mixture, level, level.counts, cloud, *run), runs))
     return states
 
@@ -61,12 +67,16 @@ def _samples(mixture: Mixture) -> float:
 
 def _cost(mixture: Mixture, states: Array) -> Array:
     """The negative log posterior, a point."""
-    level, resolution = mixture.pyramid.full, mixture.view.at(CLUSTERS)
-    sums, affinity = table(4, level.basis.shape[1]), np.empty(resolution.cloud.shape[1], np.float32)
-    cost = (states[:, COEFFICIENTS:] ** 2).sum(axis=1) / (2 * _samples(mixture)) + landmark_cost(mixture, states)
+    level = mixture.pyramid.full
+    resolution = mixture.view.at(CLUSTERS)
+    sums = table(4, level.basis.shape[1])
+    affinity = np.empty(resolution.cloud.shape[1], np.float32)
+    prior_cost = (states[:, COEFFICIENTS:] ** 2).sum(axis=1) / (2 * _samples(mixture))
+    cost = prior_cost + landmark_cost(mixture, states)
     least_variance = mixture.tuning.scatter_stages[-1].sigmas[1] ** 2
     for row, (state, moved) in enumerate(zip(states, placed(level, states), strict=True)):
-        variance, omega = max(float(state[VARIANCE]), least_variance), max(float(state[OMEGA]), 1e-3)
+        variance = max(float(state[VARIANCE]), least_variance)
+        omega = max(float(state[OMEGA]), 1e-3)
         outliers = mixture.outlier_term(variance, omega)
         accumulate(as_cloud(moved, level.counts), resolution.cloud, variance, outliers, np.inf, sums, affinity)
         cost[row] -= resolution.weights @ np.log1p(affinity[: len(resolution.weights)] / outliers) + np.log(omega)

@@ -43,8 +43,10 @@ def score(
     Unless `two_sided`, unseen parts of the model cost nothing. A coarse score needs that to find a small fragment,
     because blur hides the misfit of a model that has shrunk into it.
     """
-    resolution, backdrop = mixture.view.at(clusters), mixture.view.at(clusters * round(fineness**2))
-    tuning, modes = mixture.tuning, min(modes, mixture.pyramid.modes)
+    resolution = mixture.view.at(clusters)
+    backdrop = mixture.view.at(clusters * round(fineness**2))
+    tuning = mixture.tuning
+    modes = min(modes, mixture.pyramid.modes)
     blur = (0.06 * resolution.spacing) ** 2  # smaller gaps all count as a match
     unseen_gap = max(0.75 * tuning.near, 0.5 * resolution.spacing)
     scores = Scores(*np.empty((4, len(states))))
@@ -71,7 +73,8 @@ def score(
 
 
 def landmark_cost(mixture: Mixture, states: Array) -> Array | float:
-    if not (landmarks := mixture.bounds.landmarks):
+    landmarks = mixture.bounds.landmarks
+    if not landmarks:
         return 0.0
     misses = ((placed(landmarks.level, states) - landmarks.places) ** 2).sum(axis=2)
     return np.log1p(misses / (mixture.tuning.far / 2) ** 2).mean(axis=1)
@@ -90,8 +93,10 @@ def is_tight(mixture: Mixture, state: Array, residual: float) -> bool:
 def distinct(mixture: Mixture, states: Array, cost: Array, count: int, apart: float) -> Array:
     """The rows of the best `count` states, no two of which are within a root-mean-square distance `apart`."""
     order = np.argsort(cost, kind="stable")[: 8 * count + 32]
-    level, kept = mixture.pyramid.levels[0], np.empty(count, np.int64)
-    return order[kept[: keep_apart(level.basis, level.size, states[order], apart, kept)]]
+    level = mixture.pyramid.levels[0]
+    kept = np.empty(count, np.int64)
+    kept_count = keep_apart(level.basis, level.size, states[order], apart, kept)
+    return order[kept[:kept_count]]
 
 
 def rivals(mixture: Mixture, states: Array, cost: Array) -> list[tuple[Array, float]]:

@@ -40,25 +40,12 @@ class Starts:
     winner: Found | None = None  # of a search on the other side, which has found the object's place already
 
     def on_surface(self, plan: Round) -> Array:
-        pyramid, cluttered = self.mixture.pyramid, plan.overlap is Overlap.CLUTTERED
-        level, resolution = pyramid.level(CLUSTERS), self.mixture.view.at(CLUSTERS)
-        chosen = np.arange(plan.cuts or len(pyramid.exemplars)) % len(pyramid.exemplars)
-        shapes = level.instances(pyramid.exemplars)[chosen, :, : pyramid.dimension]
-        kept = self._cuts(shapes, 0.12) if plan.cuts else np.ones(shapes.shape[:2])
-        kept[: plan.cuts // 2 * cluttered] = 1
-        ours = Frames(*principal_frames(shapes, level.shares * kept))
-        scans = np.repeat(resolution.centres[None], plan.cuts if cluttered else 1, axis=0)
-        kept = self._cuts(scans, 0.3) if cluttered else np.ones(scans.shape[:2])
-        theirs = Frames(*principal_frames(scans, resolution.weights * kept))
-
-        turns = (right_angle_turns(pyramid.dimension) @ self.sides[:, None]).reshape(1, -1, *self.sides.shape[1:])
-        if not self.turning:
-            given = self.mixture.view.frame.rotation @ self.sides
-            turns = theirs.axes.swapaxes(1, 2)[:, None] @ given @ ours.axes[:, None]
-        elif plan.random_turns:
-            sets = best_rotation(self.rng.standard_normal((RANDOM_TURNS, *turns.shape[1:]))) @ turns
-            turns = np.hstack([np.broadcast_to(turns, sets.shape), sets])[np.arange(len(chosen)) % RANDOM_TURNS]
-        return self._with_landmarks([self._paired(ours, theirs, pyramid.exemplars[chosen], turns, plan.starts)])
+        exemplars = self.mixture.pyramid.exemplars
+        chosen = np.arange(plan.cuts or len(exemplars)) % len(exemplars)
+        ours = self._exemplar_frames(plan, chosen)
+        theirs = self._scan_frames(plan)
+        turns = self._turns(plan, ours, theirs)
+        return self._with_landmarks([self._paired(ours, theirs, exemplars[chosen], turns, plan.starts)])
 
     def in_scatter(self) -> Array:
         """Every exemplar as the scan lies, and a few all the way round. Outliers widen a scan, so some are small."""
@@ -69,37 +56,71 @@ class Starts:
         else:
             turns = best_rotation(self.rng.standard_normal((160, 3, 3)))
         pairs = [(self.mixture.view.frame.rotation, exemplar) for exemplar in exemplars]
-        pairs += [(turn, exemplar) for turn in turns for exemplar in exemplars[:4] if self.turning]
+        if self.turning:
+            pairs += [(turn, exemplar) for turn in turns for exemplar in exemplars[:4]]
         rotations, coefficients = map(np.array, zip(*pairs, strict=True))
-        ones, origins = np.ones(len(pairs)), np.zeros((len(pairs), dimension))
-        return self._with_landmarks(
-            [
-                as_states(size * ones, rotations @ side, origins, coefficients)
-                for size in (1, 0.65)
-                for side in self.sides
-            ]
-        )
+        ones = np.ones(len(pairs))
+        origins = np.zeros((len(pairs), dimension))
+        states = [
+            as_states(size * ones, rotations @ side, origins, coefficients) for size in (1, 0.65) for side in self.sides
+        ]
+        return self._with_landmarks(states)
+
+    def _exemplar_frames(self, plan: Round, chosen: Array) -> Frames:
+        """Of the chosen exemplars, cut down if the round has cuts. Among clutter, half of them stay whole."""
+        pyramid = self.mixture.pyramid
+        level = pyramid.level(CLUSTERS)
+        shapes = level.instances(pyramid.exemplars)[chosen, :, : pyramid.dimension]
+        kept = self._cuts(shapes, 0.12) if plan.cuts else np.ones(shapes.shape[:2])
+        if plan.overlap is Overlap.CLUTTERED:
+            kept[: plan.cuts // 2] = 1
+        return Frames(*principal_frames(shapes, level.shares * kept))
+
+    def _scan_frames(self, plan: Round) -> Frames:
+        """Of the whole scan or, among clutter, of random parts of it."""
+        cluttered = plan.overlap is Overlap.CLUTTERED
+        resolution = self.mixture.view.at(CLUSTERS)
+        scans = np.repeat(resolution.centres[None], plan.cuts if cluttered else 1, axis=0)
+        kept = self._cuts(scans, 0.3) if cluttered else np.ones(scans.shape[:2])
+        return Frames(*principal_frames(scans, resolution.weights * kept))
+
+    def _turns(self, plan: Round, ours: Frames, theirs: Frames) -> Array:
+        """(T, R, D, D): the R ways to lay each of our frames on the scan's. T is 1 where all share them."""
+        if not self.turning:
+            given = self.mixture.view.frame.rotation @ self.sides
+            return theirs.axes.swapaxes(1, 2)[:, None] @ given @ ours.axes[:, None]
+        dimension = self.mixture.pyramid.dimension
+        turns = (right_angle_turns(dimension) @ self.sides[:, None]).reshape(1, -1, dimension, dimension)
+        if not plan.random_turns:
+            return turns
+        random_sets = best_rotation(self.rng.standard_normal((RANDOM_TURNS, *turns.shape[1:]))) @ turns
+        sets = np.hstack([np.broadcast_to(turns, random_sets.shape), random_sets])
+        return sets[np.arange(len(ours.centres)) % RANDOM_TURNS]
 
     def _with_landmarks(self, states: list[Array]) -> Array:
         landmarks, dimension = self.mixture.bounds.landmarks, self.mixture.pyramid.dimension
         if landmarks and len(landmarks.columns) >= dimension:
-            places, weights = landmarks.places[:, :dimension], np.ones(len(landmarks.places))
+            places = landmarks.places[:, :dimension]
+            weights = np.ones(len(landmarks.places))
             states = [*states, *(laid_on(self.mixture, landmarks.level, places, weights, side) for side in self.sides)]
         return np.vstack(states)
 
     def _cuts(self, points: Array, least: float) -> Array:
         """(T, N) weights for (T, N, D) sets. Each keeps an end, a middle, all but a ball, or a ball."""
-        (count, size, _), rng = points.shape, self.rng
+        count, size, _ = points.shape
+        rng = self.rng
         centred = (points - points.mean(axis=1, keepdims=True)).astype(np.float32)
         # Mostly across the long axis, where things break and scanners stop.
-        height = (centred @ (rng.standard_normal((count, 1, size), np.float32) @ centred).swapaxes(1, 2))[..., 0]
+        directions = rng.standard_normal((count, 1, size), np.float32) @ centred
+        height = (centred @ directions.swapaxes(1, 2))[..., 0]
         offsets = centred - centred[np.arange(count), rng.integers(size, size=count), None]
         distance = np.einsum("tnd,tnd->tn", offsets, offsets)
         kind = rng.integers(4, size=(count, 1))
         keys = np.where(kind < 2, height, np.where(kind == 2, -distance, distance))
         kept = least + (0.92 - least) * np.sqrt(rng.random((count, 1)))
         start = np.where(kind == 1, rng.random((count, 1)) * (1 - kept), 0)
-        bounds = np.take_along_axis(np.sort(keys), (np.hstack([start, start + kept]) * size).astype(int), axis=1)
+        ranks = (np.hstack([start, start + kept]) * size).astype(int)
+        bounds = np.take_along_axis(np.sort(keys), ranks, axis=1)
         return ((keys >= bounds[:, :1]) & (keys <= bounds[:, 1:])) + 1e-6
 
     def _paired(self, ours: Frames, theirs: Frames, coefficients: Array, turns: Array, count: int) -> Array:
@@ -111,7 +132,8 @@ class Starts:
         # The squared distance between the square roots of the two covariances, over the scan's own.
         shared = np.einsum("ti,trij,tj->tr", theirs.spreads[own], turns**2, spreads)
         mismatch = ((spreads**2).sum(axis=1)[:, None] - 2 * shared) / radii[:, None] ** 2
-        pair, turn = np.unravel_index(np.argsort(mismatch.round(6), axis=None, kind="stable")[:count], mismatch.shape)
+        best = np.argsort(mismatch.round(6), axis=None, kind="stable")[:count]
+        pair, turn = np.unravel_index(best, mismatch.shape)
         rotations = theirs.axes[own[pair]] @ turns[pair % len(turns), turn] @ ours.axes[pair].swapaxes(1, 2)
         shifts = theirs.centres[own[pair]] - scales[pair, None] * np.einsum("hij,hj->hi", rotations, ours.centres[pair])
         return as_states(scales[pair], rotations, shifts, coefficients[pair])
@@ -119,12 +141,15 @@ class Starts:
 
 def laid_on(mixture: Mixture, level: Level, places: Array, weights: Array, like: Array) -> Array:
     """Every exemplar, with the level's points laid on `places`, on the same side as the orthogonal matrix `like`."""
-    exemplars, share = mixture.pyramid.exemplars, weights / weights.sum()
+    exemplars = mixture.pyramid.exemplars
+    share = weights / weights.sum()
     shapes = level.instances(exemplars)[..., : mixture.pyramid.dimension]
-    centres, centre = share @ shapes, share @ places
+    centres = share @ shapes
+    centre = share @ places
     rotations = best_rotation(((places - centre) * share[:, None]).T @ shapes @ like.T) @ like
     spreads = ((shapes - centres[:, None]) ** 2).sum(axis=2) @ share
-    scales = np.clip(np.sqrt(share @ ((places - centre) ** 2).sum(axis=1) / (spreads + 1e-12)), *mixture.bounds.scale)
+    spread = share @ ((places - centre) ** 2).sum(axis=1)
+    scales = np.clip(np.sqrt(spread / (spreads + 1e-12)), *mixture.bounds.scale)
     shifts = centre - scales[:, None] * np.einsum("hij,hj->hi", rotations, centres)
     return as_states(scales, rotations, shifts, exemplars)
 

@@ -18,7 +18,9 @@ from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import rotations_of
 from dld_cli.core.tuning import Overlap, Round, Stage
 
-CLEAR_COVERAGE, CLEAR_EXPLAINED = 0.97, 0.99  # with a tight fit and a clear lead, these end the search
+# With a tight fit and a clear lead, these two end the search.
+CLEAR_COVERAGE = 0.97
+CLEAR_EXPLAINED = 0.99
 SETTLED_EXPLAINED = 0.98  # is enough once other shapes have been tried
 UNCLUTTERED = 0.93  # below this share explained, parts of the scan are tried too
 
@@ -39,7 +41,8 @@ class Candidates:
             scores[0] -= mixture.tuning.symmetric_noise * _is_as_given(mixture, states)
         cluttered = np.full(len(states), overlap is Overlap.CLUTTERED)
         if earlier:
-            states, scores = np.vstack([earlier.states, states]), np.hstack([earlier.scores, scores])
+            states = np.vstack([earlier.states, states])
+            scores = np.hstack([earlier.scores, scores])
             cluttered = np.concatenate([earlier.cluttered, cluttered])
         order = np.argsort(scores[0], kind="stable")
         return cls(mixture, states[order], Scores(*scores[:, order]), cluttered[order])
@@ -90,9 +93,10 @@ def resume(mixture: Mixture, state: Array) -> Found:
 
     It is also tried at its own size, since blur shrinks a model into a part of itself.
     """
-    stage, best = mixture.tuning.stages[-1]._replace(heat=2.0, iterations=48), None  # EM slides slowly
+    stage = mixture.tuning.stages[-1]._replace(heat=2.0, iterations=48)  # EM slides slowly
     size = float(np.clip(state[SCALE], *mixture.bounds.scale))
     held = replace(mixture, bounds=replace(mixture.bounds, scale=(size, size)))
+    best = None
     for overlap in Overlap:
         states = np.vstack([improve(one, state[None], stage, overlap) for one in (mixture, held)])
         best = Candidates.of(mixture, states, overlap, best)
@@ -107,24 +111,28 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
     tuning = starts.mixture.tuning
     best = _round(starts, tuning.whole_round, None)
     if starts.winner:
-        images, overlap = reflections(best.mixture, starts.winner.state), starts.winner.overlap
-        yield (best := _race(best.mixture, images, tuning.restart_survivors, overlap, best))
+        images = reflections(best.mixture, starts.winner.state)
+        overlap = starts.winner.overlap
+        best = _race(best.mixture, images, tuning.restart_survivors, overlap, best)
+        yield best
         if tuning.partial_round and overlap is Overlap.PARTIAL:
             yield _round(starts, tuning.partial_round, best)
         return
-    if starts.turning and len(poses := symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]):
-        # Only fine detail tells these apart, so none drops out early. The scan's own orientation may break the tie.
-        best = _round(replace(starts, turning=False), tuning.whole_round, best)
-        best = _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
+    if starts.turning:
+        best = _symmetric_round(starts, best)
     yield best
     if best.overlap() is Overlap.FULL:
-        yield (best := _restarted(best))
+        best = _restarted(best)
+        yield best
         if best.is_settled:
             return
     if tuning.partial_round:
-        yield (best := _restarted(_round(starts, tuning.partial_round, best), Overlap.PARTIAL))
+        best = _round(starts, tuning.partial_round, best)
+        best = _restarted(best, Overlap.PARTIAL)
+        yield best
     if tuning.cluttered_round and not best.explains_scan:
-        best = _restarted(_round(starts, tuning.cluttered_round, best))
+        best = _round(starts, tuning.cluttered_round, best)
+        best = _restarted(best)
         if best.cluttered[0]:  # such a fit finds the object, but cannot reach for a limb
             best = _restarted(best, Overlap.PARTIAL)
         yield best
@@ -134,9 +142,23 @@ def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidate
     return _race(starts.mixture, starts.on_surface(plan), plan.survivors, plan.overlap, earlier)
 
 
+def _symmetric_round(starts: Starts, best: Candidates) -> Candidates:
+    """The best pose under each symmetry of the mean, if it has any."""
+    tuning = starts.mixture.tuning
+    poses = symmetric_poses(best.mixture, best.states[0])[: tuning.symmetric_poses]
+    if not len(poses):
+        return best
+    # Only fine detail tells these apart, so none drops out early. The scan's own orientation may break the tie.
+    best = _round(replace(starts, turning=False), tuning.whole_round, best)
+    return _race(best.mixture, poses, (len(poses), len(poses), 32), best.overlap(), best)
+
+
 def _restarted(before: Candidates, overlap: Overlap | None = None) -> Candidates:
     """Races of other shapes in the best poses."""
-    best, mixture, tuning, cost = before, before.mixture, before.mixture.tuning, before.scores.cost
+    best = before
+    mixture = before.mixture
+    tuning = before.mixture.tuning
+    cost = before.scores.cost
     for row in distinct(mixture, before.states, cost, tuning.restarts, tuning.other_pose):
         if cost[row] <= cost[0] + 4 * tuning.clear_lead:
             states = restarts(mixture, before.states[row])
@@ -148,11 +170,16 @@ def _race(
     mixture: Mixture, states: Array, survivors: tuple[int, ...], overlap: Overlap, earlier: Candidates | None
 ) -> Candidates:
     """Successive halving: the best distinct states go on to each finer stage."""
-    clusters, modes, fineness = 64, 16, 1.4
+    clusters = 64
+    modes = 16
+    fineness = 1.4
     for stage, count in zip(mixture.tuning.stages, survivors, strict=True):
         cost = score(mixture, states, clusters, modes, fineness, overlap is not Overlap.PARTIAL).cost
-        states = improve(mixture, states[distinct(mixture, states, cost, count, mixture.tuning.near)], stage, overlap)
-        clusters, modes, fineness = stage.clusters, stage.modes, 2.0
+        rows = distinct(mixture, states, cost, count, mixture.tuning.near)
+        states = improve(mixture, states[rows], stage, overlap)
+        clusters = stage.clusters
+        modes = stage.modes
+        fineness = 2.0
     return Candidates.of(mixture, states, overlap, earlier)
 
 

@@ -18,7 +18,8 @@ from dld_cli.core.tuning import Overlap, Stage
 
 def improve(mixture: Mixture, states: Array, stage: Stage, overlap: Overlap) -> Array:
     """The states after one run of EM, each on the level of the model that is as fine as the scan's clusters."""
-    resolution, states = mixture.view.at(stage.clusters), states.copy()
+    resolution = mixture.view.at(stage.clusters)
+    states = states.copy()
 
     def run(level: Level, rows: Array) -> None:
         spacing = max(resolution.spacing, level.spacing * float(np.median(states[rows, SCALE])))
@@ -54,11 +55,14 @@ def schedule(
 def run_em(mixture: Mixture, level: Level, shares: Array, cloud: Array, states: Array, plan: Schedule) -> Array:
     """`descend` on a copy of the states, which start afresh in σ and in the modes that the plan leaves out."""
     states = states.copy()
-    states[:, COEFFICIENTS + plan.modes :] = states[:, VARIANCE] = 0
+    states[:, COEFFICIENTS + plan.modes :] = 0
+    states[:, VARIANCE] = 0
     states[:, SCALE] = np.clip(states[:, SCALE], *plan.scale_range)
     states[:, OMEGA] = np.clip(states[:, OMEGA], *plan.omega_range)
-    basis, known = level.basis, table(4, 0)
-    if landmarks := mixture.bounds.landmarks:
+    basis = level.basis
+    known = table(4, 0)
+    landmarks = mixture.bounds.landmarks
+    if landmarks:
         basis = np.hstack([basis, landmarks.level.basis])
         known = as_cloud(landmarks.places, mixture.tuning.landmark_weight)
     # Rows in pairs for the Gram blocks; a spare tile keeps the rows off the same cache sets.
@@ -70,5 +74,9 @@ def run_em(mixture: Mixture, level: Level, shares: Array, cloud: Array, states: 
 def by_level(mixture: Mixture, states: Array, spacing: float, run: Callable[[Level, Array], None]) -> None:
     """Share the states out among threads, each on the level that has this spacing at its scale."""
     indices = mixture.pyramid.level_indices(spacing / states[:, SCALE])
-    groups = [(mixture.pyramid.levels[index], np.flatnonzero(indices == index)) for index in sorted(set(indices))[::-1]]
-    in_parallel(lambda job: run(*job), [(level, rows[part]) for level, rows in groups for part in blocks(len(rows), 4)])
+    jobs = []
+    for index in sorted(set(indices), reverse=True):
+        level = mixture.pyramid.levels[index]
+        rows = np.flatnonzero(indices == index)
+        jobs += [(level, rows[part]) for part in blocks(len(rows), 4)]
+    in_parallel(lambda job: run(*job), jobs)

@@ -18,13 +18,15 @@ def prior_stiffness(mixture: Mixture) -> Array:
     """The diagonal that the prior adds to a Hessian."""
     lowest, highest = mixture.bounds.scale
     pose = np.full(POSE_SIZE, DAMPING)
-    pose[GROWTH] += LOCKED * (lowest == highest)
+    if lowest == highest:
+        pose[GROWTH] += LOCKED
     return np.concatenate([np.ones(mixture.pyramid.modes), pose])
 
 
 def jacobian(pyramid: Pyramid, shape: Array, columns: Array) -> Array:
     """(K + 7, 3, len(columns)), in float32."""
-    modes, points = pyramid.modes, shape[:, columns]
+    modes = pyramid.modes
+    points = shape[:, columns]
     rows = np.zeros((modes + POSE_SIZE, 3, len(columns)), np.float32)
     rows[:modes] = pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, len(columns))
     for row, unit in enumerate(np.eye(POSE_SIZE)):
@@ -41,13 +43,15 @@ def bending(pyramid: Pyramid, coefficients: Array) -> Array:
 def pose_motion(shape: Array, step: Array) -> Array:
     """J times the pose of a step."""
     step = step.astype(shape.dtype)
-    (x, y, z), growth = step[TURN:GROWTH], step[GROWTH]
+    x, y, z = step[TURN:GROWTH]
+    growth = step[GROWTH]
     return np.array([[growth, -z, y], [z, growth, -x], [-y, x, growth]]) @ shape + step[SHIFT:, None]
 
 
 def gradient_of(pyramid: Pyramid, shape: Array, pull: Array) -> Array:
     """Jᵀ times a pull on each point."""
-    level, moments = pyramid.full, shape @ pull.T
+    level = pyramid.full
+    moments = shape @ pull.T
     pulls = np.zeros((3, level.basis.shape[1]), np.float32)
     pulls[:, : level.size] = pull
     turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]

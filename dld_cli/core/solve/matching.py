@@ -49,18 +49,25 @@ class Matcher:
         """Every point counts alike, and any may be missing."""
         view, counts = mixture.view, mixture.pyramid.full.counts
         parts = cloud_blocks(view.points, view.weights)
-        return cls(mixture, overlap, _visibility(mixture, state)[1], np.zeros(len(counts), bool), counts, parts)
+        _, seen = _visibility(mixture, state)
+        return cls(mixture, overlap, seen, np.zeros(len(counts), bool), counts, parts)
 
     def __call__(self, shape: Array, state: Array, mixing: Array) -> Matches:
-        mixture, tuning, dimension = self.mixture, self.mixture.tuning, self.mixture.pyramid.dimension
-        rotation, variance, omega = rotations_of(state), float(state[VARIANCE]), state[OMEGA]
+        mixture = self.mixture
+        tuning = self.mixture.tuning
+        dimension = self.mixture.pyramid.dimension
+        rotation = rotations_of(state)
+        variance = float(state[VARIANCE])
+        omega = state[OMEGA]
         moved = state[SCALE] * rotation @ shape + state[TRANSLATION:VARIANCE, None]
-        outliers, reach = mixture.outlier_term(variance, omega), mixture.bounds.reach * variance**0.5
+        outliers = mixture.outlier_term(variance, omega)
+        reach = mixture.bounds.reach * variance**0.5
         sums, affinity, residual = gaussian_sums(as_cloud(moved.T, mixing), self.parts, variance, outliers, reach)
         density = (affinity + outliers) * ((1 - omega) / (2 * np.pi * variance) ** (dimension / 2))
         objective = -float(np.concatenate([part[WEIGHT] for part in self.parts]) @ np.log(density + 1e-300))
         total = sums[WEIGHT].sum() + 1e-12
-        sums, state = sums[:, : len(self.shares)] / total, state.copy()
+        sums = sums[:, : len(self.shares)] / total
+        state = state.copy()
         state[VARIANCE] = max(residual / (total * dimension), SMALLEST_SIGMA**2)
         state[OMEGA] = np.clip(1 - total, *mixture.omega_range(self.overlap))
         mass = sums[WEIGHT]
@@ -69,20 +76,21 @@ class Matcher:
             power = tuning.balance if self.overlap is Overlap.CLUTTERED else tuning.fine_balance
             boost = np.clip(wanted.astype(np.float32) ** np.float32(power), 1 / BALANCE_LIMIT, BALANCE_LIMIT)
             mixing = self.shares * np.where(self.balanced, boost, 1)
-        if landmarks := mixture.bounds.landmarks:  # their pull stops growing once σ is finer than they can be placed
+        landmarks = mixture.bounds.landmarks
+        if landmarks:  # their pull stops growing once σ is finer than they can be placed
             weight = tuning.landmark_weight * min(1.0, variance / (0.625 * tuning.near) ** 2)
             sums[:3, landmarks.columns] += weight * landmarks.places.T
             mass[landmarks.columns] += weight
-        return Matches(mass, rotation.T / state[SCALE] @ (sums[:3] - mass * moved), state, mixing, objective)
+        pull = rotation.T / state[SCALE] @ (sums[:3] - mass * moved)
+        return Matches(mass, pull, state, mixing, objective)
 
 
 def _visibility(mixture: Mixture, state: Array) -> tuple[Array, Array]:
     """Where the model's points lie, and how far the scan shows each."""
-    moved, resolution = (
-        placed(mixture.pyramid.full, state[None])[0, :, : mixture.pyramid.dimension],
-        mixture.view.at(1024),
-    )
-    return moved, seen_share(nearest(resolution.places(), moved, tiled=True)[0][:, 0], resolution.probe_spacing)
+    moved = placed(mixture.pyramid.full, state[None])[0, :, : mixture.pyramid.dimension]
+    resolution = mixture.view.at(1024)
+    gaps = nearest(resolution.places(), moved, tiled=True)[0][:, 0]
+    return moved, seen_share(gaps, resolution.probe_spacing)
 
 
 def _agreeing_weights(mixture: Mixture, moved: Array, inner: Array) -> tuple[Array, Array]:
@@ -91,12 +99,14 @@ def _agreeing_weights(mixture: Mixture, moved: Array, inner: Array) -> tuple[Arr
     A scan that is sampled as the model is, or evenly, says where each point belongs by its density. For any other,
     only areas can be compared. The earlier choices say more, so the later ones have a handicap.
     """
-    view, level = mixture.view, mixture.pyramid.full
+    view = mixture.view
+    level = mixture.pyramid.full
     choices = [(level.counts, view.counts), (level.shares, view.counts), (level.shares, view.weights)]
     if not inner.any():
         return choices[-1]
     centres = view.at(64).centres
-    model_patch, scan_patch = (nearest(centres, points, tiled=True)[1][:, 0] for points in (moved, view.points))
+    model_patch = nearest(centres, moved, tiled=True)[1][:, 0]
+    scan_patch = nearest(centres, view.points, tiled=True)[1][:, 0]
     used = np.bincount(model_patch, inner, len(centres)) > 0
 
     def disagreement(weights: tuple[Array, Array]) -> float:
@@ -104,4 +114,6 @@ def _agreeing_weights(mixture: Mixture, moved: Array, inner: Array) -> tuple[Arr
         theirs = np.bincount(scan_patch, weights[1], len(centres))[used]
         return float(np.abs(ours / ours.sum() - theirs / (theirs.sum() + 1e-12)).sum())
 
-    return choices[int(np.argmin(np.array([disagreement(choice) for choice in choices]) * (1.0, 1.1, 1.3)))]
+    handicaps = (1.0, 1.1, 1.3)
+    costs = np.array([disagreement(choice) for choice in choices]) * handicaps
+    return choices[int(costs.argmin())]

@@ -30,7 +30,8 @@ class Landmarks:
 
     @classmethod
     def of(cls, landmarks: Mapping[int, ArrayLike], pyramid: Pyramid, view: View) -> "Landmarks":
-        count, places = len(landmarks), np.zeros((len(landmarks), 3))
+        count = len(landmarks)
+        places = np.zeros((len(landmarks), 3))
         for row, (index, place) in enumerate(landmarks.items()):
             if not isinstance(index, int | np.integer) or not 0 <= index < len(pyramid.order):
                 raise DldError(f"landmark {index} is not a point of the model", f"Give 0 to {len(pyramid.order) - 1}")
@@ -67,8 +68,10 @@ class Mixture:
 
     def clustered(self) -> tuple["Mixture", Array]:
         """The same with the finest clusters of model and scan for their points; and each model point's cluster."""
-        pyramid, bounds = copy(self.pyramid), self.bounds
-        level = pyramid.full = pyramid.levels[-1]
+        pyramid = copy(self.pyramid)
+        bounds = self.bounds
+        level = pyramid.levels[-1]
+        pyramid.full = level
         labels = nearest(level.basis[: pyramid.dimension, : level.size].T, pyramid.mean, tiled=True)[1][:, 0]
         if bounds.landmarks:
             bounds = replace(bounds, landmarks=replace(bounds.landmarks, columns=labels[bounds.landmarks.columns]))

@@ -14,9 +14,11 @@ from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.tuning import Overlap
 
-SETTLED, CONVERGED = 0.1, 0.6  # steps, in σ: the first ends the run, and the second passes when iterations run out
+SETTLED = 0.1  # a step, in σ, that ends the run
+CONVERGED = 0.6  # passes when iterations run out
 CONFIRMED = 0.4  # ends a run that only confirms a coarser one
-HESSIAN_POINTS, HESSIAN_AGE = 1024, 10  # the Hessian only steers, so a sample serves, and for several iterations
+HESSIAN_POINTS = 1024  # the Hessian only steers, so a sample serves
+HESSIAN_AGE = 10  # and for this many iterations
 
 
 class Step(NamedTuple):
@@ -31,15 +33,23 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
 
     `rough` is where a run on clusters has ended. If that one converged, this one has only to confirm it.
     """
-    mixture, mixing = match.mixture, rough.mixing if rough else match.shares
-    fewest, steady = (2, 0.8) if rough and rough.converged else (4, 0.95)  # iterations, and σ² over the last
+    mixture = match.mixture
+    mixing = rough.mixing if rough else match.shares
+    confirming = rough is not None and rough.converged
+    fewest = 2 if confirming else 4  # iterations
+    steady = 0.8 if confirming else 0.95  # σ² over that of the iteration before
     # Where a part is unseen, a small step on the scan is a large one there.
-    settled = CONFIRMED if rough and rough.converged and match.overlap is Overlap.FULL else SETTLED
-    pyramid, modes, momentum = mixture.pyramid, mixture.pyramid.modes, mixture.tuning.fine_momentum
-    shape, change, bends = shape_of(pyramid, state), np.zeros(modes + POSE_SIZE), np.zeros((3, 1), np.float32)
+    settled = CONFIRMED if confirming and match.overlap is Overlap.FULL else SETTLED
+    pyramid = mixture.pyramid
+    modes = mixture.pyramid.modes
+    momentum = mixture.tuning.fine_momentum
+    shape = shape_of(pyramid, state)
+    change = np.zeros(modes + POSE_SIZE)
+    bends = np.zeros((3, 1), np.float32)
     limit = min(max(400_000 // len(pyramid.order), 40), 200)  # a small model can afford to slide for longer
     for iteration in range(1, mixture.bounds.capped(limit) + 1):
-        sigma, precision = np.sqrt(state[VARIANCE]), _precision(mixture, state)
+        sigma = np.sqrt(state[VARIANCE])
+        precision = _precision(mixture, state)
         mass, pull, state, mixing, objective = match(shape, state, mixing)
         if iteration % HESSIAN_AGE == 1:
             hessian = _hessian(mixture, shape, mass)
@@ -51,7 +61,8 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
         bent = bending(pyramid, step[:modes])
         motion = float(((bent + pose_motion(shape, step[modes:])) ** 2).sum(axis=0) @ mass)
         length = float(min(1.0, gradient @ step / (precision * motion + step @ prior @ step + 1e-300)))
-        change, bends = length * step + momentum * change, length * bent + momentum * bends
+        change = length * step + momentum * change
+        bends = length * bent + momentum * bends
         advance(state, modes, change, *mixture.bounds.scale)
         shape = shape + bends
 
@@ -65,7 +76,8 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
 
 def _precision(mixture: Mixture, state: Array) -> float:
     """The weight of the mean squared residual, in the model's frame, against the prior."""
-    count, gamma = mixture.view.size, mixture.bounds.gamma
+    count = mixture.view.size
+    gamma = mixture.bounds.gamma
     if gamma is None:
         return float(min(mixture.tuning.samples, count) * state[SCALE] ** 2 / state[VARIANCE])
     return count / (max(gamma, 1e-12) * longest_side(mixture.pyramid.mean) ** 2)
@@ -81,7 +93,8 @@ def _prior(mixture: Mixture, coefficients: Array, edge_stiffness: float) -> tupl
 
 def _hessian(mixture: Mixture, shape: Array, mass: Array) -> Array:
     """JᵀWJ for a step of `kernels.newton`, from points drawn evenly by their share of the matches."""
-    columns, weights = np.arange(len(mass)), mass
+    columns = np.arange(len(mass))
+    weights = mass
     if len(mass) > HESSIAN_POINTS:
         running = np.cumsum(mass)
         columns = np.searchsorted(running, (np.arange(HESSIAN_POINTS) + 0.5) / HESSIAN_POINTS * running[-1])

@@ -17,13 +17,15 @@ from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import CLEANING
 
-ITERATIONS, PROBES = 8, 2048
+ITERATIONS = 8
+PROBES = 2048
 SLIDE_WEIGHT = 0.001  # holds the directions that neither the surface nor the prior does, such as along a shaft
 
 
 def is_coarser(mixture: Mixture, state: Array) -> bool:
     """Whether the model is much coarser than the scan. The mixture then spaces it evenly, and inside every curve."""
-    spacing, view = mixture.pyramid.full.spacing * state[SCALE], mixture.view
+    spacing = mixture.pyramid.full.spacing * state[SCALE]
+    view = mixture.view
     return bool(spacing > mixture.tuning.denser * view.spacing and view.thickness < CLEANING.thickest)
 
 
@@ -42,8 +44,12 @@ def heights_under(view: View, points: Array) -> tuple[Array, Array, Array]:
 
 def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float) -> Array:
     """`samples` is how many independent points the scan counts as, against the priors."""
-    state, view, pyramid = state.copy(), mixture.view, mixture.pyramid
-    flat, modes, probes = slice(pyramid.dimension), pyramid.modes, view.at(PROBES)
+    state = state.copy()
+    view = mixture.view
+    pyramid = mixture.pyramid
+    flat = slice(pyramid.dimension)
+    modes = pyramid.modes
+    probes = view.at(PROBES)
     # Only the points that the scan chooses: one on the far side of a thin part lies near the scan too.
     columns = nearest(placed(pyramid.full, state[None])[0, :, flat], probes.places(), tiled=True)[1][:, 0]
     basis = pyramid.full.basis.take(columns, axis=1).reshape(modes + 1, 3, -1)

@@ -15,9 +15,11 @@ def as_states(scales: Array, rotations: Array, translations: Array, coefficients
     states = np.zeros((count, COEFFICIENTS + coefficients.shape[-1]))
     turns = np.tile(np.eye(3), (count, 1, 1))
     turns[:, :dimension, :dimension] = rotations
-    states[:, SCALE], states[:, ROTATION:TRANSLATION] = scales, turns.reshape(count, 9)
+    states[:, SCALE] = scales
+    states[:, ROTATION:TRANSLATION] = turns.reshape(count, 9)
     states[:, TRANSLATION : TRANSLATION + dimension] = translations
-    states[:, OMEGA], states[:, COEFFICIENTS:] = 0.05, coefficients
+    states[:, OMEGA] = 0.05
+    states[:, COEFFICIENTS:] = coefficients
     return states
 
 

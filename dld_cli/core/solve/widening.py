@@ -13,13 +13,16 @@ from dld_cli.core.solve.linear import jacobian, prior_stiffness, shape_of
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 
-SAMPLE, STEPS = 1500, 4
+SAMPLE = 1500
+STEPS = 4
 UNSEEN_WEIGHT = 0.2  # a guess must not pull the stored modes off what the scan shows
 
 
 def widened(mixture: Mixture) -> Mixture:
-    pyramid, bounds = mixture.pyramid.widened, mixture.bounds
-    if marks := bounds.landmarks:
+    pyramid = mixture.pyramid.widened
+    bounds = mixture.bounds
+    marks = bounds.landmarks
+    if marks:
         basis = pyramid.full.basis.take(np.resize(marks.columns, marks.level.basis.shape[1]), axis=1)
         bounds = replace(bounds, landmarks=replace(marks, level=replace(marks.level, basis=basis)))
     return replace(mixture, pyramid=pyramid, bounds=bounds)
@@ -27,7 +30,8 @@ def widened(mixture: Mixture) -> Mixture:
 
 def for_few_examples(mixture: Mixture) -> Mixture:
     """Widened for the search too, whose stages then need room for the local modes, and more weight on the scan."""
-    wide, tuning = widened(mixture), mixture.tuning
+    wide = widened(mixture)
+    tuning = mixture.tuning
     stages = tuple(stage._replace(modes=int(1.7 * stage.modes), samples=2 * stage.samples) for stage in tuning.stages)
     return replace(wide, tuning=replace(tuning, stages=stages))
 
@@ -39,7 +43,9 @@ def resized(state: Array, mixture: Mixture) -> Array:
 
 def onto_stored(mixture: Mixture, wide: Mixture, found: Array) -> Array:
     """The state of `mixture` whose points lie nearest to those that `found` has in `wide`."""
-    pyramid, view, state = mixture.pyramid, mixture.view, resized(found, mixture)
+    pyramid = mixture.pyramid
+    view = mixture.view
+    state = resized(found, mixture)
     columns = pyramid.sample(SAMPLE)
     goals = placed(wide.pyramid.full, found[None])[0, columns]
     gaps = nearest(view.points, goals[:, : pyramid.dimension], tiled=True)[0][:, 0]

@@ -24,12 +24,14 @@ def direct(
 
 def grid(moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None) -> Expectation:
     """Both sets are sorted into cells, and only cells within a few σ of each other meet."""
-    model_order, target_order = tile_order(moved), tile_order(target)
+    model_order = tile_order(moved)
+    target_order = tile_order(target)
     faintest = NEGLIGIBLE * min(max(outlier_term, SMALLEST_OUTLIER_TERM), 1.0)
     reach = float(np.sqrt(-2 * variance * np.log(faintest)))
     cloud = as_cloud(moved[model_order], 1.0 if mixing is None else mixing[model_order])
     found = _expect(cloud, len(moved), target[target_order], variance, outlier_term, reach)
-    model_rows, target_rows = np.argsort(model_order), np.argsort(target_order)
+    model_rows = np.argsort(model_order)
+    target_rows = np.argsort(target_order)
     return Expectation(
         found.model_mass[model_rows], found.target_mass[target_rows], found.pull[model_rows], found.log_evidence
     )
@@ -46,11 +48,14 @@ def gaussian_sums(
     """`accumulate` over all blocks: the sums in float64, the padded affinities and the weighted squared residual."""
 
     def block(part: Array) -> tuple[Array, Array, float]:
-        sums, affinity = table(*model.shape), np.empty(part.shape[1], np.float32)
-        return sums, affinity, accumulate(model, part, float(variance), float(outlier_term), reach, sums, affinity)
+        sums = table(*model.shape)
+        affinity = np.empty(part.shape[1], np.float32)
+        residual = accumulate(model, part, float(variance), float(outlier_term), reach, sums, affinity)
+        return sums, affinity, residual
 
     sums, affinities, residuals = zip(*in_parallel(block, parts), strict=True)
-    return sum(sums[1:], sums[0].astype(np.float64)), np.concatenate(affinities, dtype=np.float64), sum(residuals)
+    total = sum(sums[1:], sums[0].astype(np.float64))
+    return total, np.concatenate(affinities, dtype=np.float64), sum(residuals)
 
 
 def _expect(model: Array, count: int, target: Array, variance: float, outlier_term: float, reach: float) -> Expectation:

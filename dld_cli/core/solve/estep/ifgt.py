@@ -37,7 +37,9 @@ def fast_transform(sources: Array, weights: Array, targets: Array, *, dimension:
 
     def of_cluster(label: int) -> tuple[Array, Array]:
         members = labels == label
-        offsets, around = (points - centres[label, :, None] for points in (sources[:, members], targets))
+        centre = centres[label, :, None]
+        offsets = sources[:, members] - centre
+        around = targets - centre
         radius = math.sqrt((offsets**2).sum(axis=0).max())
         near = np.flatnonzero(np.einsum("dn,dn->n", around, around) <= (radius + reach) ** 2)
         order = truncation_order(radius, reach, error)
@@ -68,12 +70,14 @@ def _centres(sources: Array, targets: Array, dimension: int, error: float, reach
     """As many farthest points as make the transform cheapest, judged on a sample of the targets."""
     middle = int(((sources - sources.mean(axis=1, keepdims=True)) ** 2).sum(axis=0).argmin())
     rows, gaps = farthest_points(sources.T, CLUSTER_COUNTS[-1] + 1, middle)
-    centres, sample = sources.T[rows], targets.T[:: -(-targets.shape[1] // BLOCK)]
+    centres = sources.T[rows]
+    sample = targets.T[:: -(-targets.shape[1] // BLOCK)]
     distances = np.linalg.norm(centres[:, None] - sample, axis=2)
 
     def cost(count: int) -> float:
         radius = float(gaps[count]) if count < len(gaps) else 0.0
-        members, near = sources.shape[1] / count, float((distances[:count] <= radius + reach).mean()) * targets.shape[1]
+        members = sources.shape[1] / count
+        near = float((distances[:count] <= radius + reach).mean()) * targets.shape[1]
         series = _series_cost(truncation_order(radius, reach, error), dimension, members, near)
         return count * (min(series, members * near) + 8 * targets.shape[1])
 

@@ -28,8 +28,10 @@ class Nystrom:
     def __call__(
         self, moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None = None
     ) -> Expectation:
-        if variance > self._too_narrow and (transform := self._transform(np.vstack([target, moved]), variance)):
-            return expectation_by(transform, moved, target, variance, outlier_term, mixing)
+        if variance > self._too_narrow:
+            transform = self._transform(np.vstack([target, moved]), variance)
+            if transform:
+                return expectation_by(transform, moved, target, variance, outlier_term, mixing)
         self._too_narrow = max(self._too_narrow, variance)
         return grid(moved, target, variance, outlier_term, mixing)
 
@@ -37,15 +39,12 @@ class Nystrom:
         from scipy.linalg import cho_factor, cho_solve
 
         rows = np.random.default_rng(self.seed).permutation(len(both))
-        sample, checked = (
-            in_bandwidths(both[part], variance) for part in (rows[: self.samples], rows[-CHECKED_POINTS:])
-        )
+        sample = in_bandwidths(both[rows[: self.samples]], variance)
+        checked = in_bandwidths(both[rows[-CHECKED_POINTS:]], variance)
         factor = cho_factor(_gaussians(sample, sample) + RIDGE * np.eye(sample.shape[1]), check_finite=False)
         to_checked = _gaussians(sample, checked)
-        if (
-            1 - (to_checked * cho_solve(factor, to_checked, check_finite=False)).sum(axis=0).mean()
-            > self.tolerated_loss
-        ):
+        own_affinities = (to_checked * cho_solve(factor, to_checked, check_finite=False)).sum(axis=0)
+        if 1 - own_affinities.mean() > self.tolerated_loss:
             return None
 
         def through_sample(sources: Array, weights: Array, targets: Array) -> Array:

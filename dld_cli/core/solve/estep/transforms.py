@@ -39,7 +39,8 @@ def expectation_by(
     transform: Transform, moved: Array, target: Array, variance: float, outlier_term: float, mixing: Array | None
 ) -> Expectation:
     """Step (b) of the paper's E-step: q = 1 / (Kᵀ1 + c), Pᵀ1 = 1 - c q, P1 = K q and PX = K d(q) X."""
-    ys, xs = in_bandwidths(moved, variance), in_bandwidths(target, variance)
+    ys = in_bandwidths(moved, variance)
+    xs = in_bandwidths(target, variance)
     mixing = np.ones(len(moved)) if mixing is None else mixing
     affinity = np.maximum(transform(ys, mixing[None], xs)[0], 0)
     evidence = np.maximum(affinity + outlier_term, FAINTEST_EVIDENCE)
