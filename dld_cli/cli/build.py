@@ -46,12 +46,12 @@ def command(
     They may be meshes, clouds, volumes or 2-D outlines, in any pose and units, and need no landmarks.
     """
     given = locals()
-    from dld_cli.batch.building import Order, build_files
-    from dld_cli.core.groupwise.building import Recipe
+    from dld_cli.batch.building import BuildRequest, build_files
+    from dld_cli.core.groupwise.options import BuildOptions
     from dld_cli.core.kernels.threads import set_threads
 
-    order = Order(**{field.name: given[field.name] for field in fields(Order)})
-    recipe = Recipe(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed)
+    request = BuildRequest(**{field.name: given[field.name] for field in fields(BuildRequest)})
+    options = BuildOptions(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed)
     set_threads(threads)
     uses: set[bool | None] = set()
 
@@ -60,7 +60,7 @@ def command(
         _show(record, as_json)
 
     with noting_warnings() as noted, progress_bar("build") as progress:
-        model = build_files(order, recipe, progress, show).model
+        model = build_files(request, options, progress, show).model
     if as_json:
         show_json({"output": output, "align": align, **model_record(model), "warnings": noted})
     else:
@@ -79,12 +79,20 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
     if as_json:
         show_json(record)
     elif "error" not in record:
-        line = record["target"] + f" -> {record['output']}" * bool(record["output"]) + f": {record['verdict']}"
-        say(
-            line
-            + ", mirrored" * record["mirrored"]
-            + f", gap {record['gap']:.3g}"
-            + ", left out" * (not record["used"])
-        )
-        for reason in record["reasons"] * record["used"]:
-            say(f"  {reason}")
+        say(_headline(record))
+        if record["used"]:  # or else the warning has given the reasons
+            for reason in record["reasons"]:
+                say(f"  {reason}")
+
+
+def _headline(record: dict[str, Any]) -> str:
+    line = record["target"]
+    if record["output"]:
+        line += f" -> {record['output']}"
+    line += f": {record['verdict']}"
+    if record["mirrored"]:
+        line += ", mirrored"
+    line += f", gap {record['gap']:.3g}"
+    if not record["used"]:
+        line += ", left out"
+    return line

@@ -43,6 +43,8 @@ def command(
                 show_json(record)
             elif "error" not in record:
                 line = "{target} -> {output}: {given} points given, {estimated} estimated".format_map(record)
-                say(line + ", mirrored" * record["mirrored"])
+                if record["mirrored"]:
+                    line += ", mirrored"
+                say(line)
     if failed:
         raise typer.Exit(Exit.BAD_INPUT)

@@ -44,11 +44,13 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
     check_output(output, [source])
     model = load_model(source)
     save_model(model, output)
-    modes, points = len(model.variances), len(model.mean)
+    modes = len(model.variances)
+    points = len(model.mean)
     if as_json:
         show_json({"input": source, "output": output, "kind": "model", "modes": modes, "points": points})
     else:
-        say(f"{source} -> {output}: a model of {points} points with {modes} mode{'s' * (modes > 1)}")
+        noun = "modes" if modes > 1 else "mode"
+        say(f"{source} -> {output}: a model of {points} points with {modes} {noun}")
 
 
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:
@@ -59,7 +61,8 @@ def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> Non
     files = list_inputs([source])
     check_format(output)
     check_output(output, files)
-    entry, is_folder = FORMATS[suffix_of(Path(output))], Path(source).is_dir()
+    entry = FORMATS[suffix_of(Path(output))]
+    is_folder = Path(source).is_dir()
     if is_folder and entry.table:
         files = _landmarks_beside(Path(source), files) or files
         check_output(output, files)
@@ -76,7 +79,8 @@ def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> Non
     if as_json:
         show_json({"input": source, "output": output, "shapes": len(shapes), "points": len(shapes[0])})
     else:
-        say(f"{source} -> {output}: {len(shapes)} shape{'s' * (len(shapes) > 1)} of {len(shapes[0])} points")
+        noun = "shapes" if len(shapes) > 1 else "shape"
+        say(f"{source} -> {output}: {len(shapes)} {noun} of {len(shapes[0])} points")
 
 
 def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:
@@ -109,7 +113,11 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
         return shapes, ()
     from dld_cli.io.labels import in_one_order, only_count, read_labels
 
-    labels = [
-        one for file, own in zip(files, by_file, strict=True) for one in [read_labels(file, len(own[0]))] * len(own)
-    ]
-    return in_one_order(shapes, labels), () if only_count(labels[0]) else labels[0]
+    labels = []
+    for file, own in zip(files, by_file, strict=True):
+        shared = read_labels(file, len(own[0]))
+        labels += [shared for _ in own]
+    ordered = in_one_order(shapes, labels)
+    if only_count(labels[0]):
+        return ordered, ()
+    return ordered, labels[0]

@@ -22,7 +22,8 @@ def command(
     from dld_cli.io.shapes import read_shapes
 
     if not is_model_file(file):
-        show_record({"file": file, **_shapes_record(list(map(as_asked, read_shapes(file))))}, as_json)
+        shapes = [as_asked(shape) for shape in read_shapes(file)]
+        show_record({"file": file, **_shapes_record(shapes)}, as_json)
     elif as_json:
         show_json({"file": file, "kind": "model", **model_record(load_model(file))})
     else:
@@ -33,12 +34,13 @@ def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
     import numpy as np
 
     first = shapes[0]
-    if other := next((shape for shape in shapes if shape.points.shape[1] != first.points.shape[1]), None):
+    other = next((shape for shape in shapes if shape.points.shape[1] != first.points.shape[1]), None)
+    if other:
         raise DldError("holds both 2-D and 3-D shapes", "Keep one kind in a file", other.source)
     points = np.concatenate([shape.points for shape in shapes])
     unused = 0 if first.faces is None else len(first) - int(np.count_nonzero(np.bincount(first.faces.ravel())))
     present = points[np.isfinite(points).all(axis=1)]
-    return {
+    record: dict[str, Any] = {
         "kind": "shape" if len(shapes) == 1 else "stack",
         "shapes": len(shapes),
         "points": len(first),
@@ -47,6 +49,9 @@ def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
         "missing": len(points) - len(present),
         "min": present.min(axis=0).tolist() if len(present) else None,
         "max": present.max(axis=0).tolist() if len(present) else None,
-        **({"unused": unused} if unused else {}),
-        **({"unit": first.unit} if first.unit else {}),
     }
+    if unused:
+        record["unused"] = unused
+    if first.unit:
+        record["unit"] = first.unit
+    return record

@@ -28,8 +28,10 @@ def _application(first_word: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
-    for name in [first_word] if first_word in COMMANDS else COMMANDS:
-        command = import_module(f"dld_cli.cli.{'evaluate' if name == 'eval' else name}").command
+    names = [first_word] if first_word in COMMANDS else COMMANDS
+    for name in names:
+        module = "evaluate" if name == "eval" else name
+        command = import_module(f"dld_cli.cli.{module}").command
         app.command(name)(command if name == "sample" else reads_shapes(command))
     return app
 
@@ -66,7 +68,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", DldWarning)
         warnings.showwarning = lambda message, *_, **__: tell("warning", message)
         try:
-            typer.main.get_command(_application(next(iter(words), None))).main(arguments, prog_name="dld")
+            application = _application(words[0] if words else None)
+            typer.main.get_command(application).main(arguments, prog_name="dld")
         except SystemExit as stop:  # how typer ends every run: also help, wrong usage, Ctrl-C and a closed pipe
             return int(stop.code or 0)
         except DldError as error:

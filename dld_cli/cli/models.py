@@ -32,6 +32,8 @@ def show_model(path: str, model: "ShapeModel") -> None:
     say("mode  deviation  variance  cumulative")
     total = 0.0
     for number, (variance, share) in enumerate(zip(model.variances, model.explained, strict=True), 1):
-        before, total = total, total + share
-        if number <= LEADING_ROWS or number == len(model.variances) or any(before < m <= total for m in MILESTONES):
+        before = total
+        total += share
+        is_milestone = any(before < milestone <= total for milestone in MILESTONES)
+        if number <= LEADING_ROWS or number == len(model.variances) or is_milestone:
             say(f"{number:4}  {variance**0.5:9.4g}  {share:8.2%}  {total:10.2%}")

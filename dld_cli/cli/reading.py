@@ -39,11 +39,13 @@ def _options(
 
 def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:
     """The command with the reading options added. They hold for every shape that it reads."""
-    own, added = inspect.signature(command), inspect.signature(_options).parameters
+    own = inspect.signature(command)
+    added = inspect.signature(_options).parameters
 
     @wraps(command)
     def extended(**arguments: Any) -> None:
-        with using(_options(**{name: arguments.pop(name) for name in added})), comparing_units():
+        options = _options(**{name: arguments.pop(name) for name in added})
+        with using(options), comparing_units():
             command(**arguments)
 
     extended.__dict__["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added.values()])
@@ -53,7 +55,8 @@ def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:
 
 def as_asked(shape: "Shape") -> "Shape":
     """For a command that fits nothing: the shape with every row, unless `--surfaces` is given."""
-    if (surfaces := current_options().surfaces) is None:
+    surfaces = current_options().surfaces
+    if surfaces is None:
         return shape
     from dld_cli.core.geometry.surfaces import counted_surface
 

@@ -99,11 +99,24 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
     if as_json:
         show_json(record)
     elif "error" not in record:
-        say("{target} -> {output}: {verdict}".format_map(record) + ", mirrored" * record["mirrored"])
-        figures = ["error bound {error_bound:.3g}"] * ("error_bound" in record)  # a kept fit may be older than it
-        figures += ["sigma {sigma:.3g}", "scale {scale:.4g}", "outlier fraction {outlier_fraction:.0%}"]
-        figures += ["coverage {coverage:.0%}", "{iterations} iterations"]
-        figures += ["kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s"]
-        say(f"  {', '.join(figures)}".format_map(record))
+        line = "{target} -> {output}: {verdict}".format_map(record)
+        if record["mirrored"]:
+            line += ", mirrored"
+        say(line)
+        say(f"  {_figures(record)}")
         for reason in record["reasons"]:
             say(f"  {reason}")
+
+
+def _figures(record: dict[str, Any]) -> str:
+    figures = [
+        "sigma {sigma:.3g}",
+        "scale {scale:.4g}",
+        "outlier fraction {outlier_fraction:.0%}",
+        "coverage {coverage:.0%}",
+        "{iterations} iterations",
+        "kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s",
+    ]
+    if "error_bound" in record:  # a kept fit may be older than it
+        figures.insert(0, "error bound {error_bound:.3g}")
+    return ", ".join(figures).format_map(record)

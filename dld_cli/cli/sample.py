@@ -51,19 +51,22 @@ def command(
 
     loaded = load_model(model)
     count = len(loaded.variances)
-    if (needed := mode or len(given)) > count:
+    needed = mode or len(given)
+    if needed > count:
         raise DldError(f"has {count} modes, but mode {needed} is asked for", f"Use only the first {count}", model)
     if mode:
         weights = {f"mode{mode}_{value:+.15g}sd": [0.0] * (mode - 1) + [value] for value in deviations}
     elif random:
         draws = np.random.default_rng(seed).standard_normal((random, count)).tolist()
-        weights = {f"random_{number:0{len(str(random))}}": draw for number, draw in enumerate(draws, 1)}
+        digits = len(str(random))
+        weights = {f"random_{number:0{digits}}": draw for number, draw in enumerate(draws, 1)}
     else:
         weights = {"sample" if given else "mean": given}
 
     shapes = (Shape(loaded.instance(row), loaded.faces, name) for name, row in weights.items())
     if os.path.isdir(output) or output.endswith(("/", os.sep)) or (len(weights) > 1 and not Path(output).suffix):
-        files = [Path(output, f"{name}.{(file_format or 'ply').lstrip('.').lower()}") for name in weights]
+        suffix = (file_format or "ply").lstrip(".").lower()
+        files = [Path(output, f"{name}.{suffix}") for name in weights]
         _write_folder(files, shapes, model, has_faces=loaded.faces is not None)
     else:
         if file_format is not None:
@@ -77,12 +80,16 @@ def command(
             show_json(record | {"coefficients": row + [0.0] * (count - len(row)), "seed": seed if random else None})
     else:
         what = f"{len(weights)} shapes" if len(weights) > 1 else next(iter(weights))
-        say(f"{model} -> {output}: {what}, {len(loaded.mean)} points" + f", seed {seed}" * bool(random))
+        line = f"{model} -> {output}: {what}, {len(loaded.mean)} points"
+        if random:
+            line += f", seed {seed}"
+        say(line)
 
 
 def _check_choice(mode: int | None, sd: str | None, coefficients: str | None, random: int | None, seed: int) -> None:
     choices = {"--mode": mode, "--coefficients": coefficients, "--random": random}
-    if len(chosen := [flag for flag, value in choices.items() if value is not None]) > 1:
+    chosen = [flag for flag, value in choices.items() if value is not None]
+    if len(chosen) > 1:
         raise UsageError(f"{' and '.join(chosen)} exclude each other", "Give one of them")
     if sd is not None and mode is None:
         raise UsageError("--sd needs a mode to move along", "Add --mode K")

@@ -32,11 +32,15 @@ def show_totals(records: Sequence[Mapping[str, Any]], width: int) -> None:
     judged = [record["success"] for record in records if record.get("success") is not None]
     rate = f"{sum(judged)} of {len(judged)} ({fmean(judged):.1%})" if judged else "unknown"
     others = len(records) - len(judged)
-    say(f"success rate: {rate}" + f"; {others} could not be judged" * (others > 0))
+    if others:
+        rate += f"; {others} could not be judged"
+    say(f"success rate: {rate}")
 
 
 def _line(name: str, width: int, cells: Iterable[str], end: str = "") -> None:
-    say(f"{name:{max(width, _LEAST_WIDTH)}}{''.join(f'{cell:>11}' for cell in cells)}  {end}".rstrip())
+    label = name.ljust(max(width, _LEAST_WIDTH))
+    columns = "".join(cell.rjust(11) for cell in cells)
+    say(f"{label}{columns}  {end}".rstrip())
 
 
 def _number(value: float | None) -> str:

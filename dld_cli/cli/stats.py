@@ -43,7 +43,8 @@ def command(
     from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
     from dld_cli.io.specimens import check_names, open_specimens, paired, usable_fits
 
-    titles, as_groups = [*_titles(given), by.strip()], _titles(groups)
+    titles = [*_titles(given), by.strip()]
+    as_groups = _titles(groups)
     check_question(titles, permutations, seed)
     _check_usage(titles, as_groups, table, modes, report)
     with noting_warnings() as noted, progress_bar("stats") as progress:
@@ -57,7 +58,8 @@ def command(
         files, left_out = usable_fits(files)
         if not files:
             raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
-        members, columns = read_members(files, progress), dict[str, Any]()
+        members = read_members(files, progress)
+        columns: dict[str, Any] = {}
         check_names(members)
         if specimens:
             members, columns, rowless = paired(members, specimens, titles, as_groups, left_out)
@@ -94,9 +96,11 @@ def _titles(options: list[str] | None) -> list[str]:
 def _check_usage(titles: list[str], as_groups: list[str], table: str | None, modes: int, report: str | None) -> None:
     from dld_cli.core.cohort.variables import SIZES
 
-    if not table and (needed := [title for title in titles if title not in SIZES]):
+    needed = [title for title in titles if title not in SIZES]
+    if needed and not table:
         raise UsageError(f"the column {needed[0]} needs a table", "Give --table FILE")
-    if unused := [title for title in as_groups if title not in titles]:
+    unused = [title for title in as_groups if title not in titles]
+    if unused:
         raise UsageError(f"--groups names {unused[0]!r}, but --by and --given do not", "Spell it as they do")
     if modes < 0:
         raise UsageError(f"--modes is {modes}", "Give 0 or more")
@@ -118,9 +122,11 @@ def _check_outputs(output: str | None, report: str | None, files: list[Path], in
 
 
 def _show(study: "Study") -> None:
-    record, groups, sorting = study.record(), study.by.groups, study.classification
+    record = study.record()
+    groups = study.by.groups
+    sorting = study.classification
     points, dimension = study.mean.shape
-    reflected = f", {len(record['mirrored'])} of them reflected" * bool(record["mirrored"])
+    reflected = f", {len(record['mirrored'])} of them reflected" if record["mirrored"] else ""
     say(f"{study.specimens} specimens{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
     _show_table(["term", "df", "SS", "MS", "Rsq", "F", "Z", "p"], [astuple(term) for term in study.anova])
     if study.pairs and len(groups) <= MOST_SHOWN_GROUPS:
@@ -147,4 +153,6 @@ def _show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 
 
 def _cell(value: object) -> str:
-    return "" if value is None else f"{value:.5g}" if isinstance(value, float) else printable(str(value))
+    if value is None:
+        return ""
+    return f"{value:.5g}" if isinstance(value, float) else printable(str(value))
