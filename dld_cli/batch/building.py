@@ -8,7 +8,8 @@ from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from dld_cli import __version__
-from dld_cli.batch.crew import DiskCrew
+from dld_cli.batch.checkpoints import Clock, checkpoint_folder
+from dld_cli.batch.executor import CheckpointExecutor
 from dld_cli.batch.folder import Folder
 from dld_cli.batch.job import Record, error_record
 from dld_cli.batch.marks import Marks
@@ -18,11 +19,11 @@ from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
 from dld_cli.batch.task import digest
 from dld_cli.batch.workers import workers_for
-from dld_cli.batch.workshop import Clock, workshop
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.building import Build, Recipe, assemble
+from dld_cli.core.groupwise.building import Build, assemble
 from dld_cli.core.groupwise.members import Member
+from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.fit_files import Carrier
 from dld_cli.io.model_file import save_model
@@ -34,7 +35,7 @@ COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", 
 
 
 @dataclass(frozen=True)
-class Order:
+class BuildRequest:
     """Each field is the argument or flag of that name."""
 
     scans: Sequence[str]
@@ -55,32 +56,37 @@ class Order:
             raise UsageError("--format is that of the fits, and none are asked for", "Give --fits a folder")
 
 
-def build_files(order: Order, recipe: Recipe, progress: Progress, tell: Callable[[Record], None]) -> Build:
+def build_files(
+    request: BuildRequest, options: BuildOptions, progress: Progress, tell: Callable[[Record], None]
+) -> Build:
     """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
-    model, files = Path(order.output), list_inputs(expand_lists(order.scans))
-    targets, template = list_targets(files), None if order.template is None else read_shape(order.template)
-    marks = None if order.transfer is None else Marks.read(Path(order.transfer), [target.name for target in targets])
-    extras = Extras(marks.suffix if marks else None, report=None if order.report is None else Path(order.report))
+    model = Path(request.output)
+    files = list_inputs(expand_lists(request.scans))
+    targets = list_targets(files)
+    template = None if request.template is None else read_shape(request.template)
+    marks = None
+    if request.transfer is not None:
+        marks = Marks.read(Path(request.transfer), [target.name for target in targets])
+    extras = Extras(marks.suffix if marks else None, report=None if request.report is None else Path(request.report))
     extras.check_usage(model, several=True)
-    folder = Folder(Path(order.fits or ""), folder_suffix(order.file_format) or ".ply", extras)
+    folder = Folder(Path(request.fits or ""), folder_suffix(request.file_format) or ".ply", extras)
     on_mean = extras.beside(model).landmarks
-    inputs = Inputs(
-        [*map(Path, [*order.scans, *filter(None, [order.template])]), *files, *(marks.files if marks else [])]
-    )
+    given = [*request.scans, request.template] if request.template else request.scans
+    inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
     with ExitStack() as stack:
-        if order.fits is not None:
+        if request.fits is not None:
             targets = _prepare(folder, targets, inputs, model)
             stack.enter_context(folder.held())
         for path in filter(None, (model, on_mean, extras.report)):
             inputs.check(path)
-        work = stack.enter_context(workshop(model, _key(targets, recipe, template), resume=order.resume))
-        built = _built(order, targets, recipe, template, work, progress)
+        work = stack.enter_context(checkpoint_folder(model, _key(targets, options, template), resume=request.resume))
+        built = _built(request, targets, options, template, work, progress)
 
         progress("writing", 1.0)
         names = [target.name for target in targets]
         carrier = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
         records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
-        if order.fits is not None:
+        if request.fits is not None:
             _write_fits(folder, names, built, records, carrier)
         if carrier and on_mean:
             write_labelled(on_mean, Shape(carrier.transfer.landmarks), carrier.labels)
@@ -90,7 +96,7 @@ def build_files(order: Order, recipe: Recipe, progress: Progress, tell: Callable
         if extras.report:
             from dld_cli.report.build_page import write_build_report
 
-            write_build_report(extras.report, model.name, built, names, recipe.seed)
+            write_build_report(extras.report, model.name, built, names, options.seed)
     return built
 
 
@@ -104,20 +110,26 @@ def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path)
 
 
 def _built(
-    order: Order, targets: list[Target], recipe: Recipe, template: Shape | None, work: Path, progress: Progress
+    request: BuildRequest,
+    targets: list[Target],
+    options: BuildOptions,
+    template: Shape | None,
+    work: Path,
+    progress: Progress,
 ) -> Build:
-    base, options = Path.cwd() if order.scheduler else Path(), current_options()
+    base = Path.cwd() if request.scheduler else Path()
+    reading = current_options()
     with ExitStack() as stack:
         workers = None
-        if order.jobs > 1 or order.scheduler:
+        if request.jobs > 1 or request.scheduler:
             seen = targets[0].file.parent
             workers = stack.enter_context(
                 workers_for(
-                    len(targets), jobs=order.jobs, scheduler=order.scheduler, folder=seen, threads=order.threads
+                    len(targets), jobs=request.jobs, scheduler=request.scheduler, folder=seen, threads=request.threads
                 )
             )
-        sources = (_Source(target, options, base) for target in unpacked(targets))
-        return assemble(sources, len(targets), recipe, template, DiskCrew(work, workers, Clock(progress)))
+        sources = (_Source(target, reading, base) for target in unpacked(targets))
+        return assemble(sources, len(targets), options, template, CheckpointExecutor(work, workers, Clock(progress)))
 
 
 @dataclass(frozen=True)
@@ -137,11 +149,12 @@ class _Source:
         return replace(content, source=self.target.source)
 
 
-def _key(targets: list[Target], recipe: Recipe, template: Shape | None) -> str:
+def _key(targets: list[Target], options: BuildOptions, template: Shape | None) -> str:
     """A digest of all that shapes the work. How and where it runs, and what is kept of the model, is no part of it."""
     files = [(target.source, *_stamp(target.file)) for target in targets]
-    options = recipe.mirror, recipe.points, recipe.seed, astuple(current_options())
-    return digest(__version__, files, options, *((template.points, template.faces) if template else ()))
+    choices = options.mirror, options.points, options.seed, astuple(current_options())
+    given = () if template is None else (template.points, template.faces)
+    return digest(__version__, files, choices, *given)
 
 
 def _stamp(file: Path) -> tuple[int, ...]:

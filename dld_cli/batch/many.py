@@ -22,6 +22,7 @@ from dld_cli.batch.task import Outcome, Runner, Task, digest, file_digest
 from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.solve.estimate import Progress
+from dld_cli.io.model_features import feature_arrays
 from dld_cli.io.options import current_options
 from dld_cli.io.shapes import SUMMARY_NAME
 
@@ -142,7 +143,10 @@ def _timed(outcomes: Iterator[Outcome], total: int, progress: Progress) -> Itera
 def _key(job: Job, request: Request) -> str:
     """A digest of all that shapes every result. How and where the batch runs is no part of it."""
     transfer = request.transfer and file_digest(Path(request.transfer))
-    arrays, later_arrays = _first_and_later(job.fitter.model, FIRST_MODEL_FIELDS)
+    model = job.fitter.model
+    arrays, later_arrays = _first_and_later(replace(model, features=None), FIRST_MODEL_FIELDS)
+    if model.features is not None:
+        later_arrays += feature_arrays(model.features).values()
     settings, later_settings = _first_and_later(job.fitter.settings, FIRST_SETTINGS)
     options = current_options().key()
     return digest(__version__, *arrays, settings, options, job.properties, transfer, *later_arrays, *later_settings)

@@ -1,6 +1,6 @@
 """The default method of `register`. `DefaultMethod.estimate` lists its steps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,13 +16,13 @@ from dld_cli.core.search.regimes import Regime
 from dld_cli.core.search.scores import Found, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.settings import Settings
+from dld_cli.core.solve.drift import drift
 from dld_cli.core.solve.estimate import Estimate, Rival, Watchers
 from dld_cli.core.solve.matching import Matcher
-from dld_cli.core.solve.membrane import refine
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.polish import Step
 from dld_cli.core.solve.settling import has_planes, settle
-from dld_cli.core.solve.states import pose_of, state_of
+from dld_cli.core.solve.states import placed, pose_of, state_of
 from dld_cli.core.solve.widening import for_few_examples, onto_stored, resized, widened
 from dld_cli.core.tuning import Overlap
 
@@ -54,6 +54,7 @@ class DefaultMethod:
     regime: Regime
     stored: Mixture
     watchers: Watchers
+    surface_fit: Callable[[Array, bool, bool], Array] | None = None  # a `Refiner`, given its scan
 
     def estimate(self, start: Fit | Mapping[str, Any] | None) -> Estimate:
         """Search widely at low resolution, then polish the winner on every point.
@@ -65,7 +66,7 @@ class DefaultMethod:
         space = self._widen(space, winner)
         polished = self._polish(space, winner)
         estimate = self._nearest_stored(space, polished.last.state)
-        estimate = self._refine(estimate, polished)
+        estimate = self._refine(estimate, polished, winner.overlap)
         return self._with_history(estimate, polished, rivals)
 
     def _space_to_search(self) -> ShapeSpace:
@@ -125,16 +126,21 @@ class DefaultMethod:
         pose, coefficients = self._parameters(state)
         return Estimate(pose, coefficients, sigma, iterations=0, converged=False, wide=wide)
 
-    def _refine(self, estimate: Estimate, polished: Polished) -> Estimate:
+    def _refine(self, estimate: Estimate, polished: Polished, overlap: Overlap) -> Estimate:
         """With `--refine`, a smooth displacement beyond the model's span."""
         if not self.settings.refine:
             return estimate
         pyramid, frame = self.stored.pyramid, self.stored.view.frame
         shape = self.model.instance(estimate.coefficients)
-        unrefined = frame(estimate.pose(shape))[pyramid.order]
-        refined = refine(polished.match, polished.last.state, polished.last.mixing, unrefined)
-        on_target = frame.inverse()(refined[pyramid.columns])
-        return replace(estimate, displacement=estimate.pose.inverse()(on_target) - shape)
+        if self.surface_fit is None:
+            unrefined = frame(estimate.pose(shape))[pyramid.order]
+            drifted = drift(polished.match, polished.last.state, polished.last.mixing, unrefined)
+            refined = frame.inverse()(drifted[pyramid.columns])
+        else:
+            solved = placed(polished.match.mixture.pyramid.full, polished.last.state[None])[0]
+            points = frame.inverse()(solved[pyramid.columns])
+            refined = self.surface_fit(points, estimate.pose.is_reflection, overlap is Overlap.FULL)
+        return replace(estimate, displacement=estimate.pose.inverse()(refined) - shape)
 
     def _with_history(self, estimate: Estimate, polished: Polished, rivals: list[Rival]) -> Estimate:
         """What the verdict and the record need to know of how the estimate was reached."""

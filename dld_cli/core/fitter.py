@@ -4,8 +4,8 @@ import time
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from dld_cli.core.default_method import DefaultMethod
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit import Fit
-from dld_cli.core.geometry.shape import Array, Shape, as_shape
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.judge.details import Details, details_of
 from dld_cli.core.judge.evidence import Evidence, gather, solution_of
 from dld_cli.core.judge.verdict import judge
 from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.given import ModelLike, as_model_or_shape
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
 from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
@@ -31,13 +32,14 @@ from dld_cli.core.solve.estimate import Estimate, Progress, Trace, Watchers
 from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
 from dld_cli.core.tuning import TUNING, Tuning
 
+if TYPE_CHECKING:
+    from dld_cli.core.surface.refining import Refiner
+
 
 class Fitter:
     """Fits one model, with one set of options. For `cpd` and `tps-rpm`, the model may be a plain shape."""
 
-    def __init__(
-        self, model: ShapeModel | Shape | ArrayLike, settings: Settings | None = None, tuning: Tuning = TUNING
-    ) -> None:
+    def __init__(self, model: ModelLike | ShapeLike, settings: Settings | None = None, tuning: Tuning = TUNING) -> None:
         self.settings = settings or Settings()
         self.model = _model_for(self.settings, model)
         self._tuning = tuning
@@ -46,7 +48,7 @@ class Fitter:
 
     def fit(
         self,
-        scan: Scan | Shape | ArrayLike,
+        scan: Scan | ShapeLike,
         *,
         start: Fit | Mapping[str, Any] | None = None,
         landmarks: Mapping[int, ArrayLike] | None = None,
@@ -93,10 +95,10 @@ class Fitter:
         """By the method that the settings name."""
         if self.settings.method != "auto":
             return self._by_paper_method(scan, watchers)
-        estimate = DefaultMethod(self.model, self.settings, regime, mixture, watchers).estimate(start)
-        if self.settings.refine and regime is SURFACE:
-            estimate = self._on_mesh(estimate, scan)
-        return estimate
+        surface_fit = None
+        if self.settings.refine and regime is SURFACE and self._has_surface_fit(scan, mixture):
+            surface_fit = partial(self._refiner, scan)
+        return DefaultMethod(self.model, self.settings, regime, mixture, watchers, surface_fit).estimate(start)
 
     def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
         """Algorithm 1, or one of its rivals."""
@@ -104,19 +106,6 @@ class Fitter:
 
         settings = replace(self.settings, gamma=self._gamma, paper_gamma=None)
         return estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
-
-    def _on_mesh(self, estimate: Estimate, scan: Scan) -> Estimate:
-        """The end of `--refine`, where model and scan are both surfaces in 3-D."""
-        faces, pose = self.model.faces, estimate.pose
-        if faces is None or scan.counted.faces is None or self.model.dimension != 3 or estimate.displacement is None:
-            return estimate
-        from dld_cli.core.solve.onto_mesh import onto_mesh  # it needs scipy
-
-        plain = self.model.instance(estimate.coefficients)
-        points = pose(plain + estimate.displacement)
-        if not np.isfinite(points).all():
-            return estimate
-        return replace(estimate, displacement=pose.inverse()(onto_mesh(points, faces, scan.counted)) - plain)
 
     def _points_of(self, estimate: Estimate, scan: Scan) -> Array:
         """The model's points in the target's frame."""
@@ -160,7 +149,7 @@ class Fitter:
             details=details,
         )
 
-    def _prepared(self, scan: Scan | Shape | ArrayLike, surfaces: str | None) -> tuple[Scan, Pyramid]:
+    def _prepared(self, scan: Scan | ShapeLike, surfaces: str | None) -> tuple[Scan, Pyramid]:
         """Scan and model are made ready side by side, where they are not yet."""
         shape = scan.shape if isinstance(scan, Scan) else as_shape(scan, source="the target")
         check_dimension(shape, self.model.dimension)
@@ -204,6 +193,20 @@ class Fitter:
             check_landmarks(landmarks, self.model.mean, view)
         return Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
 
+    def _has_surface_fit(self, scan: Scan, mixture: Mixture) -> bool:
+        """Whether `--refine` can end as `build` does. A cloud is meshed for that only if the model was built."""
+        if self.model.dimension != 3 or mixture.bounds.landmarks:
+            return False
+        if scan.counted.faces is not None:
+            return self.model.faces is not None or self.model.features is not None
+        return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
+
+    @cached_property
+    def _refiner(self) -> "Refiner":
+        from dld_cli.core.surface.refining import Refiner  # it needs scipy
+
+        return Refiner(self.model)
+
     @cached_property
     def _is_flat(self) -> bool:
         return has_flat_side(self.model.mean)
@@ -223,12 +226,13 @@ class Fitter:
         return gamma_from_paper(self.settings.paper_gamma, self.model.mean)
 
 
-def _model_for(settings: Settings, given: ShapeModel | Shape | ArrayLike) -> ShapeModel:
+def _model_for(settings: Settings, given: ModelLike | ShapeLike) -> ShapeModel:
     """The model that the method works on, with a word on any setting that it cannot follow."""
     if settings.method == "auto" and settings.estep in ("nystrom", "ifgt"):
         warn(f"--method auto never sums wide Gaussians over large sets, so it uses grid and not {settings.estep}.")
-    if not isinstance(given, ShapeModel):
-        template = as_shape(given, source="the model")
+    given = as_model_or_shape(given)
+    if isinstance(given, Shape):
+        template = given
         if settings.method not in UNTRAINED_METHODS:
             remedy = f"Make one with `dld train`, or use --method {' or '.join(UNTRAINED_METHODS)}"
             raise DldError("is a plain shape and not a model", remedy, template.source)

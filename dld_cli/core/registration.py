@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
-from dld_cli.core.geometry.shape import ShapeLike, as_shape
-from dld_cli.core.model.given import ModelLike, as_model_or_shape
+from dld_cli.core.geometry.shape import ShapeLike
+from dld_cli.core.model.given import ModelLike
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
 from dld_cli.core.solve.estimate import Progress, Trace
@@ -50,9 +50,6 @@ def register(
     """
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
-    fitter = Fitter(as_model_or_shape(model), settings)
-    if not isinstance(target, Scan):
-        target = as_shape(target, source="the target")
-    return fitter.fit(
+    return Fitter(model, settings).fit(
         target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
     )

@@ -15,12 +15,14 @@ from dld_cli.core.model.shape_model import ShapeModel, principal_axes
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.hdf5_json import Attributes, read_tree, write_tree
 from dld_cli.io.limits import check_limit
+from dld_cli.io.model_features import FEATURE_KEYS, feature_arrays, features_from
 from dld_cli.io.source import COPY_AGAIN, PathName
 from dld_cli.io.text import read_text
 
 _EXPORT = "Save the model again from statismo or scalismo"
 _SHAPE_KINDS = ("POINT_SET", "LINE_MESH", "POLYGON_MESH", "VOLUME_MESH")
-_DISCARDED = "modelinfo/dld/discardedVariance"  # the layout has no place for it, and other readers pass it over
+_OWN = "modelinfo/dld"  # for what the layout has no place for. Other readers pass it over.
+_DISCARDED = f"{_OWN}/discardedVariance"
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, OverflowError, AttributeError)
 _BEST_DEFLATE_RATIO = 1032
 # Rounding to float32 is worth a warning once it moves a point by this share of the model's size.
@@ -77,6 +79,8 @@ def write_statismo(stream: BinaryIO, model: ShapeModel, as_json: bool = False) -
         "modelinfo/scores": model.scores.T.astype("<f4") if len(model.scores) else np.zeros((1, 1), "<f4"),
         _DISCARDED: np.float64(model.discarded_variance),
     }
+    if model.features is not None:
+        datasets |= {f"{_OWN}/{key}": array for key, array in feature_arrays(model.features).items()}
     kind = "POINT_SET" if model.faces is None else "POLYGON_MESH"
     attributes = {"representer": {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}}
     if as_json:
@@ -166,13 +170,17 @@ def _model(contents: _Contents) -> ShapeModel:
     modes, variances, change = principal_axes(basis.T)
     mean = mean.reshape(-1, dimension)
     noise = contents.number(f"{root}model/noiseVariance", 0) * (mean.size - len(modes))
+    faces = _faces(contents.dataset(f"{root}representer/cells"), mean, kind)
+    own = {key: contents.dataset(f"{_OWN}/{key}") for key in FEATURE_KEYS}
+    features = {key: dataset[()] for key, dataset in own.items() if dataset is not None}
     return ShapeModel(
         mean=mean,
         modes=modes.reshape(-1, *mean.shape),
         variances=variances,
         scores=_scores(contents.dataset(f"{root}modelinfo/scores"), len(change)) @ change,
-        faces=_faces(contents.dataset(f"{root}representer/cells"), mean, kind),
+        faces=faces,
         discarded_variance=contents.number(_DISCARDED, noise),
+        features=features_from(features, mean, faces is not None),
     )
 
 

@@ -46,8 +46,9 @@ def report(data: Path, seed: int = 0, peers: bool = True) -> str:
                 rivals.append(_beside_meshmonk(raw, fits, run.processor / len(fits)))
             if title in GROUPS:
                 uses.append(_study(data, raw, home))
+        added = [_added_later(sets[title], home) for title in ("femurs", "pelves")]
         uses += [*_templates(sets["femurs"], home), _unseen(sets["femurs"], home), _transfer(sets, home)]
-    return "\n\n".join(map(markdown, (rows, rivals, [{"Use": use, "Result": result} for use, result in uses])))
+    return "\n\n".join(map(markdown, (rows, rivals, added, [{"Use": use, "Result": result} for use, result in uses])))
 
 
 def _beside_meshmonk(raw: RawSet, fits: list[Shape], ours: float) -> dict[str, object]:
@@ -111,6 +112,23 @@ def _templates(raw: RawSet, home: Path) -> list[tuple[str, str]]:
         use = f"Femurs {first + 1} and {second + 1} as `--template`"
         rows.append((use, f"landmarks land {apart(one, other).mean():.2f} mm apart, with errors of {errors} mm"))
     return rows
+
+
+def _added_later(raw: RawSet, home: Path) -> dict[str, object]:
+    """`register --refine` against `build`: on a build's own scans, and on half of them with a model of the rest."""
+    built = raw.fits_in(home / f"{raw.title}-fits")
+    again = raw.refined(home / f"{raw.title}-fits.npz", home / f"{raw.title}-again")
+    mixed = list(built)
+    half = home / f"{raw.title}-half"
+    mixed[::2] = raw.every_second(0).build(half)[1]
+    mixed[1::2] = raw.every_second(1).refined(half.with_suffix(".npz"), home / f"{raw.title}-added")
+    errors = [apart(carried_marks(fits, raw.marks), raw.marks).mean() for fits in (mixed, built)]
+    distance = apart([fit.points for fit in again], [fit.points for fit in built]).mean()
+    return {
+        "Set": raw.title,
+        "Own scans: distance from the build's fit, mm": f"{distance:.2f}",
+        "Half built and half added: landmark error over one build's": f"{errors[0] / errors[1]:.2f}",
+    }
 
 
 def _unseen(raw: RawSet, home: Path, every: int = 4) -> tuple[str, str]:

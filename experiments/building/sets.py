@@ -8,11 +8,10 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 from dld_cli import read_shape, write_shape
+from dld_cli.core.geometry.barycentric import Barycentric, ClosestPoints
 from dld_cli.core.geometry.mesh import triangle_normals, unit
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.geometry.topology import hinges_of
-from dld_cli.core.groupwise.landing import Ground
-from dld_cli.core.scan.relief import carried
 from experiments.commands import Timed, timed_command
 
 SETS = {"femurs": 1, "pelves": 1, "molars": 1, "leaves": 4}  # and every how manieth scan is taken
@@ -45,13 +44,27 @@ class RawSet:
 
     def build(self, out: Path, *flags: object, more: Sequence[Path] = ()) -> tuple[Timed, list[Shape]]:
         """The run, and the fits in the set's order. The model is `out` with .npz."""
-        sides = ["--mirror"] * (self.title != "pelves")
         files = sorted([*self.files, *more])
         run = timed_command(
-            "build", *files, "-o", out.with_suffix(".npz"), "--fits", out, *sides, *flags, check=not more
+            "build", *files, "-o", out.with_suffix(".npz"), "--fits", out, *self._sides, *flags, check=not more
         )
-        fits = [read_shape(out / f"{file.stem}.ply") for file in self.files]
-        return run, [Shape(fit.points[:, : self.marks[0].shape[1]], fit.faces) for fit in fits]
+        return run, self.fits_in(out)
+
+    def refined(self, model: Path, out: Path) -> list[Shape]:
+        timed_command("register", model, *self.files, "-o", out, "--refine", *self._sides)
+        return self.fits_in(out)
+
+    def fits_in(self, folder: Path) -> list[Shape]:
+        fits = [read_shape(folder / f"{file.stem}.ply") for file in self.files]
+        return [Shape(fit.points[:, : self.marks[0].shape[1]], fit.faces) for fit in fits]
+
+    def every_second(self, first: int) -> "RawSet":
+        rows = slice(first, None, 2)
+        return RawSet(self.title, self.names[rows], self.files[rows], self.scans[rows], self.marks[rows])
+
+    @property
+    def _sides(self) -> list[str]:
+        return [] if self.title == "pelves" else ["--mirror"]
 
     @property
     def units(self) -> Array:
@@ -64,9 +77,9 @@ class RawSet:
 def carried_marks(fits: Sequence[Shape], marks: Sequence[Array]) -> list[Array]:
     """For each fit, where the median of the others' landmarks falls on it."""
     mean, faces = mean_of(fits), fits[0].faces
-    pinned = np.array([carried(mean, *_spots(own, fit.points, faces)) for own, fit in zip(marks, fits, strict=True)])
+    pinned = np.array([_locate(own, fit.points, faces).interpolate(mean) for own, fit in zip(marks, fits, strict=True)])
     others = (np.median(np.delete(pinned, row, axis=0), axis=0) for row in range(len(fits)))
-    return [carried(fit.points, *_spots(places, mean, faces)) for places, fit in zip(others, fits, strict=True)]
+    return [_locate(places, mean, faces).interpolate(fit.points) for places, fit in zip(others, fits, strict=True)]
 
 
 def apart(first: Sequence[Array], second: Sequence[Array]) -> Array:
@@ -75,7 +88,7 @@ def apart(first: Sequence[Array], second: Sequence[Array]) -> Array:
 
 
 def to_scan(fit: Shape, scan: Shape) -> float:
-    feet = carried(scan.points, *_spots(fit.points, scan.points, scan.faces))
+    feet = _locate(fit.points, scan.points, scan.faces).interpolate(scan.points)
     return float(np.linalg.norm(feet - fit.points, axis=1).mean())
 
 
@@ -91,9 +104,9 @@ def folded(fits: Sequence[Shape]) -> float:
     return float(np.mean([flat & (cosines(fit.points) < -0.5) for fit in fits]))
 
 
-def _spots(places: Array, points: Array, faces: Array | None) -> tuple[Array, Array]:
+def _locate(places: Array, points: Array, faces: Array | None) -> Barycentric:
     centre, size = points.mean(axis=0), np.ptp(points, axis=0).max()
-    return Ground.of((points - centre) / size, faces).spots((places - centre) / size)
+    return ClosestPoints.of((points - centre) / size, faces).locate((places - centre) / size)
 
 
 def mean_of(fits: Sequence[Shape]) -> Array:

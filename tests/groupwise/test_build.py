@@ -158,7 +158,7 @@ def test_real_femurs_of_both_sides_carry_peoples_landmarks(shared, misses):
     assert misses(fits, marks).mean() < 2.4  # pose alone leaves 5, and one rater 4
 
 
-def test_a_few_points_ride_on_a_finer_template(raw):
+def test_a_few_points_are_carried_by_a_finer_template(raw):
     fits = build([mirrored(scan) for scan in raw[0][:4]], points=100).fits
     assert [(len(fit.points), fit.verdict, volume(fit) > 0) for fit in fits] == [(100, "good", True)] * 4
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dld_cli import DldError, load_model, read_shape, write_shape
-from dld_cli.batch import crew
-from dld_cli.batch.workshop import Clock
+from dld_cli.batch import executor
+from dld_cli.batch.checkpoints import Clock
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.shapes import write_labelled
 
@@ -61,14 +61,14 @@ def test_threads_and_jobs_change_no_byte(dld, raw):
 
 def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
     dld(*BUILD)
-    expected, put, done, allowed = outputs(), crew._Shelf.put, [], [20]
+    expected, put, done, allowed = outputs(), executor._Checkpoints.put, [], [20]
 
     def counted(*arguments):
         if len(done) >= allowed[0]:
             raise KeyboardInterrupt
         done.append(put(*arguments))
 
-    monkeypatch.setattr(crew._Shelf, "put", counted)
+    monkeypatch.setattr(executor._Checkpoints, "put", counted)
     Path("model.npz").unlink()
     assert (dld(*BUILD, "--threads", 1).code, Path("model.npz").exists()) == (130, False)
     allowed[0] = 99
@@ -102,12 +102,19 @@ def test_a_task_whose_worker_is_killed_is_tried_once_more(tmp_path, deaths):
             yield task.lost() if dies else runner(task)
 
     def run():
-        return list(crew.DiskCrew(tmp_path, workers, lambda *_: None)("stage", abs, [(-1,), (-2,), (-3,)], 3))
+        tasks = [lambda: -1, lambda: -2, lambda: -3]
+        return list(executor.CheckpointExecutor(tmp_path, workers, lambda *_: None)("stage", abs, tasks, 3))
 
     if deaths == 1:
         assert run() == [1, 2, 3]
     else:
         pytest.raises(DldError, run).match("killed twice")
+
+
+def test_a_finished_task_does_not_load_its_input_again(tmp_path):
+    run = executor.CheckpointExecutor(tmp_path, None, lambda *_: None)
+    run("stage", abs, [lambda: -1], 1)
+    assert list(run("stage", abs, [lambda: pytest.fail("it was loaded"), lambda: -2], 2)) == [1, 2]
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".mrk.json"])
@@ -136,7 +143,7 @@ def test_landmarks_of_no_scan_or_in_other_units_are_refused(dld, scans, hands, n
     "flags", [("--fits", "in"), ("-o", "in/h0.csv"), ("-o", "no/model.npz"), ("--report", "r.txt"), ("--jobs", 0)]
 )
 def test_a_bad_output_is_refused_before_any_work(dld, scans, monkeypatch, flags):
-    monkeypatch.setattr(crew.DiskCrew, "__call__", lambda *_: pytest.fail("it began"))
+    monkeypatch.setattr(executor.CheckpointExecutor, "__call__", lambda *_: pytest.fail("it began"))
     run = dld(*BUILD, *flags)
     assert (run.code in (1, 2), run.err.count("\n")) == (True, 1)
 

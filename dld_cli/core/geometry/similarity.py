@@ -21,6 +21,15 @@ class Similarity:
     def identity(cls, dimension: int) -> "Similarity":
         return cls(1.0, np.eye(dimension), np.zeros(dimension))
 
+    @classmethod
+    def reflection(cls, dimension: int) -> "Similarity":
+        """It negates x."""
+        return cls(1.0, mirror_matrix(dimension, True), np.zeros(dimension))
+
+    @property
+    def is_reflection(self) -> bool:
+        return bool(np.linalg.det(self.rotation) < 0)
+
     def __call__(self, points: Array) -> Array:
         return points @ (self.scale * self.rotation.T) + self.translation
 
@@ -32,8 +41,7 @@ class Similarity:
 
     def turn_and_side(self) -> tuple[Array, bool]:
         """A proper rotation, and whether x is negated before it."""
-        mirrored = bool(np.linalg.det(self.rotation) < 0)
-        return self.rotation @ mirror_matrix(len(self.rotation), mirrored), mirrored
+        return self.rotation @ mirror_matrix(len(self.rotation), self.is_reflection), self.is_reflection
 
 
 def best_rotation(covariance: Array) -> Array:

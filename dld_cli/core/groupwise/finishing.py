@@ -1,45 +1,77 @@
-"""After the rounds: each fit is landed, and one that looks odd gets a second opinion from the model itself."""
+"""After the rounds: each fit is projected onto its scan, and one that looks odd gets a second opinion."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import DldError
 from dld_cli.core.fitter import Fitter
-from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
-from dld_cli.core.groupwise.curves import resampled
-from dld_cli.core.groupwise.landing import Landed, Lander
-from dld_cli.core.groupwise.screening import UNSEEN, Opinion
-from dld_cli.core.groupwise.specimen import Placement, Specimen
+from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.groupwise.reference import Layout
+from dld_cli.core.groupwise.rounds import Round
+from dld_cli.core.groupwise.specimen import Specimen
+from dld_cli.core.groupwise.verdicts import SecondOpinion
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
+from dld_cli.core.surface.outline import OutlineProjection
+from dld_cli.core.surface.projection import MeshProjection, Projected
+from dld_cli.core.surface.registration import Registration
 
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    warped: Landed
-    opinion: Opinion | None = None
-    registered: Landed | None = None
+    warped: Projected
+    opinion: SecondOpinion | None = None
+    registered: Projected | None = None  # the fit that the second opinion is of
 
 
-def finish(
-    lander: Lander, model: ShapeModel, settings: Settings, specimen: Specimen, placement: Placement, is_odd: bool
-) -> Finished:
-    """A warp stretches the whole template over whatever it is given. `register` copes with parts and with clutter."""
-    warped = lander(specimen, placement)
-    if not len(model.variances) or (not is_odd and warped.unseen <= UNSEEN):
-        return Finished(warped)
-    try:
-        fit = Fitter(model, settings).fit(_shape(specimen))
-    except DldError:
-        return Finished(warped)
-    turn = fit.rotation @ mirror_matrix(model.dimension, fit.mirrored)
-    pose = Similarity(fit.scale, turn, fit.translation).inverse()
-    registered = lander(specimen, replace(placement, pose=pose, points=pose(fit.points)), is_partial=True)
-    return Finished(warped, Opinion(fit.verdict, fit.coverage, fit.outlier_fraction), registered)
+def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions) -> Sequence[Finished]:
+    finisher = _Finisher(
+        last.template.projection(layout.embedding),
+        last.atlas.model(last.template.faces),
+        Settings(mirror=options.mirror, refine=True, seed=options.seed),
+    )
+
+    def task_of(number: int) -> _Task:
+        return _Task(group[number], last.fits[number], bool(last.residuals.is_outlier[number]))
+
+    return group.each("finishing", finisher, task_of)
 
 
-def _shape(specimen: Specimen) -> Shape:
-    if specimen.mesh is not None:
-        return Shape(specimen.mesh.points.astype(float), specimen.mesh.faces)
-    assert specimen.curve is not None
-    return Shape(resampled(specimen.curve, 1000, specimen.summary.is_closed))
+class _Task(NamedTuple):
+    specimen: Specimen
+    fit: Registration
+    is_outlier: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Finisher:
+    projection: MeshProjection | OutlineProjection
+    model: ShapeModel  # of the inliers
+    settings: Settings
+
+    def __call__(self, task: _Task) -> Finished:
+        """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
+        warped = self._projected(task.fit, task.specimen, is_partial=False)
+        is_odd = task.is_outlier or warped.unseen > SCREENING.unseen
+        if not is_odd or not len(self.model.variances):
+            return Finished(warped)
+        try:
+            fit = Fitter(self.model, self.settings).fit(task.specimen.as_shape())
+        except DldError:
+            return Finished(warped)
+        turn = fit.rotation @ mirror_matrix(self.model.dimension, fit.mirrored)
+        pose = Similarity(fit.scale, turn, fit.translation).inverse()
+        registration = replace(task.fit, pose=pose, points=pose(fit.points))
+        opinion = SecondOpinion(fit.verdict, fit.coverage, fit.outlier_fraction)
+        return Finished(warped, opinion, self._projected(registration, task.specimen, is_partial=True))
+
+    def _projected(self, fit: Registration, specimen: Specimen, is_partial: bool) -> Projected:
+        if isinstance(self.projection, OutlineProjection):
+            assert specimen.curve is not None
+            return self.projection(fit, specimen.curve, is_partial=is_partial)
+        assert specimen.mesh is not None and specimen.samples is not None
+        return self.projection(fit, specimen.mesh, specimen.samples.points, is_partial=is_partial)

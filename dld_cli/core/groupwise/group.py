@@ -1,46 +1,48 @@
 """The usable scans of a build."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.groupwise.specimen import Specimen, Summary
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.groupwise.executor import Executor
+from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.groupwise.specimen import Specimen, Summary, prepare_specimen
+
+FEWEST_SCANS = 3
+
+Source = Callable[[], Shape]  # reads one scan
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """They are numbered in an order that depends on their content alone, so no result depends on names or order."""
+    """A scan's *row* is its place among those given, and its *number* its place here.
 
-    surveyed: Sequence[Specimen]  # of all the scans, and perhaps read on demand
-    rows: list[int]  # of `surveyed`
-    summaries: list[Summary]
+    The numbers depend on the scans' content alone, so no result depends on their names or their order.
+    """
 
-    @classmethod
-    def of(cls, surveyed: Sequence[Specimen | DldError], dimension: int | None) -> tuple["Group", dict[int, DldError]]:
-        """The scans of this dimension, or else of the commonest, and by row why each other one cannot be used."""
-        found = [one if isinstance(one, DldError) else one.summary for one in surveyed]
-        errors = {row: one for row, one in enumerate(found) if isinstance(one, DldError)}
-        summaries = {row: one for row, one in enumerate(found) if isinstance(one, Summary)}
-        counts = Counter(one.dimension for one in summaries.values())
-        others = "the template is" if dimension else "most are"
-        dimension = dimension or (3 if counts[3] >= counts[2] else 2)
-        for row, summary in summaries.items():
-            if summary.dimension != dimension:
-                cause = f"is {summary.dimension}-D, but {others} {dimension}-D"
-                errors[row] = DldError(cause, "Build outlines and surfaces apart", summary.source)
-        rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
-        return cls(surveyed, rows, [summaries[row] for row in rows]), errors  # type: ignore[arg-type]
+    executor: Executor
+    prepared: Sequence[Any]  # by row, each scan's `Specimen` or its error; perhaps read on demand
+    rows: list[int]  # by number
+    summaries: list[Summary]  # by number
+    errors: dict[int, DldError]  # by row, why a scan is not in the group
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, number: int) -> Specimen:
-        return self.surveyed[self.rows[number]]
+        return self.prepared[self.rows[number]]
+
+    def each(self, stage: str, work: Callable[[Any], Any], task_of: Callable[[int], Any]) -> Sequence:
+        """`work(task_of(number))` for every scan."""
+        tasks = (partial(task_of, number) for number in range(len(self)))
+        return self.executor(stage, work, tasks, len(self))
 
     @cached_property
     def signatures(self) -> Array:
@@ -52,11 +54,73 @@ class Group:
         return 2 * sum(summary.is_closed for summary in self.summaries) > len(self)
 
     @property
-    def crumpling(self) -> float:
-        return float(np.median([summary.crumpling for summary in self.summaries]))
+    def area_ratio(self) -> float:
+        return float(np.median([summary.area_ratio for summary in self.summaries]))
 
     def most_typical(self) -> int:
         """A mesh comes before a cloud, among the more typical half."""
         distances = np.abs(self.signatures - np.median(self.signatures, axis=0)).sum(axis=1)
         is_cloud = [summary.is_cloud for summary in self.summaries]
         return int(np.lexsort((distances, is_cloud, distances > np.median(distances)))[0])
+
+
+def read_group(
+    sources: Iterable[Source], count: int, options: BuildOptions, given: Shape | None, executor: Executor
+) -> Group:
+    """The scans of the `given` template's dimension, or else of the commonest."""
+    tasks = (partial(_itself, source) for source in sources)
+    prepared = executor("reading", partial(_prepared, options), tasks, count)
+    summaries: dict[int, Summary] = {}
+    errors: dict[int, DldError] = {}
+    for row, specimen in enumerate(prepared):
+        if isinstance(specimen, DldError):
+            errors[row] = specimen
+        else:
+            summaries[row] = specimen.summary
+    errors |= _of_other_dimension(summaries, given)
+    rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
+    require_enough(len(rows), count, map(str, errors.values()))
+    return Group(executor, prepared, rows, [summaries[row] for row in rows], errors)
+
+
+def require_enough(usable: int, given: int, objections: Iterable[str]) -> None:
+    """`objections` say why scans are not usable."""
+    if usable >= FEWEST_SCANS:
+        return
+    cause = f"a build needs at least {FEWEST_SCANS} usable scans, and has {usable}"
+    first = next(iter(objections), None)
+    if first is not None:
+        cause += f" of {given}. The first that is left out: {first}"
+    raise DldError(cause, "Give more scans of one kind")
+
+
+def _itself(source: Source) -> Source:
+    """A scan is read where it is worked on, so its task is the source itself."""
+    return source
+
+
+def _prepared(options: BuildOptions, source: Source) -> Specimen | DldError:
+    name = ""
+    try:
+        shape = source()
+        name = shape.source
+        return prepare_specimen(shape, options)
+    except DldError as error:
+        return error
+    except (ValueError, IndexError, RuntimeError) as error:  # one strange scan must not cost the others their build
+        return DldError(f"has no surface or outline that could be made out ({error})", "Look at it in a viewer", name)
+
+
+def _of_other_dimension(summaries: dict[int, Summary], given: Shape | None) -> dict[int, DldError]:
+    if given is None:
+        counts = Counter(summary.dimension for summary in summaries.values())
+        dimension = 3 if counts[3] >= counts[2] else 2
+        expected = f"most are {dimension}-D"
+    else:
+        dimension = given.points.shape[1]
+        expected = f"the template is {dimension}-D"
+    return {
+        row: DldError(f"is {summary.dimension}-D, but {expected}", "Build outlines and surfaces apart", summary.source)
+        for row, summary in summaries.items()
+        if summary.dimension != dimension
+    }

@@ -1,20 +1,18 @@
-"""Each scan's result, and the shapes that the model is trained on."""
+"""Each scan's result."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.groupwise.finishing import Finished
-from dld_cli.core.groupwise.group import Group
-from dld_cli.core.groupwise.screening import Standing, verdict_on
-
-FEWEST_SCANS = 3
-SIZES_APART = 5  # times the usual size: then the units differ
+from dld_cli.core.groupwise.group import Group, require_enough
+from dld_cli.core.groupwise.reference import Layout
+from dld_cli.core.groupwise.screening import Residuals
+from dld_cli.core.groupwise.verdicts import verdict_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,57 +29,63 @@ class Member:
     looseness: float = field(repr=False)
 
 
-def members_of(
-    group: Group, finished: Sequence[Finished], standing: Standing, faces: Array | None
-) -> tuple[dict[int, Member], dict[int, Array]]:
-    """By the scans' rows: every member, and for those that are used, the turn from the scan to the template."""
-    members, turns, usual = {}, {}, np.median([one.warped.unseen for one in finished])
-    for number, (row, summary, one) in enumerate(zip(group.rows, group.summaries, finished, strict=True)):
-        verdict = verdict_on(standing, number, one.warped.unseen - usual, one.opinion)
-        landed = one.registered if verdict.registered and one.registered else one.warped
-        mirrored = bool(np.linalg.det(landed.turn) < 0)
-        members[row] = Member(
-            points=summary.frame.inverse()(landed.points),
-            faces=faces[:, ::-1] if mirrored and faces is not None else faces,
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The group's results, by number."""
+
+    fits: list[Member]
+    turns: list[Array]  # from each scan to the template, or to its mirror image if the members are `reflected`
+    reflected: bool = False
+
+    def on_commoner_side(self) -> "Members":
+        """So that most of the model's scans are not mirrored."""
+        used = [fit for fit in self.fits if fit.used]
+        if 2 * sum(fit.mirrored for fit in used) <= len(used):
+            return self
+        fits = [replace(fit, mirrored=not fit.mirrored) for fit in self.fits]
+        turns = [mirror_matrix(len(turn), True) @ turn for turn in self.turns]
+        return Members(fits, turns, reflected=True)
+
+
+def judge_fits(
+    group: Group, finished: Sequence[Finished], residuals: Residuals, layout: Layout, *, keep_side: bool
+) -> Members:
+    """Unless the model must `keep_side`, it takes that of most of its scans."""
+    usually_unseen = np.median([one.warped.unseen for one in finished])
+    fits, turns = [], []
+    for number, (summary, one) in enumerate(zip(group.summaries, finished, strict=True)):
+        verdict = verdict_on(residuals, number, one.warped.unseen - usually_unseen, one.opinion)
+        fit = one.registered if verdict.takes_second_opinion and one.registered else one.warped
+        mirrored = bool(np.linalg.det(fit.rotation) < 0)
+        member = Member(
+            points=summary.frame.inverse()(fit.points),
+            faces=wound(layout.faces, mirrored),
             verdict=verdict.word,
             reasons=[verdict.reason] if verdict.reason else [],
             mirrored=mirrored,
-            gap=landed.gap / summary.frame.scale,
+            gap=fit.gap / summary.frame.scale,
             used=verdict.used,
-            looseness=float(standing.looseness[number]),
+            looseness=float(residuals.looseness[number]),
         )
-        if verdict.used:
-            turns[row] = landed.turn @ summary.frame.rotation
-    return members, turns
+        fits.append(member)
+        turns.append(fit.rotation @ summary.frame.rotation)
+    members = Members(fits, turns)
+    return members if keep_side else members.on_commoner_side()
 
 
-def training_shapes(members: dict[int, Member], turns: dict[int, Array], home: Similarity, align: str) -> list[Shape]:
-    """Each at its own size, and unless `align` is none, placed like the scan that the template came from."""
-    shapes, centre = [], home.inverse().translation
-    for row, turn in turns.items():
-        points, mirrored, faces = members[row].points, members[row].mirrored, members[row].faces
-        if align == "none":
-            points = points @ mirror_matrix(points.shape[1], mirrored)
-        else:
-            points = (points - points.mean(axis=0)) @ turn.T @ home.rotation + centre
-        shapes.append(Shape(points, faces[:, ::-1] if mirrored and faces is not None else faces))
-    return shapes
+def in_given_order(group: Group, members: Members) -> list[Member | DldError]:
+    """Every scan's fit or its error, once it is clear that enough of them are in the model."""
+    by_row: dict[int, Member | DldError] = {**group.errors, **dict(zip(group.rows, members.fits, strict=True))}
+    results = [by_row[row] for row in range(len(by_row))]
+    objections = [str(one) if isinstance(one, DldError) else one.reasons[0] for one in results if not is_used(one)]
+    require_enough(len(results) - len(objections), len(results), objections)
+    return results
 
 
-def warn_of_units(group: Group, align: str) -> None:
-    usual = np.median([summary.frame.scale for summary in group.summaries])
-    for summary in group.summaries:
-        if not 1 / SIZES_APART < (times := usual / summary.frame.scale) < SIZES_APART:
-            warn(
-                f"is {times:.3g} times the usual size, and --align {align} keeps that. Check its units.", summary.source
-            )
+def is_used(result: Member | DldError) -> bool:
+    return isinstance(result, Member) and result.used
 
 
-def require_enough(usable: int, given: int, fits: Iterable[Member | DldError]) -> None:
-    if usable >= FEWEST_SCANS:
-        return
-    cause = f"a build needs at least {FEWEST_SCANS} usable scans, and has {usable}"
-    if left_out := [fit for fit in fits if isinstance(fit, DldError) or not fit.used]:
-        why = str(left_out[0]) if isinstance(left_out[0], DldError) else left_out[0].reasons[0]
-        cause += f" of {given}. The first that is left out: {why}"
-    raise DldError(cause, "Give more scans of one kind")
+def wound(faces: Array | None, mirrored: bool) -> Array | None:
+    """The faces of a mirror image are reversed, so that they still face outward."""
+    return faces[:, ::-1] if mirrored and faces is not None else faces

@@ -1,55 +1,57 @@
 """The rounds of a build: the template goes onto every scan, and then moves to the mean of its fits."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
-from dld_cli.core.groupwise.crew import Crew
+from dld_cli.core.build_tuning import ROUNDS
+from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.groupwise.group import Group
-from dld_cli.core.groupwise.outline_template import OutlineTemplate
-from dld_cli.core.groupwise.screening import Standing, most_alike
-from dld_cli.core.groupwise.specimen import Placement
-from dld_cli.core.groupwise.surface_template import SurfaceTemplate
-from dld_cli.core.groupwise.teaching import Lesson
-
-ROUNDS = 3
-
-Template = SurfaceTemplate | OutlineTemplate
+from dld_cli.core.groupwise.screening import Residuals
+from dld_cli.core.groupwise.templates import GroupTemplate, Task
+from dld_cli.core.surface.registration import Registration
 
 
-def corresponded(
-    group: Group, template: Template, crew: Crew, *, mirror: bool, may_flip: bool
-) -> tuple[Template, Sequence[Placement], Standing]:
-    """The last template, its placement on each scan, and how those stand."""
+@dataclass(frozen=True, eq=False)
+class Round:
+    template: GroupTemplate
+    fits: Sequence[Registration]  # by number, and perhaps read on demand
 
-    def first_round(template: Template, stage: str) -> Sequence[Placement]:
-        tasks = ((number, group[number].light(), None, ()) for number in range(len(group)))
-        return crew(stage, partial(template.place, mirror=mirror, last=False), tasks, len(group))
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals.of(self.fits)
 
-    placements = first_round(template, f"round 1 of {ROUNDS}")
-    standing = _standing(placements)
-    if may_flip and standing.of_other_side.mean() > 0.5:
-        template = template.mirrored()
-        placements = first_round(template, f"round 1 of {ROUNDS}, mirrored")
-        standing = _standing(placements)
-
-    for turn in range(2, ROUNDS + 1):
-        template = template.taught(Lesson.of(placements, standing.teachers(), template.points))
-        work = partial(template.place, mirror=mirror, last=turn == ROUNDS)
-        placements = crew(f"round {turn} of {ROUNDS}", work, _tasks(group, placements, standing), len(group))
-        standing = _standing(placements)
-    return template, placements, standing
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas.of(self.fits, self.residuals.inliers, self.template.points)
 
 
-def _tasks(group: Group, earlier: Sequence[Placement], standing: Standing) -> Iterator[tuple[Any, ...]]:
-    """A scan whose pose is in doubt is given the fits of the scans most like it."""
-    teachers = standing.teachers()
-    for number, in_doubt in enumerate(standing.in_doubt):
-        neighbours = [earlier[other] for other in most_alike(group.signatures, number, teachers)] if in_doubt else None
-        yield number, group[number].light(), earlier[number], neighbours
+def run_rounds(group: Group, template: GroupTemplate, *, mirror: bool, keep_side: bool) -> Round:
+    """The last round. Unless it must `keep_side`, the template takes the side of most scans."""
+    latest = _first_round(group, template, mirror, f"round 1 of {ROUNDS.count}")
+    if not keep_side and latest.residuals.of_other_side.mean() > 0.5:
+        latest = _first_round(group, template.mirrored(), mirror, f"round 1 of {ROUNDS.count}, mirrored")
+    for count in range(2, ROUNDS.count + 1):
+        template = latest.template.updated(latest.atlas)
+        fit = partial(template.fit, mirror=mirror, is_last=count == ROUNDS.count)
+        fits = group.each(f"round {count} of {ROUNDS.count}", fit, partial(_later_task, group, latest))
+        latest = Round(template, fits)
+    return latest
 
 
-def _standing(placements: Sequence[Placement]) -> Standing:
-    return Standing(*np.array([(one.cost, one.lead, one.other_side, one.strain) for one in placements]).T)
+def _first_round(group: Group, template: GroupTemplate, mirror: bool, stage: str) -> Round:
+    fit = partial(template.fit, mirror=mirror, is_last=False)
+    return Round(template, group.each(stage, fit, lambda number: Task(number, group[number].without_mesh())))
+
+
+def _later_task(group: Group, earlier: Round, number: int) -> Task:
+    """A scan whose pose is in doubt is given the fits of the inliers that are most like it."""
+    task = Task(number, group[number].without_mesh(), earlier.fits[number], in_doubt=False)
+    if not earlier.residuals.in_doubt[number]:
+        return task
+    others = np.array([inlier for inlier in earlier.residuals.inliers if inlier != number], int)
+    distances = np.linalg.norm(group.signatures[others] - group.signatures[number], axis=1)
+    nearest = others[np.argsort(distances, kind="stable")[: ROUNDS.neighbours]]
+    return task._replace(in_doubt=True, neighbours=[earlier.fits[other] for other in nearest.tolist()])

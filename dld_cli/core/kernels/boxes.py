@@ -1,4 +1,4 @@
-"""A tree of boxes, `WIDTH` to a node, for nearest points in any dimension and nearest spots on triangles."""
+"""A tree of boxes, `WIDTH` to a node, for nearest points in any dimension and nearest places on triangles."""
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Tree:
         _search(self._boxes, self._starts, self._corners, np.ascontiguousarray(queries, np.float32), squares, rows)
         return squares, rows
 
-    def spots(self, queries: Array) -> tuple[Array, Array]:
-        """The nearest triangle to each query, and the weights (len(queries), 3) of its corners at the nearest spot."""
+    def closest_triangles(self, queries: Array) -> tuple[Array, Array]:
+        """The nearest triangle to each query, and the weights (len(queries), 3) of its corners there."""
         queries = np.ascontiguousarray(queries, np.float32)
         rows, weights = self.nearest(queries)[1].ravel(), np.empty((len(queries), 3))
         _weigh(self._corners, queries, rows, weights)
@@ -121,7 +121,7 @@ def _weigh(corners: Array, queries: Array, rows: Array, weights: Array) -> None:
 
 @step
 def _on_triangle(corners: Array, row: int, queries: Array, query: int) -> tuple[float, float, float]:
-    """The squared distance to a + s·u + t·v, the nearest spot of a triangle with the sides u and v, then s and t."""
+    """The squared distance to a + s·u + t·v, the nearest place of a triangle with the sides u and v, then s and t."""
     uu = uv = vv = wu = wv = ww = 0.0
     for axis in range(3):
         a = np.float64(corners[row, 0, axis])

@@ -1,4 +1,4 @@
-"""Values on the points of a surface: smoothing, slopes, the pulls of matches, and the membrane's solve.
+"""Values on the points of a surface: smoothing, slopes, the quadrics of matches, and the membrane's solve.
 
 A graph is a table (N, K) that gives the rows of each point's neighbours.
 """
@@ -68,14 +68,21 @@ def vertex_normals(points: Array, faces: Array, sums: Array) -> None:
 
 
 @kernel
-def add_pulls(
-    moving: Array, fixed: Array, tangents: Array, rises: Array, pairs: Array, weights: Array, glide: float, sums: Array
+def add_quadrics(
+    moving: Array,
+    fixed: Array,
+    tangents: Array,
+    rises: Array,
+    pairs: Array,
+    weights: Array,
+    to_plane: float,
+    sums: Array,
 ) -> None:
-    """Add each pair's quadratic to its moving point: a symmetric matrix (xx, yy, zz, xy, xz, yz), then a force.
+    """Add each pair's quadric to its moving point: a symmetric matrix (xx, yy, zz, xy, xz, yz), then a force.
 
-    `moving` and `fixed` hold a position and then features, and `rises` the slopes of the fixed features. The quadratic
+    `moving` and `fixed` hold a position and then features, and `rises` the slopes of the fixed features. The quadric
     is the squared distance to the fixed point's tangent plane in that larger space: so a point slides freely where the
-    features are flat, and is drawn to its like where they are not. `glide`, below 1, leaves a little direct pull.
+    features are flat, and is drawn to its like where they are not. `to_plane`, below 1, leaves a little direct pull.
     Each pair's weight is replaced by that squared distance.
     """
     for pair in range(pairs.shape[1]):
@@ -86,10 +93,14 @@ def add_pulls(
         ss, st, tt, s, t = 1.0, 0.0, 1.0, x * sx + y * sy + z * sz, x * tx + y * ty + z * tz
         square = x * x + y * y + z * z
         for feature in range(rises.shape[1]):
-            ds, dt, miss = rises[j, feature, 0], rises[j, feature, 1], fixed[j, 3 + feature] - moving[i, 3 + feature]
+            ds, dt, miss = (
+                rises[j, feature, 0],
+                rises[j, feature, 1],
+                fixed[j, 3 + feature] - moving[i, 3 + feature],
+            )
             ss, st, tt, s, t = ss + ds * ds, st + ds * dt, tt + dt * dt, s + ds * miss, t + dt * miss
             square += miss * miss
-        inverse = glide / (ss * tt - st * st)
+        inverse = to_plane / (ss * tt - st * st)
         weights[pair] = square - (tt * s * s - 2 * st * s * t + ss * t * t) * inverse
         px, py, pz = (tt * sx - st * tx) * inverse, (tt * sy - st * ty) * inverse, (tt * sz - st * tz) * inverse
         qx, qy, qz = (ss * tx - st * sx) * inverse, (ss * ty - st * sy) * inverse, (ss * tz - st * sz) * inverse
@@ -113,15 +124,15 @@ def expand(basis: Array, weights: Array, field: Array) -> None:
 
 
 @kernel
-def respond(basis: Array, weights: Array, pulls: Array, force: float, field: Array, pooled: Array) -> None:
+def respond(basis: Array, weights: Array, quadrics: Array, force: float, field: Array, pooled: Array) -> None:
     """Expand, replace `field` by each point's matrix times it plus `force` times its force, and pool that.
 
     Pooling adds the transposed `field` times `basis` to `pooled`. All in one pass, as the basis outgrows the cache.
     """
     for point in range(len(field)):
         x, y, z = _displaced(basis, weights, field, point)
-        x, y, z = _times(pulls, point, x, y, z)
-        x, y, z = x + force * pulls[point, 6], y + force * pulls[point, 7], z + force * pulls[point, 8]
+        x, y, z = _times(quadrics, point, x, y, z)
+        x, y, z = x + force * quadrics[point, 6], y + force * quadrics[point, 7], z + force * quadrics[point, 8]
         field[point, 0], field[point, 1], field[point, 2] = x, y, z
         xs, ys, zs = spread(x), spread(y), spread(z)
         for column in range(0, basis.shape[1], WIDTH):
@@ -132,8 +143,8 @@ def respond(basis: Array, weights: Array, pulls: Array, force: float, field: Arr
 
 
 @kernel
-def relax(starts: Array, links: Array, pulls: Array, stiffness: float, sweeps: int, field: Array) -> None:
-    """Move `field` towards the least of the pulls, taken where it began, plus `stiffness` times its squared steps.
+def relax(starts: Array, links: Array, quadrics: Array, stiffness: float, sweeps: int, field: Array) -> None:
+    """Move `field` towards the least of the quadrics, taken where it began, plus `stiffness` times its squared steps.
 
     Point i is linked to `links[starts[i] : starts[i + 1]]`. The sweeps are over-relaxed Gauss-Seidel, to and fro.
     """
@@ -141,15 +152,15 @@ def relax(starts: Array, links: Array, pulls: Array, stiffness: float, sweeps: i
     inverses = np.empty((count, 9), np.float32)
     for point in range(count):
         own = stiffness * (starts[point + 1] - starts[point]) + 1e-6
-        a, b, c = pulls[point, 0] + own, pulls[point, 1] + own, pulls[point, 2] + own
-        d, e, f = pulls[point, 3], pulls[point, 4], pulls[point, 5]
+        a, b, c = quadrics[point, 0] + own, quadrics[point, 1] + own, quadrics[point, 2] + own
+        d, e, f = quadrics[point, 3], quadrics[point, 4], quadrics[point, 5]
         scale = 1 / (a * (b * c - f * f) + d * (e * f - d * c) + e * (d * f - b * e))
         inverses[point, 0], inverses[point, 1] = scale * (b * c - f * f), scale * (a * c - e * e)
         inverses[point, 2], inverses[point, 3] = scale * (a * b - d * d), scale * (e * f - d * c)
         inverses[point, 4], inverses[point, 5] = scale * (d * f - b * e), scale * (d * e - a * f)
-        x, y, z = _times(pulls, point, field[point, 0], field[point, 1], field[point, 2])
-        inverses[point, 6], inverses[point, 7] = x + pulls[point, 6], y + pulls[point, 7]
-        inverses[point, 8] = z + pulls[point, 8]
+        x, y, z = _times(quadrics, point, field[point, 0], field[point, 1], field[point, 2])
+        inverses[point, 6], inverses[point, 7] = x + quadrics[point, 6], y + quadrics[point, 7]
+        inverses[point, 8] = z + quadrics[point, 8]
     tie, over = np.float32(stiffness), np.float32(1.4)
     nothing: Any = np.float32(0)
     for sweep in range(sweeps):

@@ -1,13 +1,13 @@
 """The statistical shape model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape, as_shape, longest_side
+from dld_cli.core.geometry.shape import Array, ShapeLike, as_shape, longest_side
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
 WEAKEST_MODE = 1e-11
@@ -16,12 +16,25 @@ _ORTHOGONAL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
+class MeanFeatures:
+    """What the scans of a build showed at each point of its template, with normals in the model's frame.
+
+    `points` and `faces` are that template's, where they are not the model's own.
+    """
+
+    values: Array  # (T, 6): the normal, the curvature at two scales, and the nearness of a border
+    reliability: Array  # (6): from 0 to 1, how far the scans agreed on each
+    points: Array | None = None
+    faces: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class ShapeModel:
     """A Gaussian over shapes, in the training data's units.
 
     `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
     training shapes in standard deviations; B is 0 where they are unknown. `discarded_variance` is the sum over
-    the modes that were not kept.
+    the modes that were not kept. A model from `build` has the `features` that `register --refine` matches.
     """
 
     mean: Array
@@ -30,6 +43,7 @@ class ShapeModel:
     scores: Array
     faces: Array | None = None
     discarded_variance: float = 0.0
+    features: MeanFeatures | None = field(default=None, repr=False)
 
     @classmethod
     def rigid(cls, points: Array, faces: Array | None) -> "ShapeModel":
@@ -55,11 +69,11 @@ class ShapeModel:
         count = len(weights)
         return self.mean + np.einsum("k,kmd->md", weights * np.sqrt(self.variances[:count]), self.modes[:count])
 
-    def coefficients(self, points: Shape | ArrayLike) -> Array:
+    def coefficients(self, points: ShapeLike) -> Array:
         """The weights of the instance nearest to `points`, which are in the model's own frame and order."""
         return np.tensordot(self.modes, self._own(points) - self.mean, 2) / np.sqrt(self.variances)
 
-    def project(self, points: Shape | ArrayLike) -> Array:
+    def project(self, points: ShapeLike) -> Array:
         """That instance."""
         return self.instance(self.coefficients(points))
 
@@ -68,7 +82,7 @@ class ShapeModel:
         draws = np.random.default_rng(seed).standard_normal((count, len(self.variances)))
         return self.mean + np.tensordot(draws * np.sqrt(self.variances), self.modes, 1)
 
-    def posterior(self, points: Mapping[int, ArrayLike] | Shape | ArrayLike, noise: float) -> "ShapeModel":
+    def posterior(self, points: Mapping[int, ArrayLike] | ShapeLike, noise: float) -> "ShapeModel":
         """The model given some of its points, seen in its own frame with this standard deviation a coordinate.
 
         `points` maps rows to places, or is a whole shape with NaN for the unknown rows.
@@ -91,7 +105,7 @@ class ShapeModel:
         modes = np.tensordot(turn.T, self.modes, 1)
         return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0])
 
-    def _own(self, points: Shape | ArrayLike) -> Array:
+    def _own(self, points: ShapeLike) -> Array:
         shape = as_shape(points, source="the shape")
         if shape.points.shape != self.mean.shape:
             cause = f"has the array shape {shape.points.shape}, and the model {self.mean.shape}"

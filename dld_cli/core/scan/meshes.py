@@ -24,7 +24,7 @@ class Mesh:
     is_sided: bool  # whether it is evident which side is outside
 
     @property
-    def crumpling(self) -> float:
+    def area_ratio(self) -> float:
         """Its area over that of a ball of its radius, or 1 if less. Thin walls make it large."""
         return max(1.0, self.area / (4 * np.pi))
 
@@ -39,16 +39,16 @@ def tidied(points: Array, faces: Array) -> Mesh:
         points, faces = _welded(points, faces)
         edges, uses = edges_of(faces)
     faces = _wound_alike(faces)
-    normals, centres = (
-        triangle_normals(points, faces) / 2,
-        (points[faces[:, 0]] + points[faces[:, 1]] + points[faces[:, 2]]) / 3,
-    )
-    areas, pieces = np.linalg.norm(normals, axis=1), pieces_of(edges, len(points))[faces[:, 0]]
+    normals = triangle_normals(points, faces) / 2
+    areas = np.linalg.norm(normals, axis=1)
+    centres = (points[faces[:, 0]] + points[faces[:, 1]] + points[faces[:, 2]]) / 3
+    pieces = pieces_of(edges, len(points))[faces[:, 0]]
     middles = np.stack([np.bincount(pieces, areas * column) for column in centres.T], axis=1)
     middles = middles / (np.bincount(pieces, areas)[:, None] + 1e-300)
     outflow = np.bincount(pieces, np.einsum("fd,fd->f", normals, centres - middles[pieces]))
     faces = np.where(outflow[pieces, None] < 0, faces[:, ::-1], faces)
-    rim, area = edges[uses == 1], float(areas.sum())
+    rim = edges[uses == 1]
+    area = float(areas.sum())
     rim_length = np.linalg.norm(points[rim[:, 0]] - points[rim[:, 1]], axis=1).sum()
     is_sided = bool(rim_length < area**0.5 or np.abs(outflow).sum() > CLEARLY_OUTWARD * area)
     return Mesh(points.astype(np.float32), faces[tile_order(centres)].astype(np.int32), rim, area, is_sided)

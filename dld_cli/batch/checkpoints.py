@@ -10,13 +10,13 @@ from pathlib import Path
 
 from dld_cli.batch.folder import Folder
 from dld_cli.batch.outputs import Extras
+from dld_cli.core.build_tuning import ROUNDS
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.groupwise.rounds import ROUNDS
 from dld_cli.core.solve.estimate import Progress
 
 
 @contextmanager
-def workshop(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
+def checkpoint_folder(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
     """A folder beside the model for the work that `key` digests. It goes when the block ends, unless work was cut off.
 
     Its files are pickles, which can run code, so only a folder that this user alone can write to is used.
@@ -44,12 +44,15 @@ def workshop(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
 
 
 class Clock:
-    """Turns a crew's counts into a line with the time left. Every stage is taken to last about as long."""
+    """Turns an executor's counts into a line with the time left. Every stage is taken to last about as long."""
 
-    STAGES = ROUNDS + 2
+    STAGES = ROUNDS.count + 2
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._stages, self._began, self._run = progress, list[str](), time.monotonic(), 0
+        self._progress = progress
+        self._stages: list[str] = []
+        self._began = time.monotonic()
+        self._run = 0
 
     def __call__(self, stage: str, done: int, count: int, was_run: bool) -> None:
         if stage not in self._stages:

@@ -5,35 +5,50 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.topology import compacted, edges_of, ends_of, side_keys
 from dld_cli.core.kernels.tiles import tile_order
 
-FINER = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
-CENTRINGS = 4
-MENDINGS = 3
-RESERVE = 0.04  # the share of the points that is held back for mending
-
 
 def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
     """Exactly `count` points on the surface. No edge of the result has more than two triangles."""
+    points, faces = points.astype(float), faces.astype(np.int64)
     area = np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2
-    longest = FINER * np.sqrt(area / count / np.sin(np.pi / 3))
-    while (lengths := _lengths(points, edges := edges_of(faces)[0])).max() > longest:
-        points, faces = _split(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
+    spacing = np.sqrt(area / count / np.sin(np.pi / 3))
+    points, faces = _subdivided(points, faces, MESHING.finer * spacing)
     cells = _Cells(points, faces)
-    seeds = cells.spread(round(count * (1 - RESERVE)))
-    for _ in range(CENTRINGS):
+    seeds = cells.spread(round(count * (1 - MESHING.reserve)))
+    for _ in range(MESHING.centrings):
         seeds = cells.centred(seeds)
-    for mending in range(MENDINGS + 1):
+    return _filled_up(*_dual_mesh(cells, seeds, points, faces, count), count)
+
+
+def _subdivided(points: Array, faces: Array, longest: float) -> tuple[Array, Array]:
+    while True:
+        edges = edges_of(faces)[0]
+        lengths = _lengths(points, edges)
+        if lengths.max() <= longest:
+            return points, faces
+        points, faces = _split(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
+
+
+def _dual_mesh(cells: "_Cells", seeds: Array, points: Array, faces: Array, most: int) -> tuple[Array, Array]:
+    """Cells whose dual is no manifold get another seed at their far end, up to `most` seeds."""
+    for mending in range(MESHING.mendings + 1):
         distances, owners = cells.grow(seeds)
         dual = _dual(owners[faces])
-        faulty = np.unique(_crowded(dual)[0])
-        if mending == MENDINGS or not len(faulty) or len(seeds) == count:
+        crowded_edges, extra_faces = _crowded(dual)
+        if mending == MESHING.mendings or not len(crowded_edges) or len(seeds) == most:
             break
-        farthest = _least(-distances, owners, len(seeds))[faulty]
-        seeds = np.union1d(seeds, farthest[np.argsort(-distances[farthest], kind="stable")][: count - len(seeds)])
-    points, faces = compacted(points[cells.rims(seeds, owners)], dual[~_crowded(dual)[1]])
+        far_ends = _least(-distances, owners, len(seeds))[np.unique(crowded_edges)]
+        far_ends = far_ends[np.argsort(-distances[far_ends], kind="stable")]
+        seeds = np.union1d(seeds, far_ends[: most - len(seeds)])
+    return compacted(points[cells.rims(seeds, owners)], dual[~extra_faces])
+
+
+def _filled_up(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
+    """The longest edges are halved until there are `count` points."""
     while len(points) < count:
         edges = edges_of(faces)[0]
         chosen = np.argsort(-_lengths(points, edges), kind="stable")[: count - len(points)]
@@ -44,7 +59,8 @@ def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
 class _Cells:
     def __init__(self, points: Array, faces: Array) -> None:
         edges, uses = edges_of(faces)
-        self._points, self._border = points, np.bincount(edges[uses == 1].ravel(), minlength=len(points)) > 0
+        self._points = points
+        self._border = np.bincount(edges[uses == 1].ravel(), minlength=len(points)) > 0
         both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
         self._graph = sparse.csr_array((_lengths(points, both) + 1e-12, tuple(both.T)), (len(points),) * 2)
         areas = np.linalg.norm(triangle_normals(points, faces), axis=1)
@@ -75,7 +91,8 @@ class _Cells:
 
 def _least(values: Array, owners: Array, count: int) -> Array:
     """For each of `count` owners, the row of its least value."""
-    least, rows = np.full(count + 1, np.inf), np.zeros(count + 1, np.int64)
+    least = np.full(count + 1, np.inf)
+    rows = np.zeros(count + 1, np.int64)
     np.minimum.at(least, owners, values)
     found = np.flatnonzero(values == least[owners])
     rows[owners[found]] = found
@@ -105,7 +122,9 @@ def _lengths(points: Array, edges: Array) -> Array:
 
 def _split(points: Array, faces: Array, edges: Array) -> tuple[Array, Array]:
     """Halve these edges, which are sorted as `edges_of` gives them, in every triangle that has them."""
-    keys, first, done = edges[:, 0] << 32 | edges[:, 1], len(points), []
+    keys = edges[:, 0] << 32 | edges[:, 1]
+    first = len(points)
+    done = []
     points = np.concatenate([points, points[edges].mean(axis=1)])
     while len(faces):
         sides = side_keys(faces)

@@ -1,4 +1,4 @@
-"""`--refine`: a smooth displacement beyond the model's span."""
+"""`--refine` where model or scan is no mesh: the points drift with the mixture, tied to their nearest neighbours."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ TETHER = 0.003  # ties the field to zero where it has no matches, so that the sy
 SOLVER_STEPS = 8  # each solve starts from the last, so a few steps keep up with the EM loop
 
 
-def refine(match: Matcher, state: Array, mixing: Array, plain: Array) -> Array:
+def drift(match: Matcher, state: Array, mixing: Array, plain: Array) -> Array:
     """The (M, D) points in the view's frame, under a membrane that softens as the matches sharpen.
 
     Away from the scan they return to `plain`, their places without `--refine`.

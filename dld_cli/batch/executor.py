@@ -19,7 +19,7 @@ from dld_cli.io.atomic import atomic_write
 @dataclass(frozen=True)
 class _Task:
     place: int
-    arguments: tuple[Any, ...]
+    argument: Any
 
     def lost(self) -> "_Outcome":
         return _Outcome(self.place, lost=self)
@@ -35,18 +35,18 @@ class _Outcome:
 
 @dataclass(frozen=True)
 class _Runner:
-    work: Callable[..., Any]
+    work: Callable[[Any], Any]
     base: Path = Path()
 
     def __call__(self, task: _Task) -> _Outcome:
         with warnings.catch_warnings(record=True) as caught, serial_blas():
             warnings.simplefilter("always", DldWarning)
-            result = pickle.dumps(self.work(*task.arguments))
+            result = pickle.dumps(self.work(task.argument))
         return _Outcome(task.place, result, [str(warning.message) for warning in caught])
 
 
 @dataclass(frozen=True)
-class _Shelf(Sequence):
+class _Checkpoints(Sequence):
     """One stage's results, read on demand."""
 
     folder: Path
@@ -72,7 +72,7 @@ class _Shelf(Sequence):
 
 
 @dataclass(frozen=True)
-class DiskCrew:
+class CheckpointExecutor:
     """What is in `folder` already is not done again. Without `workers`, the work is done on this process's threads.
 
     `progress` is called with the stage, how many of its tasks are done, how many it has, and whether one was just run.
@@ -82,30 +82,33 @@ class DiskCrew:
     workers: Workers | None
     progress: Callable[[str, int, int, bool], None]
 
-    def __call__(self, stage: str, work: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], count: int) -> Sequence:
-        shelf = _Shelf(self.folder / stage.replace(" ", "-"), count)
-        shelf.folder.mkdir(exist_ok=True)
-        kept = {int(name) for name in os.listdir(shelf.folder) if name.isdecimal()}
-        missing, turn = count - len(kept), threading.Lock()
-        todo = (_Task(place, arguments) for place, arguments in enumerate(tasks) if place not in kept)
+    def __call__(
+        self, stage: str, work: Callable[[Any], Any], tasks: Iterable[Callable[[], Any]], count: int
+    ) -> Sequence:
+        results = _Checkpoints(self.folder / stage.replace(" ", "-"), count)
+        results.folder.mkdir(exist_ok=True)
+        kept = {int(name) for name in os.listdir(results.folder) if name.isdecimal()}
+        missing = count - len(kept)
+        turn = threading.Lock()
+        todo = (_Task(place, load()) for place, load in enumerate(tasks) if place not in kept)
         finished = iter(range(len(kept) + 1, count + 1))
         self.progress(stage, len(kept), count, False)
 
         def keep(place: int, result: bytes) -> None:
-            shelf.put(place, result)
+            results.put(place, result)
             with turn:
                 self.progress(stage, next(finished), count, True)
 
         def work_here(_: int) -> None:
             with turn:
                 task = next(todo)
-            keep(task.place, pickle.dumps(work(*task.arguments)))
+            keep(task.place, pickle.dumps(work(task.argument)))
 
         if self.workers is None:
             in_parallel(work_here, range(missing))
         elif missing:
             _on_workers(self.workers, _Runner(work), todo, keep)
-        return shelf
+        return results
 
 
 def _on_workers(workers: Workers, runner: _Runner, tasks: Iterator[_Task], keep: Callable[[int, bytes], None]) -> None:

@@ -7,7 +7,9 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from skimage.measure import marching_cubes
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.clusters import local_planes
 from dld_cli.core.geometry.mesh import unit
 from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.geometry.surfaces import outer_surface
@@ -16,47 +18,50 @@ from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.scan import Scan
 
-NEIGHBOURS = 12
-MOST_CELLS = 200  # along the longest side
-BAND = 3  # cells round the points in which the distance is found
-RIM = 0.45  # of a neighbourhood's radius: a spot that far to one side of the points near it is beyond their rim
 
-
-def surface_through(cloud: Shape) -> Shape:
+def surface_through(scan: Scan) -> Shape:
     """Strays and supports are left out, as in a fit."""
-    scan = Scan(cloud)
+    source = scan.shape.source
     if not scan.has_surface:
         remedy = "Give a mesh or a dense cloud; for landmarks that are in correspondence, use `dld train`"
-        raise DldError("is a scatter of points and not a surface", remedy, cloud.source)
+        raise DldError("is a scatter of points and not a surface", remedy, source)
     points = scan.surface.points[tile_order(scan.surface.points)]
     tree = Tree(points)
-    squares, near = tree.nearest(points, NEIGHBOURS)
-    offsets = points[near] - points[near].mean(axis=1, keepdims=True)
-    normals = _facing_alike(points, np.linalg.eigh(offsets.swapaxes(1, 2) @ offsets)[1][..., 0], near)
+    squares, near = tree.nearest(points, MESHING.neighbours)
+    normals = _facing_alike(points, local_planes(points, near.astype(np.int64))[0], near)
+    cell = max(np.sqrt(np.median(squares[:, -1])) / 2, longest_side(points) / MESHING.most_cells)
+    places, faces, in_band = _zero_level(tree, points, normals, cell)
+    kept = in_band & _within_rim(tree, points, normals, places)
+    places, faces = compacted(places, faces[kept[faces].all(axis=1)].astype(np.int64))
+    return outer_surface(Shape(scan.surface.frame.inverse()(places), faces, source=source))
 
-    cell = max(np.sqrt(np.median(squares[:, -1])) / 2, longest_side(points) / MOST_CELLS)
-    corner = points.min(axis=0) - (BAND + 1) * cell
+
+def _zero_level(tree: Tree, points: Array, normals: Array, cell: float) -> tuple[Array, Array, Array]:
+    """The mesh's points and faces, and which points lie where the distance is known: in a band round the cloud."""
+    corner = points.min(axis=0) - (MESHING.band + 1) * cell
     cells = np.rint((points - corner) / cell).astype(int)
-    band = np.zeros(cells.max(axis=0) + BAND + 2, bool)
+    band = np.zeros(cells.max(axis=0) + MESHING.band + 2, bool)
     band[tuple(cells.T)] = True
-    band = binary_dilation(band, iterations=BAND)
+    band = binary_dilation(band, iterations=MESHING.band)
     field = np.full(band.shape, cell, np.float32)
     field[band] = _heights(tree, points, normals, corner + cell * np.argwhere(band))
     places, faces = marching_cubes(field, 0)[:2]
-    known = band[tuple(np.floor(places).astype(int).T)] & band[tuple(np.ceil(places).astype(int).T)]
-    places = corner + cell * places
+    in_band = band[tuple(np.floor(places).astype(int).T)] & band[tuple(np.ceil(places).astype(int).T)]
+    return corner + cell * places, faces, in_band
 
-    squares, near = tree.nearest(places, 2 * NEIGHBOURS)
-    aside, upward = points[near].mean(axis=1) - places, normals[near[:, 0]]
+
+def _within_rim(tree: Tree, points: Array, normals: Array, places: Array) -> Array:
+    """Beyond the cloud's rim, all the nearest points lie to one side."""
+    squares, near = tree.nearest(places, 2 * MESHING.neighbours)
+    upward = normals[near[:, 0]]
+    aside = points[near].mean(axis=1) - places
     aside -= np.vecdot(aside, upward)[:, None] * upward
-    known &= np.vecdot(aside, aside) < RIM**2 * squares[:, -1]
-    places, faces = compacted(places, faces[known[faces].all(axis=1)].astype(np.int64))
-    return outer_surface(Shape(scan.surface.frame.inverse()(places), faces, source=cloud.source))
+    return np.vecdot(aside, aside) < MESHING.rim**2 * squares[:, -1]
 
 
 def _heights(tree: Tree, points: Array, normals: Array, places: Array) -> Array:
     """Over the nearest points, leaving out those on the other side of a wall from the very nearest."""
-    squares, near = tree.nearest(places, NEIGHBOURS // 2)
+    squares, near = tree.nearest(places, MESHING.neighbours // 2)
     weights = (1.001 - squares / (squares[:, -1:] + 1e-20)) * (np.vecdot(normals[near], normals[near[:, :1]]) > 0)
     upward = unit(np.einsum("nk,nkd->nd", weights, normals[near]))
     heights = np.vecdot(places[:, None] - points[near], normals[near] + upward[:, None]) / 2
@@ -80,11 +85,11 @@ def _facing_alike(points: Array, normals: Array, near: Array) -> Array:
     ends = np.concatenate([[here, there], [np.full(len(roots), count), roots]], axis=1).astype(np.int32)
     forest = minimum_spanning_tree(sparse.csr_array((costs, tuple(ends)), (count + 1,) * 2))
     order, parents = breadth_first_order(forest, count, directed=False)
-    turns, signs = np.sign(agreement(np.arange(count), parents[:count] % count)[0] + 1e-12), np.ones(count + 1)
+    turns = np.sign(agreement(np.arange(count), parents[:count] % count)[0] + 1e-12)
+    signs = np.ones(count + 1)
     for point in order[1:]:
         signs[point] = signs[parents[point]] * turns[point]
     normals = normals * signs[:count, None]
     middles = np.stack([np.bincount(pieces, column) for column in points.T], axis=1) / np.bincount(pieces)[:, None]
-    return (
-        normals * np.where(np.bincount(pieces, np.vecdot(normals, points - middles[pieces])) < 0, -1, 1)[pieces, None]
-    )
+    outflows = np.bincount(pieces, np.vecdot(normals, points - middles[pieces]))
+    return normals * np.where(outflows < 0, -1, 1)[pieces, None]

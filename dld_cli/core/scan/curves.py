@@ -3,17 +3,13 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import OUTLINES
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import edges_of
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.paths import untangle
 from dld_cli.core.kernels.tiles import tile_order
-
-TRACED = 2.0  # rows that step no farther than this many times the spacing, on average, were traced along the line
-CLOSED = 2.0  # an outline whose ends lie within this many of its longer steps has no ends
-MOST_CHAINED = 3000
-REACH, STRANDED = 3.0, 0.005  # the longest near link, in spacings, and the share of the points in a stranded piece
 
 
 def ordered(shape: Shape, points: Array) -> tuple[Array, bool]:
@@ -27,13 +23,13 @@ def ordered(shape: Shape, points: Array) -> tuple[Array, bool]:
         raise DldError(f"has only {len(points)} different points", "Give an outline of 5 or more", shape.source)
     small = (points - points.mean(axis=0)) / np.ptp(points, axis=0).max()
     spacing = np.sqrt(Tree(small[tile_order(small)]).nearest(small, 3)[0][:, 1:]).mean()
-    if _steps(small).mean() > TRACED * spacing:
+    if _steps(small).mean() > OUTLINES.traced * spacing:
         rows = np.lexsort(small.T)
-        rows = rows[tile_order(small[rows])][:: -(-len(small) // MOST_CHAINED)]
+        rows = rows[tile_order(small[rows])][:: -(-len(small) // OUTLINES.most_chained)]
         points = points[rows[_chained(small[rows], spacing * len(small) / len(rows))]]
     steps = _steps(np.vstack([points, points[:1]]))
-    is_closed = bool(steps.max() <= CLOSED * np.quantile(steps, 0.95))
-    if steps[-1] < steps.max() / CLOSED:  # the ends are in the middle of the rows
+    is_closed = bool(steps.max() <= OUTLINES.closed * np.quantile(steps, 0.95))
+    if steps[-1] < steps.max() / OUTLINES.closed:  # the ends are in the middle of the rows
         points = np.roll(points, -1 - int(steps.argmax()), axis=0)
     return points, is_closed
 
@@ -59,16 +55,17 @@ def _chained(points: Array, spacing: float) -> Array:
 
     Points that the near links leave stranded are dropped, or they would be hung on the line's ends.
     """
+    reach = OUTLINES.longest_link * spacing
     squares, near = Tree(points).nearest(points, 7)
     links = np.stack([np.repeat(np.arange(len(points)), near.shape[1]), near.ravel()], axis=1)
-    links = links[np.argsort(squares.ravel(), kind="stable")[: np.count_nonzero(squares < (REACH * spacing) ** 2)]]
+    links = links[np.argsort(squares.ravel(), kind="stable")[: np.count_nonzero(squares < reach**2)]]
     pieces = sorted(map(np.array, _joined(len(points), links)), key=len)
     order = pieces.pop()
-    pieces = [piece for piece in pieces if len(piece) >= STRANDED * len(points)]
+    pieces = [piece for piece in pieces if len(piece) >= OUTLINES.stranded * len(points)]
     while pieces:
         tree = Tree(points[order])
         nearest = np.argmin([tree.nearest(points[piece])[0].min() for piece in pieces])
-        order = _spliced(points, order, pieces.pop(nearest), REACH * spacing)
+        order = _spliced(points, order, pieces.pop(nearest), reach)
     untangle(points, order)
     return order
 

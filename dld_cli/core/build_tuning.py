@@ -1,0 +1,189 @@
+"""Every tuned number of `build`, and of the surface fit that `register --refine` shares with it.
+
+After changing one, run `python -m experiments.bench --parts build`. Lengths are in radii, as in `tuning.py`, unless a
+comment says otherwise. A spacing is the distance between neighbouring points of a template or a cloud.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Curvature(NamedTuple):
+    smoothing: int  # steps over the samples' neighbours
+    radius: float  # at which it counts as strong, in roots of the area
+
+
+@dataclass(frozen=True)
+class Features:
+    """The samples of a surface, and what each knows of its surroundings."""
+
+    samples: int = 14000  # of a surface with no more area than a ball of its radius
+    samples_a_point: float = 2.8  # where the template's size is given
+    fewest_samples: int = 2800
+    most_samples: int = 32000
+    neighbours: int = 9  # with the sample itself
+    curvatures: tuple[Curvature, ...] = (Curvature(1, 0.045), Curvature(7, 0.075))
+    border_width: float = 0.03  # in roots of the area
+    open_surface: float = 0.02  # the mean nearness to a border from which that is a feature, and not a few holes
+
+
+@dataclass(frozen=True)
+class Matching:
+    """How template and scan are paired, by position and features together."""
+
+    # What a unit of each feature counts for, in roots of the area, where all shapes agree on that feature.
+    feature_weights: tuple[float, ...] = (0.05, 0.05, 0.05, 0.012, 0.018, 0.03)
+    normal_update: float = 0.8  # how far a normal follows the warp. The rest remembers which way its part faces.
+    point_to_plane: float = 0.98  # the rest of a match's pull is from point to point
+    tangential_cost: float = 0.1  # of a distance along the surface, most of which is the spacing of the samples
+    outlying: float = 4.0  # a match at this many times the mean squared distance has half the weight
+    border_rejection: float = 1.4  # how fast a match loses its weight on a border that the template lacks
+
+
+class Level(NamedTuple):
+    """So many points are matched, and moved by so many basis functions, with one step for each noise."""
+
+    points: int
+    rank: int
+    noises: tuple[float, ...]
+
+
+class Gaussian(NamedTuple):
+    width: float
+    height: float
+
+
+@dataclass(frozen=True)
+class Warping:
+    # The Gaussian process.
+    kernel: tuple[Gaussian, ...] = (Gaussian(1.5, 0.1), Gaussian(0.5, 0.04), Gaussian(0.18, 0.015))
+    trial: Level = Level(400, 64, (0.3, 0.15, 0.08, 0.05, 0.05))  # only to tell poses apart
+    coarse: Level = Level(900, 128, (0.3, 0.2, 0.12, 0.08, 0.05, 0.04))
+    fine: Level = Level(5000, 352, (0.035, 0.03, 0.025, 0.025, 0.025, 0.025))
+    prior_modes: int = 30
+    solver_steps: int = 6
+
+    # The membrane.
+    stiffness: tuple[float, float] = (30.0, 0.3)  # first and last, on 5,000 points
+    early_steps: int = 2
+    last_steps: int = 4
+
+
+class Heat(NamedTuple):
+    """One stage of a race of ICP."""
+
+    points: int  # that look for a match
+    steps: int
+    survivors: int
+
+
+@dataclass(frozen=True)
+class Posing:
+    points: int = 768  # of each surface, for a match to be found among
+    heats: tuple[Heat, ...] = (Heat(64, 4, 12), Heat(192, 5, 6))
+    rival_cost: float = 1.6  # a pose that costs more than this many times the best is no rival
+    same_turn: float = 25.0  # degrees within which two poses end in the same fit
+    trial_samples: int = 2048
+
+
+@dataclass(frozen=True)
+class Projecting:
+    normal_weight: float = 0.3  # spacings. It keeps a point on its own side of a thin wall.
+    over_a_hole: float = 1.5  # spacings: a point this far beyond the scan's border stays where the warp put it
+    flat: float = 60.0  # degrees between two triangles of the template, within which they must not fold
+    folded: float = 100.0  # degrees between them in a fit
+    unfoldings: int = 8
+    probes: int = 1500  # of the scan, for the gap
+
+
+@dataclass(frozen=True)
+class Refining:
+    """What `register --refine` takes for the object, and for the part of the model that the scan shows."""
+
+    near: float = 2.0  # spacings from the model's fit: farther samples are clutter
+    unexpected_border: float = 0.3  # the nearness to a border, over the template's, from which a sample is at a cut
+    most_points: int = 20_000  # a finer model is carried by an even template
+
+
+class Tangent(NamedTuple):
+    width: float  # of its smoothing, as a share of the line
+    weight: float
+    first_reliability: float  # while the template is one specimen, whose fine teeth are its own
+
+
+@dataclass(frozen=True)
+class Outlines:
+    # Chaining the points.
+    traced: float = 2.0  # rows that step no farther than this many spacings, on average, were traced along the line
+    closed: float = 2.0  # an outline whose ends lie within this many of its longer steps has no ends
+    most_chained: int = 3000
+    longest_link: float = 3.0  # spacings
+    stranded: float = 0.005  # a piece with a smaller share of the points is dropped
+
+    # Matching.
+    points: int = 500
+    fewest_points: int = 200  # of a template; a smaller model is carried by one of this size
+    samples_a_point: int = 3
+    tangents: tuple[Tangent, ...] = (Tangent(0.0025, 0.55, 0.2), Tangent(0.015, 0.7, 1.0))
+    stretch_price: float = 0.1  # squared radii, for a step that is twice as long as the template's
+    smoothing: tuple[float, ...] = (0.05, 0.02)  # of the warp after each match, as a share of the line
+    close_enough: float = 0.15  # its square is part of every cost, or in a uniform group a trifle would look odd
+    trial_points: int = 100
+    trials: int = 8
+    first_points: int = 32  # tried on a closed outline
+
+
+@dataclass(frozen=True)
+class Meshing:
+    # A mesh through a cloud.
+    neighbours: int = 12
+    most_cells: int = 200  # along the longest side
+    band: int = 3  # cells round the points in which the distance is found
+    rim: float = 0.45  # of a neighbourhood's radius: a place that far to one side of its points is beyond their rim
+
+    # An even mesh.
+    finer: float = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
+    centrings: int = 4
+    mendings: int = 3
+    reserve: float = 0.04  # the share of the points that is held back for mending
+
+
+@dataclass(frozen=True)
+class Rounds:
+    count: int = 3
+    points: int = 5000  # of a template by default. Thin walls get more, for their area and their sharp rims.
+    fewest_points: int = 1000  # a smaller model is carried by a template of this size
+    most_points: int = 16000
+    most_inliers: int = 200  # more would no longer change the atlas, and a round would cost more than in proportion
+    neighbours: int = 3  # the most similar scans, on which a doubtful pose is sought again
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Looseness is a fit's root-mean-square distance over the usual one."""
+
+    loose: float = 1.5
+    too_loose: float = 2.2
+    vouched: float = 3.0  # a scan stays in up to here, if the model of the others fits the whole of it well
+    odd: float = 1.15  # in a group that fits evenly, this is odd already
+    odd_deviations: float = 6.0
+    strained: float = 0.018  # twice what bones and teeth come to; bodies with moving limbs reach it
+    tie: float = 1.1  # how many times as much the next best pose costs
+    clear_lead: float = 1.25  # the same
+    other_side: float = 0.65  # a scan is of the other side where its mirror image costs less than this share
+    whole: float = 0.9  # the share of the model that a whole scan shows, and of the scan that the model explains
+    scrap: float = 1 / 3  # something that matches less of the model than this, and doubtfully, may be anything
+    unseen: float = 0.04  # of the template's points beyond a scan's border, over the usual share
+    other_units: float = 5.0  # times the usual size
+
+
+FEATURES = Features()
+MATCHING = Matching()
+WARPING = Warping()
+POSING = Posing()
+PROJECTING = Projecting()
+REFINING = Refining()
+OUTLINES = Outlines()
+MESHING = Meshing()
+ROUNDS = Rounds()
+SCREENING = Screening()

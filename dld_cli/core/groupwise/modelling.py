@@ -1,0 +1,71 @@
+"""From the fits to the model: its modes, and the features of its mean that `register --refine` needs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dld_cli.core.build_tuning import SCREENING
+from dld_cli.core.errors import warn
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, procrustes
+from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.members import Members, wound
+from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.groupwise.reference import Layout, Reference
+from dld_cli.core.groupwise.rounds import Round
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.shape_model import MeanFeatures
+from dld_cli.core.model.training import principal_model
+from dld_cli.core.surface.features import feature_turn
+
+
+def train_models(
+    group: Group, members: Members, reference: Reference, last: Round, layout: Layout, options: BuildOptions
+) -> tuple[ShapeModel, ShapeModel]:
+    """The model that was asked for, and that with every mode."""
+    if options.align != "similarity":
+        _warn_of_units(group, options.align)
+    shapes = _training_shapes(members, reference.specimen.summary.frame, options.align)
+    model = whole = principal_model(shapes, None, None, options.align)
+    if options.modes or options.variance:
+        model = principal_model(shapes, options.modes, options.variance, options.align)
+    features = _mean_features(whole, last, layout, members.reflected)
+    return replace(model, features=features), replace(whole, features=features)
+
+
+def _training_shapes(members: Members, reference: Similarity, align: str) -> list[Shape]:
+    """Each at its own size and, unless `align` is none, placed like the reference."""
+    centre = reference.inverse().translation
+    shapes = []
+    for fit, turn in zip(members.fits, members.turns, strict=True):
+        if not fit.used:
+            continue
+        if align == "none":
+            points = fit.points @ mirror_matrix(len(turn), fit.mirrored)
+        else:
+            points = (fit.points - fit.points.mean(axis=0)) @ turn.T @ reference.rotation + centre
+        shapes.append(Shape(points, wound(fit.faces, fit.mirrored)))
+    return shapes
+
+
+def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bool) -> MeanFeatures | None:
+    """The last atlas, in the model's frame."""
+    atlas, faces = last.atlas, last.template.faces
+    if faces is None:
+        return None
+    side = Similarity.reflection(3) if reflected else Similarity.identity(3)
+    points = atlas.mean if layout.embedding is None else layout.embedding.on(atlas.mean, faces)
+    pose = procrustes(side(points), model.mean).after(side)
+    values = atlas.features @ feature_turn(pose.rotation.T)
+    if layout.embedding is None:
+        return MeanFeatures(values, atlas.reliability)
+    return MeanFeatures(values, atlas.reliability, pose(atlas.mean), wound(faces, reflected))
+
+
+def _warn_of_units(group: Group, align: str) -> None:
+    usual = np.median([summary.frame.scale for summary in group.summaries])
+    for summary in group.summaries:
+        size = usual / summary.frame.scale
+        if not 1 / SCREENING.other_units < size < SCREENING.other_units:
+            message = f"is {size:.3g} times the usual size, and --align {align} keeps that. Check its units."
+            warn(message, summary.source)

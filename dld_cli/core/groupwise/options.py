@@ -1,0 +1,30 @@
+"""What a user can ask of a build."""
+
+from dataclasses import dataclass
+
+from dld_cli.core.errors import UsageError
+from dld_cli.core.model.training import check_options
+from dld_cli.core.settings import Settings
+
+FEWEST_POINTS = 20
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    """Each field is the option of `dld build` of that name."""
+
+    mirror: bool = False
+    points: int | None = None
+    modes: int | None = None
+    variance: float | None = None
+    align: str = "similarity"
+    surfaces: str = "outer"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_options(self.modes, self.variance, self.align)
+        Settings(seed=self.seed)
+        if self.surfaces not in ("outer", "all"):
+            raise UsageError(f"--surfaces is {self.surfaces!r}", "Choose from outer, all")
+        if self.points is not None and self.points < FEWEST_POINTS:
+            raise UsageError(f"--points is {self.points}", f"Give {FEWEST_POINTS} or more")

@@ -1,0 +1,4 @@
+"""One template onto one scan: features, warps and projection. `build` and `register --refine` both call it.
+
+Start with `fitting.py`.
+"""

@@ -1,0 +1,129 @@
+"""A surface as even samples with features: the normal, the mean curvature at two scales, and nearness to a border."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import FEATURES
+from dld_cli.core.geometry.barycentric import Barycentric
+from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit, vertex_normals
+from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.kernels import fields
+from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.scan.meshes import Mesh
+
+# The columns of the features.
+NORMAL = slice(0, 3)
+CURVATURE = slice(3, 5)
+BORDER = 5
+COLUMNS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Samples of equal area in `tile_order`, so that every n-th is an even sample too. All are float32."""
+
+    points: Array  # (N, 3)
+    features: Array  # (N, C), each of order one
+    tangents: Array  # (N, 2, 3)
+    slopes: Array  # (N, C, 2), of the features along the tangents
+
+    @property
+    def normals(self) -> Array:
+        return self.features[:, NORMAL]
+
+    def moved(self, pose: Similarity) -> "Samples":
+        turn = pose.rotation.T.astype(np.float32)
+        turn_of_slopes = np.kron(feature_turn(turn), np.eye(2, dtype=np.float32))
+        slopes = self.slopes.reshape(len(self.points), -1) @ turn_of_slopes
+        return Samples(
+            pose(self.points).astype(np.float32),
+            self.features @ feature_turn(turn),
+            (self.tangents.reshape(-1, 3) @ turn).reshape(self.tangents.shape),
+            slopes.reshape(self.slopes.shape) / np.float32(pose.scale),
+        )
+
+    def inside_out(self) -> "Samples":
+        signs = np.where(np.arange(COLUMNS) == BORDER, 1, -1).astype(np.float32)
+        return Samples(self.points, self.features * signs, self.tangents, self.slopes * signs[:, None])
+
+    def thinned(self, count: int) -> "Samples":
+        return self.only(even_rows(len(self.points), count))
+
+    def only(self, rows: Array) -> "Samples":
+        return Samples(self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows])
+
+    def features_on(self, points: Array, faces: Array) -> Array:
+        """At a mesh's points: those of the nearest sample on the same side, carried on along its slopes."""
+        normals = unit(vertex_normals(points, faces))
+        spacing = np.float32(2 * np.linalg.norm(np.diff(self.points[:2048], axis=0), axis=1).mean() / 3)
+        tree = Tree(np.hstack([self.points, spacing * self.normals]))
+        rows = tree.nearest(np.hstack([points, spacing * normals]))[1][:, 0]
+        along = np.einsum("ntd,nd->nt", self.tangents[rows], points - self.points[rows]).clip(-spacing, spacing)
+        return (self.features[rows] + np.einsum("nct,nt->nc", self.slopes[rows], along)).astype(np.float32)
+
+
+def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
+    """`length` is the root of the whole object's area, which sets the scale of the features."""
+    points, normals = _even_samples(mesh, count)
+    spacing = np.sqrt(mesh.area / count)
+    sided = np.hstack([points, 1.5 * spacing * normals])  # so that a thin wall's sides stay apart
+    order = tile_order(sided)
+    points, normals, sided = (values[order].astype(np.float32) for values in (points, normals, sided))
+    graph = Tree(sided).nearest(sided, FEATURES.neighbours)[1]
+    tangents = _tangents(normals)
+
+    def slopes_of(values: Array) -> Array:
+        result = np.empty((*values.shape, 2), np.float32)
+        fields.slopes(graph, points, tangents, values, result)
+        return result
+
+    features = np.zeros((len(points), COLUMNS), np.float32)
+    features[:, NORMAL] = normals
+    smoothed = np.pad(normals, ((0, 0), (0, 1)))
+    for column, scale in enumerate(FEATURES.curvatures, CURVATURE.start):
+        fields.diffuse(graph, smoothed, scale.smoothing)
+        curvature = np.einsum("ntd,ndt->n", tangents, slopes_of(smoothed)[:, :3]) / 2
+        features[:, column] = np.arctan(scale.radius * length * curvature)
+    features[:, BORDER] = _nearness(points, mesh.border(), FEATURES.border_width * length)
+    return Samples(points, features, tangents, slopes_of(features))
+
+
+def sample_count(area_ratio: float, template_points: int | None) -> int:
+    """For a whole object. `area_ratio` is as for a `Mesh`, and decides where the template's size is not given."""
+    count = FEATURES.samples_a_point * template_points if template_points else FEATURES.samples * area_ratio**1.5
+    return int(np.clip(count, FEATURES.fewest_samples, FEATURES.most_samples))
+
+
+def feature_turn(turn: Array) -> Array:
+    """The matrix that does to features what `turn` does to their normals."""
+    matrix = np.eye(COLUMNS, dtype=np.float32)
+    matrix[NORMAL, NORMAL] = turn
+    return matrix
+
+
+def _even_samples(mesh: Mesh, count: int) -> tuple[Array, Array]:
+    """Their places and their normals."""
+    areas = np.linalg.norm(triangle_normals(mesh.points, mesh.faces), axis=1) / 2
+    rows, weights = spots_by_area(areas, count)
+    places = Barycentric(mesh.faces[rows], weights)
+    normals = places.interpolate(unit(vertex_normals(mesh.points, mesh.faces)))
+    return places.interpolate(mesh.points), unit(normals)
+
+
+def _nearness(points: Array, others: Array, width: float) -> Array:
+    """1 on the others, falling to 0 away from them."""
+    if not len(others):
+        return np.zeros(len(points))
+    distances = np.sqrt(Tree(others[tile_order(others)]).nearest(points)[0][:, 0])
+    return np.exp(np.maximum(-distances / width, -15))
+
+
+def _tangents(normals: Array) -> Array:
+    axes = np.eye(3, dtype=np.float32)
+    normals = np.where(normals.any(axis=1, keepdims=True), normals, axes[2])
+    first = unit(np.cross(normals, axes[np.abs(normals).argmin(axis=1)]))
+    return np.stack([first, np.cross(normals, first)], axis=1)

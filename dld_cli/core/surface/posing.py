@@ -1,0 +1,88 @@
+"""How a scan lies on a template: ICP proposes poses, and a trial warp decides between them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import POSING
+from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.surface import icp
+from dld_cli.core.surface.features import NORMAL, Samples
+from dld_cli.core.surface.fitting import Start, warp_template
+from dld_cli.core.surface.registration import Registration, normalising_pose
+from dld_cli.core.surface.template import Template
+from dld_cli.core.surface.warp import Prior, Warp
+
+
+class Choice(NamedTuple):
+    """`lead` and `other_side` are as for a `Registration`."""
+
+    start: Start
+    lead: float = np.inf
+    other_side: float = np.inf
+
+
+def starts_on_template(template: Template, samples: Samples, is_sided: bool, prior: Prior) -> list[Start]:
+    """The best pose and its close rivals. The best that is no mirror image is always among them."""
+    ranked = _raced(template, template.points, template.features[:, NORMAL], samples, is_sided, prior)
+    starts = _rivals(ranked)
+    proper = next((start for _, start in ranked if not start.pose.is_reflection), None)
+    if proper is not None and proper not in starts:
+        starts.append(proper)
+    return starts
+
+
+def starts_on_neighbour(
+    template: Template, neighbour: Registration, samples: Samples, is_sided: bool, prior: Prior
+) -> list[Start]:
+    """The two best poses on another scan's fit. Their warps begin from its shape."""
+    pose = normalising_pose(neighbour.points, template.points)
+    points = pose(neighbour.points)
+    normals = neighbour.features[:, NORMAL] @ pose.rotation.T
+    prior = replace(prior, offset=(points - template.points).astype(np.float32))
+    return _rivals(_raced(template, points, normals, samples, is_sided, prior))[:2]
+
+
+def best_start(template: Template, trial: Warp, samples: Samples, starts: Sequence[Start], mirror: bool) -> Choice:
+    """The start whose `trial` warp costs least. Only with `mirror` may it be a mirror image."""
+
+    def is_allowed(start: Start) -> bool:
+        return mirror or not start.pose.is_reflection
+
+    if len(starts) == 1 and is_allowed(starts[0]):
+        return Choice(starts[0])
+    few = samples.thinned(POSING.trial_samples)
+    costs = [warp_template(template, [trial], start.posed(few), start).cost + 1e-12 for start in starts]
+    ranked = [(costs[row], starts[row]) for row in np.argsort(costs, kind="stable")]
+    allowed = [(cost, start) for cost, start in ranked if is_allowed(start)]
+    if not allowed:
+        reflected = ranked[0][1]
+        allowed = [(np.inf, replace(reflected, pose=reflected.pose.after(Similarity.reflection(3))))]
+    least, best = allowed[0]
+    rivals = (cost for cost, start in allowed if not icp.alike(start.pose.rotation, best.pose.rotation))
+    return Choice(best, lead=next(rivals, np.inf) / least, other_side=min(costs) / least)
+
+
+def _raced(
+    template: Template, points: Array, normals: Array, samples: Samples, is_sided: bool, prior: Prior
+) -> list[tuple[float, Start]]:
+    """Starts on the template in this shape, best first. A scan with no evident outside is tried both ways."""
+    normal_weight = template.weights[0]
+    rows = template.order[even_rows(len(points), POSING.points)]
+    reference = np.hstack([points, normal_weight * normals])[rows]
+    few = samples.thinned(POSING.points)
+    ranked = []
+    for inside_out in (False,) if is_sided else (False, True):
+        facing = normal_weight * (-few.normals if inside_out else few.normals)
+        for cost, pose in icp.race(np.hstack([few.points, facing]), reference):
+            ranked.append((cost, Start(pose, prior, inside_out)))
+    return sorted(ranked, key=lambda pair: pair[0])
+
+
+def _rivals(ranked: list[tuple[float, Start]]) -> list[Start]:
+    least = ranked[0][0]
+    return [start for cost, start in ranked if cost <= POSING.rival_cost * least]

@@ -1,0 +1,35 @@
+"""A template on one scan, before it is projected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.similarity import Similarity, best_rotation
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """The warped points, and the scan's features at each of them, in the template's frame."""
+
+    pose: Similarity  # from the scan's frame to the template's
+    points: Array
+    features: Array
+    cost: float  # the mean squared distance of the matches
+    inside_out: bool = False  # whether the scan's mesh faces inward
+    strain: float = 0.0  # of a surface: the root of its cost over its area
+    lead: float = np.inf  # how many times as much the next best pose costs
+    other_side: float = np.inf  # the same for its mirror image, where that is not allowed
+
+    @property
+    def mirrored(self) -> bool:
+        return self.pose.is_reflection
+
+
+def normalising_pose(points: Array, reference: Array) -> Similarity:
+    """The pose that centres the points, gives them a radius of one and turns them like `reference`."""
+    centre = points.mean(axis=0, dtype=float)
+    offsets = points - centre
+    scale = float(np.sqrt(len(points) / np.vdot(offsets, offsets)))
+    rotation = best_rotation(reference.T @ offsets)
+    return Similarity(scale, rotation, -scale * rotation @ centre)
