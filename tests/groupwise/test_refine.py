@@ -46,6 +46,15 @@ def test_a_cloud_is_refined_like_its_mesh(raw, built):
     assert apart(register(built.model, cloud, refine=True), built.fits[1]) < 1.5 * SAME
 
 
+def test_a_table_under_the_scan_does_not_pull(built):
+    points, faces, _ = raw_bone(np.random.default_rng(4))
+    low = points[:, 1].min() - 1
+    table = [(-150, low, -50), (150, low, -50), (150, low, 500), (-150, low, 500)]
+    both = Shape(np.vstack([points, table]), np.vstack([faces, len(points) + np.array([(0, 2, 1), (0, 3, 2)])]))
+    alone, on_table = (register(built.model, scan, refine=True) for scan in (Shape(points, faces), both))
+    assert apart(alone, on_table) < 2 * SAME
+
+
 def test_the_part_that_a_scan_lacks_is_not_drawn_onto_it(built):
     points, faces, _ = raw_bone(np.random.default_rng(4))
     upper = Shape(*compacted(points, faces[points[faces, 2].min(axis=1) > 130]))

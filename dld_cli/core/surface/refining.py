@@ -21,6 +21,7 @@ from dld_cli.core.surface.projection import MeshProjection
 from dld_cli.core.surface.registration import normalising_pose
 from dld_cli.core.surface.template import Template
 from dld_cli.core.surface.warp import Prior, Warp
+from dld_cli.core.tuning import TUNING
 
 FEWEST_SAMPLES = 16  # that lie near the fit, for there to be anything to refine on
 
@@ -51,6 +52,7 @@ class Refiner:
         pose = normalising_pose(side(points), self._mean).after(side)
         prior = Prior(self._on_template(pose(points) - self._mean).astype(np.float32), self._modes)
         mesh = _mesh_of(scan, pose)
+        is_whole = is_whole and not scan.has_support  # the model's fit did not see the table, but the mesh has it
         samples, start = self._overlap(mesh, prior, is_whole)
         if len(samples.points) < FEWEST_SAMPLES:
             return points
@@ -76,7 +78,9 @@ class Refiner:
         is_near = distances < reach
         inside_out = bool(np.vecdot(samples.normals[is_near], unit(normals)[rows[is_near]]).sum() < 0)
         shown = None
-        if not is_whole:
+        if is_whole:
+            samples = samples.only(distances < TUNING.far)
+        else:
             at_cut = samples.features[:, BORDER] - template.features[rows, BORDER] > REFINING.unexpected_border
             samples = samples.only(is_near & ~at_cut)
             if len(samples.points):
