@@ -72,6 +72,18 @@ def procrustes(
     return Similarity(scale, rotation, target_centre - scale * rotation @ source_centre)
 
 
+def principal_frame(points: Array, weights: Array) -> Similarity:
+    """It puts the points on their principal axes, shortest first, with a radius of one."""
+    weights = weights / weights.sum()
+    centre = weights @ points
+    offsets = points - centre
+    variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
+    axes *= np.where(weights @ (offsets @ axes) ** 3 < 0, -1, 1)
+    axes[:, 0] *= np.sign(np.linalg.det(axes))
+    scale = float(variances.sum() ** -0.5)
+    return Similarity(scale, axes.T, -scale * centre @ axes)
+
+
 def mirror_matrix(dimension: int, mirrored: bool | int) -> Array:
     """Negates x if `mirrored`."""
     return np.diag([-1.0 if mirrored else 1.0] + [1.0] * (dimension - 1))

@@ -9,10 +9,10 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import Similarity, principal_frame
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.scan.curves import ordered, resampled
-from dld_cli.core.scan.meshes import Mesh, tidied
+from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.surface.features import CURVATURE, Samples, sample_count, sample_features
 
@@ -69,7 +69,7 @@ def prepare_specimen(shape: Shape, options: BuildOptions) -> Specimen:
 def _outline_specimen(shape: Shape, points: Array, digest: bytes) -> Specimen:
     curve, is_closed = ordered(shape, points)
     even = resampled(curve, 512, is_closed)
-    frame = _principal_frame(even, np.ones(len(even)))
+    frame = principal_frame(even, np.ones(len(even)))
     radii = np.linalg.norm(frame(even), axis=1)
     length = np.linalg.norm(np.diff(frame(even), axis=0), axis=1).sum()
     signature = np.append(np.quantile(radii, _QUANTILES), np.log(length))
@@ -84,10 +84,7 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
         from dld_cli.core.scan.scan import Scan
 
         surface = surface_through(Scan(Shape(points, source=shape.source)))
-    assert surface.faces is not None
-    areas = np.linalg.norm(triangle_normals(surface.points, surface.faces), axis=1)
-    frame = _principal_frame(surface.points, np.bincount(surface.faces.ravel(), np.repeat(areas, 3), len(surface)))
-    mesh = tidied(frame(surface.points), surface.faces)
+    frame, mesh = on_its_axes(surface)
     samples = sample_features(mesh, sample_count(mesh.area_ratio, options.points), mesh.area**0.5)
     signature = _signature(samples, mesh)
     summary = Summary(shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area_ratio)
@@ -109,18 +106,6 @@ def _own_mesh(shape: Shape, surfaces: str) -> Shape | None:
     surface = with_faces(shape, kept)[0]
     assert surface.faces is not None
     return surface if triangle_normals(surface.points, surface.faces[:1000]).any() else None
-
-
-def _principal_frame(points: Array, weights: Array) -> Similarity:
-    """It puts the points on their principal axes, shortest first, with a radius of one."""
-    weights = weights / weights.sum()
-    centre = weights @ points
-    offsets = points - centre
-    variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
-    axes *= np.where(weights @ (offsets @ axes) ** 3 < 0, -1, 1)
-    axes[:, 0] *= np.sign(np.linalg.det(axes))
-    scale = float(variances.sum() ** -0.5)
-    return Similarity(scale, axes.T, -scale * centre @ axes)
 
 
 def _signature(samples: Samples, mesh: Mesh) -> Array:

@@ -6,6 +6,8 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import Similarity, principal_frame
 from dld_cli.core.geometry.topology import compacted, edges_of, hinges_of, pieces_of, sides_of
 from dld_cli.core.kernels.tiles import tile_order
 
@@ -30,6 +32,14 @@ class Mesh:
 
     def border(self) -> Array:
         return np.concatenate([self.points[self.rim[:, 0]], self.points[self.rim].mean(axis=1)])
+
+
+def on_its_axes(surface: Shape) -> tuple[Similarity, Mesh]:
+    """The frame in which a mesh lies on its principal axes with a radius of one, and the mesh in that frame."""
+    assert surface.faces is not None
+    areas = np.linalg.norm(triangle_normals(surface.points, surface.faces), axis=1)
+    frame = principal_frame(surface.points, np.bincount(surface.faces.ravel(), np.repeat(areas, 3), len(surface)))
+    return frame, tidied(frame(surface.points), surface.faces)
 
 
 def tidied(points: Array, faces: Array) -> Mesh:

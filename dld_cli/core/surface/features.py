@@ -93,8 +93,14 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
 
 
 def sample_count(area_ratio: float, template_points: int | None) -> int:
-    """For a whole object. `area_ratio` is as for a `Mesh`, and decides where the template's size is not given."""
-    count = FEATURES.samples_a_point * template_points if template_points else FEATURES.samples * area_ratio**1.5
+    """For a whole object, whose `area_ratio` is as for a `Mesh`.
+
+    The usual number serves unless the template needs quite another, so `--refine` draws the samples that `build` drew.
+    """
+    count = FEATURES.samples * area_ratio**1.5
+    needed = FEATURES.samples_a_point * template_points if template_points else count
+    if not 1 / 1.5 < needed / count < 1.5:
+        count = needed
     return int(np.clip(count, FEATURES.fewest_samples, FEATURES.most_samples))
 
 

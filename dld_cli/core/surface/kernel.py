@@ -6,6 +6,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import WARPING
 from dld_cli.core.kernels.neighbours import farthest_points
 
+BLOCK = 256  # points whose covariances stay in the cache
+
 
 def smooth_basis(points: Array, rank: int) -> Array:
     """(M, rank) float32 functions, widest first. Each, times a standard normal vector, is part of a displacement."""
@@ -16,7 +18,8 @@ def smooth_basis(points: Array, rank: int) -> Array:
     kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:rank]
     mixing = np.zeros((len(centres), rank), np.float32)
     mixing[:, : len(kept)] = vectors[:, kept] / np.sqrt(values[kept])
-    return _covariance(points, centres) @ mixing
+    blocks = np.array_split(points, -(-len(points) // BLOCK))
+    return np.concatenate([_covariance(block, centres) @ mixing for block in blocks])
 
 
 def _covariance(points: Array, centres: Array) -> Array:

@@ -1,5 +1,7 @@
 """`register --refine` on a surface: from the model's own fit, by the steps that end a fit in `build`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dld_cli.core.arrays import Array
@@ -7,11 +9,12 @@ from dld_cli.core.build_tuning import FEATURES, REFINING, ROUNDS, WARPING
 from dld_cli.core.geometry.barycentric import Barycentric, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.remesh import remeshed
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.scan.meshes import Mesh, tidied
+from dld_cli.core.scan.meshes import Mesh, on_its_axes, tidied
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.surface.features import BORDER, CURVATURE, Samples, sample_count, sample_features
 from dld_cli.core.surface.fitting import Start, register_surface
@@ -51,41 +54,45 @@ class Refiner:
         side = Similarity.reflection(3) if mirrored else Similarity.identity(3)
         pose = normalising_pose(side(points), self._mean).after(side)
         prior = Prior(self._on_template(pose(points) - self._mean).astype(np.float32), self._modes)
-        mesh = _mesh_of(scan, pose)
+        frame, mesh = on_its_axes(_surface_of(scan))
         is_whole = is_whole and not scan.has_support  # the model's fit did not see the table, but the mesh has it
-        samples, start = self._overlap(mesh, prior, is_whole)
+        samples, start = self._overlap(mesh, Start(pose.after(frame.inverse()), prior), is_whole)
         if len(samples.points) < FEWEST_SAMPLES:
             return points
         registration = register_surface(self._template, self._warps, samples, start)
         projected = self._projection(registration, mesh, samples.points, is_partial=not is_whole)
-        return pose.inverse()(projected.points)
+        return frame.inverse()(projected.points)
 
     def _on_template(self, field: Array) -> Array:
         """Values at the model's points, as values at the template's."""
         return field if self._model_points is None else self._model_points.interpolate(field)
 
-    def _overlap(self, mesh: Mesh, prior: Prior, is_whole: bool) -> tuple[Samples, Start]:
+    def _overlap(self, mesh: Mesh, start: Start, is_whole: bool) -> tuple[Samples, Start]:
         """The samples that belong to the object, and a start that knows which of the template's points they show."""
         template = self._template
-        fitted = template.points + prior.offset
+        fitted = template.points + start.prior.offset
         normals = vertex_normals(fitted, template.faces)
         area = float(np.linalg.norm(normals, axis=1).sum() / 6)
-        count = min(sample_count(1.0, len(fitted)) * mesh.area / area, 2 * FEATURES.most_samples)
-        samples = sample_features(mesh, max(int(count), FEWEST_SAMPLES), area**0.5)
-
-        reach = REFINING.near * np.sqrt(area / len(fitted))
-        distances, rows = (column[:, 0] for column in nearest(fitted, samples.points))
-        is_near = distances < reach
-        inside_out = bool(np.vecdot(samples.normals[is_near], unit(normals)[rows[is_near]]).sum() < 0)
-        shown = None
         if is_whole:
-            samples = samples.only(distances < TUNING.far)
+            samples = sample_features(mesh, sample_count(mesh.area_ratio, len(fitted)), mesh.area**0.5)
         else:
-            at_cut = samples.features[:, BORDER] - template.features[rows, BORDER] > REFINING.unexpected_border
-            samples = samples.only(is_near & ~at_cut)
-            if len(samples.points):
-                shown = nearest(samples.points, fitted)[0][:, 0] < reach / 2
-        return samples, Start(Similarity.identity(3), prior, inside_out, shown)
+            whole_area = area / start.pose.scale**2
+            count = min(sample_count(1.0, len(fitted)) * mesh.area / whole_area, 2 * FEATURES.most_samples)
+            samples = sample_features(mesh, max(int(count), FEWEST_SAMPLES), whole_area**0.5)
+
+        posed = start.posed(samples)
+        reach = REFINING.near * np.sqrt(area / len(fitted))
+        distances, rows = (column[:, 0] for column in nearest(fitted, posed.points))
+        is_near = distances < reach
+        agreement = np.vecdot(posed.normals[is_near], unit(normals)[rows[is_near]]).sum()
+        start = replace(start, inside_out=bool(agreement < 0))
+        if is_whole:
+            return samples.only(distances < TUNING.far), start
+        at_cut = samples.features[:, BORDER] - template.features[rows, BORDER] > REFINING.unexpected_border
+        kept = is_near & ~at_cut
+        if kept.any():
+            start = replace(start, shown=nearest(posed.points[kept], fitted)[0][:, 0] < reach / 2)
+        return samples.only(kept), start
 
 
 def _template_of(model: ShapeModel, frame: Similarity) -> Template:
@@ -111,14 +118,12 @@ def _template_of(model: ShapeModel, frame: Similarity) -> Template:
     return Template(points, faces, template.features, reliability)
 
 
-def _mesh_of(scan: Scan, pose: Similarity) -> Mesh:
-    surface = scan.counted
-    if surface.faces is None:
-        from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
+def _surface_of(scan: Scan) -> Shape:
+    if scan.counted.faces is not None:
+        return scan.counted
+    from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
 
-        surface = surface_through(scan)
-    assert surface.faces is not None
-    return tidied(pose(surface.points), surface.faces)
+    return surface_through(scan)
 
 
 def _among(points: Array, others: Array) -> Barycentric:
