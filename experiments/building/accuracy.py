@@ -115,19 +115,24 @@ def _templates(raw: RawSet, home: Path) -> list[tuple[str, str]]:
 
 
 def _added_later(raw: RawSet, home: Path) -> dict[str, object]:
-    """`register --refine` against `build`: on a build's own scans, and on half of them with a model of the rest."""
+    """`register --refine` against `build`: on a build's own scans, and on each half with a model of the rest."""
     built = raw.fits_in(home / f"{raw.title}-fits")
     again = raw.refined(home / f"{raw.title}-fits.npz", home / f"{raw.title}-again")
-    mixed = list(built)
-    half = home / f"{raw.title}-half"
-    mixed[::2] = raw.every_second(0).build(half)[1]
-    mixed[1::2] = raw.every_second(1).refined(half.with_suffix(".npz"), home / f"{raw.title}-added")
-    errors = [apart(carried_marks(fits, raw.marks), raw.marks).mean() for fits in (mixed, built)]
+    errors = []
+    for first in (0, 1):
+        half = home / f"{raw.title}-half{first}"
+        mixed = list(built)
+        mixed[first::2] = raw.every_second(first).build(half)[1]
+        mixed[1 - first :: 2] = raw.every_second(1 - first).refined(
+            half.with_suffix(".npz"), home / f"{half.name}-added"
+        )
+        errors.append(apart(carried_marks(mixed, raw.marks), raw.marks).mean())
+    ratio = np.mean(errors) / apart(carried_marks(built, raw.marks), raw.marks).mean()
     distance = apart([fit.points for fit in again], [fit.points for fit in built]).mean()
     return {
         "Set": raw.title,
         "Own scans: distance from the build's fit, mm": f"{distance:.2f}",
-        "Half built and half added: landmark error over one build's": f"{errors[0] / errors[1]:.2f}",
+        "Half built and half added: landmark error over one build's": f"{ratio:.2f}",
     }
 
 
