@@ -9,6 +9,7 @@ METHODS = ("auto", "dld", "gmm-asm", "icp", "cpd", "tps-rpm")
 UNTRAINED_METHODS = ("cpd", "tps-rpm")  # these move the mean freely, and so take a plain shape too
 ESTEPS = ("auto", "direct", "grid", "nystrom", "ifgt")
 POSES = ("search", "keep")
+CUTS = ("auto", "none")
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,10 @@ class Settings:
     mu: float = 1e-4  # of `icp`, the paper's
     beta: float = 2.0  # of `cpd`, its authors'
     paper_gamma: float | None = None
+    cuts: str = "auto"
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES)):
+        for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES), ("cuts", CUTS)):
             _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
         _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
         for name, value in (("gamma", self.gamma), ("paper_gamma", self.paper_gamma)):

@@ -29,6 +29,30 @@ def diffuse(graph: Array, values: Array, steps: int) -> None:
 
 
 @kernel
+def flood(graph: Array, allowed: Array, starts: Array, reached: Array) -> int:
+    """Write into `reached` the rows that the `starts` lead to through `allowed` points, and return their number.
+
+    Those are struck from `allowed`.
+    """
+    count = 0
+    for start in starts:
+        if allowed[start]:
+            allowed[start] = False
+            reached[count] = start
+            count += 1
+    done = 0
+    while done < count:
+        for link in range(graph.shape[1]):
+            other = graph[reached[done], link]
+            if allowed[other]:
+                allowed[other] = False
+                reached[count] = other
+                count += 1
+        done += 1
+    return count
+
+
+@kernel
 def slopes(graph: Array, points: Array, tangents: Array, values: Array, result: Array) -> None:
     """The least-squares slopes (N, C, 2) of `values` (N, C) along each point's two `tangents` (N, 2, 3)."""
     along = np.empty((graph.shape[1], 2))
