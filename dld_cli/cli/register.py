@@ -10,7 +10,7 @@ from typer import Argument, Option
 from dld_cli.batch.request import Request
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
-from dld_cli.core.settings import ESTEPS, METHODS, POSES, Settings
+from dld_cli.core.settings import CUTS, ESTEPS, METHODS, POSES, Settings
 
 
 def command(
@@ -32,6 +32,9 @@ def command(
         str | None, Option(metavar="FILE", help="Start from an earlier --json record, or one a target, with no search.")
     ] = None,
     refine: Annotated[bool, Option("--refine", help="End with a smooth step onto the scan's own surface.")] = False,
+    cuts: Annotated[
+        str, Option(metavar="|".join(CUTS), help="Leave out the flat caps of a cut scan, or take them as the object's.")
+    ] = Settings.cuts,
     method: Annotated[
         str, Option(metavar="|".join(METHODS), help="Hands-free (auto), the paper's (dld), or one of its rivals.")
     ] = Settings.method,

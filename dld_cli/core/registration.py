@@ -43,6 +43,7 @@ def register(
     ifgt_error: float = Settings.ifgt_error,
     mu: float = Settings.mu,
     beta: float = Settings.beta,
+    cuts: str = Settings.cuts,
 ) -> Fit:
     """Fit `model` to `target`. Either may be a path, and the target an array, a `Shape` or another library's mesh.
 
