@@ -31,7 +31,7 @@ from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.path_list import expand_lists
 from dld_cli.io.shapes import SUMMARY_NAME, check_format, list_inputs, read_shape, write_labelled, write_shape
 
-COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error")
+COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error", "coverage", "cut_away")
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class _Source:
 def _key(targets: list[Target], options: BuildOptions, template: Shape | None) -> str:
     """A digest of all that shapes the work. How and where it runs, and what is kept of the model, is no part of it."""
     files = [(target.source, *_stamp(target.file)) for target in targets]
-    choices = options.mirror, options.points, options.seed, astuple(current_options())
+    choices = options.mirror, options.points, options.seed, options.cuts, astuple(current_options())
     given = () if template is None else (template.points, template.faces)
     return digest(__version__, files, choices, *given)
 
@@ -167,7 +167,9 @@ def _stamp(file: Path) -> tuple[int, ...]:
 def _record(target: Target, fit: Member | DldError) -> Record:
     if isinstance(fit, DldError):
         return error_record(target.source, fit.about(target.source))
-    facts = {name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used")}
+    facts = {
+        name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away")
+    }
     return {"target": target.source, "output": None, **facts}
 
 

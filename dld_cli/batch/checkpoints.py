@@ -46,7 +46,8 @@ def checkpoint_folder(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
 class Clock:
     """Turns an executor's counts into a line with the time left. Every stage is taken to last about as long."""
 
-    STAGES = ROUNDS.count + 2
+    _LAST = (*(f"round {count} of {ROUNDS.count}" for count in range(1, ROUNDS.count + 1)), "finishing")
+    STAGES = len(_LAST) + 1  # with the reading. Scans that are cut need a few more, in place of the first round.
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
@@ -58,8 +59,11 @@ class Clock:
         if stage not in self._stages:
             self._stages.append(stage)
         self._run += was_run
-        left = max(self.STAGES - len(self._stages), 0) * count + count - done
+        to_come = len(self._LAST) if stage == "reading" else len(self._LAST) - 1
+        if stage in self._LAST:
+            to_come -= self._LAST.index(stage)
+        left = to_come * count + count - done
         line = f"{stage}, {done} of {count}"
         if self._run > 2:
             line += f", {timedelta(seconds=round((time.monotonic() - self._began) / self._run * left))} left"
-        self._progress(line, 1 - left / (self.STAGES * max(count, 1)))
+        self._progress(line, 1 - left / ((len(self._stages) + to_come) * max(count, 1)))

@@ -26,6 +26,9 @@ def command(
     transfer: Annotated[
         str | None, Option(metavar="FOLDER", help="Carry the landmarks of some scans, paired by name, to all.")
     ] = None,
+    cuts: Annotated[
+        str, Option(metavar="auto|none", help="With none, flat faces and rims are part of the object.")
+    ] = "auto",
     modes: Annotated[int | None, Option(metavar="K", help="Keep K modes. By default, all the data support.")] = None,
     variance: Annotated[float | None, Option(metavar="F", help="Keep the modes that explain this share.")] = None,
     align: Annotated[str, Option(metavar="similarity|rigid|none", help="What to take out first.")] = "similarity",
@@ -51,20 +54,24 @@ def command(
     from dld_cli.core.kernels.threads import set_threads
 
     request = BuildRequest(**{field.name: given[field.name] for field in fields(BuildRequest)})
-    options = BuildOptions(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed)
+    options = BuildOptions(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed, cuts)
     set_threads(threads)
-    uses: set[bool | None] = set()
+    records: list[dict[str, Any]] = []
 
     def show(record: dict[str, Any]) -> None:
-        uses.add(record.get("used"))
+        records.append(record)
         _show(record, as_json)
 
     with noting_warnings() as noted, progress_bar("build") as progress:
-        model = build_files(request, options, progress, show).model
+        built = build_files(request, options, progress, show)
+    limited_by = None if built.limited_by is None else records[built.limited_by]["target"]
     if as_json:
-        show_json({"output": output, "align": align, **model_record(model), "warnings": noted})
+        facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by}
+        show_json({"output": output, "align": align, **facts})
     else:
-        show_model(output, model)
+        _show_extent(records, limited_by)
+        show_model(output, built.model)
+    uses = {record.get("used") for record in records}
     if None in uses:
         raise typer.Exit(Exit.BAD_INPUT)
     if strict and False in uses:
@@ -93,6 +100,19 @@ def _headline(record: dict[str, Any]) -> str:
     if record["mirrored"]:
         line += ", mirrored"
     line += f", gap {record['gap']:.3g}"
+    if record["cut_away"]:
+        line += f", {record['cut_away']:.0%} cut away"
     if not record["used"]:
         line += ", left out"
     return line
+
+
+def _show_extent(records: list[dict[str, Any]], limited_by: str | None) -> None:
+    shares = [record["cut_away"] for record in records if record.get("used")]
+    if not any(shares):
+        return
+    cut_away = f"{min(shares):.0%} to {max(shares):.0%} of each is cut away"
+    if limited_by is None:
+        say(f"The model has the template's extent. The scans show more, and {cut_away}.")
+    else:
+        say(f"The scans are cut, so the model is of the part that they share: {cut_away}. {limited_by} sets the limit.")

@@ -107,6 +107,62 @@ class Posing:
     trial_samples: int = 2048
 
 
+class PartSize(NamedTuple):
+    share: float  # of the surface
+    seeds: int  # places round which such a part is taken
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """Posing where scan or template is cut."""
+
+    points: int = 1024  # of each surface, for a match to be found among
+    part_points: int = 256  # of which the parts are made
+    parts: tuple[PartSize, ...] = (PartSize(0.75, 6), PartSize(0.55, 8), PartSize(0.4, 12), PartSize(0.28, 12))
+    region_parts: tuple[PartSize, ...] = tuple(PartSize(0.2 / 1.45**step, 32 + 24 * step) for step in range(6))
+    likely_parts: int = 4
+    region_effort: int = 6  # times as many parts, points and survivors, where the template is a region
+    clear_opening: float = 0.03  # the length of the mean normal
+    heats: tuple[Heat, ...] = (Heat(24, 2, 64), Heat(48, 4, 12), Heat(160, 8, 6))
+    far: float = 0.3  # radii of the overlap: a wider gap costs no more
+    outside_cost: float = 0.05  # for the share of the smaller surface that lies beyond the other's cuts
+
+
+@dataclass(frozen=True)
+class Cuts:
+    # A scan's open rims.
+    most_rims: int = 16
+    shortest_rim: float = 0.2  # in roots of the area
+    hole: float = 0.75  # the cosine at which the surface runs towards a rim's centre, from which that is a hole
+    plane_rim: float = 0.06  # of its radius: a rim that keeps this near a plane was certainly cut
+    steep_rim: float = 0.5  # if the surface meets that plane at this sine
+    scrap: float = 0.05  # of the largest piece's area: a smaller one that a cut leaves loose is dropped
+
+    # The group's ends.
+    few: float = 0.25  # of the scans may be fragments
+    same_end: float = 0.4  # ends this near each other on the template are one
+    compared: int = 24  # scans, for whether an end is at one level
+    far_share: float = 0.4  # of the template, on which they are aligned for that
+    level_quantile: float = 0.7  # of the pairs of scans
+    spread: float = 2.5  # rims are cuts if they lie this many times as far apart as the rest
+    one_level: float = 0.05  # or if they lie this far apart, where they have not pulled the template
+
+    # The shared part.
+    samples: int = 7000  # of a scan, while the overlap is sought
+    region_samples: int = 28000
+    region_trials: int = 5  # scans that tell whether a user's template is a region
+    region: float = 1.2  # a user's template is a region if the scans have this many times its area
+    fragment: float = 0.7  # shows less than this of what most scans show
+    fragment_gain: float = 0.15  # or is alone in lacking this much
+    least_shared: float = 0.1  # of the template
+    margin: float = 0.015  # within the shortest scan's cut
+    first_reach: float = 0.2  # beyond the template's cuts, a scan is kept this far
+    later_reach: float = 0.08  # and matched this far, once there is an atlas
+    clutter: float = 0.2  # how much farther off the template's surface
+    region_outlying: float = 9.0  # a sample at this many times the median squared distance is clutter
+    overview: int = 2000  # samples of a scan that tell what was cut away
+
+
 @dataclass(frozen=True)
 class Projecting:
     normal_weight: float = 0.3  # spacings. It keeps a point on its own side of a thin wall.
@@ -122,7 +178,6 @@ class Refining:
     """What `register --refine` takes for the object, and for the part of the model that the scan shows."""
 
     near: float = 2.0  # spacings from the model's fit: farther samples are clutter
-    unexpected_border: float = 0.3  # the nearness to a border, over the template's, from which a sample is at a cut
     most_points: int = 20_000  # a finer model is carried by an even template
 
 
@@ -176,6 +231,7 @@ class Rounds:
     fewest_points: int = 1000  # a smaller model is carried by a template of this size
     most_points: int = 16000
     most_inliers: int = 200  # more would no longer change the atlas, and a round would cost more than in proportion
+    copy: float = 0.3  # of the usual distance between fits: a nearer one is of the same specimen
     neighbours: int = 3  # the most similar scans, on which a doubtful pose is sought again
 
 
@@ -203,6 +259,8 @@ FEATURES = Features()
 MATCHING = Matching()
 WARPING = Warping()
 POSING = Posing()
+OVERLAP = Overlap()
+CUTS = Cuts()
 PROJECTING = Projecting()
 REFINING = Refining()
 OUTLINES = Outlines()

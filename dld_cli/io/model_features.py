@@ -9,7 +9,7 @@ from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.io.arrays import as_floats
 
-FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces")
+FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces", "template_cuts")
 _COLUMNS = 6
 _REBUILD = "Make the model again with `dld build`"
 
@@ -22,6 +22,8 @@ def feature_arrays(features: MeanFeatures) -> dict[str, Array]:
     if features.points is not None:
         arrays["template_points"] = np.asarray(features.points, np.float64)
         arrays["template_faces"] = np.asarray(features.faces, np.int64)
+    if features.on_cut is not None:
+        arrays["template_cuts"] = features.on_cut.astype(np.int8)
     return arrays
 
 
@@ -30,18 +32,19 @@ def features_from(arrays: Mapping[str, Array], mean: Array, has_faces: bool) -> 
     if not arrays:
         return None
     has_template = not has_faces or "template_points" in arrays or "template_faces" in arrays
-    for key in FEATURE_KEYS if has_template else FEATURE_KEYS[:2]:
+    for key in FEATURE_KEYS[:4] if has_template else FEATURE_KEYS[:2]:
         if key not in arrays:
             raise DldError(f"has `{next(iter(arrays))}`, but lacks `{key}`", _REBUILD)
     count = arrays["template_points"].size // 3 if has_template else len(mean)
     values = _checked(arrays, "features", (count, _COLUMNS)).astype(np.float32)
     reliability = _checked(arrays, "feature_reliability", (_COLUMNS,))
+    on_cut = _checked(arrays, "template_cuts", (count,)) != 0 if "template_cuts" in arrays else None
     if not has_template:
-        return MeanFeatures(values, reliability)
+        return MeanFeatures(values, reliability, on_cut=on_cut)
     faces = checked_faces(arrays["template_faces"], count)
     if faces is None:
         raise DldError("has no triangles in `template_faces`", _REBUILD)
-    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces)
+    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces, on_cut)
 
 
 def _checked(arrays: Mapping[str, Array], key: str, shape: tuple[int, ...]) -> Array:

@@ -157,6 +157,6 @@ def test_a_scans_prior_is_that_of_the_other_scans():
     shapes = floats(0, 40, 3) + 0.05 * floats(1, 6, 40, 3)
     fits = [Registration(Similarity.identity(3), shape, np.zeros((40, 6)), 1.0) for shape in shapes]
     with_it, without = (Atlas.of(fits, inliers, shapes[0]) for inliers in ([0, 1, 2, 3, 4, 5], [0, 1, 3, 4, 5]))
-    one, other = with_it.prior(2), without.prior(2)
+    one, other = with_it.prior(2, shapes[2]), without.prior(2, shapes[2])
     assert_allclose(with_it.mean + one.offset, without.mean + other.offset, atol=1e-3)
     assert_allclose(*(np.einsum("kmd,kne->mdne", prior.modes, prior.modes) for prior in (one, other)), atol=1e-5)

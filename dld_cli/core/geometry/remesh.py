@@ -7,13 +7,14 @@ from scipy.sparse.csgraph import dijkstra
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.splitting import edge_lengths, split_edges
 from dld_cli.core.geometry.topology import compacted, edges_of, ends_of, side_keys
 from dld_cli.core.kernels.tiles import tile_order
 
 
 def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
     """Exactly `count` points on the surface. No edge of the result has more than two triangles."""
-    points, faces = points.astype(float), faces.astype(np.int64)
+    points, faces = compacted(points.astype(float), faces.astype(np.int64))
     area = np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2
     spacing = np.sqrt(area / count / np.sin(np.pi / 3))
     points, faces = _subdivided(points, faces, MESHING.finer * spacing)
@@ -27,10 +28,10 @@ def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
 def _subdivided(points: Array, faces: Array, longest: float) -> tuple[Array, Array]:
     while True:
         edges = edges_of(faces)[0]
-        lengths = _lengths(points, edges)
+        lengths = edge_lengths(points, edges)
         if lengths.max() <= longest:
             return points, faces
-        points, faces = _split(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
+        points, faces = split_edges(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
 
 
 def _dual_mesh(cells: "_Cells", seeds: Array, points: Array, faces: Array, most: int) -> tuple[Array, Array]:
@@ -51,8 +52,8 @@ def _filled_up(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
     """The longest edges are halved until there are `count` points."""
     while len(points) < count:
         edges = edges_of(faces)[0]
-        chosen = np.argsort(-_lengths(points, edges), kind="stable")[: count - len(points)]
-        points, faces = _split(points, faces, edges[np.sort(chosen)])
+        chosen = np.argsort(-edge_lengths(points, edges), kind="stable")[: count - len(points)]
+        points, faces = split_edges(points, faces, edges[np.sort(chosen)])
     return points, faces
 
 
@@ -62,7 +63,7 @@ class _Cells:
         self._points = points
         self._border = np.bincount(edges[uses == 1].ravel(), minlength=len(points)) > 0
         both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
-        self._graph = sparse.csr_array((_lengths(points, both) + 1e-12, tuple(both.T)), (len(points),) * 2)
+        self._graph = sparse.csr_array((edge_lengths(points, both) + 1e-12, tuple(both.T)), (len(points),) * 2)
         areas = np.linalg.norm(triangle_normals(points, faces), axis=1)
         self._areas = np.bincount(faces.ravel(), np.repeat(areas, 3), len(points)) + 1e-30
 
@@ -113,29 +114,3 @@ def _crowded(faces: Array) -> tuple[Array, Array]:
     extra = np.ones(len(keys), bool)
     extra[np.unique(directed, return_index=True)[1]] = False
     return ends_of(keys[extra]), np.asarray(extra.reshape(-1, 3).any(axis=1))
-
-
-def _lengths(points: Array, edges: Array) -> Array:
-    offsets = points[edges[:, 0]] - points[edges[:, 1]]
-    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
-
-
-def _split(points: Array, faces: Array, edges: Array) -> tuple[Array, Array]:
-    """Halve these edges, which are sorted as `edges_of` gives them, in every triangle that has them."""
-    keys = edges[:, 0] << 32 | edges[:, 1]
-    first = len(points)
-    done = []
-    points = np.concatenate([points, points[edges].mean(axis=1)])
-    while len(faces):
-        sides = side_keys(faces)
-        places = np.searchsorted(keys, sides).clip(max=len(keys) - 1)
-        marked = (keys[places] == sides).reshape(-1, 3)
-        cut = marked.any(axis=1)
-        done.append(faces[~cut])
-        faces, places, marked = faces[cut], places.reshape(-1, 3)[cut], marked[cut]
-        side = np.where(marked, _lengths(points, edges[places.ravel()]).reshape(-1, 3), -1).argmax(axis=1)
-        rows = np.arange(len(faces))
-        a, b, c = (faces[rows, (side + turn) % 3] for turn in range(3))
-        middle = first + places[rows, side]
-        faces = np.concatenate([np.stack([a, middle, c], axis=1), np.stack([middle, b, c], axis=1)])
-    return points, np.concatenate(done)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import WARPING
+from dld_cli.core.build_tuning import ROUNDS, WARPING
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.surface.features import NORMAL
 from dld_cli.core.surface.registration import Registration, normalising_pose
@@ -43,9 +43,12 @@ class Atlas:
         modes = self.axes.astype(float)
         return ShapeModel(self.mean.astype(float), modes, deviations**2, self.scores / deviations, faces)
 
-    def prior(self, number: int) -> Prior:
-        """For this scan, without its own earlier fit, which would hold it where it was."""
-        scores = self.scores[[inlier != number for inlier in self.inliers]]
+    def prior(self, number: int, earlier: Array) -> Prior:
+        """For the scan with this `earlier` fit. Its own fit, or that of a copy, would hold it where it was."""
+        own = np.tensordot(self.axes, normalising_pose(earlier, self.mean)(earlier) - self.mean, 2)
+        distances = np.linalg.norm(self.scores - own, axis=1)
+        is_other = (np.array(self.inliers) != number) & (distances >= ROUNDS.copy * np.median(distances))
+        scores = self.scores[is_other]
         if len(scores) < 2 or not len(self.axes):
             return Prior.none(self.mean)
         centre = scores.mean(axis=0)

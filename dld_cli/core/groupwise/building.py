@@ -12,8 +12,9 @@ from dld_cli.core.groupwise.group import Source, read_group
 from dld_cli.core.groupwise.members import Member, in_given_order, judge_fits
 from dld_cli.core.groupwise.modelling import train_models
 from dld_cli.core.groupwise.options import BuildOptions
-from dld_cli.core.groupwise.reference import first_template, given_reference, model_layout, typical_reference
-from dld_cli.core.groupwise.rounds import run_rounds
+from dld_cli.core.groupwise.reference import given_reference, model_layout, typical_reference
+from dld_cli.core.groupwise.rounds import later_rounds
+from dld_cli.core.groupwise.sharing import find_shared
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model import ShapeModel
 
@@ -25,6 +26,7 @@ class Build:
     model: ShapeModel
     fits: list[Member | DldError]
     whole: ShapeModel = field(repr=False)  # the model with every mode
+    limited_by: int | None = None  # where scans are cut, the place in `fits` of the one that set the model's extent
 
 
 def build(
@@ -38,12 +40,13 @@ def build(
     align: str = "similarity",
     surfaces: str = "outer",
     seed: int = 0,
+    cuts: str = "auto",
 ) -> Build:
     """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
 
     The options are those of `dld build`. A scan that is left out of the model is named in a `DldWarning`.
     """
-    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed)
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts)
     shapes = as_shapes(scans, "scan")
     given = None if template is None else as_shape(template, source="the template")
     sources = [partial(as_shape, shape) for shape in shapes]
@@ -65,11 +68,11 @@ def assemble(
         reference = given_reference(given, options)
         group = read_group(sources, count, options, given, executor)
         reference = reference or typical_reference(group)
-        template = first_template(reference, group, options)
-        last = run_rounds(group, template, mirror=options.mirror, keep_side=keep_side)
-        layout = model_layout(reference, template, last.template, options)
-        finished = finish_fits(group, last, layout, options)
-        members = judge_fits(group, finished, last.residuals, layout, keep_side=keep_side)
+        shared = find_shared(group, reference, options)
+        last = later_rounds(shared.group, shared.round, options.mirror)
+        layout = model_layout(reference, shared.round.template, last.template, options)
+        finished = finish_fits(shared.group, last, layout, options)
+        members = judge_fits(shared, finished, last.residuals, layout, keep_side=keep_side)
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
-    return Build(model, fits, whole)
+    return Build(model, fits, whole, None if shared.limit is None else group.rows[shared.limit])

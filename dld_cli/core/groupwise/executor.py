@@ -1,6 +1,7 @@
 """What runs a build's work on each scan."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 from dld_cli.core.kernels.threads import in_parallel
@@ -18,3 +19,19 @@ class Executor(Protocol):
 
 def in_memory(stage: str, work: Callable[[Any], Any], tasks: Iterable[Callable[[], Any]], count: int) -> Sequence:
     return in_parallel(lambda task: work(task()), tasks)
+
+
+@dataclass(frozen=True)
+class OnDemand(Sequence):
+    """A sequence whose items are loaded when they are asked for, and not kept."""
+
+    load: Callable[[int], Any]
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, place: Any) -> Any:
+        if not 0 <= place < self.size:
+            raise IndexError(place)
+        return self.load(place)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import DldError
 from dld_cli.core.fitter import Fitter
@@ -22,21 +23,31 @@ from dld_cli.core.surface.registration import Registration
 
 
 @dataclass(frozen=True, eq=False)
+class Overview:
+    """Even samples of all of a scan, in its own frame, and which of them a model of a part leaves out."""
+
+    points: Array
+    is_left_out: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Finished:
     warped: Projected
     opinion: SecondOpinion | None = None
     registered: Projected | None = None  # the fit that the second opinion is of
+    overview: Overview | None = None
 
 
 def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions) -> Sequence[Finished]:
     finisher = _Finisher(
         last.template.projection(layout.embedding),
         last.atlas.model(last.template.faces),
-        Settings(mirror=options.mirror, refine=True, seed=options.seed),
+        Settings(mirror=options.mirror, refine=True, seed=options.seed, cuts=options.cuts),
     )
 
     def task_of(number: int) -> _Task:
-        return _Task(group[number], last.fits[number], bool(last.residuals.is_outlier[number]))
+        is_outlier = last.residuals.is_outlier[number] or last.residuals.is_fragment[number]
+        return _Task(group[number], last.fits[number], bool(is_outlier))
 
     return group.each("finishing", finisher, task_of)
 
@@ -57,6 +68,11 @@ class _Finisher:
         """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
         warped = self._projected(task.fit, task.specimen, is_partial=False)
         is_odd = task.is_outlier or warped.unseen > SCREENING.unseen
+        if task.specimen.overview is not None:  # its warp has known of its cuts
+            points = task.specimen.summary.frame.inverse()(task.specimen.overview)
+            return Finished(
+                warped, overview=None if warped.is_left_out is None else Overview(points, warped.is_left_out)
+            )
         if not is_odd or not len(self.model.variances):
             return Finished(warped)
         try:
@@ -74,4 +90,5 @@ class _Finisher:
             assert specimen.curve is not None
             return self.projection(fit, specimen.curve, is_partial=is_partial)
         assert specimen.mesh is not None and specimen.samples is not None
-        return self.projection(fit, specimen.mesh, specimen.samples.points, is_partial=is_partial)
+        probes = specimen.samples.points if specimen.overview is None else specimen.overview
+        return self.projection(fit, specimen.mesh, probes, is_partial=is_partial)

@@ -11,7 +11,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.executor import Executor
+from dld_cli.core.groupwise.executor import Executor, OnDemand
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.specimen import Specimen, Summary, prepare_specimen
 
@@ -28,7 +28,7 @@ class Group:
     """
 
     executor: Executor
-    prepared: Sequence[Any]  # by row, each scan's `Specimen` or its error; perhaps read on demand
+    specimens: Sequence[Specimen]  # by number, and perhaps read on demand
     rows: list[int]  # by number
     summaries: list[Summary]  # by number
     errors: dict[int, DldError]  # by row, why a scan is not in the group
@@ -37,7 +37,12 @@ class Group:
         return len(self.rows)
 
     def __getitem__(self, number: int) -> Specimen:
-        return self.prepared[self.rows[number]]
+        return self.specimens[number]
+
+    def only(self, numbers: list[int]) -> "Group":
+        specimens = OnDemand(lambda place: self[numbers[place]], len(numbers))
+        rows = [self.rows[number] for number in numbers]
+        return Group(self.executor, specimens, rows, [self.summaries[number] for number in numbers], {})
 
     def each(self, stage: str, work: Callable[[Any], Any], task_of: Callable[[int], Any]) -> Sequence:
         """`work(task_of(number))` for every scan."""
@@ -80,7 +85,8 @@ def read_group(
     errors |= _of_other_dimension(summaries, given)
     rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
     require_enough(len(rows), count, map(str, errors.values()))
-    return Group(executor, prepared, rows, [summaries[row] for row in rows], errors)
+    specimens = OnDemand(lambda number: prepared[rows[number]], len(rows))
+    return Group(executor, specimens, rows, [summaries[row] for row in rows], errors)
 
 
 def require_enough(usable: int, given: int, objections: Iterable[str]) -> None:

@@ -8,16 +8,21 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.similarity import mirror_matrix
-from dld_cli.core.groupwise.finishing import Finished
+from dld_cli.core.groupwise.finishing import Finished, Overview
 from dld_cli.core.groupwise.group import Group, require_enough
 from dld_cli.core.groupwise.reference import Layout
 from dld_cli.core.groupwise.screening import Residuals
-from dld_cli.core.groupwise.verdicts import verdict_on
+from dld_cli.core.groupwise.sharing import Shared
+from dld_cli.core.groupwise.verdicts import Findings, verdict_on
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """The model's points on one scan, in its frame and units. `gap` is the mean distance between the two."""
+    """The model's points on one scan, in its frame and units. `gap` is the mean distance between the two.
+
+    `coverage` is the share of the model that the scan shows. `cut_away` is the share of the scan that lies outside a
+    model of a part.
+    """
 
     points: Array = field(repr=False)
     faces: Array | None = field(repr=False)
@@ -27,6 +32,9 @@ class Member:
     gap: float
     used: bool
     looseness: float = field(repr=False)
+    coverage: float = 1.0
+    cut_away: float = 0.0
+    overview: Overview | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +56,19 @@ class Members:
 
 
 def judge_fits(
-    group: Group, finished: Sequence[Finished], residuals: Residuals, layout: Layout, *, keep_side: bool
+    shared: Shared, finished: Sequence[Finished], residuals: Residuals, layout: Layout, *, keep_side: bool
 ) -> Members:
     """Unless the model must `keep_side`, it takes that of most of its scans."""
     usually_unseen = np.median([one.warped.unseen for one in finished])
     fits, turns = [], []
-    for number, (summary, one) in enumerate(zip(group.summaries, finished, strict=True)):
-        verdict = verdict_on(residuals, number, one.warped.unseen - usually_unseen, one.opinion)
-        fit = one.registered if verdict.takes_second_opinion and one.registered else one.warped
+    for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
+        fit, coverage = one.warped, 1 - one.warped.unseen
+        may_be_cut = shared.cuts.is_suspected[number]
+        verdict = verdict_on(
+            residuals, Findings(number, coverage, fit.unseen - usually_unseen, may_be_cut, one.opinion)
+        )
+        if verdict.takes_second_opinion and one.registered and one.opinion:
+            fit, coverage = one.registered, one.opinion.coverage
         mirrored = bool(np.linalg.det(fit.rotation) < 0)
         member = Member(
             points=summary.frame.inverse()(fit.points),
@@ -66,6 +79,9 @@ def judge_fits(
             gap=fit.gap / summary.frame.scale,
             used=verdict.used,
             looseness=float(residuals.looseness[number]),
+            coverage=coverage,
+            cut_away=float(one.overview.is_left_out.mean()) if one.overview else 0.0,
+            overview=one.overview,
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

@@ -13,6 +13,7 @@ from dld_cli.core.groupwise.members import Members, wound
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Layout, Reference
 from dld_cli.core.groupwise.rounds import Round
+from dld_cli.core.groupwise.templates import SurfaceTemplate
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.model.training import principal_model
@@ -50,16 +51,17 @@ def _training_shapes(members: Members, reference: Similarity, align: str) -> lis
 
 def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bool) -> MeanFeatures | None:
     """The last atlas, in the model's frame."""
-    atlas, faces = last.atlas, last.template.faces
-    if faces is None:
+    if not isinstance(last.template, SurfaceTemplate):
         return None
+    atlas, faces = last.atlas, last.template.faces
     side = Similarity.reflection(3) if reflected else Similarity.identity(3)
     points = atlas.mean if layout.embedding is None else layout.embedding.on(atlas.mean, faces)
     pose = procrustes(side(points), model.mean).after(side)
     values = atlas.features @ feature_turn(pose.rotation.T)
+    features = MeanFeatures(values, atlas.reliability, on_cut=last.template.mesh.on_cut)
     if layout.embedding is None:
-        return MeanFeatures(values, atlas.reliability)
-    return MeanFeatures(values, atlas.reliability, pose(atlas.mean), wound(faces, reflected))
+        return features
+    return replace(features, points=pose(atlas.mean), faces=wound(faces, reflected))
 
 
 def _warn_of_units(group: Group, align: str) -> None:

@@ -20,10 +20,11 @@ class BuildOptions:
     align: str = "similarity"
     surfaces: str = "outer"
     seed: int = 0
+    cuts: str = "auto"
 
     def __post_init__(self) -> None:
         check_options(self.modes, self.variance, self.align)
-        Settings(seed=self.seed)
+        Settings(seed=self.seed, cuts=self.cuts)
         if self.surfaces not in ("outer", "all"):
             raise UsageError(f"--surfaces is {self.surfaces!r}", "Choose from outer, all")
         if self.points is not None and self.points < FEWEST_POINTS:

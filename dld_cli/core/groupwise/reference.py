@@ -21,6 +21,11 @@ class Reference:
 
     specimen: Specimen
     given: Shape | None = None
+    number: int | None = None  # of the scan
+
+    @property
+    def is_given(self) -> bool:
+        return self.given is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,8 @@ def given_reference(given: Shape | None, options: BuildOptions) -> Reference | N
 
 
 def typical_reference(group: Group) -> Reference:
-    return Reference(group[group.most_typical()])
+    number = group.most_typical()
+    return Reference(group[number], number=number)
 
 
 def first_template(reference: Reference, group: Group, options: BuildOptions) -> GroupTemplate:
@@ -52,8 +58,12 @@ def first_template(reference: Reference, group: Group, options: BuildOptions) ->
     if reference.specimen.summary.dimension == 2:
         count = max(options.points or OUTLINES.points, OUTLINES.fewest_points)
         return OutlineTemplate.of(reference.specimen, count, group.is_closed)
+    return SurfaceTemplate.of(reference.specimen, template_size(group, options))
+
+
+def template_size(group: Group, options: BuildOptions) -> int:
     usual = min(int(round(ROUNDS.points * group.area_ratio**2, -3)), ROUNDS.most_points)
-    return SurfaceTemplate.of(reference.specimen, max(options.points or usual, ROUNDS.fewest_points))
+    return max(options.points or usual, ROUNDS.fewest_points)
 
 
 def model_layout(reference: Reference, first: GroupTemplate, last: GroupTemplate, options: BuildOptions) -> Layout:

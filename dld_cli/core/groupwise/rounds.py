@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import ROUNDS
 from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.groupwise.group import Group
@@ -18,32 +19,34 @@ from dld_cli.core.surface.registration import Registration
 class Round:
     template: GroupTemplate
     fits: Sequence[Registration]  # by number, and perhaps read on demand
+    fragments: Array | None = None  # which scans are cut, where the template is stretched over them all the same
 
     @cached_property
     def residuals(self) -> Residuals:
-        return Residuals.of(self.fits)
+        return Residuals.of(self.fits, self.fragments)
 
     @cached_property
     def atlas(self) -> Atlas:
         return Atlas.of(self.fits, self.residuals.inliers, self.template.points)
 
 
-def run_rounds(group: Group, template: GroupTemplate, *, mirror: bool, keep_side: bool) -> Round:
-    """The last round. Unless it must `keep_side`, the template takes the side of most scans."""
-    latest = _first_round(group, template, mirror, f"round 1 of {ROUNDS.count}")
-    if not keep_side and latest.residuals.of_other_side.mean() > 0.5:
-        latest = _first_round(group, template.mirrored(), mirror, f"round 1 of {ROUNDS.count}, mirrored")
+def first_round(group: Group, template: GroupTemplate, stage: str, mirror: bool, keep_side: bool) -> Round:
+    """Each scan's pose is sought. Unless it must `keep_side`, the template takes the side of most scans."""
+    fit = partial(template.fit, mirror=mirror, is_last=False)
+    first = Round(template, group.each(stage, fit, lambda number: Task(number, group[number].without_mesh())))
+    if not keep_side and first.residuals.of_other_side.mean() > 0.5:
+        return first_round(group, template.mirrored(), f"{stage}, mirrored", mirror, keep_side=True)
+    return first
+
+
+def later_rounds(group: Group, latest: Round, mirror: bool) -> Round:
+    """The last of them."""
     for count in range(2, ROUNDS.count + 1):
         template = latest.template.updated(latest.atlas)
         fit = partial(template.fit, mirror=mirror, is_last=count == ROUNDS.count)
         fits = group.each(f"round {count} of {ROUNDS.count}", fit, partial(_later_task, group, latest))
-        latest = Round(template, fits)
+        latest = Round(template, fits, latest.fragments)
     return latest
-
-
-def _first_round(group: Group, template: GroupTemplate, mirror: bool, stage: str) -> Round:
-    fit = partial(template.fit, mirror=mirror, is_last=False)
-    return Round(template, group.each(stage, fit, lambda number: Task(number, group[number].without_mesh())))
 
 
 def _later_task(group: Group, earlier: Round, number: int) -> Task:

@@ -20,10 +20,15 @@ class Residuals:
     leads: Array
     other_sides: Array
     strains: Array
+    is_fragment: Array
 
     @classmethod
-    def of(cls, fits: Sequence[Registration]) -> "Residuals":
-        return cls(*np.transpose([(fit.cost, fit.lead, fit.other_side, fit.strain) for fit in fits]))
+    def of(cls, fits: Sequence[Registration], fragments: Array | None) -> "Residuals":
+        """`fragments` marks the scans that are known to be such, whatever their fits say."""
+        measures = [(fit.cost, fit.lead, fit.other_side, fit.strain, fit.beyond_cuts) for fit in fits]
+        costs, leads, other_sides, strains, beyond_cuts = np.transpose(measures)
+        is_fragment = beyond_cuts > SCREENING.unseen if fragments is None else fragments
+        return cls(costs, leads, other_sides, strains, is_fragment)
 
     @cached_property
     def of_other_side(self) -> Array:
@@ -52,7 +57,7 @@ class Residuals:
     @cached_property
     def inliers(self) -> list[int]:
         """The numbers of the scans that the atlas is made of."""
-        sure = np.flatnonzero(~self.in_doubt & ~self.of_other_side)
+        sure = np.flatnonzero(~self.in_doubt & ~self.of_other_side & ~self.is_fragment)
         if len(sure) < 2:
             sure = np.sort(np.argsort(self.costs, kind="stable")[:2])
         return sure[even_rows(len(sure), ROUNDS.most_inliers)].tolist()

@@ -12,6 +12,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.scan.curves import ordered, resampled
+from dld_cli.core.scan.ends import End, find_ends
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.surface.features import CURVATURE, Samples, sample_count, sample_features
@@ -30,7 +31,9 @@ class Summary:
     signature: Array  # what the shape is like, whatever its pose and side
     is_cloud: bool = False
     is_sided: bool = True  # as for a `Mesh`
+    area: float = 0.0
     area_ratio: float = 1.0  # as for a `Mesh`
+    ends: tuple[End, ...] = ()
     is_closed: bool = False  # of an outline
 
 
@@ -42,6 +45,7 @@ class Specimen:
     samples: Samples | None = None
     mesh: Mesh | None = None
     curve: Array | None = None
+    overview: Array | None = None  # samples of all of a scan that is opened and trimmed
 
     def without_mesh(self) -> "Specimen":
         """For the rounds, which need only the samples."""
@@ -87,7 +91,10 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
     frame, mesh = on_its_axes(surface)
     samples = sample_features(mesh, sample_count(mesh.area_ratio, options.points), mesh.area**0.5)
     signature = _signature(samples, mesh)
-    summary = Summary(shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area_ratio)
+    ends = find_ends(mesh) if options.cuts == "auto" else ()
+    summary = Summary(
+        shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
+    )
     return Specimen(summary, samples, mesh)
 
 

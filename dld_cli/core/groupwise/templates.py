@@ -47,21 +47,23 @@ class SurfaceTemplate:
         self._last_detail = Membrane(mesh, WARPING.last_steps)
 
     @classmethod
-    def of(cls, specimen: Specimen, count: int) -> "SurfaceTemplate":
+    def of(cls, specimen: Specimen, count: int, is_region: bool = False) -> "SurfaceTemplate":
         assert specimen.mesh is not None and specimen.samples is not None
         points, faces = remeshed(specimen.mesh.points, specimen.mesh.faces, count)
-        return cls(Template.on(specimen.samples, points, faces))
+        return cls(Template.on(specimen.samples, points, faces, specimen.mesh.cuts(), is_region))
 
     def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration:
         assert task.specimen.samples is not None
-        prior = self._atlas.prior(task.number) if self._atlas else Prior.none(self.points)
+        prior = Prior.none(self.points)
+        if self._atlas is not None and task.earlier is not None:
+            prior = self._atlas.prior(task.number, task.earlier.points)
         choice = self._choose_start(task, prior, mirror)
         warps: list[Warp] = [self._smooth, self._last_detail if is_last else self._early_detail]
         registration = register_surface(self.mesh, warps, task.specimen.samples, choice.start)
         return replace(registration, lead=choice.lead, other_side=choice.other_side)
 
     def updated(self, atlas: Atlas) -> "SurfaceTemplate":
-        return SurfaceTemplate(Template(atlas.mean, self.faces, atlas.features, atlas.reliability), atlas)
+        return SurfaceTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
 
     def mirrored(self) -> "SurfaceTemplate":
         return SurfaceTemplate(self.mesh.mirrored())
@@ -73,7 +75,7 @@ class SurfaceTemplate:
         return Embedding.of(points, self.points, self.faces)
 
     def projection(self, embedding: Embedding | None) -> MeshProjection:
-        return MeshProjection(self.points, self.faces, embedding)
+        return MeshProjection(self.mesh, embedding)
 
     def _choose_start(self, task: Task, prior: Prior, mirror: bool) -> Choice:
         samples, is_sided, earlier = task.specimen.samples, task.specimen.summary.is_sided, task.earlier

@@ -1,6 +1,7 @@
 """The verdict on each fit of a build, and whether it goes into the model."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.groupwise.screening import Residuals
@@ -18,10 +19,11 @@ class SecondOpinion:
     def is_cluttered(self) -> bool:
         return self.outlier_fraction > 1 - SCREENING.whole
 
-    @property
-    def is_partial(self) -> bool:
+    def is_partial(self, is_cut: bool) -> bool:
+        """A scan that is known to be cut need lack only a little."""
+        whole = 1 - SCREENING.unseen if is_cut else SCREENING.whole
         is_plausible = self.verdict == "doubtful" and self.coverage > SCREENING.scrap and not self.is_cluttered
-        return self.coverage < SCREENING.whole and (self.verdict == "good" or is_plausible)
+        return self.coverage < whole and (self.verdict == "good" or is_plausible)
 
 
 @dataclass(frozen=True)
@@ -32,19 +34,28 @@ class Verdict:
     takes_second_opinion: bool = False  # whether the scan's fit is that of `register`, and not the warp
 
 
-def verdict_on(residuals: Residuals, number: int, unseen: float, opinion: SecondOpinion | None) -> Verdict:
-    """`unseen` is the share of the template beyond the scan's border, over the usual share."""
-    return _objection(residuals, number, unseen, opinion) or _caution(residuals, number) or Verdict("good", used=True)
+class Findings(NamedTuple):
+    """What is known of one scan, besides its residuals."""
+
+    number: int
+    coverage: float  # the share of the template that it shows
+    lacks: float  # how much less that is than usual
+    may_be_cut: bool  # it has a flat face where the others go on
+    opinion: SecondOpinion | None
 
 
-def _objection(residuals: Residuals, number: int, unseen: float, opinion: SecondOpinion | None) -> Verdict | None:
+def verdict_on(residuals: Residuals, findings: Findings) -> Verdict:
+    return _objection(residuals, findings) or _caution(residuals, findings) or Verdict("good", used=True)
+
+
+def _objection(residuals: Residuals, findings: Findings) -> Verdict | None:
     """What keeps a scan out of the model, if anything."""
+    number, opinion = findings.number, findings.opinion
     looseness = residuals.looseness[number]
     if residuals.of_other_side[number]:
         return Verdict("failed", "It fits as a mirror image of the others. Give --mirror for scans of both sides.")
-    if opinion is not None and opinion.is_partial:
-        reason = f"It shows only {opinion.coverage:.0%} of the shape. The rest of its fit is the model's guess."
-        return Verdict("doubtful", reason, takes_second_opinion=True)
+    if opinion is not None and opinion.is_partial(is_cut=residuals.is_fragment[number]):
+        return Verdict("doubtful", _how_partial(opinion.coverage), takes_second_opinion=True)
     limit = SCREENING.too_loose
     if opinion is not None and opinion.verdict == "good":
         if opinion.is_cluttered and looseness > limit:
@@ -53,14 +64,19 @@ def _objection(residuals: Residuals, number: int, unseen: float, opinion: Second
         limit = SCREENING.vouched
     if looseness > limit:
         return Verdict("failed", f"{_how_loose(looseness)} Check that it is the same kind of object, and whole.")
-    if unseen > SCREENING.unseen:
-        return Verdict("doubtful", f"It lacks {unseen:.0%} of the surface that the others show.")
+    if opinion is None and residuals.is_fragment[number] and findings.coverage < 1 - SCREENING.unseen:
+        return Verdict("doubtful", _how_partial(findings.coverage))
+    if findings.lacks > SCREENING.unseen:
+        return Verdict("doubtful", f"It lacks {findings.lacks:.0%} of the surface that the others show.")
     return None
 
 
-def _caution(residuals: Residuals, number: int) -> Verdict | None:
+def _caution(residuals: Residuals, findings: Findings) -> Verdict | None:
     """What makes a scan in the model worth a look, if anything."""
-    if residuals.looseness[number] > SCREENING.loose:
+    number = findings.number
+    if findings.may_be_cut:
+        finding = "It ends early at a flat face, which may be a cut"
+    elif residuals.looseness[number] > SCREENING.loose:
         finding = f"{_how_loose(residuals.looseness[number])} It may just be unusual"
     elif residuals.strains[number] > SCREENING.strained:
         finding = "It differs from the others more than a smooth warp can follow"
@@ -69,6 +85,10 @@ def _caution(residuals: Residuals, number: int) -> Verdict | None:
     else:
         return None
     return Verdict("doubtful", f"{finding}: look at its fit.", used=True)
+
+
+def _how_partial(coverage: float) -> str:
+    return f"It shows only {coverage:.0%} of the shape. The rest of its fit is the model's guess."
 
 
 def _how_loose(looseness: float) -> str:

@@ -26,6 +26,7 @@ class MeanFeatures:
     reliability: Array  # (6): from 0 to 1, how far the scans agreed on each
     points: Array | None = None
     faces: Array | None = None
+    on_cut: Array | None = None  # (T): in a model of a part, the points beyond which the object goes on
 
 
 @dataclass(frozen=True, eq=False)

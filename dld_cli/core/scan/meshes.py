@@ -1,6 +1,6 @@
 """A raw mesh made fit to work on: welded, wound one way and facing outward."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Mesh:
     points: Array
     faces: Array
     rim: Array
+    is_cut: Array  # for each of those, whether the object goes on beyond it
     area: float
     is_sided: bool  # whether it is evident which side is outside
 
@@ -31,7 +32,32 @@ class Mesh:
         return max(1.0, self.area / (4 * np.pi))
 
     def border(self) -> Array:
-        return np.concatenate([self.points[self.rim[:, 0]], self.points[self.rim].mean(axis=1)])
+        """Places on the border that belongs to the shape."""
+        return self._places_on(self.rim[~self.is_cut])
+
+    def cuts(self) -> Array:
+        """Places on the rest of it."""
+        return self._places_on(self.rim[self.is_cut])
+
+    def with_faces(self, points: Array, faces: Array) -> "Mesh":
+        """A part of this mesh, with no cuts marked."""
+        edges, uses = edges_of(faces)
+        rim = edges[uses == 1]
+        area = float(np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2)
+        return Mesh(points, faces.astype(np.int32), rim, np.zeros(len(rim), bool), area, self.is_sided)
+
+    def cropped(self, is_kept: Array) -> "Mesh":
+        """The triangles with a corner that is kept, if there are any. Their new border is a cut."""
+        faces = self.faces[is_kept[self.faces].any(axis=1)]
+        if len(faces) in (0, len(self.faces)):
+            return self
+        on_border = np.zeros(len(self.points), bool)
+        on_border[self.rim[~self.is_cut]] = True
+        part = self.with_faces(self.points, faces)
+        return replace(part, is_cut=np.logical_not(on_border[part.rim].all(axis=1)))
+
+    def _places_on(self, edges: Array) -> Array:
+        return np.concatenate([self.points[edges[:, 0]], self.points[edges].mean(axis=1)])
 
 
 def on_its_axes(surface: Shape) -> tuple[Similarity, Mesh]:
@@ -61,7 +87,8 @@ def tidied(points: Array, faces: Array) -> Mesh:
     area = float(areas.sum())
     rim_length = np.linalg.norm(points[rim[:, 0]] - points[rim[:, 1]], axis=1).sum()
     is_sided = bool(rim_length < area**0.5 or np.abs(outflow).sum() > CLEARLY_OUTWARD * area)
-    return Mesh(points.astype(np.float32), faces[tile_order(centres)].astype(np.int32), rim, area, is_sided)
+    faces = faces[tile_order(centres)].astype(np.int32)
+    return Mesh(points.astype(np.float32), faces, rim, np.zeros(len(rim), bool), area, is_sided)
 
 
 def _welded(points: Array, faces: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """A surface as even samples with features: the normal, the mean curvature at two scales, and nearness to a border."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.meshes import Mesh
+from dld_cli.core.surface.cuts import CutDistances
 
 # The columns of the features.
 NORMAL = slice(0, 3)
@@ -30,6 +31,8 @@ class Samples:
     features: Array  # (N, C), each of order one
     tangents: Array  # (N, 2, 3)
     slopes: Array  # (N, C, 2), of the features along the tangents
+    length: float  # that the curvatures are measured against
+    cuts: CutDistances | None = None
 
     @property
     def normals(self) -> Array:
@@ -44,17 +47,38 @@ class Samples:
             self.features @ feature_turn(turn),
             (self.tangents.reshape(-1, 3) @ turn).reshape(self.tangents.shape),
             slopes.reshape(self.slopes.shape) / np.float32(pose.scale),
+            self.length * pose.scale,
+            self.cuts and self.cuts.moved(pose),
         )
 
     def inside_out(self) -> "Samples":
         signs = np.where(np.arange(COLUMNS) == BORDER, 1, -1).astype(np.float32)
-        return Samples(self.points, self.features * signs, self.tangents, self.slopes * signs[:, None])
+        return replace(self, features=self.features * signs, slopes=self.slopes * signs[:, None])
+
+    def at_length(self, length: float) -> "Samples":
+        """With the curvatures measured against another length."""
+        factor = np.float32(length / self.length)
+        features, slopes = self.features.copy(), self.slopes.copy()
+        curvatures = np.tan(features[:, CURVATURE])
+        features[:, CURVATURE] = np.arctan(factor * curvatures)
+        slopes[:, CURVATURE] *= (factor * (1 + curvatures**2) / (1 + (factor * curvatures) ** 2))[..., None]
+        return replace(self, features=features, slopes=slopes, length=length)
 
     def thinned(self, count: int) -> "Samples":
         return self.only(even_rows(len(self.points), count))
 
     def only(self, rows: Array) -> "Samples":
-        return Samples(self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows])
+        cuts = self.cuts and self.cuts.only(rows)
+        return Samples(
+            self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows], self.length, cuts
+        )
+
+    def depths_of(self, points: Array) -> Array | None:
+        """How far within the cuts these places lie, if there are any."""
+        if self.cuts is None:
+            return None
+        rows = Tree(self.points).nearest(points)[1][:, 0]
+        return self.cuts.near(rows, points - self.points[rows])
 
     def features_on(self, points: Array, faces: Array) -> Array:
         """At a mesh's points: those of the nearest sample on the same side, carried on along its slopes."""
@@ -89,7 +113,7 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
         curvature = np.einsum("ntd,ndt->n", tangents, slopes_of(smoothed)[:, :3]) / 2
         features[:, column] = np.arctan(scale.radius * length * curvature)
     features[:, BORDER] = _nearness(points, mesh.border(), FEATURES.border_width * length)
-    return Samples(points, features, tangents, slopes_of(features))
+    return Samples(points, features, tangents, slopes_of(features), length, CutDistances.of(points, mesh.cuts()))
 
 
 def sample_count(area_ratio: float, template_points: int | None) -> int:

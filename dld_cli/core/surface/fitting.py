@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import CUTS
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.surface.features import Samples
 from dld_cli.core.surface.matching import Matcher
@@ -30,8 +31,14 @@ class Start:
     inside_out: bool = False
     shown: Array | None = None  # which of the template's points the scan shows, if not all
 
-    def posed(self, samples: Samples) -> Samples:
-        return (samples.inside_out() if self.inside_out else samples).moved(self.pose)
+    def posed(self, samples: Samples, template: Template) -> Samples:
+        """In the template's frame. Where either is cut, the scan's area says nothing about its size."""
+        samples = (samples.inside_out() if self.inside_out else samples).moved(self.pose)
+        if template.cuts is None and samples.cuts is None:
+            return samples
+        reach = CUTS.later_reach if len(self.prior.modes) else CUTS.first_reach
+        is_near = template.is_within_reach(template.points + self.prior.offset, samples.points, reach)
+        return (samples.only(is_near) if is_near.any() else samples).at_length(template.root_area)
 
 
 def warp_template(template: Template, warps: Sequence[Warp], samples: Samples, start: Start) -> Warped:
@@ -44,7 +51,7 @@ def warp_template(template: Template, warps: Sequence[Warp], samples: Samples, s
 
 
 def register_surface(template: Template, warps: Sequence[Warp], samples: Samples, start: Start) -> Registration:
-    samples = start.posed(samples)
+    samples = start.posed(samples, template)
     points, cost = warp_template(template, warps, samples, start)
-    features = samples.features_on(points, template.faces).astype(np.float16)
-    return Registration(start.pose, points, features, cost, start.inside_out, cost**0.5 / template.root_area)
+    registration = Registration(start.pose, points, np.empty(0), cost, start.inside_out, cost**0.5 / template.root_area)
+    return registration.on(samples, points, template.faces)

@@ -89,11 +89,11 @@ def _distinct(order: Array, turns: Array) -> list[int]:
 def _first_turns(reference: Array) -> Array:
     variances, axes = np.linalg.eigh(np.cov(reference.T))
     is_flat = variances[1] ** 2 > variances[0] * variances[2]
-    return axes @ _axis_turns(0 if is_flat else 2)
+    return axes @ axis_turns(0 if is_flat else 2)
 
 
 @cache
-def _axis_turns(odd_axis: int) -> Array:
+def axis_turns(odd_axis: int) -> Array:
     """A cube's 48, and eighths of a turn round the axis that stands out, since the other two may be confused."""
     orders, signs = permutations(range(3)), product((1, -1), repeat=3)
     cube = np.array([np.eye(3)[list(order)] * sign for order, sign in product(orders, signs)])

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import POSING
+from dld_cli.core.build_tuning import OVERLAP, POSING
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
-from dld_cli.core.surface import icp
+from dld_cli.core.surface import icp, partial_icp
 from dld_cli.core.surface.features import NORMAL, Samples
 from dld_cli.core.surface.fitting import Start, warp_template
 from dld_cli.core.surface.registration import Registration, normalising_pose
@@ -55,8 +55,7 @@ def best_start(template: Template, trial: Warp, samples: Samples, starts: Sequen
 
     if len(starts) == 1 and is_allowed(starts[0]):
         return Choice(starts[0])
-    few = samples.thinned(POSING.trial_samples)
-    costs = [warp_template(template, [trial], start.posed(few), start).cost + 1e-12 for start in starts]
+    costs = [_trial_cost(template, trial, samples, start) for start in starts]
     ranked = [(costs[row], starts[row]) for row in np.argsort(costs, kind="stable")]
     allowed = [(cost, start) for cost, start in ranked if is_allowed(start)]
     if not allowed:
@@ -67,20 +66,42 @@ def best_start(template: Template, trial: Warp, samples: Samples, starts: Sequen
     return Choice(best, lead=next(rivals, np.inf) / least, other_side=min(costs) / least)
 
 
+def _trial_cost(template: Template, trial: Warp, samples: Samples, start: Start) -> float:
+    share = min(1.0, (template.root_area / (start.pose.scale * samples.length)) ** 2) if template.cuts else 1.0
+    few = samples.thinned(round(POSING.trial_samples / share))
+    return warp_template(template, [trial], start.posed(few, template), start).cost + 1e-12
+
+
 def _raced(
     template: Template, points: Array, normals: Array, samples: Samples, is_sided: bool, prior: Prior
 ) -> list[tuple[float, Start]]:
     """Starts on the template in this shape, best first. A scan with no evident outside is tried both ways."""
-    normal_weight = template.weights[0]
-    rows = template.order[even_rows(len(points), POSING.points)]
-    reference = np.hstack([points, normal_weight * normals])[rows]
-    few = samples.thinned(POSING.points)
+    race = _race_whole if template.cuts is None and samples.cuts is None else _race_parts
     ranked = []
     for inside_out in (False,) if is_sided else (False, True):
-        facing = normal_weight * (-few.normals if inside_out else few.normals)
-        for cost, pose in icp.race(np.hstack([few.points, facing]), reference):
+        for cost, pose in race(template, points, normals, samples, -1 if inside_out else 1):
             ranked.append((cost, Start(pose, prior, inside_out)))
     return sorted(ranked, key=lambda pair: pair[0])
+
+
+def _race_whole(
+    template: Template, points: Array, normals: Array, samples: Samples, facing: int
+) -> list[icp.Candidate]:
+    weight = template.weights[0]
+    rows = template.order[even_rows(len(points), POSING.points)]
+    few = samples.thinned(POSING.points)
+    return icp.race(np.hstack([few.points, facing * weight * few.normals]), np.hstack([points, weight * normals])[rows])
+
+
+def _race_parts(
+    template: Template, points: Array, normals: Array, samples: Samples, facing: int
+) -> list[icp.Candidate]:
+    weight = float(template.weights[0])
+    rows = template.order[even_rows(len(points), OVERLAP.points)]
+    few = samples.thinned(OVERLAP.points * (OVERLAP.region_effort if template.is_region else 1))
+    ours = partial_icp.Patch(few.points, facing * few.normals, few.cuts, weight * (0.5 if template.is_region else 1))
+    theirs = partial_icp.Patch(points[rows], normals[rows], template.cuts and template.cuts.only(rows), weight)
+    return partial_icp.race(ours, theirs, weight, template.is_region)
 
 
 def _rivals(ranked: list[tuple[float, Start]]) -> list[Start]:

@@ -13,6 +13,7 @@ from dld_cli.core.geometry.topology import edges_of, hinges_of
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.meshes import Mesh
 from dld_cli.core.surface.registration import Registration
+from dld_cli.core.surface.template import Template
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +24,16 @@ class Projected:
     gap: float  # the mean distance between fit and scan, over both directions
     unseen: float  # the share of the template's points that lie beyond the scan's border
     rotation: Array  # from the scan's frame to the template's
+    is_left_out: Array | None = None  # for each probe of the scan, where the template is cut
 
 
 class MeshProjection:
     """For one template. With an `embedding`, its points are put out in place of the template's own."""
 
-    def __init__(self, points: Array, faces: Array, embedding: Embedding | None = None) -> None:
+    def __init__(self, template: Template, embedding: Embedding | None = None) -> None:
+        points, faces = template.points, template.faces
         self._points = points
+        self._is_cut = template.cuts is not None
         self._faces = faces[tile_order(points[faces[:, 0]])]
         self._embedding = embedding
         self._edges = edges_of(faces)[0]
@@ -46,17 +50,30 @@ class MeshProjection:
         on_border[mesh.rim] = True
 
         points = to_scan(registration.points.astype(float))
-        misses = self._project(points, to_scan(self._points), outward, surface, mesh.points, on_border)
-        gap = mean_gap(misses, ClosestPoints(points, self._faces), probes)
+        is_shown = np.ones(len(points), bool) if registration.depths is None else registration.depths >= 0
+        misses = self._project(points, to_scan(self._points), outward, surface, mesh.points, on_border, is_shown)
+        unseen = float(np.mean(~is_shown | (misses > PROJECTING.over_a_hole * self._spacing)))
+        fitted = ClosestPoints(points, self._faces)
+        is_left_out = None
+        if self._is_cut:
+            is_left_out = fitted.distances(probes) > self._spacing * to_scan.scale
+            probes = probes if is_left_out.all() else probes[~is_left_out]
+        gap = mean_gap(misses[is_shown], fitted, probes)
         if self._embedding is not None:
             normals = outward * self._embedding.normals(points, self._faces)
             points = self._embedding.on(points, self._faces, registration.mirrored)
             points = snapped(points, surface.nearest(points, normals), self._embedding, self._spacing)
-        unseen = float(np.mean(misses > PROJECTING.over_a_hole * self._spacing))
-        return Projected(points, gap, unseen, registration.pose.rotation)
+        return Projected(points, gap, unseen, registration.pose.rotation, is_left_out)
 
     def _project(
-        self, points: Array, rest: Array, outward: int, surface: ClosestPoints, vertices: Array, on_border: Array
+        self,
+        points: Array,
+        rest: Array,
+        outward: int,
+        surface: ClosestPoints,
+        vertices: Array,
+        on_border: Array,
+        is_shown: Array,
     ) -> Array:
         """Move `points` onto the surface, and return how far each still is from it."""
         normals = outward * unit(vertex_normals(points, self._faces))
@@ -70,7 +87,7 @@ class MeshProjection:
                 misses[rows] = distances
                 break
             at_border = np.vecdot(on_border[places.corners], places.weights) > 0.99
-            stays = at_border & (distances > PROJECTING.over_a_hole * self._spacing)
+            stays = ~is_shown[rows] | (at_border & (distances > PROJECTING.over_a_hole * self._spacing))
             points[rows[~stays]] = feet[~stays]
             misses[rows] = np.where(stays, distances, 0)
             rows = self._folded(points)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import FEATURES, REFINING, ROUNDS, WARPING
+from dld_cli.core.build_tuning import CUTS, FEATURES, REFINING, ROUNDS, WARPING
 from dld_cli.core.geometry.barycentric import Barycentric, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.remesh import remeshed
@@ -14,9 +14,10 @@ from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.scan.ends import evident, find_ends, opened
 from dld_cli.core.scan.meshes import Mesh, on_its_axes, tidied
 from dld_cli.core.scan.scan import Scan
-from dld_cli.core.surface.features import BORDER, CURVATURE, Samples, sample_count, sample_features
+from dld_cli.core.surface.features import CURVATURE, Samples, sample_count, sample_features
 from dld_cli.core.surface.fitting import Start, register_surface
 from dld_cli.core.surface.gaussian_process import GaussianProcess
 from dld_cli.core.surface.membrane import Membrane
@@ -32,7 +33,8 @@ FEWEST_SAMPLES = 16  # that lie near the fit, for there to be anything to refine
 class Refiner:
     """For one model in 3-D, which has faces or was built."""
 
-    def __init__(self, model: ShapeModel) -> None:
+    def __init__(self, model: ShapeModel, cuts: str = "auto") -> None:
+        self._seeks_cuts = cuts == "auto"
         frame = normalising_pose(model.mean, model.mean - model.mean.mean(axis=0))
         self._mean = frame(model.mean)
         self._template = template = _template_of(model, frame)
@@ -47,7 +49,7 @@ class Refiner:
             GaussianProcess.of(template, [WARPING.coarse, WARPING.fine]),
             Membrane(template, WARPING.last_steps),
         ]
-        self._projection = MeshProjection(template.points, template.faces, embedding)
+        self._projection = MeshProjection(template, embedding)
 
     def __call__(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
         """The model's `points` on the scan, refined. `is_whole` says that it shows the object, and nothing else."""
@@ -55,7 +57,10 @@ class Refiner:
         pose = normalising_pose(side(points), self._mean).after(side)
         prior = Prior(self._on_template(pose(points) - self._mean).astype(np.float32), self._modes)
         frame, mesh = on_its_axes(_surface_of(scan))
-        is_whole = is_whole and not scan.has_support  # the model's fit did not see the table, but the mesh has it
+        # The model's fit has not seen a table, but the mesh has it. And beyond a model of a part, a scan may go on.
+        is_whole = is_whole and not scan.has_support and self._template.cuts is None
+        if self._seeks_cuts and not is_whole:
+            mesh = opened(mesh, evident(find_ends(mesh)))
         samples, start = self._overlap(mesh, Start(pose.after(frame.inverse()), prior), is_whole)
         if len(samples.points) < FEWEST_SAMPLES:
             return points
@@ -77,10 +82,11 @@ class Refiner:
             samples = sample_features(mesh, sample_count(mesh.area_ratio, len(fitted)), mesh.area**0.5)
         else:
             whole_area = area / start.pose.scale**2
+            mesh = mesh.cropped(template.is_within_reach(fitted, start.pose(mesh.points), CUTS.first_reach))
             count = min(sample_count(1.0, len(fitted)) * mesh.area / whole_area, 2 * FEATURES.most_samples)
             samples = sample_features(mesh, max(int(count), FEWEST_SAMPLES), whole_area**0.5)
 
-        posed = start.posed(samples)
+        posed = samples.moved(start.pose)
         reach = REFINING.near * np.sqrt(area / len(fitted))
         distances, rows = (column[:, 0] for column in nearest(fitted, posed.points))
         is_near = distances < reach
@@ -88,22 +94,20 @@ class Refiner:
         start = replace(start, inside_out=bool(agreement < 0))
         if is_whole:
             return samples.only(distances < TUNING.far), start
-        at_cut = samples.features[:, BORDER] - template.features[rows, BORDER] > REFINING.unexpected_border
-        kept = is_near & ~at_cut
-        if kept.any():
-            start = replace(start, shown=nearest(posed.points[kept], fitted)[0][:, 0] < reach / 2)
-        return samples.only(kept), start
+        if is_near.any():
+            start = replace(start, shown=nearest(posed.points[is_near], fitted)[0][:, 0] < reach / 2)
+        return samples.only(is_near), start
 
 
 def _template_of(model: ShapeModel, frame: Similarity) -> Template:
     """A built model has its own. Any other is matched by its normals and its border."""
     stored = model.features
     if stored is not None and stored.points is not None and stored.faces is not None:
-        return Template(frame(stored.points), stored.faces, stored.values, stored.reliability)
+        return Template(frame(stored.points), stored.faces, stored.values, stored.reliability, stored.on_cut)
     points, faces = frame(model.mean), model.faces
     assert faces is not None
     if stored is not None:
-        return Template(points, faces, stored.values, stored.reliability)
+        return Template(points, faces, stored.values, stored.reliability, stored.on_cut)
     mesh = tidied(points, faces)
     if not ROUNDS.fewest_points <= len(points) <= REFINING.most_points or not used_points(faces, len(points)).all():
         count = np.clip(len(points), ROUNDS.fewest_points, ROUNDS.most_points)
@@ -112,7 +116,7 @@ def _template_of(model: ShapeModel, frame: Similarity) -> Template:
     rows = nearest(samples.points, points)[1][:, 0]
     if np.vecdot(samples.normals[rows], vertex_normals(points, faces)).sum() < 0:  # the model's faces point inward
         samples = samples.inside_out()
-    template = Template.on(samples, points, faces)
+    template = Template.on(samples, points, faces, mesh.cuts())
     reliability = template.reliability.copy()
     reliability[CURVATURE] = 0  # nothing says that the model's correspondence follows it
     return Template(points, faces, template.features, reliability)

@@ -1,11 +1,12 @@
 """A template on one scan, before it is projected."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, best_rotation
+from dld_cli.core.surface.features import Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +21,24 @@ class Registration:
     strain: float = 0.0  # of a surface: the root of its cost over its area
     lead: float = np.inf  # how many times as much the next best pose costs
     other_side: float = np.inf  # the same for its mirror image, where that is not allowed
+    depths: Array | None = None  # how far within the scan's cuts each point lies, if it has any
 
     @property
     def mirrored(self) -> bool:
         return self.pose.is_reflection
+
+    @property
+    def beyond_cuts(self) -> float:
+        """The share of the points that the scan does not show."""
+        return 0.0 if self.depths is None else float(np.mean(self.depths < 0))
+
+    def on(self, samples: Samples, points: Array, faces: Array) -> "Registration":
+        """With these points, and what the scan has at them. Its `samples` are in the template's frame."""
+        depths = samples.depths_of(points)
+        features = samples.features_on(points, faces).astype(np.float16)
+        return replace(
+            self, points=points, features=features, depths=None if depths is None else depths.astype(np.float16)
+        )
 
 
 def normalising_pose(points: Array, reference: Array) -> Similarity:
