@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 from dld_cli import write_shape
 from dld_cli.core.geometry.shape import Array, Shape, longest_side
 from dld_cli.io.shapes import write_labelled
-from sample_data.bone import LANDMARKS, bone, raw_bone, template
+from experiments.slicing import sliced
+from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
 from sample_data.hand import hand
 
 SEED = 1711
@@ -22,6 +23,9 @@ STRAYS = 0.03  # share of a scan's points that lie anywhere in its box
 DECIMALS = 2
 RAW_BONES, MARKED_BONES = 16, 3
 HEADS = {"small": 0.8, "large": 1.2}  # the groups of the raw bones, and the size of their heads
+CUT_BONES = 10  # the first of the raw bones
+CUT_LENGTHS = (130.0, 260.0)  # millimetres from the top of the bone, of about 430
+CUT_TILT_DEGREES = (5.0, 25.0)
 
 
 def generate(folder: Path) -> None:
@@ -44,12 +48,13 @@ def generate(folder: Path) -> None:
         faces=faces.astype(np.int32),
         names=[f"bone_{number:02}" for number in range(1, TRAINING_SHAPES + 1)],
     )
-    _write_raw_bones(folder / "bones", rng)
+    raw = _write_raw_bones(folder / "bones", rng)
+    _write_cut_bones(folder / "bones/cut", raw, rng)
 
 
-def _write_raw_bones(folder: Path, rng: np.random.Generator) -> None:
-    """Every third is a left one."""
-    rows = ["name,head"]
+def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]:
+    """Every third is a left one. They are returned by name, standing upright."""
+    rows, upright = ["name,head"], {}
     for number in range(1, RAW_BONES + 1):
         name, group, side = f"femur_{number:02}", list(HEADS)[number % 2], -1 if number % 3 == 0 else 1
         points, faces, marks = raw_bone(rng, HEADS[group])
@@ -61,7 +66,23 @@ def _write_raw_bones(folder: Path, rng: np.random.Generator) -> None:
             places = Shape((marks @ turn.T + shift).round(DECIMALS))
             write_labelled(folder / f"landmarks/{name}.csv", places, list(LANDMARKS))
         rows.append(f"{name},{group}")
+        upright[name] = Shape(points * (side, 1, 1), faces[:, ::side])
     (folder / "specimens.csv").write_text("\n".join(rows) + "\n")
+    return upright
+
+
+def _write_cut_bones(folder: Path, upright: dict[str, Shape], rng: np.random.Generator) -> None:
+    """The upper ends. Two are capped and the next two open, so that each group has both kinds."""
+    lengths = rng.permutation(np.linspace(*CUT_LENGTHS, CUT_BONES))
+    for index, (name, length) in enumerate(zip(upright, lengths, strict=False)):
+        whole = upright[name]
+        level = whole.points[:, 2].max() - length
+        origin = whole.points[np.abs(whole.points[:, 2] - level) < CELL].mean(axis=0)
+        tilt, bearing = np.radians(rng.uniform(*CUT_TILT_DEGREES)), rng.uniform(0, 2 * np.pi)
+        normal = Rotation.from_euler("yz", [tilt, bearing]).apply([0, 0, 1])
+        end = sliced(whole, origin, normal, capped=index % 4 < 2)
+        turn, shift = Rotation.from_quat(rng.normal(size=4)).as_matrix(), rng.uniform(-200, 200, 3)
+        _write(folder / f"{name}.ply", end.points @ turn.T + shift, end.faces)
 
 
 def _posed(points: Array, rng: np.random.Generator) -> Array:

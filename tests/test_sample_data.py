@@ -1,3 +1,4 @@
+import csv
 from pathlib import Path
 
 import numpy as np
@@ -23,3 +24,23 @@ def test_the_bone_is_one_closed_surface_that_faces_outwards(samples):
     bone = read_shape(samples / "bones/truth/bone_21.ply")
     mesh = Trimesh(bone.points, bone.faces, process=False)
     assert (mesh.is_volume, mesh.euler_number) == (True, 2)
+
+
+def test_each_group_of_cut_bones_has_capped_and_open_ones(samples):
+    groups = dict(csv.reader((samples / "bones/specimens.csv").read_text().splitlines()))
+    kinds = set()
+    for file in (samples / "bones/cut").iterdir():
+        bone = read_shape(file)
+        kinds.add((groups[file.stem], Trimesh(bone.points, bone.faces, process=False).is_volume))
+    assert kinds == {(group, is_capped) for group in ("small", "large") for is_capped in (True, False)}
+
+
+def test_a_study_of_the_cut_bones_finds_the_planted_difference(dld, samples):
+    bones = samples / "bones"
+    assert dld("build", bones / "cut", "-o", "m.npz", "--fits", "fits", "--mirror", "--points", 1500).code == 0
+    scans = csv.DictReader(Path("fits/summary.csv").read_text().splitlines())
+    assert [scan["verdict"] for scan in scans] == ["good"] * 10
+    assert dld("stats", "fits", "--table", bones / "specimens.csv", "--by", "head", "--mirror", "-o", "study").code == 0
+    head = next(csv.DictReader(Path("study/anova.csv").read_text().splitlines()))
+    assert float(head["p"]) < 0.05
+    assert float(head["r_squared"]) > 0.5
