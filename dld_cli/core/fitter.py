@@ -22,7 +22,8 @@ from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.given import ModelLike, as_model_or_shape
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
-from dld_cli.core.scan.clutter import has_flat_side
+from dld_cli.core.scan.caps import Cap
+from dld_cli.core.scan.clutter import has_cap, has_flat_side
 from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.scan.view import View
@@ -43,6 +44,7 @@ class Fitter:
         self.settings = settings or Settings()
         self.model = _model_for(self.settings, model)
         self._tuning = tuning
+        self._seeks_caps = self.settings.cuts == "auto" and self.settings.method == "auto"
         stored_modes = len(self.model.variances)
         self._modes = min(self.settings.modes or stored_modes, stored_modes)
 
@@ -78,7 +80,7 @@ class Fitter:
             points = self._points_of(estimate, scan)
 
             solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
-            evidence, uncertainty = gather(solution, estimate)
+            evidence, uncertainty = gather(solution, estimate, self._suspected_caps(scan), scan.frame)
             seconds = time.perf_counter() - began
             per_point = details_of(solution, estimate, scan.shape.points, evidence, uncertainty) if details else None
         return self._judged(points, estimate, evidence, seconds, per_point)
@@ -97,7 +99,7 @@ class Fitter:
             return self._by_paper_method(scan, watchers)
         surface_fit = None
         if self.settings.refine and regime is SURFACE and self._has_surface_fit(scan, mixture):
-            surface_fit = partial(self._refiner, scan)
+            surface_fit = partial(self._refined, scan)
         return DefaultMethod(self.model, self.settings, regime, mixture, watchers, surface_fit).estimate(start)
 
     def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
@@ -170,9 +172,25 @@ class Fitter:
         """Whether the scan is taken as a surface or as a scatter, and its points for that."""
         if not scan.has_surface and len(self.model.mean) <= SMALL_MODEL:
             return SCATTER, scan.scatter
-        if scan.has_support and self._is_flat:
+        if self._leaves_out_caps(scan):
+            return SURFACE, scan.open_surface
+        if scan.has_support and (self._is_flat or (self.settings.cuts == "none" and scan.support_caps)):
             return SURFACE, scan.surface_with_support
         return SURFACE, scan.surface
+
+    def _leaves_out_caps(self, scan: Scan) -> bool:
+        """A certain cap is no part of the object, unless the model has such a face itself."""
+        if not self._seeks_caps or not scan.certain_caps:
+            return False
+        return not self._has_cap and not (scan.has_support and self._is_flat)
+
+    def _suspected_caps(self, scan: Scan) -> list[Cap]:
+        """The caps that stay in the scan, though they may close a cut."""
+        if not self._seeks_caps:
+            return []
+        if self._leaves_out_caps(scan):
+            return [cap for cap in scan.caps if not cap.is_certain]
+        return scan.caps
 
     def _mixture(
         self, pyramid: Pyramid, regime: Regime, view: View, landmarks: Mapping[int, ArrayLike] | None
@@ -201,15 +219,22 @@ class Fitter:
             return self.model.faces is not None or self.model.features is not None
         return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
 
+    def _refined(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
+        return self._refiner(scan, points, mirrored, is_whole and not self._leaves_out_caps(scan))
+
     @cached_property
     def _refiner(self) -> "Refiner":
         from dld_cli.core.surface.refining import Refiner  # it needs scipy
 
-        return Refiner(self.model)
+        return Refiner(self.model, self.settings.cuts)
 
     @cached_property
     def _is_flat(self) -> bool:
         return has_flat_side(self.model.mean)
+
+    @cached_property
+    def _has_cap(self) -> bool:
+        return has_cap(Shape(self.model.mean, self.model.faces))
 
     @cached_property
     def _is_hollow(self) -> bool:

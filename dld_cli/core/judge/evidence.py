@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.judge.uncertainty import SAMPLE, Solution, Uncertainty, nearest_one
 from dld_cli.core.kernels.states import COEFFICIENTS
+from dld_cli.core.scan.caps import Cap
 from dld_cli.core.scan.view import surface_gaps
 from dld_cli.core.solve.estimate import Estimate
 from dld_cli.core.solve.mixture import Mixture
@@ -21,6 +23,7 @@ EVEN_LAG = 0.02  # in the search's cost: a rival's chance of being the right one
 ROUND = 20  # symmetries, of the 29 turns that are tried about an axis
 FREE_TURN = 1.9  # radii that nine in ten turns about an axis move a shape by, at most
 EXACT = 0.05  # of the expected residual: only a shape's own points lie so close
+BEHIND_CAP = (0.5, 2.5)  # in a cap's radii: a fit that goes on past it has points this far out
 
 
 class Part(NamedTuple):
@@ -44,6 +47,7 @@ class Evidence:
     hanging: Part  # the part of the fit that lies farthest from the scan
     lacking: Part  # the part where the stored modes fall shortest of the widened fit
     uncertain: Part  # the part that may be farthest from its true place
+    cut: Part | None  # a suspected cap that the fit goes on past, and its radius
     outlier_fraction: float  # the share of the target's points, clutter and all, that lie away from the fit
     strain: float  # the root mean square of the coefficients
     stretch: float  # the largest change of a distance between neighbouring parts, in standard deviations
@@ -68,7 +72,8 @@ def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surfa
     return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out)
 
 
-def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertainty]:
+def gather(solution: Solution, estimate: Estimate, caps: list[Cap], frame: Similarity) -> tuple[Evidence, Uncertainty]:
+    """`caps` are those that were left in the scan, and `frame` leads from the target to their coordinates."""
     mixture = solution.mixture
     moved = solution.closest
     radius = solution.radius
@@ -116,6 +121,7 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         hanging=worst(back, moved[sample]),
         lacking=worst(np.linalg.norm(moved[sample] - solution.output[sample], axis=1), moved[sample]),
         uncertain=worst(errors * radius, solution.output[few]),
+        cut=_passed_cap(solution, moved[sample[back > tolerance]], caps, frame),
         outlier_fraction=float(np.mean(from_everything > tolerance + spacing)),
         strain=float(np.linalg.norm(weights) / np.sqrt(max(len(weights), 1))),
         stretch=_stretch(solution) if unexplained and solution.on_surface and pyramid.modes else 0.0,
@@ -127,6 +133,19 @@ def gather(solution: Solution, estimate: Estimate) -> tuple[Evidence, Uncertaint
         rivalry=rivalry,
     )
     return evidence, uncertainty
+
+
+def _passed_cap(solution: Solution, unseen: Array, caps: list[Cap], frame: Similarity) -> Part | None:
+    """The first cap that has some of the fit's `unseen` points just behind it. A face of the object would have none."""
+    from_view = frame.after(solution.mixture.view.frame.inverse())
+    least, most = BEHIND_CAP
+    for cap in caps:
+        offsets = (from_view(unseen) - cap.centre) / cap.radius
+        is_behind = (offsets @ cap.normal > least) & (np.linalg.norm(offsets, axis=1) < most)
+        if is_behind.any():
+            size = cap.radius / from_view.scale / solution.radius
+            return Part(size, frame.inverse()(cap.centre[None].astype(np.float64))[0])
+    return None
 
 
 def _stretch(solution: Solution) -> float:

@@ -108,6 +108,12 @@ def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
             f"the fit misses the scan near {_place(evidence, stranded)}, and a part of the fit may belong there: "
             "if that is the object, give --landmarks there, and if not, crop it away",
         )
+    if evidence.cut:
+        yield (
+            False,
+            f"the flat face near {_place(evidence, evidence.cut)} may be where the scan was cut, and the fit goes on "
+            "past it: if it is, delete that face from the scan, and if not, pass --cuts none",
+        )
     if evidence.lacking.size > LACKING:
         yield (
             False,

@@ -12,9 +12,13 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CAPS
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.fields import flood
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.planes import fit_planes
 from dld_cli.core.kernels.tiles import tile_order
+
+LEVEL = float(np.cos(np.radians(CAPS.tilt)))  # the least cosine between a cap's normal and that of a sample on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,16 @@ class Cap:
         """A rougher face may be a joint's, or the steps of an oblique cut through thick slices."""
         return self.roughness < CAPS.certain_roughness
 
+    @property
+    def skin(self) -> float:
+        """How deep below its plane the cap reaches."""
+        return self.radius * max(CAPS.skin, 3 * self.roughness)
+
     def clearance(self, points: Array) -> Array:
         """Negative for the points on the cap and on its rim, which may be rounded, and positive for all others."""
-        skin = self.radius * max(CAPS.skin, 3 * self.roughness)
         depths = (self.centre - points) @ self.normal
-        distances = np.sqrt(Tree(self.points).nearest(points)[0][:, 0])
-        return np.maximum(depths - skin, distances - 0.5 * self.radius - skin)
+        distances = nearest(self.points, points, tiled=True)[0][:, 0]
+        return np.maximum(depths, distances - 0.5 * self.radius) - self.skin
 
 
 def find_caps(points: Array, normals: Array) -> list[Cap]:
@@ -61,35 +69,37 @@ def find_caps(points: Array, normals: Array) -> list[Cap]:
     return caps
 
 
+def is_on_caps(caps: list[Cap], points: Array) -> Array:
+    """Which points lie on one of the caps or on its rim."""
+    is_on = np.zeros(len(points), bool)
+    for cap in caps:
+        rows = np.flatnonzero((cap.centre - points) @ cap.normal < cap.skin)
+        is_on[rows] |= cap.clearance(points[rows]) < 0
+    return is_on
+
+
 class _Surface:
     def __init__(self, points: Array, normals: Array) -> None:
         self._points = points
         self._normals = normals
-        squares, self._graph = Tree(points).nearest(points, CAPS.patch)
-        self._area = np.pi * float(np.median(squares[:, -1])) / (CAPS.patch - 1)  # of one sample
+        distances, rows = nearest(points, points, CAPS.patch, tiled=True)
+        self._graph = rows.astype(np.int32)
+        self._area = np.pi * float(np.median(distances[:, -1])) ** 2 / (CAPS.patch - 1)  # of one sample
 
     def flat_patches(self) -> Array:
         """The neighbourhoods whose normals agree, best first."""
-        cosines = np.abs(np.einsum("pkd,pd->pk", self._normals[self._graph], self._normals))
-        agreement = cosines.mean(axis=1)[self._graph].mean(axis=1) + cosines.mean(axis=1)
+        neighbours = np.ascontiguousarray(self._graph.T)
+        cosines = np.abs(sum(axis.take(neighbours) * axis for axis in self._normals.T)).mean(axis=0)
+        agreement = cosines.take(neighbours).mean(axis=0) + cosines
         order = np.argsort(-agreement, kind="stable")
-        return self._graph[order[agreement[order] > 2 * np.cos(np.radians(CAPS.tilt))]]
+        return self._graph[order[agreement[order] > 2 * LEVEL]]
 
     def grown(self, patch: Array) -> Array:
         """The rows of all that hangs together with the patch and lies in its plane."""
-        region = patch
-        for _ in range(CAPS.growths):
-            centre, axes, spreads = _plane(self._points[region])
-            if len(region) > CAPS.fewest_samples and spreads[2] > CAPS.elongation * spreads[1]:
-                break
-            normal = axes[:, 0]
-            is_level = np.abs(self._points @ normal - centre @ normal) < CAPS.thickness * self._radius(region)
-            is_level &= np.abs(self._normals @ normal) > np.cos(np.radians(CAPS.tilt))
-            reached = np.empty(len(is_level), np.int32)
-            earlier, region = region, reached[: flood(self._graph, is_level, patch, reached)]
-            if len(region) < 1.1 * len(earlier):
-                break
-        return region
+        region = np.empty((1, len(self._points)), np.int32)
+        thickness = CAPS.thickness * (self._area / np.pi) ** 0.5  # that of a region of one sample
+        count = _grow(self._points, self._normals, self._graph, patch, thickness, LEVEL, CAPS.growths, region)
+        return region[0, :count]
 
     def as_cap(self, region: Array) -> Cap | None:
         if len(region) < CAPS.fewest_samples:
@@ -110,19 +120,23 @@ class _Surface:
     def _outward(self, region: Array, centre: Array, axes: Array, radius: float) -> Array | None:
         """The normal that points away from the wall, if there is a wall all round the region."""
         reach = max(CAPS.wall * radius, 2 * self._area**0.5)
-        local = (self._points - centre) @ axes
-        is_near = np.abs(local[:, 0]) < reach
+        is_near = np.abs(self._points @ axes[:, 0] - centre @ axes[:, 0]) < reach
         is_near[region] = False
         rows = np.flatnonzero(is_near)
-        rows = rows[Tree(self._points[region]).nearest(self._points[rows])[0][:, 0] < reach**2]
+        farthest = np.sqrt(((self._points[region] - centre) ** 2).sum(axis=1).max())
+        rows = rows[((self._points[rows] - centre) ** 2).sum(axis=1) < (farthest + reach) ** 2]
+        rows = rows[nearest(self._points[np.sort(region)], self._points[rows], tiled=True)[0][:, 0] < reach]
         if len(rows) < CAPS.patch:
             return None
-        side = np.sign(np.median(local[rows, 0]))
         is_steep = np.abs(self._normals[rows] @ axes[:, 0]) < np.cos(np.radians(CAPS.steep))
-        wall = rows[is_steep & (side * local[rows, 0] > 0)]
+        if is_steep.mean() < CAPS.wall_share:
+            return None
+        local = (self._points[rows] - centre) @ axes
+        side = np.sign(np.median(local[:, 0]))
+        wall = local[is_steep & (side * local[:, 0] > 0)]
         if len(wall) < CAPS.wall_share * len(rows):
             return None
-        angles = np.sort(np.arctan2(local[wall, 1], local[wall, 2]))
+        angles = np.sort(np.arctan2(wall[:, 1], wall[:, 2]))
         widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
         return -side * axes[:, 0] if widest_gap < np.radians(CAPS.gap) else None
 
@@ -130,9 +144,40 @@ class _Surface:
         return float(np.sqrt(len(region) * self._area / np.pi))
 
 
+@kernel
+def _grow(
+    points: Array, normals: Array, graph: Array, patch: Array, thickness: float, level: float, steps: int, region: Array
+) -> int:
+    """Fit a plane and flood it, in turn. Fills the one row of `region`, and returns how much of it."""
+    plane = np.empty((1, 4))
+    is_level = np.empty(len(points), np.bool_)
+    count = len(patch)
+    for rank in range(count):
+        region[0, rank] = patch[rank]
+    for _ in range(steps):
+        fit_planes(points, region[:, :count], False, plane)
+        middle = 0.0
+        for rank in range(count):
+            middle += _along(plane, points, region[0, rank]) / count
+        tolerance = thickness * np.sqrt(count)
+        for row in range(len(points)):
+            is_near = abs(_along(plane, points, row) - middle) < tolerance
+            is_level[row] = is_near and abs(_along(plane, normals, row)) > level
+        earlier = count
+        count = flood(graph, is_level, patch, region[0])
+        if count < 1.1 * earlier:
+            break
+    return count
+
+
+@step
+def _along(plane: Array, vectors: Array, row: int) -> float:
+    return plane[0, 0] * vectors[row, 0] + plane[0, 1] * vectors[row, 1] + plane[0, 2] * vectors[row, 2]
+
+
 def _plane(points: Array) -> tuple[Array, Array, Array]:
     """The centre, the axes as columns with the normal first, and the standard deviations along them."""
-    centre = points.mean(axis=0)
+    centre = np.full(len(points), 1 / len(points), points.dtype) @ points  # much faster than `mean`
     offsets = points - centre
     variances, axes = np.linalg.eigh(offsets.T @ offsets / len(points))
-    return centre, axes, np.sqrt(variances.clip(0))
+    return centre, axes, np.sqrt(np.maximum(variances, 0))

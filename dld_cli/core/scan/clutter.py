@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.geometry.clusters import areas, local_planes
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.geometry.shape import Array, Shape, longest_side
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.scan.caps import find_caps
+from dld_cli.core.scan.points import surface_points, thinned
 from dld_cli.core.tuning import CLEANING
 
 
@@ -84,6 +86,14 @@ def has_flat_side(shape: Array) -> bool:
     """Whether an object has a side of its own that could be taken for a table."""
     points = (shape - shape.mean(axis=0)) / longest_side(shape)
     return _support(Neighbourhoods.of(points[tile_order(points)]), CLEANING.plane_share / 3) is not None
+
+
+def has_cap(shape: Shape) -> bool:
+    """Whether an object has a face of its own that could be taken for the cap of a cut."""
+    samples = thinned(surface_points(shape, shape.points))
+    points = (samples - samples.mean(axis=0)) / longest_side(samples)
+    near = Neighbourhoods.of(points[tile_order(points)])
+    return bool(find_caps(near.points, near.normals))
 
 
 def _support(near: Neighbourhoods, least_share: float) -> Array | None:

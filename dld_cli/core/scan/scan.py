@@ -6,8 +6,11 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.topology import compacted
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.scan.caps import Cap, find_caps, is_on_caps
 from dld_cli.core.scan.clutter import Neighbourhoods, without_loose_points, without_supports
 from dld_cli.core.scan.points import check_extent, surface_points, thinned, usable_points
 from dld_cli.core.scan.view import View
@@ -18,7 +21,10 @@ FARTHEST = 1e6  # strays are brought in to here, where float32 can still square 
 
 
 class Scan:
-    """A target, cleaned and ordered, and the ways in which it can be seen. Any number of fitters may share it."""
+    """A target, cleaned and ordered, and the ways in which it can be seen. Any number of fitters may share it.
+
+    `frame` leads from the target's coordinates to centred ones of order one.
+    """
 
     def __init__(self, shape: Shape, surfaces: str = "outer") -> None:
         self.shape, self.points = shape, usable_points(shape)
@@ -33,7 +39,7 @@ class Scan:
         middle = np.median(sample, axis=0)
         distances = np.linalg.norm(sample - middle, axis=1)
         unit = np.median(distances[distances > GRID * np.quantile(distances, 0.95)])
-        self._frame = Similarity(float(1 / unit), np.eye(len(middle)), -middle / unit)
+        self.frame = Similarity(float(1 / unit), np.eye(len(middle)), -middle / unit)
         sample = _without_repeats(np.clip((sample - middle) / unit, -FARTHEST, FARTHEST))
         self._raw = Neighbourhoods.of(sample[tile_order(np.clip(sample, -8, 8))])
         self._solid = without_loose_points(self._raw)
@@ -47,6 +53,34 @@ class Scan:
         self.surface = self._view(self._clean, self._clean.areas)
 
     @cached_property
+    def caps(self) -> list[Cap]:
+        """The flat faces that may close a cut, certain or not, in the coordinates that `frame` leads to."""
+        if not self.has_surface or self.points.shape[1] != 3:
+            return []
+        return find_caps(self._clean.points, self._clean.normals) + self.support_caps
+
+    @cached_property
+    def support_caps(self) -> list[Cap]:
+        """Those that are so large that they were set aside as a table."""
+        if not self.has_support:
+            return []
+        caps = find_caps(self._solid.points, self._solid.normals)
+        return [cap for cap in caps if np.median(nearest(self._clean.points, cap.points, tiled=True)[0]) > cap.skin]
+
+    @property
+    def certain_caps(self) -> list[Cap]:
+        return [cap for cap in self.caps if cap.is_certain]
+
+    @cached_property
+    def open_surface(self) -> View:
+        """Without the certain caps, which are neither object nor clutter."""
+        caps = self.certain_caps
+        points = self._clean.points[~is_on_caps(caps, self._clean.points)]
+        near = Neighbourhoods.of(points[tile_order(points)])  # anew, since a cap bends the normals along its rim
+        everything = self._raw.points[~is_on_caps(caps, self._raw.points)]
+        return View(near, near.areas, everything, self.frame)
+
+    @cached_property
     def surface_with_support(self) -> View:
         """For an object that has a flat side of its own."""
         return self._view(self._solid, self._solid.areas)
@@ -57,8 +91,18 @@ class Scan:
         near = self._raw.without(np.linalg.norm(self._raw.points, axis=1) > CLEANING.stray_width)
         return self._view(near, np.full(len(near.points), 1 / len(near.points)))
 
+    def surface_without_caps(self) -> Shape:
+        """A mesh's counted surface, less the triangles of its certain caps. A cloud stays as it is."""
+        mesh = self.counted
+        if mesh.faces is None or not self.certain_caps:
+            return mesh
+        faces = mesh.faces[np.isfinite(mesh.points[mesh.faces]).all(axis=(1, 2))]
+        middles = np.clip(self.frame(mesh.points[faces].mean(axis=1)), -FARTHEST, FARTHEST)
+        points, faces = compacted(mesh.points, faces[~is_on_caps(self.certain_caps, middles)])
+        return Shape(points, faces, source=mesh.source)
+
     def _view(self, near: Neighbourhoods, weights: Array) -> View:
-        return View(near, weights, self._raw.points, self._frame)
+        return View(near, weights, self._raw.points, self.frame)
 
 
 def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
