@@ -20,9 +20,9 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import growth
+from experiments.building import cuts, growth
 
-PARTS = ("suite", "trust", "build", "growth", "cohort", "field", "volumes", "kernel", "reading", "outputs")
+PARTS = ("suite", "trust", "build", "cuts", "growth", "cohort", "field", "volumes", "kernel", "reading", "outputs")
 PARTS += ("throughput", "scaling", "ablation")
 QUICK_PARTS = ("suite", "kernel")
 
@@ -48,6 +48,7 @@ def main() -> None:
         "ablation": lambda: ablation.report(plan, options.out / "ablation.jsonl"),
         "trust": lambda: trust.report(options.data, options.out, plan.every),
         "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
+        "cuts": lambda: cuts.report(options.data, options.seed),
         "growth": lambda: growth.report(options.data, options.seed),
         "cohort": lambda: cohort.report(options.data, options.seed),
         "field": lambda: field.report(options.data),

@@ -120,8 +120,11 @@ class Overlap:
     part_points: int = 256  # of which the parts are made
     parts: tuple[PartSize, ...] = (PartSize(0.75, 6), PartSize(0.55, 8), PartSize(0.4, 12), PartSize(0.28, 12))
     region_parts: tuple[PartSize, ...] = tuple(PartSize(0.2 / 1.45**step, 32 + 24 * step) for step in range(6))
-    likely_parts: int = 4
-    region_effort: int = 6  # times as many parts, points and survivors, where the template is a region
+    likely_parts: int = 8
+    region_effort: int = 3  # times as many parts, and twice that many points, where the template is a region
+    region_survivors: int = 2  # and times as many survivors
+    normal_weight: float = 0.2  # radii of the overlap
+    search_weight: float = 0.12  # the same in the search for a match, in radii of either surface
     clear_opening: float = 0.03  # the length of the mean normal
     heats: tuple[Heat, ...] = (Heat(24, 2, 64), Heat(48, 4, 12), Heat(160, 8, 6))
     far: float = 0.3  # radii of the overlap: a wider gap costs no more
@@ -146,6 +149,7 @@ class Cuts:
     level_quantile: float = 0.7  # of the pairs of scans
     spread: float = 2.5  # rims are cuts if they lie this many times as far apart as the rest
     one_level: float = 0.05  # or if they lie this far apart, where they have not pulled the template
+    short_deviations: float = 3.0  # by which an end of its own must fall short of the others' surface, to be a cut
 
     # The shared part.
     samples: int = 7000  # of a scan, while the overlap is sought
@@ -160,6 +164,7 @@ class Cuts:
     later_reach: float = 0.08  # and matched this far, once there is an atlas
     clutter: float = 0.2  # how much farther off the template's surface
     region_outlying: float = 9.0  # a sample at this many times the median squared distance is clutter
+    neighbours: int = 1  # as for `Rounds`, but a pose costs more to find
     overview: int = 2000  # samples of a scan that tell what was cut away
 
 
@@ -244,7 +249,8 @@ class Screening:
     vouched: float = 3.0  # a scan stays in up to here, if the model of the others fits the whole of it well
     odd: float = 1.15  # in a group that fits evenly, this is odd already
     odd_deviations: float = 6.0
-    strained: float = 0.018  # twice what bones and teeth come to; bodies with moving limbs reach it
+    ordinary: float = 0.009  # the strain that bones and teeth come to
+    strained: float = 0.018  # bodies with moving limbs reach it
     tie: float = 1.1  # how many times as much the next best pose costs
     clear_lead: float = 1.25  # the same
     other_side: float = 0.65  # a scan is of the other side where its mirror image costs less than this share

@@ -7,6 +7,7 @@ from functools import partial
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape, ShapeLike, ShapesLike, as_shape, as_shapes
 from dld_cli.core.groupwise.executor import Executor, in_memory
+from dld_cli.core.groupwise.extent import require_overlap
 from dld_cli.core.groupwise.finishing import finish_fits
 from dld_cli.core.groupwise.group import Source, read_group
 from dld_cli.core.groupwise.members import Member, in_given_order, judge_fits
@@ -70,6 +71,7 @@ def assemble(
         reference = reference or typical_reference(group)
         shared = find_shared(group, reference, options)
         last = later_rounds(shared.group, shared.round, options.mirror)
+        require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
         finished = finish_fits(shared.group, last, layout, options)
         members = judge_fits(shared, finished, last.residuals, layout, keep_side=keep_side)

@@ -1,14 +1,14 @@
 """Which of the scans' ends are cuts. An end that most scans have at the same anatomical level is part of the shape."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS
+from dld_cli.core.build_tuning import CUTS, SCREENING
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import procrustes
 from dld_cli.core.groupwise.group import Group
@@ -72,9 +72,13 @@ def cuts_by_stretch(group: Group, first: Round) -> Cuts:
         if is_common and _are_of_one_kind(cluster) and not _stretch_differs(cluster, first):
             continue
         for one in cluster:
-            if is_common or evident([one.end]):
+            if is_common or one.end.is_certain:
                 cuts.of_scans[one.number].append(one.end)
-            elif _falls_short(one, first):
+            elif not _falls_short(one, first):
+                continue
+            elif one.end.cap is None:
+                cuts.of_scans[one.number].append(one.end)
+            else:
                 cuts.is_suspected[one.number] = True
     return cuts
 
@@ -123,9 +127,20 @@ def _are_of_one_kind(cluster: list[_Placed]) -> bool:
     return min(caps, len(cluster) - caps) <= few_of(len(cluster))
 
 
+def _some_scans(cluster: list[_Placed]) -> list[_Placed]:
+    """One entry for each of a few scans. Neighbouring ends of one scan are joined."""
+    numbers = np.unique([one.number for one in cluster])
+    chosen = []
+    for number in numbers[even_rows(len(numbers), CUTS.compared)].tolist():
+        own = [one for one in cluster if one.number == number]
+        end = replace(own[0].end, rim=np.concatenate([one.end.rim for one in own]))
+        chosen.append(_Placed(number, end, np.concatenate([one.rows for one in own])))
+    return chosen
+
+
 def _stretch_differs(cluster: list[_Placed], first: Round) -> bool:
     """Whether the rims lie much farther from each other than the rest does, once the fits are aligned far from them."""
-    chosen = [cluster[row] for row in even_rows(len(cluster), CUTS.compared)]
+    chosen = _some_scans(cluster)
     template = first.template.points
     far = _far_from(np.concatenate([one.rows for one in chosen]), template)
     rims, shapes = [], []
@@ -143,26 +158,28 @@ def _level_differs(cluster: list[_Placed], overlap: Round) -> bool:
     """Whether the rims lie apart, once each is carried from its scan's fit to the template."""
     template = overlap.template.points
     rims = []
-    for row in even_rows(len(cluster), CUTS.compared):
-        number, end, rows = cluster[row]
+    for number, end, rows in _some_scans(cluster):
         fit = overlap.fits[number]
         rims.append(template[rows] + fit.pose(end.rim) - fit.points[rows])
     spread = np.quantile([_apart(*pair) for pair in combinations(rims, 2)], CUTS.level_quantile)
-    import os
-
-    if os.environ.get("DBG"):
-        print("level2", len(cluster), spread)
     return bool(spread > CUTS.one_level)
 
 
 def _falls_short(one: _Placed, first: Round) -> bool:
-    """Whether the scan ends at this flat face well before the mean does."""
-    assert one.end.cap is not None
-    mean, fit = first.atlas.mean, first.fits[one.number]
-    far = _far_from(one.rows, mean)
-    misses = procrustes(mean[far], fit.points[far])(mean) - fit.points
-    shortfall = misses[one.rows].mean(axis=0) @ fit.pose.rotation @ one.end.cap.normal
-    return bool(shortfall > CUTS.spread * np.linalg.norm(misses[far], axis=1).mean())
+    """Whether the scan ends here well before the others do, or fits so loosely that this cannot be told."""
+    if first.residuals.looseness[one.number] > SCREENING.loose:
+        return True
+    atlas, fit = first.atlas, first.fits[one.number]
+    far = _far_from(one.rows, atlas.mean)
+    outward = procrustes(fit.points[far], atlas.mean[far]).rotation @ fit.pose.rotation @ one.end.outward
+
+    def reach(points: Array) -> float:
+        return float(procrustes(points[far], atlas.mean[far])(points[one.rows]).mean(axis=0) @ outward)
+
+    scores = atlas.scores[even_rows(len(atlas.scores), CUTS.compared)]
+    others = np.array([reach(atlas.mean + np.tensordot(own, atlas.axes, 1)) for own in scores])
+    deviation = 1.48 * np.median(np.abs(others - np.median(others)))
+    return bool(np.median(others) - reach(fit.points) > max(CUTS.short_deviations * deviation, CUTS.one_level))
 
 
 def _far_from(rows: Array, template: Array) -> Array:

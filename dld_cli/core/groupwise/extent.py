@@ -13,6 +13,7 @@ from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.groupwise.ends import few_of
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.rounds import Round
+from dld_cli.core.groupwise.templates import SurfaceTemplate
 from dld_cli.core.surface.template import Template
 
 MOST_NAMED = 6
@@ -31,7 +32,8 @@ class SharedPart:
 
 def shared_part(group: Group, overlap: Round, template: Template) -> SharedPart:
     """What all scans show, but for those that fit badly and a few fragments."""
-    numbers = np.flatnonzero(~overlap.residuals.is_outlier & ~overlap.residuals.of_other_side)
+    residuals = overlap.residuals
+    numbers = np.flatnonzero((residuals.looseness <= SCREENING.too_loose) & ~residuals.of_other_side)
     depths = np.array([_depths(overlap, number) for number in numbers.tolist()])
     areas = np.linalg.norm(vertex_normals(template.points, template.faces), axis=1)
     kept = _without_fragments(depths > 0, areas / areas.sum(), few_of(len(group)))
@@ -52,11 +54,15 @@ def shared_part(group: Group, overlap: Round, template: Template) -> SharedPart:
     )
 
 
-def require_overlap(group: Group, overlap: Round) -> None:
-    """A few scans that fit badly are left out. More show another part, and nothing tells which is meant."""
-    costs = overlap.residuals.costs
-    usual = np.sort(costs)[max(1, len(costs) // 4)]  # the least is that of the template's own scan
-    misfits = (np.sqrt(costs / usual) > SCREENING.too_loose) & ~overlap.residuals.of_other_side
+def require_overlap(group: Group, last: Round) -> None:
+    """A few cut scans that fit badly are left out. More show another part, and nothing tells which is meant."""
+    template = last.template
+    if not isinstance(template, SurfaceTemplate) or template.mesh.cuts is None or template.mesh.is_region:
+        return
+    costs = last.residuals.costs
+    usual = np.sort(costs)[max(1, len(costs) // 4)]
+    misfits = (np.sqrt(costs / usual) > SCREENING.too_loose) & ~last.residuals.of_other_side
+    misfits &= last.residuals.strains > SCREENING.ordinary
     if misfits.sum() > max(few_of(len(group)), 1):
         others, rest = _names(group, np.flatnonzero(misfits)), _names(group, np.flatnonzero(~misfits))
         raise DldError(f"the scans share no part of the shape: {others} do not fit onto {rest}", SEPARATELY)

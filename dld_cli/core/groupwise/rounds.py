@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import ROUNDS
+from dld_cli.core.build_tuning import CUTS, ROUNDS
 from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.screening import Residuals
@@ -55,6 +55,7 @@ def _later_task(group: Group, earlier: Round, number: int) -> Task:
     if not earlier.residuals.in_doubt[number]:
         return task
     others = np.array([inlier for inlier in earlier.residuals.inliers if inlier != number], int)
+    count = ROUNDS.neighbours if task.specimen.overview is None else CUTS.neighbours
     distances = np.linalg.norm(group.signatures[others] - group.signatures[number], axis=1)
-    nearest = others[np.argsort(distances, kind="stable")[: ROUNDS.neighbours]]
+    nearest = others[np.argsort(distances, kind="stable")[:count]]
     return task._replace(in_doubt=True, neighbours=[earlier.fits[other] for other in nearest.tolist()])

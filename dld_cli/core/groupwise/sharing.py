@@ -11,13 +11,14 @@ from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.groupwise.ends import Cuts, are_mostly_cut, cuts_by_stretch, evident_cuts, few_of, without_level_ends
 from dld_cli.core.groupwise.executor import OnDemand
-from dld_cli.core.groupwise.extent import require_overlap, shared_part
+from dld_cli.core.groupwise.extent import shared_part
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, first_template, template_size
 from dld_cli.core.groupwise.rounds import Round, first_round
 from dld_cli.core.groupwise.templates import SurfaceTemplate
 from dld_cli.core.groupwise.trimming import Opening, Trimmer, Trimming, open_specimen
+from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.ends import evident
 from dld_cli.core.surface.template import Template, on_cuts
 
@@ -71,17 +72,20 @@ def _overlap(
     group: Group, reference: Reference, cuts: Cuts, options: BuildOptions, stage: str = "finding the overlap"
 ) -> Shared:
     """The scans opened at their cuts, and a round in which neither they nor the template pull beyond those."""
-    count = CUTS.region_samples if reference.is_given else CUTS.samples
-    specimens = group.each(
-        f"{stage}, cuts", open_specimen, lambda number: Opening(group[number], cuts.of_scans[number], count)
-    )
-    group = replace(group, specimens=specimens)
+    count, drops_supports = CUTS.samples, False
     if reference.number is None:
-        specimen = open_specimen(Opening(reference.specimen, evident(reference.specimen.summary.ends), CUTS.samples))
-    else:
-        specimen = group[reference.number]
-    template = SurfaceTemplate.of(specimen, template_size(group, options), is_region=reference.is_given)
-    return Shared(group, first_round(group, template, stage, options.mirror, reference.is_given), cuts)
+        own = open_specimen(Opening(reference.specimen, evident(reference.specimen.summary.ends), count))
+        assert own.overview is not None
+        count, drops_supports = CUTS.region_samples, not has_flat_side(own.overview)
+
+    def task_of(number: int) -> Opening:
+        return Opening(group[number], cuts.of_scans[number], count, drops_supports)
+
+    opened = replace(group, specimens=group.each(f"{stage}, cuts", open_specimen, task_of))
+    if reference.number is not None:
+        own = opened[reference.number]
+    template = SurfaceTemplate.of(own, template_size(group, options), is_region=reference.is_given)
+    return Shared(opened, first_round(opened, template, stage, options.mirror, reference.is_given), cuts)
 
 
 def _cut_down(overlap: Shared, reference: Reference) -> Shared:
@@ -90,7 +94,6 @@ def _cut_down(overlap: Shared, reference: Reference) -> Shared:
         template, limit = _mesh_of(overlap.round), None
         _warn_of_shorter_scans(overlap.round, reference)
     else:
-        require_overlap(overlap.group, overlap.round)
         template, limit = _shared_template(overlap.group, overlap.round)
     return Shared(*_trimmed(overlap.group, overlap.round, template), overlap.cuts, limit)
 

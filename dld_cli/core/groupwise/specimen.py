@@ -10,6 +10,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
+from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.scan.curves import ordered, resampled
 from dld_cli.core.scan.ends import End, find_ends
@@ -81,7 +82,7 @@ def _outline_specimen(shape: Shape, points: Array, digest: bytes) -> Specimen:
 
 
 def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: BuildOptions) -> Specimen:
-    surface = _own_mesh(shape, options.surfaces)
+    surface, dropped = _own_mesh(shape, options.surfaces)
     is_cloud = surface is None
     if surface is None:
         from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
@@ -91,7 +92,7 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
     frame, mesh = on_its_axes(surface)
     samples = sample_features(mesh, sample_count(mesh.area_ratio, options.points), mesh.area**0.5)
     signature = _signature(samples, mesh)
-    ends = find_ends(mesh) if options.cuts == "auto" else ()
+    ends = find_ends(mesh, frame(dropped)) if options.cuts == "auto" else ()
     summary = Summary(
         shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
     )
@@ -103,16 +104,19 @@ def _is_flat(points: Array) -> bool:
     return bool(spreads[0] < 1e-8 * spreads[1])
 
 
-def _own_mesh(shape: Shape, surfaces: str) -> Shape | None:
-    """The triangles that count, or None where the shape is a cloud."""
+def _own_mesh(shape: Shape, surfaces: str) -> tuple[Shape | None, Array]:
+    """The triangles that count, or None where the shape is a cloud; and the points of the other triangles."""
     from dld_cli.core.geometry.surfaces import kept_faces, with_faces
 
     kept = kept_faces(shape, outer=surfaces == "outer")
-    if kept is None or not kept.any():
-        return None
+    if shape.faces is None or kept is None or not kept.any():
+        return None, np.empty((0, 3))
     surface = with_faces(shape, kept)[0]
     assert surface.faces is not None
-    return surface if triangle_normals(surface.points, surface.faces[:1000]).any() else None
+    if not triangle_normals(surface.points, surface.faces[:1000]).any():
+        return None, np.empty((0, 3))
+    dropped = shape.points[used_points(shape.faces[~kept], len(shape))]
+    return surface, dropped[np.isfinite(dropped).all(axis=1)]
 
 
 def _signature(samples: Samples, mesh: Mesh) -> Array:

@@ -7,9 +7,13 @@ import numpy as np
 
 from dld_cli.core.build_tuning import CUTS, FEATURES
 from dld_cli.core.geometry.barycentric import Barycentric
-from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
 from dld_cli.core.groupwise.specimen import Specimen
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.scan.clutter import Neighbourhoods, without_supports
 from dld_cli.core.scan.ends import End, opened
+from dld_cli.core.scan.meshes import Mesh
 from dld_cli.core.surface.features import sample_count, sample_features
 from dld_cli.core.surface.registration import Registration
 from dld_cli.core.surface.template import Template
@@ -19,14 +23,30 @@ class Opening(NamedTuple):
     specimen: Specimen
     cuts: list[End]
     samples: int
+    drops_supports: bool = False
 
 
 def open_specimen(task: Opening) -> Specimen:
     specimen = task.specimen
-    assert specimen.mesh is not None and specimen.samples is not None
-    overview = specimen.samples.thinned(CUTS.overview).points
+    assert specimen.mesh is not None
     mesh = opened(specimen.mesh, task.cuts)
-    return replace(specimen, mesh=mesh, samples=sample_features(mesh, task.samples, mesh.area**0.5), overview=overview)
+    if task.drops_supports:
+        mesh = _without_supports(mesh)
+    samples = sample_features(mesh, task.samples, mesh.area**0.5)
+    return replace(specimen, mesh=mesh, samples=samples, overview=samples.thinned(CUTS.overview).points)
+
+
+def _without_supports(mesh: Mesh) -> Mesh:
+    """Without the tables, floors and walls that `register` would set aside."""
+    points = surface_samples(mesh.points, mesh.faces, CUTS.samples)
+    points = points[tile_order(points)]
+    kept = without_supports(Neighbourhoods.of(points)).points
+    if len(kept) == len(points):
+        return mesh
+    is_kept = nearest(kept, points)[0][:, 0] == 0
+    rows = nearest(points, mesh.points[mesh.faces].mean(axis=1), tiled=True)[1][:, 0]
+    part = mesh.with_faces(mesh.points, mesh.faces[is_kept[rows]])
+    return replace(part, is_cut=np.isin(part.rim[:, 0], mesh.rim[mesh.is_cut]))
 
 
 class Trimming(NamedTuple):

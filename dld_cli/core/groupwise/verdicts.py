@@ -62,7 +62,9 @@ def _objection(residuals: Residuals, findings: Findings) -> Verdict | None:
             reason = f"{opinion.outlier_fraction:.0%} of it is something else. Cut that away to have it in the model."
             return Verdict("doubtful", reason, takes_second_opinion=True)
         limit = SCREENING.vouched
-    if looseness > limit:
+    # With no second opinion, a fit that is close in itself stays, however much closer the others are.
+    is_close = opinion is None and 0 < residuals.strains[number] < SCREENING.ordinary
+    if looseness > limit and not is_close:
         return Verdict("failed", f"{_how_loose(looseness)} Check that it is the same kind of object, and whole.")
     if opinion is None and residuals.is_fragment[number] and findings.coverage < 1 - SCREENING.unseen:
         return Verdict("doubtful", _how_partial(findings.coverage))

@@ -136,6 +136,9 @@ class _Surface:
         wall = local[is_steep & (side * local[:, 0] > 0)]
         if len(wall) < CAPS.wall_share * len(rows):
             return None
+        extent = np.ptp((self._points[region] - centre) @ axes[:, 1:], axis=0)
+        if (np.ptp(wall[:, 1:], axis=0) < extent - reach).any():  # as under something that lies on a table
+            return None
         angles = np.sort(np.arctan2(wall[:, 1], wall[:, 2]))
         widest_gap = np.diff(angles, append=angles[0] + 2 * np.pi).max()
         return -side * axes[:, 0] if widest_gap < np.radians(CAPS.gap) else None

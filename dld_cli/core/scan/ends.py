@@ -18,24 +18,30 @@ from dld_cli.core.scan.caps import Cap, find_caps
 from dld_cli.core.scan.meshes import Mesh
 
 RIM_POINTS = 64
+SAME_POINT = 1e-4  # radii
 
 
 @dataclass(frozen=True, eq=False)
 class End:
     rim: Array  # some places on it
+    outward: Array  # the unit direction in which the object would go on
     is_certain: bool  # whether it is so flat that only a saw or a scanner could have left it
     cap: Cap | None = None
     vertex: int = -1  # of the mesh, on an open rim
 
 
-def find_ends(mesh: Mesh) -> tuple[End, ...]:
-    """Holes are no ends: the surface goes on beyond them."""
+def find_ends(mesh: Mesh, inner: Array | None = None) -> tuple[End, ...]:
+    """Holes are no ends, and neither are the rims where inner surfaces were dropped. `inner` has their points."""
     normals = triangle_normals(mesh.points, mesh.faces)
     rows, weights = spots_by_area(np.linalg.norm(normals, axis=1), CAPS.samples)
     samples = Barycentric(mesh.faces[rows], weights).interpolate(mesh.points)
     order = tile_order(samples)
     caps = find_caps(samples[order], unit(normals[rows[order]]))
-    return (*(End(_rim_of(cap), cap.is_certain, cap) for cap in caps), *_open_ends(mesh, samples[order]))
+    rims = _open_ends(mesh, samples[order])
+    if rims and inner is not None and len(inner):
+        tree = Tree(inner[tile_order(inner)])
+        rims = [end for end in rims if np.median(tree.nearest(end.rim)[0]) > SAME_POINT**2]
+    return (*(End(_rim_of(cap), cap.normal, cap.is_certain, cap) for cap in caps), *rims)
 
 
 def evident(ends: Sequence[End]) -> list[End]:
@@ -85,5 +91,7 @@ def _open_ends(mesh: Mesh, samples: Array) -> list[End]:
         variances, axes = np.linalg.eigh(offsets.T @ offsets)
         is_plane = variances[0] < CUTS.plane_rim**2 * variances.sum()
         is_steep = np.abs(outward @ axes[:, 0]).mean() > CUTS.steep_rim
-        ends.append(End(rim, bool(is_plane and is_steep), vertex=int(vertices[0])))
+        ends.append(
+            End(rim, unit(outward.mean(axis=0, keepdims=True))[0], bool(is_plane and is_steep), vertex=int(vertices[0]))
+        )
     return ends

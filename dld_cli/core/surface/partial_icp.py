@@ -65,14 +65,14 @@ class _Poses(NamedTuple):
         return points @ (scales * turns) + self.shifts.astype(np.float32)[:, None], normals @ turns
 
 
-def race(scan: Patch, template: Patch, normal_weight: float, is_region: bool) -> list[Candidate]:
+def race(scan: Patch, template: Patch, is_region: bool) -> list[Candidate]:
     """Distinct poses of both sides, best first. A template that `is_region` may be a small part of a cluttered scan."""
     poses = _starts(scan, template, is_region)
     for heat in OVERLAP.heats:
         for _ in range(heat.steps):
-            pairs = _Pairs.of(scan, template, poses, heat.points, normal_weight, is_region)
+            pairs = _Pairs.of(scan, template, poses, heat.points, is_region)
             poses = pairs.best_poses(poses)
-        survivors = heat.survivors * (OVERLAP.region_effort if is_region else 1)
+        survivors = heat.survivors * (OVERLAP.region_survivors if is_region else 1)
         best = _distinct(np.argsort(pairs.costs, kind="stable"), poses, survivors)
         poses, costs = poses.only(best), pairs.costs[best]
     return [
@@ -90,12 +90,9 @@ class _Pairs:
     weights: Array  # (H, N), summing to one
     radii: Array  # (H,) of the overlap, in the template's frame
     costs: Array
-    normal_weight: float
 
     @classmethod
-    def of(
-        cls, scan: Patch, template: Patch, poses: _Poses, count: int, normal_weight: float, is_region: bool
-    ) -> "_Pairs":
+    def of(cls, scan: Patch, template: Patch, poses: _Poses, count: int, is_region: bool) -> "_Pairs":
         ours, theirs = scan.few(count), template.few(count)
         *on_template, scan_within = template.matches(*poses.move(*ours))
         *on_scan, template_within = scan.matches(*poses.inverse().move(*theirs))
@@ -107,7 +104,7 @@ class _Pairs:
         offsets = targets[0] - shares[:, None] @ targets[0]
         radii = np.sqrt(np.vecdot(shares, np.vecdot(offsets, offsets))) + 1e-3
         points, normals = poses.move(*sources)
-        squares = _squares(points - targets[0]) / radii[:, None] ** 2 + normal_weight**2 * _squares(
+        squares = _squares(points - targets[0]) / radii[:, None] ** 2 + OVERLAP.normal_weight**2 * _squares(
             normals - targets[1]
         )
         if is_region:
@@ -118,7 +115,7 @@ class _Pairs:
         costs = np.vecdot(is_within, np.minimum(squares, OVERLAP.far**2)) / counts + OVERLAP.outside_cost * outside
         weights = is_within / (1 + squares / OVERLAP.far**2) + 1e-9
         weights = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
-        return cls(sources, targets, weights, radii, np.where(counts < 6, np.inf, costs), normal_weight)
+        return cls(sources, targets, weights, radii, np.where(counts < 6, np.inf, costs))
 
     def best_poses(self, earlier: _Poses) -> _Poses:
         """Each keeps its side. The scale makes the spreads equal, since least squares would shrink it."""
@@ -130,7 +127,7 @@ class _Pairs:
         scales = np.sqrt(np.vecdot(self.weights, _squares(theirs)) / (np.vecdot(self.weights, _squares(ours)) + 1e-12))
         scales = np.clip(scales, earlier.scales / 1.3, earlier.scales * 1.3)
         of_points = (weights * theirs).swapaxes(1, 2) @ ours * (scales / self.radii**2)[:, None, None]
-        of_normals = (weights * self.template[1]).swapaxes(1, 2) @ self.scan[1] * self.normal_weight**2
+        of_normals = (weights * self.template[1]).swapaxes(1, 2) @ self.scan[1] * OVERLAP.normal_weight**2
         sides = np.sign(np.linalg.det(earlier.turns))[:, None, None]
         turns = sides * best_rotation(sides * (of_points + of_normals))
         return _Poses(scales, turns, template_centres - scales[:, None] * np.einsum("hij,hj->hi", turns, scan_centres))
@@ -213,23 +210,19 @@ def _frame_along(direction: Array) -> Array:
 
 
 def _distinct(order: Array, poses: _Poses, count: int) -> list[int]:
-    """The best that is no mirror image is always among them."""
+    """The best `count`, and so many more that a third are no mirror images, since those may not be allowed."""
     kept: list[int] = []
     centres = poses.inverse().shifts
+    is_proper = np.linalg.det(poses.turns) > 0
     is_taken = np.zeros(len(order), bool)
     for row in order.tolist():
-        if len(kept) == count:
-            break
-        if not is_taken[row]:
+        is_wanted = len(kept) < count or (is_proper[row] and 3 * is_proper[kept].sum() < count)
+        if is_wanted and not is_taken[row]:
             kept.append(row)
             is_near = np.linalg.norm(centres - centres[row], axis=1) * poses.scales[row] < 0.25
-            is_taken |= (
-                is_near
-                & alike(poses.turns, poses.turns[row])
-                & (np.abs(np.log(poses.scales / poses.scales[row])) < 0.15)
-            )
-    proper = order[np.linalg.det(poses.turns[order]) > 0]
-    return kept if not len(proper) or proper[0] in kept else [*kept, int(proper[0])]
+            is_as_large = np.abs(np.log(poses.scales / poses.scales[row])) < 0.15
+            is_taken |= is_near & is_as_large & alike(poses.turns, poses.turns[row])
+    return kept
 
 
 def _joined(forward: Array, backward: Array) -> Array:

@@ -96,12 +96,12 @@ def _race_whole(
 def _race_parts(
     template: Template, points: Array, normals: Array, samples: Samples, facing: int
 ) -> list[icp.Candidate]:
-    weight = float(template.weights[0])
+    weight = OVERLAP.search_weight
     rows = template.order[even_rows(len(points), OVERLAP.points)]
-    few = samples.thinned(OVERLAP.points * (OVERLAP.region_effort if template.is_region else 1))
+    few = samples.thinned(OVERLAP.points * (2 * OVERLAP.region_effort if template.is_region else 1))
     ours = partial_icp.Patch(few.points, facing * few.normals, few.cuts, weight * (0.5 if template.is_region else 1))
     theirs = partial_icp.Patch(points[rows], normals[rows], template.cuts and template.cuts.only(rows), weight)
-    return partial_icp.race(ours, theirs, weight, template.is_region)
+    return partial_icp.race(ours, theirs, template.is_region)
 
 
 def _rivals(ranked: list[tuple[float, Start]]) -> list[Start]:
