@@ -12,6 +12,7 @@ from typing import Any
 
 from dld_cli.batch.workers import Workers
 from dld_cli.core.errors import DldError, DldWarning, warn
+from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.kernels.threads import in_parallel, serial_blas
 from dld_cli.io.atomic import atomic_write
 
@@ -46,18 +47,12 @@ class _Runner:
 
 
 @dataclass(frozen=True)
-class _Checkpoints(Sequence):
-    """One stage's results, read on demand."""
+class _Checkpoints:
+    """One stage's results."""
 
     folder: Path
-    size: int
 
-    def __len__(self) -> int:
-        return self.size
-
-    def __getitem__(self, place: Any) -> Any:
-        if not 0 <= place < self.size:
-            raise IndexError(place)
+    def get(self, place: int) -> Any:
         try:
             return pickle.loads(self.path(place).read_bytes())
         except (pickle.UnpicklingError, EOFError):
@@ -85,7 +80,7 @@ class CheckpointExecutor:
     def __call__(
         self, stage: str, work: Callable[[Any], Any], tasks: Iterable[Callable[[], Any]], count: int
     ) -> Sequence:
-        results = _Checkpoints(self.folder / stage.replace(" ", "-"), count)
+        results = _Checkpoints(self.folder / stage.replace(" ", "-"))
         results.folder.mkdir(exist_ok=True)
         kept = {int(name) for name in os.listdir(results.folder) if name.isdecimal()}
         missing = count - len(kept)
@@ -108,7 +103,7 @@ class CheckpointExecutor:
             in_parallel(work_here, range(missing))
         elif missing:
             _on_workers(self.workers, _Runner(work), todo, keep)
-        return results
+        return OnDemand(results.get, count)
 
 
 def _on_workers(workers: Workers, runner: _Runner, tasks: Iterator[_Task], keep: Callable[[int, bytes], None]) -> None:

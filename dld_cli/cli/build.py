@@ -66,10 +66,12 @@ def command(
         built = build_files(request, options, progress, show)
     limited_by = None if built.limited_by is None else records[built.limited_by]["target"]
     if as_json:
-        facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by}
+        facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by, "method": built.method}
         show_json({"output": output, "align": align, **facts})
     else:
         _show_extent(records, limited_by)
+        if built.method == "limbs":
+            say("The scans have limbs that move, so the template was bent onto each as rigidly as possible.")
         show_model(output, built.model)
     uses = {record.get("used") for record in records}
     if None in uses:

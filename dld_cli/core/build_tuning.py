@@ -169,6 +169,49 @@ class Cuts:
 
 
 @dataclass(frozen=True)
+class Limbs:
+    """Shapes whose limbs move. Lengths are in roots of the area."""
+
+    # Recognising them.
+    strained: float = 1.3  # times the ordinary strain, after the smooth warp
+    moved_share: float = 0.1  # of the scans must be so strained
+    trials: int = 3  # of those are looked at
+    detour: float = 0.45  # how much longer the way along the surface is than the straight one, at most
+    whole_piece: float = 0.9  # of the area must hang together
+    gain: float = 0.8  # the strain that is left, over that of the smooth warp
+
+    # Functional maps.
+    nodes: int = 1000  # of the coarse copy of each mesh
+    functions: int = 20
+    sign_points: int = 200
+    sign_steps: int = 3
+    first_maps: int = 12
+    map_points: int = 400
+    sizes: tuple[int, ...] = (5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 20)
+    oriented: int = 12  # the functions whose gradients tell left from right
+    orientation: float = 3.0  # and their weight
+    last_maps: int = 6
+
+    # The trial warp of the coarse mesh.
+    neighbourhood: float = 0.1  # over which the first rotations are fitted
+    trial_stiffnesses: tuple[float, ...] = (30, 30, 10, 10, 3, 3)
+    trial_steps: int = 3
+    normal_weight: float = 0.03
+    guiding: int = 10  # functions, which fade out
+    function_weight: float = 0.02
+    energy_weight: float = 0.5
+    other_map: float = 0.04  # the mean distance between two trials that are different answers
+
+    # The warp of the template.
+    smoothing: float = 0.5  # of the rotations
+    first_stiffnesses: tuple[float, ...] = (100, 30, 10)  # on 5,000 points
+    later_stiffnesses: tuple[float, ...] = (30, 10)
+    steps: int = 3  # at each
+    averaged: int = 50  # fits, for the shape at rest
+    tr: float = 2.0
+
+
+@dataclass(frozen=True)
 class Projecting:
     normal_weight: float = 0.3  # spacings. It keeps a point on its own side of a thin wall.
     over_a_hole: float = 1.5  # spacings: a point this far beyond the scan's border stays where the warp put it
@@ -267,6 +310,7 @@ WARPING = Warping()
 POSING = Posing()
 OVERLAP = Overlap()
 CUTS = Cuts()
+LIMBS = Limbs()
 PROJECTING = Projecting()
 REFINING = Refining()
 OUTLINES = Outlines()

@@ -9,7 +9,7 @@ from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.io.arrays import as_floats
 
-FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces", "template_cuts")
+FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces", "template_cuts", "has_limbs")
 _COLUMNS = 6
 _REBUILD = "Make the model again with `dld build`"
 
@@ -24,6 +24,8 @@ def feature_arrays(features: MeanFeatures) -> dict[str, Array]:
         arrays["template_faces"] = np.asarray(features.faces, np.int64)
     if features.on_cut is not None:
         arrays["template_cuts"] = features.on_cut.astype(np.int8)
+    if features.has_limbs:
+        arrays["has_limbs"] = np.ones(1, np.int8)
     return arrays
 
 
@@ -41,10 +43,11 @@ def features_from(arrays: Mapping[str, Array], mean: Array, has_faces: bool) -> 
     on_cut = _checked(arrays, "template_cuts", (count,)) != 0 if "template_cuts" in arrays else None
     if not has_template:
         return MeanFeatures(values, reliability, on_cut=on_cut)
+    has_limbs = "has_limbs" in arrays and bool(_checked(arrays, "has_limbs", (1,))[0])
     faces = checked_faces(arrays["template_faces"], count)
     if faces is None:
         raise DldError("has no triangles in `template_faces`", _REBUILD)
-    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces, on_cut)
+    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces, on_cut, has_limbs)
 
 
 def _checked(arrays: Mapping[str, Array], key: str, shape: tuple[int, ...]) -> Array:

@@ -28,6 +28,7 @@ class Build:
     fits: list[Member | DldError]
     whole: ShapeModel = field(repr=False)  # the model with every mode
     limited_by: int | None = None  # where scans are cut, the place in `fits` of the one that set the model's extent
+    method: str = "smooth"  # the warp that was taken, which is "limbs" where limbs move
 
 
 def build(
@@ -70,6 +71,7 @@ def assemble(
         group = read_group(sources, count, options, given, executor)
         reference = reference or typical_reference(group)
         shared = find_shared(group, reference, options)
+        reference = shared.reference or reference
         last = later_rounds(shared.group, shared.round, options.mirror)
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
@@ -77,4 +79,5 @@ def assemble(
         members = judge_fits(shared, finished, last.residuals, layout, keep_side=keep_side)
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
-    return Build(model, fits, whole, None if shared.limit is None else group.rows[shared.limit])
+    limited_by = None if shared.limit is None else group.rows[shared.limit]
+    return Build(model, fits, whole, limited_by, last.template.method)

@@ -24,6 +24,10 @@ class Cuts:
     of_scans: list[list[End]]
     is_suspected: list[bool]
 
+    @classmethod
+    def none(cls, count: int) -> "Cuts":
+        return cls([[] for _ in range(count)], [False] * count)
+
     @property
     def is_cut(self) -> Array:
         return np.array([bool(own) for own in self.of_scans])
@@ -66,7 +70,7 @@ def evident_cuts(group: Group) -> Cuts:
 
 def cuts_by_stretch(group: Group, first: Round) -> Cuts:
     """From a round that has stretched the template over each scan, from end to end."""
-    cuts = Cuts([[] for _ in range(len(group))], [False] * len(group))
+    cuts = Cuts.none(len(group))
     for cluster in _clusters([summary.ends for summary in group.summaries], first):
         is_common = _is_common(cluster, len(group))
         if is_common and _are_of_one_kind(cluster) and not _stretch_differs(cluster, first):

@@ -9,11 +9,12 @@ from dld_cli.core.errors import warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, procrustes
 from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.limbs import LimbTemplate
 from dld_cli.core.groupwise.members import Members, wound
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Layout, Reference
 from dld_cli.core.groupwise.rounds import Round
-from dld_cli.core.groupwise.templates import SurfaceTemplate
+from dld_cli.core.groupwise.templates import MeshTemplate
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.model.training import principal_model
@@ -51,7 +52,7 @@ def _training_shapes(members: Members, reference: Similarity, align: str) -> lis
 
 def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bool) -> MeanFeatures | None:
     """The last atlas, in the model's frame."""
-    if not isinstance(last.template, SurfaceTemplate):
+    if not isinstance(last.template, MeshTemplate):
         return None
     atlas, faces = last.atlas, last.template.faces
     side = Similarity.reflection(3) if reflected else Similarity.identity(3)
@@ -59,6 +60,9 @@ def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bo
     pose = procrustes(side(points), model.mean).after(side)
     values = atlas.features @ feature_turn(pose.rotation.T)
     features = MeanFeatures(values, atlas.reliability, on_cut=last.template.mesh.on_cut)
+    if isinstance(last.template, LimbTemplate):
+        rest = pose(last.template.mean_at_rest(atlas, last.fits))
+        return replace(features, points=rest, faces=wound(faces, reflected), has_limbs=True)
     if layout.embedding is None:
         return features
     return replace(features, points=pose(atlas.mean), faces=wound(faces, reflected))

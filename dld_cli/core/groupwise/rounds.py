@@ -42,7 +42,7 @@ def first_round(group: Group, template: GroupTemplate, stage: str, mirror: bool,
 def later_rounds(group: Group, latest: Round, mirror: bool) -> Round:
     """The last of them."""
     for count in range(2, ROUNDS.count + 1):
-        template = latest.template.updated(latest.atlas)
+        template = latest.template.updated(latest.atlas, latest.fits)
         fit = partial(template.fit, mirror=mirror, is_last=count == ROUNDS.count)
         fits = group.each(f"round {count} of {ROUNDS.count}", fit, partial(_later_task, group, latest))
         latest = Round(template, fits, latest.fragments)

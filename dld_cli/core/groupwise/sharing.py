@@ -13,6 +13,7 @@ from dld_cli.core.groupwise.ends import Cuts, are_mostly_cut, cuts_by_stretch, e
 from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.extent import shared_part
 from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.limbs import with_limbs
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, first_template, template_size
 from dld_cli.core.groupwise.rounds import Round, first_round
@@ -31,6 +32,7 @@ class Shared:
     round: Round
     cuts: Cuts
     limit: int | None = None  # the number of the scan that set the model's extent, if one did
+    reference: Reference | None = None  # if another scan has turned out to be a better one
 
 
 def find_shared(group: Group, reference: Reference, options: BuildOptions) -> Shared:
@@ -40,6 +42,10 @@ def find_shared(group: Group, reference: Reference, options: BuildOptions) -> Sh
         whole, cuts = None, evident_cuts(group)
     else:
         whole = _from_end_to_end(group, reference, options)
+        limbs = with_limbs(group, reference, whole, options)
+        if limbs is not None:
+            group, reference, whole = limbs
+            return Shared(group, whole, Cuts.none(len(group)), reference=reference)
         cuts = cuts_by_stretch(group, whole)
     if cuts.are_common:
         overlap = _overlap(group, reference, cuts, options)

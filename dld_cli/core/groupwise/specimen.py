@@ -17,6 +17,7 @@ from dld_cli.core.scan.ends import End, find_ends
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.surface.features import CURVATURE, Samples, sample_count, sample_features
+from dld_cli.core.surface.spectrum import Spectrum
 
 _QUANTILES = np.linspace(0.03, 0.97, 12)  # of which a signature is made
 
@@ -47,6 +48,7 @@ class Specimen:
     mesh: Mesh | None = None
     curve: Array | None = None
     overview: Array | None = None  # samples of all of a scan that is opened and trimmed
+    spectrum: Spectrum | None = None  # of a scan with limbs
 
     def without_mesh(self) -> "Specimen":
         """For the rounds, which need only the samples."""

@@ -1,5 +1,6 @@
 """The group's template, for surfaces and for outlines. Each round fits it to every scan, and then updates it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -34,13 +35,40 @@ class Task(NamedTuple):
     neighbours: Sequence[Registration] = ()  # the fits of the scans most like it, on which to seek that too
 
 
-class SurfaceTemplate:
-    """Until there is an `atlas`, the mesh is one specimen's, and the warp stops short of its finest level."""
+class MeshTemplate(ABC):
+    """What the templates for surfaces have in common."""
 
-    def __init__(self, mesh: Template, atlas: Atlas | None = None) -> None:
+    method = "smooth"
+
+    def __init__(self, mesh: Template) -> None:
         self.mesh = mesh
         self.points = mesh.points
         self.faces = mesh.faces
+
+    @abstractmethod
+    def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration: ...
+
+    @abstractmethod
+    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "MeshTemplate": ...
+
+    def mirrored(self) -> "MeshTemplate":
+        return type(self)(self.mesh.mirrored())
+
+    def fewer_points(self, count: int) -> tuple[Array, Array]:
+        return remeshed(self.points, self.faces, count)
+
+    def embed(self, points: Array) -> Embedding:
+        return Embedding.of(points, self.points, self.faces)
+
+    def projection(self, embedding: Embedding | None) -> MeshProjection:
+        return MeshProjection(self.mesh, embedding)
+
+
+class SurfaceTemplate(MeshTemplate):
+    """Until there is an `atlas`, the mesh is one specimen's, and the warp stops short of its finest level."""
+
+    def __init__(self, mesh: Template, atlas: Atlas | None = None) -> None:
+        super().__init__(mesh)
         self._atlas = atlas
         self._smooth = GaussianProcess.of(mesh, [WARPING.coarse, WARPING.fine] if atlas else [WARPING.coarse])
         self._early_detail = Membrane(mesh, WARPING.early_steps)
@@ -62,20 +90,8 @@ class SurfaceTemplate:
         registration = register_surface(self.mesh, warps, task.specimen.samples, choice.start)
         return replace(registration, lead=choice.lead, other_side=choice.other_side)
 
-    def updated(self, atlas: Atlas) -> "SurfaceTemplate":
+    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "SurfaceTemplate":
         return SurfaceTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
-
-    def mirrored(self) -> "SurfaceTemplate":
-        return SurfaceTemplate(self.mesh.mirrored())
-
-    def fewer_points(self, count: int) -> tuple[Array, Array]:
-        return remeshed(self.points, self.faces, count)
-
-    def embed(self, points: Array) -> Embedding:
-        return Embedding.of(points, self.points, self.faces)
-
-    def projection(self, embedding: Embedding | None) -> MeshProjection:
-        return MeshProjection(self.mesh, embedding)
 
     def _choose_start(self, task: Task, prior: Prior, mirror: bool) -> Choice:
         samples, is_sided, earlier = task.specimen.samples, task.specimen.summary.is_sided, task.earlier
@@ -96,6 +112,7 @@ class SurfaceTemplate:
 class OutlineTemplate:
     outline: Outline
     faces: None = None
+    method = "smooth"
 
     @classmethod
     def of(cls, specimen: Specimen, count: int, is_closed: bool) -> "OutlineTemplate":
@@ -111,7 +128,7 @@ class OutlineTemplate:
         assert task.specimen.curve is not None
         return register_outline(self.outline, task.specimen.curve, mirror)
 
-    def updated(self, atlas: Atlas) -> "OutlineTemplate":
+    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "OutlineTemplate":
         reliability = np.ones_like(self.outline.reliability)
         return OutlineTemplate(Outline(atlas.mean, atlas.features, reliability, self.outline.is_closed))
 
@@ -128,4 +145,4 @@ class OutlineTemplate:
         return OutlineProjection(self.outline, embedding)
 
 
-GroupTemplate = SurfaceTemplate | OutlineTemplate
+GroupTemplate = MeshTemplate | OutlineTemplate

@@ -27,6 +27,7 @@ class MeanFeatures:
     points: Array | None = None
     faces: Array | None = None
     on_cut: Array | None = None  # (T): in a model of a part, the points beyond which the object goes on
+    has_limbs: bool = False  # whether limbs move. `points` are then the shape at rest.
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,7 @@ class Template:
         self.order = tile_order(np.hstack([points, features * self.weights]))
         self.on_cut = on_cut
         self.is_region = is_region
+        self.normal_update = MATCHING.normal_update
         self.cuts = None if on_cut is None else CutDistances.of(self.points, self.points[on_cut])
 
     @classmethod
@@ -52,6 +53,15 @@ class Template:
         reliability = np.ones(COLUMNS)
         reliability[BORDER] = features[:, BORDER].mean() > FEATURES.open_surface
         return cls(points, faces, features, reliability, on_cuts(points, faces, cuts), is_region)
+
+    @classmethod
+    def with_limbs(cls, points: Array, faces: Array, features: Array) -> "Template":
+        """A limb may face any way, so its normals are its own, and follow the warp in full."""
+        features = features.copy()
+        features[:, NORMAL] = unit(vertex_normals(points, faces))
+        template = cls(points, faces, features, (np.arange(COLUMNS) != BORDER).astype(float))
+        template.normal_update = 1.0
+        return template
 
     def reshaped(self, points: Array, features: Array, reliability: Array) -> "Template":
         return Template(points, self.faces, features, reliability, self.on_cut, self.is_region)
@@ -78,7 +88,7 @@ class Template:
         """(M, 3 + C): the warped points, followed by their weighted features."""
         features = self.features.copy()
         turned = unit(vertex_normals(points, self.faces)) - self.normals
-        features[:, NORMAL] += np.float32(MATCHING.normal_update) * turned
+        features[:, NORMAL] += np.float32(self.normal_update) * turned
         return np.hstack([points, features * self.weights], dtype=np.float32)
 
 

@@ -18,7 +18,12 @@ class Prior:
 
     @classmethod
     def none(cls, points: Array) -> "Prior":
-        return cls(np.zeros(points.shape, np.float32), np.zeros((0, *points.shape), np.float32))
+        return cls.at(np.zeros(points.shape))
+
+    @classmethod
+    def at(cls, offset: Array) -> "Prior":
+        """With no modes."""
+        return cls(offset.astype(np.float32), np.zeros((0, *offset.shape), np.float32))
 
 
 class Warped(NamedTuple):
