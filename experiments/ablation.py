@@ -26,6 +26,7 @@ SWITCHES: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
     "The partial round": ({"partial_round": None}, ("cut", "hole", *PARTS)),
     "The cluttered round": ({"cluttered_round": None}, ("head", "proximal")),
     "Restarts": ({"restarts": 0}, ("hole", "one-side", "scatters")),
+    "Reaching": ({"reaches": 0}, ("hole", "half", "one-side")),
     "The scan's orientation as a tie-break": ({"symmetric_noise": 0.0}, ("ellipsoids",)),
     "The backward cost": ({"backward_weight": 0.0}, ("cut", "fragments", "head")),
     "The prior's cost": ({"prior_weight": 0.0}, ("cut", "hole")),

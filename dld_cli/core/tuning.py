@@ -64,6 +64,8 @@ class Tuning:
     symmetric_poses: int = 64  # tried, where the mean is nearly symmetric
     restarts: int = 2  # how many of the best poses are tried with other shapes
     restart_survivors: tuple[int, int, int] = (32, 10, 3)
+    reaches: int = 4  # how many of the model's points are tried on each unexplained place of a part
+    reach_gain: float = 0.02  # in cost: a reach that gains less has only moved a part that the scan does not show
     whole: float = 0.9  # above this coverage, the whole model is taken to be in view
     tight: float = 0.8  # of the expected residual; right fits lie at about half
     clear_lead: float = 0.1  # in cost: a pose that is ahead by less is in doubt

@@ -10,7 +10,7 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.states import SCALE
-from dld_cli.core.search.restarts import reflections, restarts, symmetric_poses
+from dld_cli.core.search.restarts import reaches, reflections, restarts, symmetric_poses
 from dld_cli.core.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.search.starts import Starts
 from dld_cli.core.solve.coarse import improve
@@ -129,6 +129,7 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
     if tuning.partial_round:
         best = _round(starts, tuning.partial_round, best)
         best = _restarted(best, Overlap.PARTIAL)
+        best = _reached(best)
         yield best
     if tuning.cluttered_round and not best.explains_scan:
         best = _round(starts, tuning.cluttered_round, best)
@@ -164,6 +165,22 @@ def _restarted(before: Candidates, overlap: Overlap | None = None) -> Candidates
             states = restarts(mixture, before.states[row])
             best = _race(mixture, states, tuning.restart_survivors, overlap or before.overlap(row), best)
     return best
+
+
+def _reached(best: Candidates) -> Candidates:
+    """The best state, reaching for what it leaves unexplained. The first stage would be too coarse to see that."""
+    mixture = best.mixture
+    states = reaches(mixture, best.states[0])
+    if not len(states):
+        return best
+    _, middle, last = mixture.tuning.stages
+    states = improve(mixture, states, middle, Overlap.PARTIAL)
+    cost = score(mixture, states, last.clusters, middle.modes, two_sided=False).cost
+    rows = distinct(mixture, states, cost, mixture.tuning.restart_survivors[-1], mixture.tuning.near)
+    states = improve(mixture, states[rows], last, Overlap.PARTIAL)
+    reached = Candidates.of(mixture, states, Overlap.PARTIAL, best)
+    gain = best.scores.cost[0] - reached.scores.cost[0]
+    return reached if gain > mixture.tuning.reach_gain else best
 
 
 def _race(
