@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dld_cli.core.fit import Fit
     from dld_cli.core.fitter import Fitter
     from dld_cli.core.geometry.metrics import Evaluation, evaluate
+    from dld_cli.core.geometry.parts import Parts
     from dld_cli.core.geometry.shape import Shape, ShapeLike
     from dld_cli.core.groupwise.building import Build, build
     from dld_cli.core.groupwise.members import Member
@@ -45,6 +46,7 @@ __all__ = [
     "Fitter",
     "Member",
     "Pair",
+    "Parts",
     "PointMap",
     "Scan",
     "Settings",
@@ -79,6 +81,7 @@ _HOMES = {
     "Fitter": "core.fitter",
     "Member": "core.groupwise.members",
     "Pair": "core.cohort.anova",
+    "Parts": "core.geometry.parts",
     "PointMap": "core.cohort.point_map",
     "Scan": "core.scan.scan",
     "Settings": "core.settings",

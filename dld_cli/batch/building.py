@@ -21,13 +21,15 @@ from dld_cli.batch.task import digest
 from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.building import Build, assemble
+from dld_cli.core.groupwise.building import Build, assemble, assemble_parts, refuse_template
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.groupwise.parts.pairing import PartedScan
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.fit_files import Carrier
 from dld_cli.io.model_file import save_model
 from dld_cli.io.options import ReadOptions, current_options, using
+from dld_cli.io.parted_scans import PartedPath, list_parted
 from dld_cli.io.path_list import expand_lists
 from dld_cli.io.shapes import SUMMARY_NAME, check_format, list_inputs, read_shape, write_labelled, write_shape
 
@@ -49,9 +51,12 @@ class BuildRequest:
     jobs: int = 1
     scheduler: str | None = None
     resume: bool = False
+    parts: bool = False
 
     def __post_init__(self) -> None:
         check_workers(self.threads, self.jobs, self.scheduler)
+        if self.parts:
+            refuse_template(self.template)
         if self.file_format is not None and self.fits is None:
             raise UsageError("--format is that of the fits, and none are asked for", "Give --fits a folder")
 
@@ -61,8 +66,13 @@ def build_files(
 ) -> Build:
     """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
     model = Path(request.output)
-    files = list_inputs(expand_lists(request.scans))
-    targets = list_targets(files)
+    parted = list_parted(request.scans) if request.parts else []
+    if request.parts:
+        files = [file for specimen in parted for file in specimen.files]
+        targets = [Target(specimen.name, str(specimen.path), specimen.path) for specimen in parted]
+    else:
+        files = list_inputs(expand_lists(request.scans))
+        targets = list_targets(files)
     template = None if request.template is None else read_shape(request.template)
     marks = None
     if request.transfer is not None:
@@ -79,8 +89,11 @@ def build_files(
             stack.enter_context(folder.held())
         for path in filter(None, (model, on_mean, extras.report)):
             inputs.check(path)
-        work = stack.enter_context(checkpoint_folder(model, _key(targets, options, template), resume=request.resume))
-        built = _built(request, targets, options, template, work, progress)
+        key = _key(targets, options, template)
+        if request.parts:
+            key = digest(key, [(str(file), *_stamp(file)) for file in files])
+        work = stack.enter_context(checkpoint_folder(model, key, resume=request.resume))
+        built = _built(request, targets, parted, options, template, work, progress)
 
         progress("writing", 1.0)
         names = [target.name for target in targets]
@@ -96,7 +109,7 @@ def build_files(
         if extras.report:
             from dld_cli.report.build_page import write_build_report
 
-            write_build_report(extras.report, model.name, built, names, options.seed)
+            write_build_report(extras.report, model.name, built, names, options)
     return built
 
 
@@ -112,6 +125,7 @@ def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path)
 def _built(
     request: BuildRequest,
     targets: list[Target],
+    parted: list[PartedPath],
     options: BuildOptions,
     template: Shape | None,
     work: Path,
@@ -128,8 +142,17 @@ def _built(
                     len(targets), jobs=request.jobs, scheduler=request.scheduler, folder=seen, threads=request.threads
                 )
             )
+        executor = CheckpointExecutor(work, workers, Clock(progress))
+        if request.parts:
+            return assemble_parts([_parted_scan(specimen, base) for specimen in parted], options, executor)
         sources = (_Source(target, reading, base) for target in unpacked(targets))
-        return assemble(sources, len(targets), options, template, CheckpointExecutor(work, workers, Clock(progress)))
+        return assemble(sources, len(targets), options, template, executor)
+
+
+def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:
+    if isinstance(specimen.parts, DldError):
+        return PartedScan(str(specimen.path), specimen.parts)
+    return PartedScan(str(specimen.path), {name: replace(part, base=base) for name, part in specimen.parts.items()})
 
 
 @dataclass(frozen=True)

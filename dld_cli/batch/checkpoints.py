@@ -1,6 +1,7 @@
 """The hidden folder in which a build keeps its work, so that it needs little memory and can be resumed."""
 
 import os
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -37,10 +38,15 @@ def checkpoint_folder(model: Path, key: str, *, resume: bool) -> Iterator[Path]:
         try:
             yield folder
         except DldError as error:
-            if "--resume" not in error.remedy and len(os.listdir(folder)) < Clock.STAGES:  # it would only fail again
+            if "--resume" not in error.remedy and not _is_finished(folder):  # it would only fail again
                 shutil.rmtree(home, ignore_errors=True)
             raise
     shutil.rmtree(home, ignore_errors=True)
+
+
+def _is_finished(folder: Path) -> bool:
+    """Whether the work came to its last stage, and with `--parts` to that of the last part."""
+    return any(re.fullmatch(r"(part-(\d+)-of-\2,-)?finishing", name) for name in os.listdir(folder))
 
 
 class Clock:
@@ -59,11 +65,21 @@ class Clock:
         if stage not in self._stages:
             self._stages.append(stage)
         self._run += was_run
-        to_come = len(self._LAST) if stage == "reading" else len(self._LAST) - 1
-        if stage in self._LAST:
-            to_come -= self._LAST.index(stage)
+        to_come = self._to_come(stage)
         left = to_come * count + count - done
         line = f"{stage}, {done} of {count}"
         if self._run > 2:
             line += f", {timedelta(seconds=round((time.monotonic() - self._began) / self._run * left))} left"
         self._progress(line, 1 - left / ((len(self._stages) + to_come) * max(count, 1)))
+
+    def _to_come(self, stage: str) -> int:
+        """How many stages follow. With `--parts`, a stage begins "part 1 of 3, "."""
+        if stage == "measuring":  # there are two parts at least
+            return 2 * self.STAGES
+        part = re.match(r"part (\d+) of (\d+), (on one side, )?", stage)
+        if part:
+            later_parts = 0 if part[3] else int(part[2]) - int(part[1])
+            return later_parts * self.STAGES + self._to_come(stage[part.end() :])
+        if stage == "reading":
+            return len(self._LAST)
+        return len(self._LAST) - 1 - (self._LAST.index(stage) if stage in self._LAST else 0)

@@ -46,7 +46,7 @@ class Completing:
             try:
                 whole = self._completed(model, target)
                 record = {"target": target.source, "output": str(path), **whole.record()}
-                shape = Shape(whole.points, whole.faces, target.name)
+                shape = Shape(whole.points, whole.faces, target.name, parts=whole.parts)
                 if is_table:
                     held.append((record, shape))
                     continue

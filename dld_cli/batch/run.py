@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 
 from dld_cli.batch.hints import Hints
@@ -25,11 +25,12 @@ DEFAULT_SUFFIX = ".ply"
 
 def register_files(request: Request, settings: Settings, progress: Progress) -> Generator[Record, None, None]:
     """Fit the model in a file to files, folders or stacks, and yield one record a target."""
-    suffix, out, files = folder_suffix(request.file_format), Path(request.output), list_inputs(request.targets)
+    suffix, out = folder_suffix(request.file_format), Path(request.output)
     for option, value in (("--landmarks", request.landmarks), ("--start", request.start)):
         if value is not None:
             settings.require_auto(option)
     job, extras = _job(request, settings)
+    files, targets = _listed(request.targets, job.fitter.model)
     hints = Hints(request.landmarks, request.start, job.fitter.model)
     tables = hints.tables
     given = [
@@ -38,7 +39,6 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
         if path
     ]
     inputs = Inputs([*given, *files, *(tables.files if tables else [])])
-    targets = list_targets(files)
     several = len(targets) > 1
     extras.check_usage(out, several=several)
 
@@ -69,6 +69,15 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
     check_result_format(out, job.fitter.model, job.properties)
     yield from _fit_alone(job, only, extras.beside(out), hints, inputs, progress)
+
+
+def _listed(paths: Sequence[str], model: ShapeModel) -> tuple[list[Path], list[Target]]:
+    if model.parts is not None:
+        from dld_cli.batch.part_folders import list_parted_targets
+
+        return list_parted_targets(paths, model.parts)
+    files = list_inputs(paths)
+    return files, list_targets(files)
 
 
 def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:

@@ -6,7 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
+
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import joined_faces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
@@ -14,13 +17,17 @@ from dld_cli.io.shapes import read_shape, read_shapes
 
 @dataclass(frozen=True, slots=True)
 class Target:
-    """A file, or the shape at `index` of a collection. `content` is the shape, or why there is none, once read."""
+    """A file, or the shape at `index` of a collection. `content` is the shape, or why there is none, once read.
+
+    With `part_files`, `file` is a folder, and those files in it are one scan together.
+    """
 
     name: str
     source: str
     file: Path
     index: int | None = None
     content: Shape | DldError | None = None
+    part_files: tuple[str, ...] = ()
 
 
 def list_targets(files: Sequence[Path]) -> list[Target]:
@@ -44,9 +51,22 @@ def read_one(target: Target) -> Target:
     """A lone target with its content."""
     (target,) = unpacked([target])
     try:
-        return replace(target, content=read_shape(target.file)) if target.content is None else target
+        return replace(target, content=read_target(target)) if target.content is None else target
     except DldError as error:
         return replace(target, content=error)
+
+
+def read_target(target: Target, base: Path = Path()) -> Shape:
+    """The shape of one that is not in a collection. Its path counts from `base`."""
+    path = base / target.file
+    if not target.part_files:
+        return read_shape(path)
+    parts = [read_shape(path / name) for name in target.part_files]
+    if len({(part.points.shape[1], part.faces is None) for part in parts}) > 1:
+        raise DldError("has parts of different kinds", "Give all as meshes, all as clouds or all as outlines", path)
+    faces = joined_faces([part.faces for part in parts], [len(part) for part in parts])
+    points = np.vstack([part.points for part in parts])
+    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=None)
 
 
 def _collection(place: int, target: Target) -> tuple[Path, int | None]:

@@ -12,7 +12,7 @@ from dld_cli.batch.hints import Hint
 from dld_cli.batch.job import Job
 from dld_cli.batch.journal import Entry
 from dld_cli.batch.outputs import Outputs
-from dld_cli.batch.targets import Target
+from dld_cli.batch.targets import Target, read_target
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.core.geometry.shape import Array
 from dld_cli.io.options import ReadOptions, using
@@ -79,8 +79,8 @@ class Runner:
         shape, file, outputs = task.target.content, self.base / task.target.file, task.outputs.under(self.base)
         if isinstance(shape, DldError):
             raise shape
-        if shape is None and file.suffix.lower() in HEADERS:
-            shape = read_shape(file)
+        if shape is None and (file.suffix.lower() in HEADERS or task.target.part_files):
+            shape = read_target(task.target, self.base)
         scan = file_digest(file) if shape is None else digest(shape.points, shape.faces)
         marks = [part for pair in (task.hint.landmarks or {}).items() for part in pair]
         later = [task.hint.start, getattr(task.hint.landmarks, "in_lps", False)]  # the first journals know neither

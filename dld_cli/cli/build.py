@@ -19,6 +19,9 @@ def command(
     output: Annotated[str, Option("--output", "-o", metavar="MODEL", help="The model file; .h5 is for statismo.")],
     fits: Annotated[str | None, Option(metavar="FOLDER", help="Write each scan's fit here, and summary.csv.")] = None,
     mirror: Annotated[bool, Option("--mirror", help="The scans are of both sides.")] = False,
+    parts: Annotated[
+        bool, Option("--parts", help="A specimen is a folder with a file a part, or a volume with a label a part.")
+    ] = False,
     points: Annotated[
         int | None, Option(metavar="N", help="By default 5,000 for surfaces, more if thin, and 500 for outlines.")
     ] = None,
@@ -31,7 +34,7 @@ def command(
     ] = "auto",
     modes: Annotated[int | None, Option(metavar="K", help="Keep K modes. By default, all the data support.")] = None,
     variance: Annotated[float | None, Option(metavar="F", help="Keep the modes that explain this share.")] = None,
-    align: Annotated[str, Option(metavar="similarity|rigid|none", help="What to take out first.")] = "similarity",
+    align: Annotated[str, Option(metavar="similarity|rigid|parts|none", help="What to take out first.")] = "similarity",
     file_format: Annotated[
         str | None, Option("--format", metavar="SUFFIX", help="The format of the fits. By default, ply.")
     ] = None,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dld_cli.cli.show import say
+from dld_cli.cli.show import printable, say
 
 if TYPE_CHECKING:
     from dld_cli.core.model import ShapeModel
@@ -21,6 +21,7 @@ def model_record(model: "ShapeModel") -> dict[str, Any]:
         "modes": len(model.variances),
         "variances": model.variances.tolist(),
         "explained": model.explained.tolist(),
+        "parts": [] if model.parts is None else list(model.parts.names),
     }
 
 
@@ -29,6 +30,9 @@ def show_model(path: str, model: "ShapeModel") -> None:
     origin = " from {shapes} shapes" if len(model.scores) else ", no training scores"
     summary = "{modes} modes" + origin + "; {points} points in {dimension}-D, {faces} faces, size {size:.4g}"
     say(f"{path}: {summary.format_map(model_record(model))}")
+    if model.parts is not None:
+        counts = (f"{printable(name)} ({len(model.parts.rows(name))} points)" for name in model.parts.names)
+        say(f"parts: {', '.join(counts)}")
     say("mode  deviation  variance  cumulative")
     total = 0.0
     for number, (variance, share) in enumerate(zip(model.variances, model.explained, strict=True), 1):

@@ -63,7 +63,7 @@ def command(
     else:
         weights = {"sample" if given else "mean": given}
 
-    shapes = (Shape(loaded.instance(row), loaded.faces, name) for name, row in weights.items())
+    shapes = (Shape(loaded.instance(row), loaded.faces, name, parts=loaded.parts) for name, row in weights.items())
     if os.path.isdir(output) or output.endswith(("/", os.sep)) or (len(weights) > 1 and not Path(output).suffix):
         suffix = (file_format or "ply").lstrip(".").lower()
         files = [Path(output, f"{name}.{suffix}") for name in weights]

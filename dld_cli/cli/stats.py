@@ -26,6 +26,10 @@ def command(
     given: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to account for first.")] = None,
     groups: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose numbers stand for groups.")] = None,
     mirror: Annotated[bool, Option("--mirror", help="The shapes are of both sides: reflect the fewer.")] = False,
+    align: Annotated[
+        str, Option(metavar="similarity|parts", help="With parts, the pose of a joint is not shape.")
+    ] = "similarity",
+    part: Annotated[str | None, Option(metavar="NAME", help="Study this part alone.")] = None,
     permutations: Annotated[int, Option(metavar="N", help="The smallest p is 1 / (N + 1).")] = 999,
     seed: Annotated[int, Option(metavar="S", help="The seed of the permutations and the folds.")] = 0,
     output: Annotated[str | None, Option("--output", "-o", metavar="FOLDER", help="Write tables and meshes.")] = None,
@@ -45,7 +49,7 @@ def command(
 
     titles = [*_titles(given), by.strip()]
     as_groups = _titles(groups)
-    check_question(titles, permutations, seed)
+    check_question(titles, permutations, seed, align)
     _check_usage(titles, as_groups, table, modes, report)
     with noting_warnings() as noted, progress_bar("stats") as progress:
         tables = [Path(table)] if table else []
@@ -66,6 +70,7 @@ def command(
             left_out += rowless
         try:
             question: dict[str, Any] = {"mirror": mirror, "permutations": permutations, "seed": seed}
+            question |= {"align": align, "part": part}
             study = stats(
                 members, columns, by=titles[-1], given=titles[:-1], groups=as_groups, progress=progress, **question
             )
@@ -128,6 +133,10 @@ def _show(study: "Study") -> None:
     points, dimension = study.mean.shape
     reflected = f", {len(record['mirrored'])} of them reflected" if record["mirrored"] else ""
     say(f"{study.specimens} specimens{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
+    if study.part is not None:
+        say(f"the part {printable(study.part)} alone")
+    elif study.align == "parts":
+        say("each part is aligned by itself")
     _show_table(["term", "df", "SS", "MS", "Rsq", "F", "Z", "p"], [astuple(term) for term in study.anova])
     if study.pairs and len(groups) <= MOST_SHOWN_GROUPS:
         rows = [(f"{pair.first} - {pair.second}", pair.distance, pair.p, pair.p_adjusted) for pair in study.pairs]

@@ -23,7 +23,7 @@ def command(
     output: Annotated[str, Option("--output", "-o", metavar="MODEL", help="The model file; .h5 is for statismo.")],
     modes: Annotated[int | None, Option(metavar="K", help="Keep K modes. By default, all the data support.")] = None,
     variance: Annotated[float | None, Option(metavar="F", help="Keep the modes that explain this share.")] = None,
-    align: Annotated[str, Option(metavar="similarity|rigid|none", help="What to take out first.")] = "similarity",
+    align: Annotated[str, Option(metavar="similarity|rigid|parts|none", help="What to take out first.")] = "similarity",
     mirror: Annotated[bool, Option("--mirror", help="The shapes are of both sides: reflect the fewer.")] = False,
     missing: Annotated[
         str, Option(metavar="refuse|estimate", help="Refuse a missing point, or estimate it from the other shapes.")

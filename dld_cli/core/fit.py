@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix
 from dld_cli.core.model import ShapeModel
@@ -40,6 +41,7 @@ class Fit:
     seconds: float
     settings: dict[str, Any]
     details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
+    parts: Parts | None = field(default=None, repr=False, metadata=_PER_POINT)
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""

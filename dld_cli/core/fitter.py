@@ -149,6 +149,7 @@ class Fitter:
             seconds=seconds,
             settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
             details=details,
+            parts=self.model.parts,
         )
 
     def _prepared(self, scan: Scan | ShapeLike, surfaces: str | None) -> tuple[Scan, Pyramid]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from dld_cli.io.path_list import expand_lists
 from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
 from dld_cli.io.source import PathName
 
-__all__ = ["from_library", "read_all", "read_members", "read_model", "read_shape", "unused_fits"]
+if TYPE_CHECKING:
+    from dld_cli.core.groupwise.parts.pairing import PartedScan
+
+__all__ = ["from_library", "parted_scans", "read_all", "read_members", "read_model", "read_shape", "unused_fits"]
 
 
 def read_all(paths: Sequence[PathName], in_correspondence: bool) -> list[Shape]:
@@ -41,6 +45,14 @@ def read_members(files: list[Path], progress: Callable[[str, float], None]) -> l
         others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""
         warn(f"STL carries no point order{others}, so rows may not correspond. Use PLY, OBJ or VTK.", soups[0])
     return members
+
+
+def parted_scans(path: PathName) -> "list[PartedScan]":
+    """The specimens that `dld build --parts` finds at this path."""
+    from dld_cli.core.groupwise.parts.pairing import PartedScan
+    from dld_cli.io.parted_scans import list_parted
+
+    return [PartedScan(str(specimen.path), specimen.parts) for specimen in list_parted([path])]
 
 
 def unused_fits(paths: Sequence[PathName]) -> set[str]:

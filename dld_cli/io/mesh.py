@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.errors import warn
+from dld_cli.core.geometry.parts import checked_parts
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit
+from dld_cli.io.part_names import commented_names
 from dld_cli.io.units import stated_unit
 
 # The comment that marks a file's z = 0 as padding.
@@ -61,13 +63,18 @@ def leading_comments(text: str) -> str:
     return "\n".join(re.findall("#.*", text[:4096]))
 
 
-def as_marked(points: Array, faces: Array | None, comments: str, path: Path) -> Shape:
-    """The shape in LPS, in its own dimension and with its unit, by what the file's comments say."""
+def as_marked(points: Array, faces: Array | None, comments: str, path: Path, labels: Array | None = None) -> Shape:
+    """The shape in LPS, in its own dimension and with its unit, by what the file's comments say.
+
+    `labels` has the `part` of each point. A program that dropped those may have kept the comment that names them.
+    """
     if from_ras := _RAS_MARK in comments:
         warn(f"is marked {_RAS_MARK}, so x and y are negated to give LPS.", path)
         points = lps_from_ras(points)
     points = unpadded(points) if PLANAR_MARK in comments else points
-    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras)
+    names = commented_names(comments)
+    parts = checked_parts(names, labels, len(points)) if names and labels is not None else None
+    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras, parts=parts)
 
 
 def lps_from_ras(points: Array) -> Array:

@@ -10,6 +10,7 @@ from dld_cli.core.model import ShapeModel
 from dld_cli.io.arrays import as_floats, npz_keys, read_npz, write_npz
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.model_features import FEATURE_KEYS, feature_arrays, features_from
+from dld_cli.io.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.source import PathName, reading
 
 FORMAT_VERSION = 1
@@ -37,6 +38,7 @@ def save_model(model: ShapeModel, path: PathName) -> None:
         arrays["faces"] = np.asarray(model.faces, dtype=np.int64)
     if model.features is not None:
         arrays |= feature_arrays(model.features)
+    arrays |= part_arrays(model.parts)
     with atomic_write(path) as file:
         write_npz(file, arrays)
 
@@ -52,10 +54,11 @@ def load_model(path: PathName) -> ShapeModel:
             return read_statismo(path)
         if not start.startswith(b"PK"):
             raise DldError("is not a model file", f"{_RETRAIN}, and give it before the targets")
-        arrays = read_npz(path, _REQUIRED + _OPTIONAL + FEATURE_KEYS)
+        arrays = read_npz(path, _REQUIRED + _OPTIONAL + FEATURE_KEYS + PART_KEYS)
         _check_contents(arrays)
         faces = arrays.pop("faces", None)
         features = {key: arrays.pop(key) for key in FEATURE_KEYS if key in arrays}
+        parts = {key: arrays.pop(key) for key in PART_KEYS if key in arrays}
         numbers = {key: as_floats(array, f"`{key}`") for key, array in arrays.items()}
         numbers.setdefault("scores", np.empty((0, numbers["variances"].size)))
         numbers.setdefault("discarded_variance", np.zeros(()))
@@ -69,6 +72,7 @@ def load_model(path: PathName) -> ShapeModel:
             faces=checked_faces(faces, len(numbers["mean"])),
             discarded_variance=numbers["discarded_variance"].item(),
             features=features_from(features, numbers["mean"], faces is not None),
+            parts=parts_from(parts, len(numbers["mean"])),
         )
 
 

@@ -5,13 +5,16 @@ from array import array
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
+from urllib.parse import unquote
 
 import numpy as np
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_lines
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
+from dld_cli.io.part_names import commented_names, names_line, parts_comment
 from dld_cli.io.text import excerpt, read_text, write_rows
 from dld_cli.io.units import unit_comment
 
@@ -29,7 +32,9 @@ def read(path: Path) -> list[Shape]:
     if not vertices:
         raise DldError("has no vertices (`v` lines)", "Check that it is a Wavefront OBJ file")
     points = _points(vertices, text)
-    return [as_marked(points, _triangles(faces, len(points), text) if faces else None, leading_comments(text), path)]
+    triangles = _triangles(faces, len(points), text) if faces else None
+    comments = leading_comments(text)
+    return [as_marked(points, triangles, comments, path, _labels(text, commented_names(comments)))]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -37,9 +42,36 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
         file.write(f"# {PLANAR_MARK}\n".encode())
     if shape.unit:
         file.write(f"# {unit_comment(shape.unit)}\n".encode())
+    if shape.parts is not None:
+        _write_in_groups(file, shape, shape.parts)
+        return
     write_rows(file, padded(shape.points), prefix="v ")
     if shape.faces is not None:
         write_rows(file, shape.faces + 1, prefix="f ")
+
+
+def _write_in_groups(file: BinaryIO, shape: Shape, parts: Parts) -> None:
+    """A group a part. The rows keep their order, so a group may be taken up again."""
+    file.write(f"# {parts_comment(parts)}\n".encode())
+    groups = names_line(parts).split(",")
+    sections = [("v ", padded(shape.points), parts.labels)]
+    if shape.faces is not None:
+        sections.append(("f ", shape.faces + 1, parts.labels[shape.faces[:, 0]]))
+    for prefix, rows, labels in sections:
+        starts = np.flatnonzero(np.diff(labels, prepend=-1))
+        for label, run in zip(labels[starts], np.split(rows, starts[1:]), strict=True):
+            file.write(f"g {groups[label]}\n".encode())
+            write_rows(file, run, prefix=prefix)
+
+
+def _labels(text: str, names: list[str]) -> Array | None:
+    """The part of each vertex, if every one is in the group of a part."""
+    if not names:
+        return None
+    groups = [unquote(group.strip()) for group in _statements(text, "g")]
+    numbers = np.array([-1, *(names.index(group) if group in names else -1 for group in groups)])
+    labels = numbers[np.searchsorted(_offsets(text, "g"), _offsets(text, "v"))]
+    return labels if labels.min() >= 0 else None
 
 
 def _tidy(text: str) -> str:

@@ -72,7 +72,7 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
 def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
     """The files in the order given, each folder replaced by its shape files in natural order."""
     given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
-    return [file for path in given for file in (_shape_files(path) if path.is_dir() else [path])]
+    return [file for path in given for file in (_some_shape_files(path) if path.is_dir() else [path])]
 
 
 def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
@@ -155,13 +155,35 @@ def _with_whole_gaps(points: Array, source: str) -> Array:
     return np.where(missing, np.nan, points)
 
 
-def _shape_files(folder: Path) -> list[Path]:
+def _some_shape_files(folder: Path) -> list[Path]:
+    files = shape_files(folder)
+    if files:
+        return files
+    if shape_folders(folder):
+        remedy = "Name those folders; or, if each holds the parts of one specimen, give them to `dld build --parts`"
+        raise DldError("is a folder with no shape files, but with folders of them", remedy, folder)
+    raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+
+
+def shape_folders(folder: Path) -> list[Path]:
+    """The folders in it that hold shape files, or that cannot be listed, in natural order."""
+    inner = [path for path in _listed(folder) if path.is_dir() and not path.name.startswith(".")]
+    return sorted((path for path in inner if not os.access(path, os.R_OK) or shape_files(path)), key=_natural_order)
+
+
+def _listed(folder: Path) -> list[Path]:
     try:
-        files = [path for path in folder.iterdir() if _is_shape_file(path)]
+        return list(folder.iterdir())
     except OSError as error:
         raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
-    if not files:
-        raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+
+
+def shape_files(folder: Path) -> list[Path]:
+    """In natural order, and without the side files of fits."""
+    try:
+        files = [path for path in _listed(folder) if _is_shape_file(path)]
+    except OSError as error:
+        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
     stems = {stem_of(path) for path in files}
     return sorted((path for path in files if _fit_name(path) not in stems), key=_natural_order)
 

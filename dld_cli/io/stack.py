@@ -1,4 +1,4 @@
-"""Stacks: an .npy array (B, M, D) or (M, D), or an .npz with `shapes` and optionally `faces` and `names`."""
+"""Stacks: an .npy array (B, M, D) or (M, D), or an .npz with `shapes` and optionally `faces`, `names` and parts."""
 
 import re
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape, checked_faces
 from dld_cli.io.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
 from dld_cli.io.formats import stem_of
+from dld_cli.io.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.text import warn_of_code_page
 
 
@@ -23,10 +24,13 @@ def read(path: Path) -> list[Shape]:
     stack = stack.reshape(-1, *stack.shape[-2:])
     faces = checked_faces(arrays.get("faces"), stack.shape[1])
     names = shape_names(arrays.get("names"), len(stack), path.stem)
+    parts = parts_from(arrays, stack.shape[1])
     if len(stack) == 1:
-        return [Shape(stack[0], faces, names[0])]
+        return [Shape(stack[0], faces, names[0], parts=parts)]
     labels = names if "names" in arrays else range(len(stack))
-    return [Shape(stack[index], faces, names[index], f"{path}[{label}]") for index, label in enumerate(labels)]
+    return [
+        Shape(stack[index], faces, names[index], f"{path}[{label}]", parts=parts) for index, label in enumerate(labels)
+    ]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -48,6 +52,11 @@ def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
         arrays["faces"] = meshes[0]
     if any(shape.name for shape in shapes):
         arrays["names"] = np.array([shape.name for shape in shapes])
+    named = [shape.parts for shape in shapes if shape.parts is not None]
+    if any(not parts.equals(named[0]) for parts in named[1:]):
+        warn("the shapes have different parts and a stack holds one set, so the parts are left out")
+    elif named:
+        arrays |= part_arrays(named[0])
     write_npz(file, arrays)
 
 
@@ -67,7 +76,7 @@ def stacked(shapes: Sequence[Shape]) -> Array:
 
 
 def _read_archive(path: Path) -> dict[str, Array]:
-    arrays = read_npz(path, ("shapes", "faces", "names"))
+    arrays = read_npz(path, ("shapes", "faces", "names", *PART_KEYS))
     if "shapes" in arrays:
         return arrays
     keys = npz_keys(path)

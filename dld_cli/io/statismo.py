@@ -10,12 +10,14 @@ import h5py
 import numpy as np
 
 from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.parts import Parts, checked_parts
 from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model.shape_model import ShapeModel, principal_axes
 from dld_cli.io.atomic import atomic_write
 from dld_cli.io.hdf5_json import Attributes, read_tree, write_tree
 from dld_cli.io.limits import check_limit
 from dld_cli.io.model_features import FEATURE_KEYS, feature_arrays, features_from
+from dld_cli.io.part_names import names_in, names_line
 from dld_cli.io.source import COPY_AGAIN, PathName
 from dld_cli.io.text import read_text
 
@@ -83,6 +85,9 @@ def write_statismo(stream: BinaryIO, model: ShapeModel, as_json: bool = False) -
         datasets |= {f"{_OWN}/{key}": array for key, array in feature_arrays(model.features).items()}
     kind = "POINT_SET" if model.faces is None else "POLYGON_MESH"
     attributes = {"representer": {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}}
+    if model.parts is not None:
+        datasets[f"{_OWN}/part"] = model.parts.labels.astype("<i4")
+        attributes[_OWN] = {"partNames": names_line(model.parts)}
     if as_json:
         write_tree(stream, datasets, attributes)
     else:
@@ -181,7 +186,16 @@ def _model(contents: _Contents) -> ShapeModel:
         faces=faces,
         discarded_variance=contents.number(_DISCARDED, noise),
         features=features_from(features, mean, faces is not None),
+        parts=_parts(contents, len(mean)),
     )
+
+
+def _parts(contents: _Contents, point_count: int) -> Parts | None:
+    names = contents.text(_OWN, "partNames")
+    if not names:
+        return None
+    labels = contents.dataset(f"{_OWN}/part")
+    return checked_parts(names_in(names), () if labels is None else labels[()], point_count)
 
 
 def _dimension(stored: list[h5py.Dataset], points: h5py.Dataset | None) -> int:

@@ -18,6 +18,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.arrays import write_npz
 from dld_cli.io.atomic import atomic_write, check_output
 from dld_cli.io.formats import PropertyWriter, suffix_of, writer_for
+from dld_cli.io.part_names import part_arrays
 from dld_cli.io.spreadsheet import write_table
 from dld_cli.io.study_tables import Table, map_table, study_tables
 from dld_cli.io.workbook import write_sheets
@@ -87,7 +88,7 @@ def _writers(study: Study, modes: int) -> Iterator[tuple[str, Writer]]:
         shapes |= {f"modes/pc{number}_minus": study.mean - step, f"modes/pc{number}_plus": study.mean + step}
     for stem, points in shapes.items():
         path = Path(stem + (".csv" if study.faces is None else ".ply"))
-        shape = Shape(points * size, study.faces)
+        shape = Shape(points * size, study.faces, parts=study.parts)
         yield path.as_posix(), partial(writer_for(path).write, shape=shape, suffix=suffix_of(path), ascii=False)
 
 
@@ -108,6 +109,7 @@ def _write_wide(title: str, names: list[str], shapes: Iterable[Array], file: Bin
 
 def _write_aligned(study: Study, file: BinaryIO) -> None:
     arrays = {"shapes": np.add(study.mean, study.deviations, order="C"), "names": np.array(study.names)}
+    arrays |= part_arrays(study.parts)
     write_npz(file, arrays if study.faces is None else arrays | {"faces": study.faces})
 
 
@@ -115,7 +117,7 @@ def _write_map(study: Study, path: Path, file: BinaryIO) -> None:
     values = study.point_values()
     share = (values["distance"] / max(values["distance"].max(), np.finfo(float).tiny))[:, None]
     colours = np.where(values["p"][:, None] <= SIGNIFICANT, (1 - share) * _NEAR + share * _FAR, _GREY)
-    shape = Shape(study.mean * study.sizes.mean(), study.faces)
+    shape = Shape(study.mean * study.sizes.mean(), study.faces, parts=study.parts)
     cast(PropertyWriter, writer_for(path)).write_properties(file, shape, values, colours.round().astype(np.uint8))
 
 

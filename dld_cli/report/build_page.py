@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.building import Build
 from dld_cli.core.groupwise.members import Member
+from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.model.part_alignment import posed_like, rows_of_parts
 from dld_cli.core.model.quality import model_quality
 from dld_cli.io.source import PathName
 from dld_cli.report.batch_page import VERDICTS
@@ -24,9 +27,9 @@ PICTURED = 1000  # scans that are drawn with what was left out, at about 5 kB ea
 FACTS = ("verdict", "reasons", "mirrored", "gap", "used", "looseness", "coverage", "cut_away")
 
 
-def write_build_report(path: PathName, name: str, built: Build, names: Sequence[str], seed: int) -> None:
+def write_build_report(path: PathName, name: str, built: Build, names: Sequence[str], options: BuildOptions) -> None:
     model = built.model
-    quality = model_quality(built.whole, len(model.variances), np.random.default_rng(seed))
+    quality = model_quality(built.whole, len(model.variances), np.random.default_rng(options.seed))
     turn, centre = front_view(model.mean), model.mean.mean(axis=0)
     drawn, faces = simplified((model.mean - centre) @ turn, model.faces)
     camera = _camera(built)
@@ -34,6 +37,7 @@ def write_build_report(path: PathName, name: str, built: Build, names: Sequence[
         turn = camera.upright
     names = _told_apart(names)
     pairs = sorted(zip(names, built.fits, strict=True), key=lambda pair: _worst_first(pair[1]))
+    parts = rows_of_parts([Shape(model.mean, model.faces, parts=model.parts)]) if options.align == "parts" else None
     rows, fitted = [], 0
     for scan, fit in pairs:
         row: dict[str, Any] = {"name": scan, "used": False}
@@ -44,7 +48,8 @@ def write_build_report(path: PathName, name: str, built: Build, names: Sequence[
             placed = Placed.of(fit, model.mean)
             row |= {key: getattr(fit, key) for key in FACTS}
             row["partial"] = bool(fit.coverage < WHOLE)
-            row["scores"] = [*model.truncate(2).coefficients(placed.points).round(4).tolist(), 0.0][:2]
+            aligned = placed.points if parts is None else posed_like(placed.points, model.mean, parts)
+            row["scores"] = [*model.truncate(2).coefficients(aligned).round(4).tolist(), 0.0][:2]
             if fitted <= SHOWN:
                 row["points"] = columns((placed.points[drawn] - centre) @ turn)
             if fitted <= SHOWN and len(placed.left_out):

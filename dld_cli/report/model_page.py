@@ -8,7 +8,7 @@ from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.quality import ModelQuality
 from dld_cli.io.source import PathName
 from dld_cli.report.page import columns, write_page
-from dld_cli.report.scene import front_view, links, simplified
+from dld_cli.report.scene import front_view, links, part_data, simplified
 
 SLIDERS = 8  # each costs the file as much as the mean does
 
@@ -28,6 +28,7 @@ def model_data(name: str, model: ShapeModel, quality: ModelQuality) -> dict[str,
         "pointCount": len(mean),
         "mean": columns(mean[rows]),
         "faces": None if faces is None else list(faces.T),
+        "parts": part_data(model.parts, rows),
         "links": links(mean[rows]),
         "steps": [columns(step) for step in steps],
         "explained": model.explained,

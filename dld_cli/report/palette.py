@@ -6,3 +6,4 @@ FIT = "#4f9bcb"
 UNSEEN = "#c9c5d6"
 UNEXPLAINED = "#d6336c"
 RESIDUAL = ("#2b6cb0", "#4fa8c9", "#a9dbc0", "#f6e27f", "#f08c2e")  # from none to large
+PARTS = ("#4f9bcb", "#e69f00", "#2fa87f", "#9a7bc8", "#e8d84a", "#b5651d", "#8d99a6", "#1f5f99")  # in turn

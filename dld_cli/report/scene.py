@@ -1,10 +1,12 @@
 """What is drawn of a fit: few enough points, near the origin, and facing the viewer."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Array, Shape, longest_side
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.judge.details import UNMATCHED
@@ -111,6 +113,11 @@ def simplified(points: Array, faces: Array | None) -> tuple[Array, Array | None]
             faces = merged[faces]
             return rows, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
         cells = int(cells * 0.75)
+
+
+def part_data(parts: Parts | None, rows: Array) -> dict[str, Any] | None:
+    """The parts of the rows that are drawn, for a page."""
+    return None if parts is None else {"names": parts.names, "labels": parts.labels[rows]}
 
 
 def links(points: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dld_cli.core.cohort.results import REACH, SIGNIFICANT, Study
 from dld_cli.io.source import PathName
 from dld_cli.report.page import columns, write_page
-from dld_cli.report.scene import front_view, links, simplified
+from dld_cli.report.scene import front_view, links, part_data, simplified
 
 PLOTTED_MODES = 10
 
@@ -26,6 +26,7 @@ def write_study_report(path: PathName, study: Study, warnings: Sequence[str]) ->
         "mean": columns(mean[rows]),
         "rows": rows,
         "faces": None if faces is None else list(faces.T),
+        "parts": part_data(study.parts, rows),
         "links": links(mean[rows]),
         "ends": [columns(shape[rows] @ turn) for shape in study.contrasted().values()],
         "reach": REACH,

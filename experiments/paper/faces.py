@@ -12,7 +12,7 @@ from dld_cli import read_shape, register
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.model.training import align_in_place
+from dld_cli.core.model.procrustes import align_in_place
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows
 from experiments.suite import synthetic_faces

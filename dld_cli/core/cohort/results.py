@@ -12,6 +12,7 @@ from dld_cli.core.cohort.classification import Classification
 from dld_cli.core.cohort.point_map import PointMap
 from dld_cli.core.cohort.variables import Variable
 from dld_cli.core.geometry.mesh import precise_vertex_normals
+from dld_cli.core.geometry.parts import Parts
 
 SIGNIFICANT = 0.05
 REACH = 2.0  # standard deviations each way, at which modes and regressions are shown
@@ -23,7 +24,8 @@ class Study:
 
     `variables` ends with the column in question. `deviations` (N, M, D) are the aligned shapes less `mean`, and
     `scores` (N, K) the same on their principal components. `effects` (C, M, D) is what each group adds to the mean, or
-    what one standard deviation of a number adds, with the other variables held at their means.
+    what one standard deviation of a number adds, with the other variables held at their means. `parts` names the part
+    of each point, unless the study is of one `part`.
     """
 
     names: list[str]
@@ -42,6 +44,9 @@ class Study:
     map: PointMap
     permutations: int
     seed: int
+    parts: Parts | None = None
+    align: str = "similarity"
+    part: str | None = None
 
     @property
     def by(self) -> Variable:
@@ -125,6 +130,8 @@ class Study:
             "significant_points": int(np.count_nonzero(self.map.p <= SIGNIFICANT)),
             "mirrored": [name for name, mirrored in zip(self.names, self.mirrored, strict=True) if mirrored],
             "left_out": self.left_out,
+            "align": self.align,
+            "part": self.part,
         }
         if self.by.groups:
             sorting = self.classification

@@ -21,9 +21,11 @@ from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
 from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
+from dld_cli.core.model.part_alignment import in_mean_pose, part_alone, usual_parts
 from dld_cli.core.model.sides import one_side
 from dld_cli.core.model.training import SMALLEST_DIFFERENCE
 
+ALIGNMENTS = ("similarity", "parts")
 FEWEST_SPECIMENS = 3
 MOST_PERMUTATIONS = 1_000_000
 
@@ -37,6 +39,8 @@ def stats(
     groups: Collection[str] = (),
     faces: ArrayLike | None = None,
     mirror: bool = False,
+    align: str = "similarity",
+    part: str | None = None,
     permutations: int = 999,
     seed: int = 0,
     progress: Callable[[str, float], None] = lambda stage, share: None,
@@ -46,10 +50,11 @@ def stats(
     `shapes` is an (N, M, D) array, any sequence of shapes, or a folder or stack. Each column of `table` has one cell a
     shape, in their order: text for groups, or numbers, which `groups` can declare to be groups too. A shape whose cell
     is None or NaN is left out with a `DldWarning`, as is the file of a fit that its build did not use. The columns
-    `size` and `log_size` come from the centroid size, unless the table has them.
+    `size` and `log_size` come from the centroid size, unless the table has them. `align="parts"` aligns each part by
+    itself, and `part` studies the part of that name alone.
     """
     names = [*([given] if isinstance(given, str) else given), by]
-    check_question(names, permutations, seed)
+    check_question(names, permutations, seed, align)
     items = list(each_given(shapes, "shape"))
     members = as_shapes(items, "shape", faces, in_correspondence=True)
     paths = list(filter(is_path, items))
@@ -61,7 +66,12 @@ def stats(
     check_members(members)
     with serial_blas():
         progress("aligning", 0)
+        if align == "parts" or (part is not None and usual_parts(members)):
+            members = in_mean_pose(members)
         sided = one_side(members, mirror)
+        mirrored = np.array([ours is not theirs for ours, theirs in zip(sided, members, strict=True)])
+        if part is not None:  # all the parts have told the side, which one that is nearly flat could not
+            sided = part_alone(sided, str(part))
         warn_of_odd_shapes(sided, "similarity")
         warn_of_copies(sided)
         stack, sizes = unit_stack([member.points for member in sided])
@@ -85,7 +95,7 @@ def stats(
         return Study(
             names=specimens,
             left_out=left_out,
-            mirrored=np.array([ours is not theirs for ours, theirs in zip(sided, members, strict=True)]),
+            mirrored=mirrored,
             variables=design.terms,
             sizes=sizes,
             mean=mean.T,
@@ -99,10 +109,13 @@ def stats(
             map=point_map(design, deviations, lambda share: progress("mapping", 0.6 + 0.4 * share)),
             permutations=permutations,
             seed=seed,
+            parts=usual_parts(sided),
+            align=align,
+            part=None if part is None else str(part),
         )
 
 
-def check_question(names: Sequence[str], permutations: int, seed: int) -> None:
+def check_question(names: Sequence[str], permutations: int, seed: int, align: str = "similarity") -> None:
     """Refuse what is wrong whatever the shapes. `names` ends with the column in question."""
     if not all(names):
         raise UsageError("--by or --given has an empty name", "Name columns of the table, as in --given age,sex")
@@ -110,6 +123,8 @@ def check_question(names: Sequence[str], permutations: int, seed: int) -> None:
         raise UsageError(f"{twice[0]} is named twice in --by and --given", "Name each column once")
     if not 1 <= permutations <= MOST_PERMUTATIONS:
         raise UsageError(f"--permutations is {permutations}", f"Give 1 to {MOST_PERMUTATIONS}, such as 999 or 9999")
+    if align not in ALIGNMENTS:
+        raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
     if seed < 0:
         raise UsageError(f"--seed is {seed}", "Give 0 or more")
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.readers import PathName, readers
 
 MESH_LIBRARIES = ("trimesh", "pyvista", "open3d")
@@ -26,6 +27,7 @@ class Shape:
 
     `name` is what outputs are named after, and `source` what messages call the shape. `unit` is the length that
     its file states, if any, and `from_ras` says that the file is a mesh in RAS, whose x and y were negated.
+    `parts` names the part of each point. A copy with another number of points has none.
     """
 
     points: Array
@@ -34,6 +36,7 @@ class Shape:
     source: str = ""
     unit: str = ""
     from_ras: bool = False
+    parts: Parts | None = None
 
     def __init__(
         self,
@@ -43,13 +46,17 @@ class Shape:
         source: str = "",
         unit: str = "",
         from_ras: bool = False,
+        parts: Parts | None = None,
     ) -> None:
         """Lists become arrays. An array is kept as it is, until `as_shape` checks it and settles its type."""
         if not isinstance(points, np.ndarray):
             points = _as_points(points, source)
         if not isinstance(faces, np.ndarray | None):
             faces = _as_indices(faces, source)
+        if parts is not None and parts.labels.shape != points.shape[:1]:
+            parts = None
         vars(self).update(points=points, faces=faces, name=name, source=source, unit=unit, from_ras=from_ras)
+        vars(self).update(parts=parts)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)
@@ -151,7 +158,8 @@ def _unchecked(value: Any, with_faces: bool, source: str) -> Shape:
         return converted
     if hasattr(value, "points"):
         faces = getattr(value, "faces", None) if with_faces else None
-        return Shape(value.points, faces, source=source)
+        parts = getattr(value, "parts", None)
+        return Shape(value.points, faces, source=source, parts=parts if isinstance(parts, Parts) else None)
     return Shape(value, source=source)
 
 

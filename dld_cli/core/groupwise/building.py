@@ -1,23 +1,29 @@
 """`build`: from raw scans to a model. `assemble` lists its steps."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Shape, ShapeLike, ShapesLike, as_shape, as_shapes
-from dld_cli.core.groupwise.executor import Executor, in_memory
+from dld_cli.core.groupwise.executor import Executor, in_memory, prefixed
 from dld_cli.core.groupwise.extent import require_overlap
 from dld_cli.core.groupwise.finishing import finish_fits
 from dld_cli.core.groupwise.group import Source, read_group
 from dld_cli.core.groupwise.members import Member, in_given_order, judge_fits
 from dld_cli.core.groupwise.modelling import train_models
 from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.groupwise.parts.given import PartedScansLike, as_parted_scans
+from dld_cli.core.groupwise.parts.joining import BuiltPart, join_fits, joined_models
+from dld_cli.core.groupwise.parts.pairing import Pairing, PartedScan, pair_parts
+from dld_cli.core.groupwise.parts.sides import MirrorImage, agreed_sides, of_reflected_model, on_own_side
 from dld_cli.core.groupwise.reference import given_reference, model_layout, typical_reference
 from dld_cli.core.groupwise.rounds import later_rounds
 from dld_cli.core.groupwise.sharing import find_shared
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.part_alignment import rows_of_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +38,7 @@ class Build:
 
 
 def build(
-    scans: ShapesLike,
+    scans: ShapesLike | PartedScansLike,
     *,
     mirror: bool = False,
     points: int | None = None,
@@ -43,22 +49,36 @@ def build(
     surfaces: str = "outer",
     seed: int = 0,
     cuts: str = "auto",
+    parts: bool = False,
 ) -> Build:
     """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
 
     The options are those of `dld build`. A scan that is left out of the model is named in a `DldWarning`.
+    With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape.
     """
     options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts)
-    shapes = as_shapes(scans, "scan")
-    given = None if template is None else as_shape(template, source="the template")
-    sources = [partial(as_shape, shape) for shape in shapes]
-    built = assemble(sources, len(shapes), options, given, in_memory)
-    for shape, fit in zip(shapes, built.fits, strict=True):
+    if parts:
+        refuse_template(template)
+        specimens = as_parted_scans(scans)
+        names = [specimen.source for specimen in specimens]
+        built = assemble_parts(specimens, options, in_memory)
+    else:
+        shapes = as_shapes(cast(ShapesLike, scans), "scan")
+        names = [shape.source for shape in shapes]
+        given = None if template is None else as_shape(template, source="the template")
+        built = assemble([partial(as_shape, shape) for shape in shapes], len(shapes), options, given, in_memory)
+    for name, fit in zip(names, built.fits, strict=True):
         if isinstance(fit, DldError):
-            warn(f"is left out of the model. It {fit.cause.rstrip('.')}.", shape.source)
+            subject = fit.source if parts and fit.source != name else "It"
+            warn(f"is left out of the model. {subject} {fit.cause.rstrip('.')}.", name)
         elif not fit.used:
-            warn(f"is left out of the model. {fit.reasons[0]}", shape.source)
+            warn(f"is left out of the model. {fit.reasons[0]}", name)
     return built
+
+
+def refuse_template(template: object) -> None:
+    if template is not None:
+        raise UsageError("--parts makes a template for each part, and cannot take --template", "Leave one of them out")
 
 
 def assemble(
@@ -70,6 +90,8 @@ def assemble(
         reference = given_reference(given, options)
         group = read_group(sources, count, options, given, executor)
         reference = reference or typical_reference(group)
+        if options.align == "parts":  # refused now, and not after all the work
+            rows_of_parts([given or replace(reference.specimen.as_shape(), source=reference.specimen.summary.source)])
         shared = find_shared(group, reference, options)
         reference = shared.reference or reference
         last = later_rounds(shared.group, shared.round, options.mirror)
@@ -81,3 +103,40 @@ def assemble(
         model, whole = train_models(group, members, reference, last, layout, options)
     limited_by = None if shared.limit is None else group.rows[shared.limit]
     return Build(model, fits, whole, limited_by, last.template.method)
+
+
+def assemble_parts(scans: Sequence[PartedScan], options: BuildOptions, executor: Executor) -> Build:
+    """`--parts`: each part is assembled by itself, and again if it has taken a wrong side anywhere."""
+    with serial_blas():
+        pairing = pair_parts(scans, options.points, executor)
+        parts = [_assemble_part(pairing, place, options, executor) for place in range(len(pairing.names))]
+        sides = agreed_sides([part.fits for part in parts])
+        for place, part in enumerate(parts):
+            if sides.disputed[place]:
+                parts[place] = _assemble_part(pairing, place, options, executor, sides.mirrored)
+            elif sides.reflected[place]:
+                parts[place] = replace(part, fits=list(map(of_reflected_model, part.fits)), reflected=True)
+        fits = join_fits(pairing, parts, sides.mirrored, options)
+        model, whole = joined_models(parts, fits, options)
+    limit = max(parts, key=lambda part: part.cut_away).limited_by
+    method = "limbs" if any(part.has_limbs for part in parts) else "smooth"
+    return Build(model, fits, whole, None if limit is None else pairing.rows[limit], method)
+
+
+def _assemble_part(
+    pairing: Pairing, place: int, options: BuildOptions, executor: Executor, mirrored: Sequence[bool] = ()
+) -> BuiltPart:
+    """Where it is known which specimens are `mirrored`, those are reflected first and no side is sought."""
+    stage = f"part {place + 1} of {len(pairing.names)}, "
+    own = replace(options, points=pairing.points[place], modes=None, variance=None, align="similarity")
+    if mirrored:
+        stage += "on one side, "
+        own = replace(own, mirror=False)
+    flips = mirrored or [False] * len(pairing.rows)
+    sources = [MirrorImage(one) if flip else one for one, flip in zip(pairing.sources[place], flips, strict=True)]
+    try:
+        built = assemble(sources, len(sources), own, None, prefixed(executor, stage))
+    except DldError as error:
+        raise type(error)(f"in the part {pairing.names[place]}, {error.cause}", error.remedy, error.source) from None
+    fits = [on_own_side(fit) if flip else fit for fit, flip in zip(built.fits, flips, strict=True)]
+    return BuiltPart(built.model, fits, limited_by=built.limited_by, has_limbs=built.method == "limbs")

@@ -21,6 +21,11 @@ def in_memory(stage: str, work: Callable[[Any], Any], tasks: Iterable[Callable[[
     return in_parallel(lambda task: work(task()), tasks)
 
 
+def prefixed(executor: Executor, prefix: str) -> Executor:
+    """For one of several builds that share an executor, which tells stages apart by their names."""
+    return lambda stage, work, tasks, count: executor(prefix + stage, work, tasks, count)
+
+
 @dataclass(frozen=True)
 class OnDemand(Sequence):
     """A sequence whose items are loaded when they are asked for, and not kept."""

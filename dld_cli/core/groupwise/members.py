@@ -7,6 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.groupwise.finishing import Finished, Overview
 from dld_cli.core.groupwise.group import Group, require_enough
@@ -35,6 +36,8 @@ class Member:
     coverage: float = 1.0
     cut_away: float = 0.0
     overview: Overview | None = field(default=None, repr=False)
+    lead: float = field(default=np.inf, repr=False)  # how many times as much the next best pose costs
+    parts: Parts | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,7 @@ def judge_fits(
             coverage=coverage,
             cut_away=float(one.overview.is_left_out.mean()) if one.overview else 0.0,
             overview=one.overview,
+            lead=float(residuals.leads[number]),
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

@@ -25,7 +25,7 @@ def train_models(
     group: Group, members: Members, reference: Reference, last: Round, layout: Layout, options: BuildOptions
 ) -> tuple[ShapeModel, ShapeModel]:
     """The model that was asked for, and that with every mode."""
-    if options.align != "similarity":
+    if options.align in ("rigid", "none"):
         _warn_of_units(group, options.align)
     shapes = _training_shapes(members, reference.specimen.summary.frame, options.align)
     model = whole = principal_model(shapes, None, None, options.align)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.kernels.threads import serial_blas
@@ -38,6 +39,7 @@ class Completion:
     translation: Array
     mirrored: bool
     coefficients: Array
+    parts: Parts | None = field(default=None, repr=False)
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""
@@ -83,6 +85,7 @@ def complete(
         translation=flip @ found.pose.translation,
         mirrored=mirrored,
         coefficients=found.coefficients,
+        parts=model.parts,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Array, ShapeLike, as_shape, longest_side
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
@@ -37,6 +38,7 @@ class ShapeModel:
     `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
     training shapes in standard deviations; B is 0 where they are unknown. `discarded_variance` is the sum over
     the modes that were not kept. A model from `build` has the `features` that `register --refine` matches.
+    `parts` names the part of each point, where the training shapes did.
     """
 
     mean: Array
@@ -46,6 +48,7 @@ class ShapeModel:
     faces: Array | None = None
     discarded_variance: float = 0.0
     features: MeanFeatures | None = field(default=None, repr=False)
+    parts: Parts | None = field(default=None, repr=False)
 
     @classmethod
     def rigid(cls, points: Array, faces: Array | None) -> "ShapeModel":

@@ -1,20 +1,21 @@
-"""Generalised Procrustes alignment and principal components."""
+"""From shapes in correspondence to their principal components."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Array, Shape, ShapesLike, as_shapes
-from dld_cli.core.geometry.similarity import ALIGNMENTS, best_rotation, procrustes
+from dld_cli.core.geometry.similarity import ALIGNMENTS
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
 from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
+from dld_cli.core.model.part_alignment import in_mean_pose, usual_parts
+from dld_cli.core.model.procrustes import align_in_place
 from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
 from dld_cli.core.model.sides import one_side
 
-ALIGNMENT_ROUNDS = 20
-ALIGNMENT_TOLERANCE = 1e-9  # of the mean's norm
+TRAINING_ALIGNMENTS = (*ALIGNMENTS, "parts")
 # Shapes that differ by less than this share of their size are copies, up to the precision of a float32 file.
 SMALLEST_DIFFERENCE = 2e-7
 
@@ -33,6 +34,7 @@ def train(
 
     `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
     `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
+    `align="parts"` aligns each named part, or else each separate piece, by itself.
     A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
     """
     check_options(modes, variance, align, missing)
@@ -45,6 +47,9 @@ def train(
             members = with_gaps_filled(
                 members, mirror, lambda others: principal_model(others, None, None, "similarity")
             )
+        if align == "parts":
+            members = in_mean_pose(members)
+            align = "similarity"
         members = one_side(members, mirror)
         warn_of_odd_shapes(members, align)
         warn_of_copies(members)
@@ -52,9 +57,11 @@ def train(
 
 
 def principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+    if align == "parts":
+        members = in_mean_pose(members)
     stack = np.stack([member.points for member in members])
     if align != "none":
-        align_in_place(stack, scaling=align == "similarity")
+        align_in_place(stack, scaling=align != "rigid")
     mean = stack.mean(axis=0)
     stack -= mean
     deviations = stack.reshape(len(stack), -1)
@@ -75,32 +82,8 @@ def principal_model(members: list[Shape], modes: int | None, variance: float | N
         scores=scores,
         faces=usual_faces(members),
         discarded_variance=float(variances[kept:].sum()),
+        parts=usual_parts(members),
     )
-
-
-def align_in_place(stack: Array, *, scaling: bool) -> None:
-    """Generalised Procrustes alignment of a (B, M, D) stack.
-
-    The mean keeps the shapes' average size and, as far as they share one, their orientation and position.
-    """
-    centres = stack.mean(axis=1, keepdims=True)
-    stack -= centres
-    sizes = np.sqrt(np.einsum("bmd,bmd->b", stack, stack))
-    if scaling:
-        stack *= (sizes.mean() / sizes)[:, None, None]
-    as_given, mean = stack.mean(axis=0), stack[0].copy()
-    for _ in range(ALIGNMENT_ROUNDS):
-        _turn_towards(stack, mean)
-        previous, mean = mean, stack.mean(axis=0)
-        if np.linalg.norm(mean - previous) < ALIGNMENT_TOLERANCE * np.linalg.norm(mean):
-            break
-    _turn_towards(stack, procrustes(mean, as_given, scaling=False)(mean))
-    stack += centres.mean(axis=0)
-
-
-def _turn_towards(stack: Array, reference: Array) -> None:
-    for shape in stack:
-        shape[:] = shape @ best_rotation(reference.T @ shape).T
 
 
 def _spectrum(deviations: Array) -> tuple[Array, Array]:
@@ -141,7 +124,7 @@ def check_options(modes: int | None, variance: float | None, align: str, missing
         raise UsageError(f"--modes is {modes}", "Give 1 or more")
     if variance is not None and not 0 < variance <= 1:
         raise UsageError(f"--variance is {variance}", "Give a share above 0 and up to 1, such as 0.95")
-    if align not in ALIGNMENTS:
-        raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
+    if align not in TRAINING_ALIGNMENTS:
+        raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(TRAINING_ALIGNMENTS)}")
     if missing not in ("refuse", "estimate"):
         raise UsageError(f"--missing is {missing!r}", "Choose from refuse, estimate")

@@ -9,11 +9,12 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
+from dld_cli.io.part_names import parts_comment
 from dld_cli.io.ply.ascii_body import read_ascii
 from dld_cli.io.ply.binary_body import read_binary
 from dld_cli.io.ply.header import parse_header
 from dld_cli.io.source import mapped
-from dld_cli.io.text import decode, encoding_of, write_rows
+from dld_cli.io.text import decode, encoding_of, write_blocks, write_rows
 from dld_cli.io.units import unit_comment
 
 
@@ -26,18 +27,23 @@ def read(path: Path) -> list[Shape]:
         points, lists = read_ascii(header, decode(data[header.size :]))
     else:
         points, lists = read_binary(header, memoryview(data)[header.size :])
-    return [as_marked(points, _triangles(lists), header.comments, path)]
+    vertices = next(element for element in header.elements if element.name == "vertex")
+    labels = None
+    if vertices.columns != vertices.axes:
+        labels = points[:, -1]
+        points = np.ascontiguousarray(points[:, :-1])
+    return [as_marked(points, _triangles(lists), header.comments, path, labels)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     if ascii:
         _write_header(file, shape, "ascii", [])
-        write_rows(file, padded(shape.points))
+        _write_text_vertices(file, shape)
         if shape.faces is not None:
             write_rows(file, shape.faces, prefix="3 ")
     else:
         _write_header(file, shape, "binary_little_endian", [])
-        file.write(np.ascontiguousarray(padded(shape.points), dtype="<f8").data)
+        _write_binary_vertices(file, shape, {})
         _write_binary_faces(file, shape.faces)
 
 
@@ -46,9 +52,7 @@ def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Arra
     properties = {**properties, "quality": [*properties.values()][-1]}
     added = [*(f"double {name}" for name in properties), "uchar red", "uchar green", "uchar blue"]
     _write_header(file, shape, "binary_little_endian", added)
-    rows = np.empty(len(shape), dtype=[("numbers", "<f8", 3 + len(properties)), ("colour", "u1", 3)])
-    rows["numbers"], rows["colour"] = np.column_stack([padded(shape.points), *properties.values()]), colours
-    file.write(rows.data)
+    _write_binary_vertices(file, shape, {"<f8": np.column_stack([*properties.values()]), "u1": colours})
     _write_binary_faces(file, shape.faces)
 
 
@@ -58,11 +62,32 @@ def _write_header(file: BinaryIO, shape: Shape, form: str, added: list[str]) -> 
         lines.append(f"comment {PLANAR_MARK}")
     if shape.unit:
         lines.append(f"comment {unit_comment(shape.unit)}")
+    if shape.parts is not None:
+        lines.append(f"comment {parts_comment(shape.parts)}")
+        added = ["int part", *added]
     lines += [f"element vertex {len(shape)}", *(f"property double {axis}" for axis in "xyz")]
     lines += [f"property {item}" for item in added]
     if shape.faces is not None:
         lines += [f"element face {len(shape.faces)}", "property list uchar int vertex_indices"]
     file.write("\n".join([*lines, "end_header\n"]).encode())
+
+
+def _write_text_vertices(file: BinaryIO, shape: Shape) -> None:
+    if shape.parts is None:
+        write_rows(file, padded(shape.points))
+        return
+    rows = np.column_stack([padded(shape.points).astype(object), shape.parts.labels.astype(object)])
+    write_blocks(file, rows, "%r %r %r %d\n")
+
+
+def _write_binary_vertices(file: BinaryIO, shape: Shape, added: Mapping[str, Array]) -> None:
+    """`added` has the columns that follow the coordinates and the part, by their type."""
+    blocks = [("<f8", padded(shape.points))]
+    if shape.parts is not None:
+        blocks.append(("<i4", shape.parts.labels[:, None]))
+    blocks += added.items()
+    columns = [np.ascontiguousarray(values, kind).view(np.uint8) for kind, values in blocks]
+    file.write((np.hstack(columns) if len(columns) > 1 else columns[0]).data)
 
 
 def _write_binary_faces(file: BinaryIO, faces: Array | None) -> None:

@@ -26,7 +26,7 @@ class _BadRow(Exception):
 
 
 def read_ascii(header: Header, body: str) -> tuple[Array, dict[str, Polygons]]:
-    """The points, and the vertex lists of each element that has them."""
+    """The vertices' `columns`, and the vertex lists of each element that has them."""
     lines = list(filter(str.strip, body.split("\n")))
     count = next(element.count for element in header.elements if element.name == "vertex")
     points, lists, start = np.empty((0, 3)), {}, 0
@@ -55,13 +55,13 @@ def _points(element: Element, rows: list[str]) -> Array:
         with suppress(ValueError):
             table = np.loadtxt(rows, comments=None, ndmin=2)
             if table.shape[1] == len(names):
-                return table.take([names.index(axis) for axis in element.axes], axis=1)
-    points = np.empty((len(rows), len(element.axes)))
+                return table.take([names.index(axis) for axis in element.columns], axis=1)
+    points = np.empty((len(rows), len(element.columns)))
     for index, row in enumerate(rows):
         try:
             words = iter(row.replace(",", ".").split())  # some exporters follow the locale
             values = _values(element, words)
-            points[index] = [float(values[axis][0]) for axis in element.axes]
+            points[index] = [float(values[axis][0]) for axis in element.columns]
         except ValueError:
             raise _BadRow(index, f"is not a vertex with the values {' '.join(names)}") from None
         if next(words, None):

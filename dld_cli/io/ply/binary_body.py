@@ -14,7 +14,7 @@ from dld_cli.io.source import COPY_AGAIN
 
 
 def read_binary(header: Header, body: memoryview) -> tuple[Array, dict[str, Polygons]]:
-    """The points, and the vertex lists of each element that has them."""
+    """The vertices' `columns`, and the vertex lists of each element that has them."""
     points, lists = np.empty((0, 3)), {}
     for element in header.elements:
         _check_room(element, body)
@@ -22,7 +22,8 @@ def read_binary(header: Header, body: memoryview) -> tuple[Array, dict[str, Poly
         body = body[size:]
         with np.errstate(invalid="ignore"):  # a signalling NaN is still a NaN
             if element.axes:
-                points = np.stack([_values(rows[axis], axis in element.wide) for axis in element.axes], 1, dtype=float)
+                columns = [_values(rows[name], name in element.wide) for name in element.columns]
+                points = np.stack(columns, 1, dtype=float)
             elif element.corners:
                 lists[element.name] = _polygons(rows[element.corners], element.corners in element.wide)
     if bytes(body).strip():

@@ -10,6 +10,7 @@ from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.limits import check_limit
+from dld_cli.io.part_names import commented_names
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import excerpt
 
@@ -28,6 +29,7 @@ class Element:
     layout: PlyElement
     count: int
     wide: set[str]
+    has_parts: bool = False  # whether the header names parts
 
     @property
     def name(self) -> str:
@@ -38,6 +40,12 @@ class Element:
         """The properties that hold the coordinates."""
         names = {item.name.lower(): item.name for item in self.layout.properties if not is_list(item)}
         return [names[axis] for axis in "xyz" if axis in names] if self.name == "vertex" else []
+
+    @property
+    def columns(self) -> list[str]:
+        """The properties that are read: the coordinates and, after them, the part."""
+        names = [item.name for item in self.layout.properties if not is_list(item)]
+        return [*self.axes, "part"] if self.has_parts and "part" in names else self.axes
 
     @property
     def corners(self) -> str | None:
@@ -91,9 +99,11 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
         raise DldError(f"line {error.line}: {excerpt(line)} is not valid in a PLY header", COPY_AGAIN) from None
     except ValueError as error:
         raise DldError(f"has a broken header ({error})", COPY_AGAIN) from None
-    elements = [Element(*parts) for parts in zip(parsed.elements, counts, wide, strict=True) if parts[1]]
-    _check_elements(elements)
     comments = "\n".join(line for line in lines if line.lstrip().startswith(("comment", "obj_info")))
+    has_parts = bool(commented_names(comments))
+    described = zip(parsed.elements, counts, wide, strict=True)
+    elements = [Element(layout, count, own, has_parts) for layout, count, own in described if count]
+    _check_elements(elements)
     return Header(elements, parsed.text, parsed.byte_order, comments, size, len(lines))
 
 

@@ -15,9 +15,12 @@ _TYPES |= {"ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4", 
 
 
 def read(path: Path) -> list[Shape]:
+    return [surface_of(read_grid(path), str(path))]
+
+
+def read_grid(path: Path) -> Grid:
     with parsing_header("MetaImage"):
-        grid = _grid(path)
-    return [surface_of(grid, str(path))]
+        return _grid(path)
 
 
 def _grid(path: Path) -> Grid:

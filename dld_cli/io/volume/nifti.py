@@ -19,13 +19,17 @@ _MILLIMETRES = {1: 1000, 3: 0.001}  # by the code of the unit, for metres and mi
 
 
 def read(path: Path) -> list[Shape]:
+    return [surface_of(read_grid(path), str(path))]
+
+
+def read_grid(path: Path) -> Grid:
     with path.open("rb") as file:
         packed = file.read(2) == GZIP_MARK
     with parsing_header("NIfTI", HeaderDataError, EOFError, gzip.BadGzipFile, zlib.error):
         header = _header(path, packed)
         slope, intercept = header.get_slope_inter()
         size = spatial_size(header.get_data_shape())
-        grid = Grid(
+        return Grid(
             size=size,
             dtype=header.get_data_dtype(),
             affine=np.diag([*[_MILLIMETRES.get(header["xyzt_units"] % 8, 1)] * 3, 1]) @ _affine(header, size, path),
@@ -34,7 +38,6 @@ def read(path: Path) -> list[Shape]:
             skip=max(header.get_data_offset(), header.single_vox_offset),
             scaling=(slope or 1, intercept or 0),
         )
-    return [surface_of(grid, str(path))]
 
 
 def _header(path: Path, packed: bool) -> Any:

@@ -35,9 +35,12 @@ _SIGNS |= dict.fromkeys(("3d-left-handed", ""), (1, 1, 1))
 
 
 def read(path: Path) -> list[Shape]:
+    return [surface_of(read_grid(path), str(path))]
+
+
+def read_grid(path: Path) -> Grid:
     with parsing_header("NRRD", NRRDError, StopIteration):
-        grid = _grid(path)
-    return [surface_of(grid, str(path))]
+        return _grid(path)
 
 
 def _grid(path: Path) -> Grid:

@@ -61,7 +61,7 @@ def surface_of(grid: Grid, source: str) -> Shape:
 
 
 def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
-    wanted = None if asked is None else [_label(grid, name) for name in asked]
+    wanted = None if asked is None else [label_meant(grid, name) for name in asked]
     inside, census, start = np.zeros(math.prod(grid.size), bool), _Census(), 0
     for block in grid.blocks():
         for layer, labels in enumerate(_whole(block).T):
@@ -84,7 +84,18 @@ def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
     return inside.reshape(grid.size[::-1])
 
 
-def _label(grid: Grid, name: str) -> tuple[int | None, int]:
+def labels_in(grid: Grid) -> list[tuple[int, int]]:
+    """The layer and the value of each label that has voxels."""
+    layers = [_Census() for _ in range(grid.layers)]
+    for block in grid.blocks():
+        for census, labels in zip(layers, _whole(block).T, strict=True):
+            census.add(labels)
+    for census in layers:
+        census.check_labels()
+    return [(layer, int(value)) for layer, census in enumerate(layers) for value in sorted(census.values - {0})]
+
+
+def label_meant(grid: Grid, name: str) -> tuple[int | None, int]:
     """The layer, or None for any, and the value that `--label` means by a number or a segment's name."""
     is_number = re.fullmatch("[-+]?[0-9]{1,18}", name)
     found = [one for one in grid.segments if (one.value == int(name) if is_number else one.name == name)]

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 from typing import BinaryIO
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
+from dld_cli.io.part_names import commented_names, names_line
 from dld_cli.io.source import COPY_AGAIN, mapped
 from dld_cli.io.text import decode, encoding_of, excerpt, write_rows
 from dld_cli.io.vtk.cells import from_counted, from_ends, surface_cells, triangles
@@ -43,24 +45,54 @@ def read(path: Path) -> list[Shape]:
     polygons, strips = cells.get("POLYGONS"), cells.get("TRIANGLE_STRIPS")
     if "CELLS" in cells and types is not None:
         polygons, strips = surface_cells(cells["CELLS"], types)
-    return [as_marked(points, triangles(len(points), polygons, strips), comments, path)]
+    labels = _labels(cursor, len(points)) if commented_names(comments) else None
+    return [as_marked(points, triangles(len(points), polygons, strips), comments, path, labels)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     """Version 3.0, which every reader knows. Points without faces get a cell each, or viewers show nothing."""
     title = PLANAR_MARK if shape.points.shape[1] == 2 else "dld"
     file.write(f"# vtk DataFile Version 3.0\n{title}\n{'ASCII' if ascii else 'BINARY'}\nDATASET POLYDATA\n".encode())
+    if shape.parts is not None:
+        file.write(b"FIELD FieldData 1\ndld_parts 1 1 string\n" + _string(names_line(shape.parts), ascii) + b"\n")
     keyword, cells = ("VERTICES", np.arange(len(shape))[:, None]) if shape.faces is None else ("POLYGONS", shape.faces)
     cells = np.insert(cells, 0, cells.shape[1], axis=1)
-    for heading, rows, dtype in (
+    sections = [
         (f"POINTS {len(shape)} double", padded(shape.points), ">f8"),
         (f"{keyword} {len(cells)} {cells.size}", cells, ">i4"),
-    ):
+    ]
+    if shape.parts is not None:
+        heading = f"POINT_DATA {len(shape)}\nSCALARS part int\nLOOKUP_TABLE default"
+        sections.append((heading, shape.parts.labels[:, None], ">i4"))
+    for heading, rows, dtype in sections:
         file.write(f"{heading}\n".encode())
         if ascii:
             write_rows(file, rows)
         else:
             file.write(rows.astype(dtype).tobytes() + b"\n")
+
+
+def _string(text: str, ascii: bool) -> bytes:
+    """In a binary file it follows its length, whose first two bits say that it takes four bytes."""
+    if ascii:
+        return text.replace("%", "%25").encode()
+    return (1 << 30 | len(text)).to_bytes(4, "big") + text.encode()
+
+
+def _labels(cursor: Cursor, count: int) -> Array | None:
+    """The `part` of each point, where it is the first of the points' data."""
+    if cursor.peek() != "POINT_DATA":
+        return None
+    cursor.words(2)
+    if cursor.peek() != "SCALARS":
+        return None
+    _, name, kind = cursor.words(3)
+    if cursor.peek() == "1":
+        cursor.words(1)
+    if name != "part" or cursor.peek() != "LOOKUP_TABLE":
+        return None
+    cursor.words(2)
+    return cursor.numbers(count, kind, np.float64)
 
 
 def _header(cursor: Cursor) -> str:
@@ -105,7 +137,8 @@ def _field_strings(cursor: Cursor) -> str:
         name, components, tuples, kind = cursor.words(4)
         count = cursor.count(components) * cursor.count(tuples)
         if kind.lower() in ("string", "utf8_string"):
-            found += f" {name}={' '.join(cursor.strings(count))}"
+            text = " ".join(cursor.strings(count))
+            found += f" {name}={text if cursor.binary else unquote(text)}"
             cursor.skip_metadata(int(components))
         elif kind.lower() == "bit":
             cursor.numbers((count + 7) // 8 if cursor.binary else count, "char", np.int64, int(components))

@@ -12,6 +12,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.limits import check_limit
 from dld_cli.io.mesh import PLANAR_MARK, Polygons, as_marked, padded
+from dld_cli.io.part_names import names_line
 from dld_cli.io.source import COPY_AGAIN
 from dld_cli.io.text import write_rows
 from dld_cli.io.vtk.cells import from_ends, surface_cells, triangles
@@ -19,6 +20,7 @@ from dld_cli.io.vtk.xml_arrays import Document, whole_number
 
 _SURFACES = ("Polys", "Strips")
 _LONGEST_SPACE = 256  # bytes in the name of a coordinate system
+_LONGEST_NAMES = 1 << 16  # bytes in the names of all parts
 
 
 def read(path: Path) -> list[Shape]:
@@ -42,8 +44,10 @@ def read(path: Path) -> list[Shape]:
         cells = _grid_cells(document, piece) if is_grid else [_cells(document, piece, kind) for kind in _SURFACES]
         faces.append(start + triangles(count, *cells))
         start += count
-    comments = data[:256].decode("latin-1") + _space(document)
-    return [as_marked(np.concatenate(points), np.concatenate(faces), comments, path)]
+    comments = data[:256].decode("latin-1") + _field_text(document, "SPACE", _LONGEST_SPACE)
+    names = _field_text(document, "dld_parts", _LONGEST_NAMES)
+    labels = _labels(document, pieces) if names else None
+    return [as_marked(np.concatenate(points), np.concatenate(faces), comments + names, path, labels)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -60,11 +64,18 @@ def _write(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], ascii:
     mark = f"<!-- {PLANAR_MARK} -->\n" if shape.points.shape[1] == 2 else ""
     root = '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
     piece = f'<Piece NumberOfPoints="{len(shape)}" NumberOf{kind}="{len(cells)}">'
-    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n{piece}\n'.encode())
-    if properties:
-        file.write(f'<PointData Scalars="{next(iter(properties))}">\n'.encode())
+    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n'.encode())
+    if shape.parts is not None:
+        letters = " ".join(map(str, names_line(shape.parts).encode() + b"\0"))
+        array = f'<Array type="String" Name="dld_parts" NumberOfTuples="1" format="ascii">{letters}</Array>'
+        file.write(f"<FieldData>\n{array}\n</FieldData>\n".encode())
+    file.write(f"{piece}\n".encode())
+    if properties or shape.parts is not None:
+        file.write(f'<PointData Scalars="{next(iter(properties), "part")}">\n'.encode())
         for name, values in properties.items():
             _write_array(file, f'type="Float64" Name="{name}"', values[:, None], "<f8", ascii)
+        if shape.parts is not None:
+            _write_array(file, 'type="Int32" Name="part"', shape.parts.labels[:, None], "<i4", ascii)
         file.write(b"</PointData>\n")
     file.write(b"<Points>\n")
     _write_array(file, 'type="Float64" Name="Points" NumberOfComponents="3"', padded(shape.points), "<f8", ascii)
@@ -106,9 +117,21 @@ def _grid_cells(document: Document, piece: Element) -> Sequence[Polygons | None]
     return surface_cells(cells, document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64))
 
 
-def _space(document: Document) -> str:
-    """Slicer's note of the coordinate system, spelled as in other formats."""
-    array = document.root.find("*/FieldData/*[@Name='SPACE'][@type='String']")
+def _labels(document: Document, pieces: list[Element]) -> Array | None:
+    """The `part` of each point, if all have one."""
+    labels = []
+    for piece in pieces:
+        array = piece.find("PointData/DataArray[@Name='part']")
+        if array is None:
+            return None
+        labels.append(document.values(array, whole_number(piece, "NumberOfPoints"), np.float64))
+    return np.concatenate(labels)
+
+
+def _field_text(document: Document, name: str, longest: int) -> str:
+    """A note such as Slicer's of the coordinate system, spelled as in other formats."""
+    array = document.root.find(f"*/FieldData/*[@Name='{name}'][@type='String']")
     if array is None:
         return ""
-    return " SPACE=" + document.values(array, _LONGEST_SPACE, np.uint8, exact=False).tobytes().decode("latin-1")
+    text = document.values(array, longest, np.uint8, exact=False).tobytes().decode("latin-1")
+    return f" {name}=" + text.rstrip("\0")

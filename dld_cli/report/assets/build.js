@@ -2,14 +2,17 @@ const BANDS = 16; // of paint, along the mean's longest side
 const paintedMean = data.uprightMean ?? data.mean;
 const meanBounds = boundsOf(paintedMean);
 const pictured = data.rows.filter((row) => row.picture);
-const swatch = (colour, label) => element("span", {}, element("span", { className: "dot", style: `background: ${colour}` }), label);
 const cutAway = (share) => (share > 0 && share < 0.005 ? "<1%" : percent(share));
 const guess = (row) => `${percent(1 - row.coverage)} of its fit is a guess`;
 
-// A colour that tells the place on the mean, darkened in a check so that small slides show too.
+// A colour that tells the part or else the place on the mean, darkened in a check so that small slides show too.
 const paint = Array.from(paintedMean[0], (_, row) => {
   const side = Math.max(...meanBounds.map(([low, high]) => high - low));
   const cells = paintedMean.reduce((sum, values) => sum + Math.floor((BANDS * values[row]) / side), 0);
+  if (partPaint) {
+    const channels = partPaint[row].match(/\w\w/g).map((digits) => parseInt(digits, 16));
+    return `rgb(${channels.map((value) => Math.round((cells % 2 ? 0.6 : 1) * value))})`;
+  }
   const shares = meanBounds.map(([low, high], index) => (paintedMean[index][row] - low) / (high - low));
   const [red, green, blue = 0.6] = shares;
   return `rgb(${[red, green, blue].map((share) => Math.round((cells % 2 ? 0.55 : 1) * (90 + 165 * share)))})`;
@@ -94,4 +97,5 @@ if (pictured.length) {
   showParts();
 }
 showScans();
+showPartLegend("painted");
 showSpecimens();

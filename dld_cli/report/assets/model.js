@@ -7,12 +7,12 @@ function instance(weights) {
 }
 
 function tracesOf(points) {
-  if (points[2] && data.faces) return [surface(points, data.faces, { color: colours.fit })];
+  if (points[2] && data.faces) return [surface(points, data.faces, surfacePaint)];
   // Bare points take no light, so their colour tells their depth.
   const byDepth = { color: points[2], colorscale: [[0, "#12355b"], [0.5, colours.fit], [1, "#bfe3f2"]] };
-  if (points[2]) return [dots(points, { ...byDepth, size: points[2].length < 500 ? 6 : 2 })];
+  if (points[2]) return [dots(points, { ...(partPaint ? { color: partPaint } : byDepth), size: points[2].length < 500 ? 6 : 2 })];
   const mean = [outline(data.mean, data.links, "#dde2e8"), dots(data.mean, { color: "#dde2e8", size: 5 })];
-  return [...mean, outline(points, data.links, colours.fit), dots(points, { color: ACCENT, size: 7 })];
+  return [...mean, outline(points, data.links, colours.fit), dots(points, { color: partPaint ?? ACCENT, size: 7 })];
 }
 
 function showModes() {
@@ -64,6 +64,7 @@ showFigures([
 ]);
 byId("left-out").textContent = data.leftOut;
 showModes();
+showPartLegend("view");
 showVariance();
 showCurve("compactness", axis("Variance explained", { tickformat: ".0%" }), ".1%");
 showCurve("generalisation", axis("RMS distance"), ".3g");

@@ -25,6 +25,18 @@ const counted = (count) => count.toLocaleString("en");
 const fromOne = (values) => Array.from(values, (_, index) => index + 1);
 const badge = (verdict) => element("span", { className: `badge ${verdict}` }, verdict);
 
+const swatch = (colour, label) => element("span", {}, element("span", { className: "dot", style: `background: ${colour}` }), label);
+const partColour = (label) => colours.parts[label % colours.parts.length];
+// A colour for each point, where the shape has named parts.
+const partPaint = data.parts ? Array.from(data.parts.labels, partColour) : null;
+const surfacePaint = partPaint ? { vertexcolor: partPaint } : { color: colours.fit };
+
+function showPartLegend(id) {
+  if (!data.parts) return;
+  const swatches = data.parts.names.map((name, label) => swatch(partColour(label), name));
+  byId(id).after(element("p", { className: "part-legend" }, ...swatches));
+}
+
 function showTitle(text) {
   document.title = byId("name").textContent = text;
 }

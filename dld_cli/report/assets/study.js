@@ -114,9 +114,9 @@ function showChange() {
   function redraw() {
     [byId("from-name").textContent, byId("to-name").textContent] = [from.value, to.value];
     const [start, points] = [between(0), between(byId("blend").valueAsNumber)];
-    const marked = (shape, color) => [...(isSolid ? [] : [outline(shape, data.links, color)]), dots(shape, { color, size: dotSize * 0.75 })];
+    const marked = (shape, color, paint) => [...(isSolid ? [] : [outline(shape, data.links, color)]), dots(shape, { color: paint ?? color, size: dotSize * 0.75 })];
     const ghost = isSolid && isDense ? [] : [...marked(start, GREY), ...(isDense ? [] : [moves(start, points)])];
-    const traces = isSolid && data.faces ? [surface(points, data.faces, { color: colours.fit })] : [...ghost, ...marked(points, ACCENT)];
+    const traces = isSolid && data.faces ? [surface(points, data.faces, surfacePaint)] : [...ghost, ...marked(points, ACCENT, partPaint)];
     drawShapes("change", traces, boundsOf(start, between(1)));
   }
   redraw();
@@ -142,7 +142,7 @@ function showMap() {
   const options = quantities();
   const choice = fillChoice("quantity", options.map(({ label }) => label), 0, redraw);
   const masked = Object.assign(byId("masked"), { checked: record.significant_points > 0, onchange: redraw });
-  const text = Array.from(data.rows, (index, row) => `point ${index}: p ${rounded(data.map.p[row])}, distance ${rounded(data.map.distance[row])}`);
+  const text = Array.from(data.rows, (index, row) => `${data.parts ? `${plain(data.parts.names[data.parts.labels[row]])}, ` : ""}point ${index}: p ${rounded(data.map.p[row])}, distance ${rounded(data.map.distance[row])}`);
   const hover = { text, hoverinfo: "text" };
   function redraw() {
     const { label, values, ticks, ...scale } = options[choice.selectedIndex];
@@ -180,7 +180,8 @@ function addSaving(bar) {
   }
 }
 
-showTitle(`Shape by ${record.by}${record.given.length ? `, given ${record.given.join(", ")}` : ""}`);
+const subject = record.part ? `Shape of ${record.part}` : record.align === "parts" ? "Shape of the parts" : "Shape";
+showTitle(`${subject} by ${record.by}${record.given.length ? `, given ${record.given.join(", ")}` : ""}`);
 showFigures([
   [counted(record.specimens), data.groups.length ? `specimens in ${data.groups.length} groups` : "specimens"],
   [percent(record.r_squared, 1), "of the variation (R²)"],
@@ -192,6 +193,7 @@ byId("warnings").append(...data.warnings.map((text) => element("li", {}, text)))
 byId("warnings").hidden = data.warnings.length === 0;
 showTables();
 showChange();
+showPartLegend("change");
 showMap();
 showModes();
 if (data.regression) showRegression();
