@@ -76,7 +76,7 @@ def _surface(rods: list, rng: np.random.Generator) -> Shape:
     ends = np.array([end for start, _, last, _ in rods for end in (start, last)])
     low = ends.min(axis=0) - 24 + rng.uniform(0, CELL, 3)
     counts = np.ceil((ends.max(axis=0) + 24 - low) / CELL).astype(int)
-    places = low + CELL * np.indices(counts[::-1]).transpose(1, 2, 3, 0)[..., ::-1]
+    places = low + CELL * np.indices(counts).transpose(1, 2, 3, 0)
     total = np.zeros(places.shape[:-1])
     for start, first, end, last in rods:
         offset, axis = places - start, np.subtract(end, start)

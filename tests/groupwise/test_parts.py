@@ -111,8 +111,7 @@ def test_resuming_and_jobs_change_no_byte(dld, monkeypatch):
     allowed[0] = tasks + 30
     assert dld(*BUILD, "--threads", 1).code == 130
     allowed[0] = 1000
-    assert (dld(*BUILD, "--resume").code, len(done), outputs()) == (0, 2 * tasks, expected)
-    assert (dld(*BUILD, "--jobs", 2).code, outputs()) == (0, expected)
+    assert (dld(*BUILD, "--resume", "--jobs", 2).code, len(done), outputs()) == (0, 2 * tasks, expected)
 
 
 def test_the_clock_counts_the_parts_to_come():

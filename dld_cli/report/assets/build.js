@@ -11,7 +11,7 @@ const paint = Array.from(paintedMean[0], (_, row) => {
   const cells = paintedMean.reduce((sum, values) => sum + Math.floor((BANDS * values[row]) / side), 0);
   if (partPaint) {
     const channels = partPaint[row].match(/\w\w/g).map((digits) => parseInt(digits, 16));
-    return `rgb(${channels.map((value) => Math.round((cells % 2 ? 0.6 : 1) * value))})`;
+    return `rgb(${channels.map((value) => Math.round((cells % 2 ? 0.65 : 1) * (90 + 0.65 * value)))})`;
   }
   const shares = meanBounds.map(([low, high], index) => (paintedMean[index][row] - low) / (high - low));
   const [red, green, blue = 0.6] = shares;
