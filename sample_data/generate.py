@@ -9,6 +9,7 @@ from dld_cli import write_shape
 from dld_cli.core.geometry.shape import Array, Shape, longest_side
 from dld_cli.io.shapes import write_labelled
 from experiments.slicing import sliced
+from sample_data.ankle import write_ankles
 from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
 from sample_data.hand import hand
 
@@ -50,6 +51,7 @@ def generate(folder: Path) -> None:
     )
     raw = _write_raw_bones(folder / "bones", rng)
     _write_cut_bones(folder / "bones/cut", raw, rng)
+    write_ankles(folder / "ankles")
 
 
 def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]:

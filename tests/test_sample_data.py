@@ -13,10 +13,12 @@ from sample_data.generate import generate
 def test_the_committed_samples_are_what_the_generator_makes(samples, tmp_path):
     generate(tmp_path)
     made = {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")}
-    assert made == {path.relative_to(samples) for name in ("hands", "bones") for path in (samples / name).rglob("*.*")}
-    table = Path("bones/specimens.csv")
-    assert (tmp_path / table).read_text() == (samples / table).read_text()
-    for name in made - {table}:  # a last digit may round the other way on another machine
+    families = ("hands", "bones", "ankles")
+    assert made == {path.relative_to(samples) for name in families for path in (samples / name).rglob("*.*")}
+    tables = {path for path in made if path.name == "specimens.csv"}
+    for table in tables:
+        assert (tmp_path / table).read_text() == (samples / table).read_text()
+    for name in made - tables:  # a last digit may round the other way on another machine
         assert_allclose(np.array(read_shapes(tmp_path / name)), np.array(read_shapes(samples / name)), atol=0.011)
 
 

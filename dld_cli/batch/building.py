@@ -22,6 +22,7 @@ from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.building import Build, assemble, assemble_parts, refuse_template
+from dld_cli.core.groupwise.group import FEWEST_SCANS
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.parts.pairing import PartedScan
@@ -31,7 +32,15 @@ from dld_cli.io.model_file import save_model
 from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.parted_scans import PartedPath, list_parted
 from dld_cli.io.path_list import expand_lists
-from dld_cli.io.shapes import SUMMARY_NAME, check_format, list_inputs, read_shape, write_labelled, write_shape
+from dld_cli.io.shapes import (
+    SUMMARY_NAME,
+    check_format,
+    list_inputs,
+    read_shape,
+    shape_folders,
+    write_labelled,
+    write_shape,
+)
 
 COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error", "coverage", "cut_away")
 
@@ -73,6 +82,7 @@ def build_files(
     else:
         files = list_inputs(expand_lists(request.scans))
         targets = list_targets(files)
+        _refuse_folders_of_folders(request.scans, len(targets))
     template = None if request.template is None else read_shape(request.template)
     marks = None
     if request.transfer is not None:
@@ -111,6 +121,16 @@ def build_files(
 
             write_build_report(extras.report, model.name, built, names, options)
     return built
+
+
+def _refuse_folders_of_folders(scans: Sequence[str], count: int) -> None:
+    """A table that lies beside the specimens' folders would be the only scan."""
+    if count >= FEWEST_SCANS:
+        return
+    for path in filter(Path.is_dir, map(Path, scans)):
+        if len(shape_folders(path)) >= FEWEST_SCANS:
+            remedy = "If each holds the parts of one specimen, give --parts; or else name those folders"
+            raise DldError("holds folders of shapes, and too few scans of its own", remedy, path)
 
 
 def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path) -> list[Target]:

@@ -59,6 +59,7 @@ def test_one_part_is_studied_as_if_it_had_been_given_alone():
 
 
 def test_refusals():
+    pytest.raises(DldError, Parts, ["a", "b"], [1, 2]).match("from 0 to 1")
     pytest.raises(DldError, stats, joints(0), by="size", part="leg").match("Choose from upper, lower")
     pytest.raises(DldError, stats, joints(0, None), by="size", part="upper").match("has no named parts")
     pytest.raises(DldError, stats, joints(0), by="size", align="rigid").match("Choose from similarity, parts")

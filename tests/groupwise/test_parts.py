@@ -29,6 +29,8 @@ def test_ankles_of_both_sides_from_folders_to_a_study_and_a_new_scan(dld, sample
     shutil.copytree(samples / "ankles/people", "people")
     Path("people/P08/fibula.ply").unlink()
     assert "--parts" in dld("build", "people", "-o", "model.npz").err
+    shutil.copy(samples / "ankles/specimens.csv", "people")
+    assert "--parts" in dld("build", "people", "-o", "model.npz").err
     assert "--template" in dld(*BUILD, "--template", "people/P01/tibia.ply").err
     Path("marks").mkdir()
     write_shape("marks/P03.csv", read_shape("people/P03/talus.ply").points[:1])

@@ -10,17 +10,26 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Parts:
     """Point i belongs to the part `names[labels[i]]`."""
 
     names: tuple[str, ...]
     labels: Array
 
+    def __init__(self, names: Iterable[str], labels: ArrayLike) -> None:
+        names, numbers = tuple(map(str, names)), np.asarray(labels)
+        if len(set(names)) < len(names) or not all(names):
+            raise DldError("has parts whose names are empty or the same", "Give each part a name of its own")
+        if numbers.ndim != 1 or numbers.dtype.kind not in "fiu" or not np.isin(numbers, range(len(names))).all():
+            cause = f"has a `part` that is not a whole number from 0 to {len(names) - 1}"
+            raise DldError(cause, "Number the parts from zero, in the order of their names")
+        vars(self).update(names=names, labels=numbers.astype(np.int64))
+
     @classmethod
     def in_turn(cls, names: Iterable[str], counts: Sequence[int]) -> "Parts":
         """The parts of a shape that lists the points of one after those of the other."""
-        return cls(tuple(names), np.repeat(np.arange(len(counts)), counts))
+        return cls(names, np.repeat(np.arange(len(counts)), counts))
 
     def rows(self, name: str) -> Array:
         """The numbers of that part's points."""
@@ -38,15 +47,10 @@ class Parts:
 
 def checked_parts(names: Sequence[str], labels: ArrayLike, point_count: int) -> Parts:
     """The parts as a file states them."""
-    remedy = "Write the file again with dld, or remove its parts' names"
-    numbers = np.asarray(labels)
-    if len(set(names)) < len(names) or not all(names):
-        raise DldError("has parts whose names are empty or the same", remedy)
-    if numbers.shape != (point_count,) or numbers.dtype.kind not in "fiu":
-        raise DldError(f"names its parts, but has no `part` for each of its {point_count} points", remedy)
-    if not np.isin(numbers, np.arange(len(names))).all():
-        raise DldError(f"has a `part` that is not a whole number from 0 to {len(names) - 1}", remedy)
-    return Parts(tuple(names), numbers.astype(np.int64))
+    if np.shape(labels) != (point_count,):
+        cause = f"names its parts, but has no `part` for each of its {point_count} points"
+        raise DldError(cause, "Write the file again with dld, or remove its parts' names")
+    return Parts(names, labels)
 
 
 def faces_among(faces: Array | None, rows: Array, point_count: int) -> Array | None:
