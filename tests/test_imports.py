@@ -11,7 +11,20 @@ PACKAGE = Path(dld_cli.__file__).parent
 LAYERS = ["core", "io", "report", "batch", "cli"]  # each may import only those before it
 # The parts of the core, in the same sense.
 CORE = ["arrays", "errors", "settings", "tuning", "build_tuning", "kernels", "geometry", "model", "scan", "surface"]
-CORE += ["solve", "search", "judge", "paper", "fit", "default_method", "limb_method", "fitter", "registration", "groupwise", "cohort"]
+CORE += [
+    "solve",
+    "search",
+    "judge",
+    "paper",
+    "fit",
+    "default_method",
+    "limb_method",
+    "joint_method",
+    "fitter",
+    "registration",
+    "groupwise",
+    "cohort",
+]
 APART = {"scan": {"model"}, "solve": {"surface"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these too
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}

@@ -212,6 +212,53 @@ class Limbs:
 
 
 @dataclass(frozen=True)
+class Joints:
+    """Separate pieces that each have their own pose. Lengths are in roots of the whole's area."""
+
+    # Recognising them.
+    large: float = 0.05  # of the largest piece's area. A smaller one moves with its neighbour.
+    most_pieces: int = 32
+    usual: float = 0.2  # of the scans must have so many pieces apart, for the template to have them
+
+    # Laying them on a scan. A point costs its squared distance over that of `far`, and at most 1.
+    samples: int = 3000  # of the scan
+    far: float = 0.045
+    normal_weight: float = 0.03
+    beyond_cut: float = 0.5  # what a point costs there
+    fitting: float = 0.4  # if no piece costs more where the whole's pose puts it, no joint has turned far
+    lacking: float = 0.75  # a piece that costs more wherever it is put is not in the scan
+    heats: tuple[Heat, ...] = (Heat(32, 4, 4), Heat(96, 6, 1))
+    turns: tuple[float, ...] = (45.0, 90.0)  # degrees by which a joint is turned for a start
+    contact: float = 0.05  # the share of a piece, nearest to its neighbour, round whose middle it turns
+    price: float = 0.1  # of a half turn, and of a joint that is dislocated
+    dislocated: float = 4.0  # times `far`
+    alike_pieces: int = 2  # of the scan, on which a piece is posed alone
+    alike: float = 0.3  # how much less like it the second may be, in logarithms of proportions
+    poses_a_side: int = 2
+    resized: float = 0.3  # the logarithm of how much a piece's scale may differ from the anchor's
+    anchoring_pieces: int = 3  # the largest, whose poses alone are tried for the whole
+    same_anchor: float = 0.15  # radii
+    same_place: float = 1.5  # times `far`: two arrangements that lie this near each other are one
+    rivals: int = 3
+    rival_cost: float = 1.3
+    lacking_power: float = 4.0  # a trial's cost is divided by this power of the share of the template that it finds
+    settling: Heat = Heat(160, 6, 1)
+
+    # Fitting them.
+    points_a_piece: float = 0.6  # of a single bone's, at least
+    counted: int = 5  # pieces, for that
+    still: float = 0.07  # in roots of its own area: pieces that move less against each other are warped as one
+    shown: float = 0.3  # of a piece must lie on one of the scan's, to share that with another
+    least_shown: float = 0.05  # or to have it alone
+    matched: float = 1.5  # a piece gets this many times its share of the points that a level of the warp matches
+    least_matched: float = 0.3
+
+    # `register`.
+    moved: float = 0.025  # in roots of its own area: a piece this far from the stored shape's is beyond the modes
+    most_lacking: float = 0.6  # of the template
+
+
+@dataclass(frozen=True)
 class Projecting:
     normal_weight: float = 0.3  # spacings. It keeps a point on its own side of a thin wall.
     over_a_hole: float = 1.5  # spacings: a point this far beyond the scan's border stays where the warp put it
@@ -311,6 +358,7 @@ POSING = Posing()
 OVERLAP = Overlap()
 CUTS = Cuts()
 LIMBS = Limbs()
+JOINTS = Joints()
 PROJECTING = Projecting()
 REFINING = Refining()
 OUTLINES = Outlines()

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.default_method import DefaultMethod
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.pieces import has_large_pieces
 from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
 from dld_cli.core.judge.details import Details, details_of
 from dld_cli.core.judge.evidence import Evidence, gather, solution_of
@@ -34,6 +35,7 @@ from dld_cli.core.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mix
 from dld_cli.core.tuning import TUNING, Tuning
 
 if TYPE_CHECKING:
+    from dld_cli.core.joint_method import JointMethod
     from dld_cli.core.surface.refining import Refiner
 
 
@@ -97,10 +99,24 @@ class Fitter:
         """By the method that the settings name."""
         if self.settings.method != "auto":
             return self._by_paper_method(scan, watchers)
+        if regime is SURFACE and self._has_surface_fit(scan, mixture) and self._has_pieces:
+            estimate = self._by_pieces(scan, mixture, start, watchers)
+            if estimate is not None:
+                return estimate
         surface_fit = None
         if self.settings.refine and regime is SURFACE and self._has_surface_fit(scan, mixture):
             surface_fit = partial(self._refined, scan)
         return DefaultMethod(self.model, self.settings, regime, mixture, watchers, surface_fit).estimate(start)
+
+    def _by_pieces(
+        self, scan: Scan, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+    ) -> Estimate | None:
+        """The stored shape, and then each piece by itself."""
+        settings = replace(self.settings, refine=False)
+        stored = DefaultMethod(self.model, settings, SURFACE, mixture, watchers).estimate(start)
+        follow = self._joint_method.refined if self.settings.refine else self._joint_method.checked
+        searches = start is None and settings.pose == "search"
+        return follow(scan, stored, is_capped=self._leaves_out_caps(scan), searches=searches)
 
     def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
         """Algorithm 1, or one of its rivals."""
@@ -219,6 +235,20 @@ class Fitter:
         if scan.counted.faces is not None:
             return self.model.faces is not None or self.model.features is not None
         return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
+
+    @cached_property
+    def _has_pieces(self) -> bool:
+        """Whether the model's surface is in several large pieces."""
+        stored = self.model.features
+        if stored is not None and stored.points is not None and stored.faces is not None:
+            return has_large_pieces(stored.points, stored.faces)
+        return self.model.faces is not None and has_large_pieces(self.model.mean, self.model.faces)
+
+    @cached_property
+    def _joint_method(self) -> "JointMethod":
+        from dld_cli.core.joint_method import JointMethod  # it needs scipy
+
+        return JointMethod(self.model.truncate(self._modes), self.settings)
 
     def _refined(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
         return self._refiner(scan, points, mirrored, is_whole and not self._leaves_out_caps(scan))

@@ -13,7 +13,8 @@ from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.groupwise.ends import few_of
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.rounds import Round
-from dld_cli.core.groupwise.templates import SurfaceTemplate
+from dld_cli.core.groupwise.templates import MeshTemplate
+from dld_cli.core.surface.cuts import UNCUT
 from dld_cli.core.surface.template import Template
 
 MOST_NAMED = 6
@@ -57,7 +58,7 @@ def shared_part(group: Group, overlap: Round, template: Template) -> SharedPart:
 def require_overlap(group: Group, last: Round) -> None:
     """A few cut scans that fit badly are left out. More show another part, and nothing tells which is meant."""
     template = last.template
-    if not isinstance(template, SurfaceTemplate) or template.mesh.cuts is None or template.mesh.is_region:
+    if not isinstance(template, MeshTemplate) or template.mesh.cuts is None or template.mesh.is_region:
         return
     costs = last.residuals.costs
     usual = np.sort(costs)[max(1, len(costs) // 4)]
@@ -69,9 +70,11 @@ def require_overlap(group: Group, last: Round) -> None:
 
 
 def _depths(overlap: Round, number: int) -> Array:
-    """How far within the scan's cuts each point of the template lies."""
+    """How far within the scan's cuts each point of the template lies. A piece that it lacks sets no limit."""
     fit = overlap.fits[number]
-    return np.full(len(fit.points), 9, np.float16) if fit.depths is None else fit.depths
+    if fit.depths is None:
+        return np.full(len(fit.points), UNCUT, np.float16)
+    return np.nan_to_num(fit.depths, neginf=UNCUT)
 
 
 def _without_fragments(shown: Array, areas: Array, few: int) -> Array:

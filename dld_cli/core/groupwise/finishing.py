@@ -73,7 +73,7 @@ class _Finisher:
             return Finished(
                 warped, overview=None if warped.is_left_out is None else Overview(points, warped.is_left_out)
             )
-        if not is_odd or not len(self.model.variances):
+        if not is_odd or task.fit.lacking or not len(self.model.variances):
             return Finished(warped)
         try:
             fit = Fitter(self.model, self.settings).fit(task.specimen.as_shape())

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import JOINTS
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.executor import Executor, OnDemand
@@ -62,11 +63,20 @@ class Group:
     def area_ratio(self) -> float:
         return float(np.median([summary.area_ratio for summary in self.summaries]))
 
+    @property
+    def piece_count(self) -> int:
+        """The most large pieces that a fair share of the scans have apart. In the others some may be fused."""
+        counts = sorted((summary.piece_count for summary in self.summaries), reverse=True)
+        return counts[min(max(1, int(JOINTS.usual * len(self))), len(self) - 1)]
+
     def most_typical(self) -> int:
-        """A mesh comes before a cloud, among the more typical half."""
+        """Among the more typical half, one with the usual pieces apart comes first, and a mesh before a cloud."""
         distances = np.abs(self.signatures - np.median(self.signatures, axis=0)).sum(axis=1)
         is_cloud = [summary.is_cloud for summary in self.summaries]
-        return int(np.lexsort((distances, is_cloud, distances > np.median(distances)))[0])
+        counts = np.array([summary.piece_count for summary in self.summaries])
+        has_too_few = counts < np.sort(counts)[(len(self) - 1) // 2]
+        is_odd = distances > np.median(distances)
+        return int(np.lexsort((distances, is_cloud, np.abs(counts - self.piece_count), is_odd, has_too_few))[0])
 
 
 def read_group(

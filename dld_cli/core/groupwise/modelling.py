@@ -9,6 +9,7 @@ from dld_cli.core.errors import warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, procrustes
 from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.joints import JointTemplate
 from dld_cli.core.groupwise.limbs import LimbTemplate
 from dld_cli.core.groupwise.members import Members, wound
 from dld_cli.core.groupwise.options import BuildOptions
@@ -63,6 +64,10 @@ def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bo
     if isinstance(last.template, LimbTemplate):
         rest = pose(last.template.mean_at_rest(atlas, last.fits))
         return replace(features, points=rest, faces=wound(faces, reflected), has_limbs=True)
+    if isinstance(last.template, JointTemplate):
+        mean = last.template.mean_on(side(model.mean), layout.embedding, atlas, last.fits)
+        values = mean.features @ feature_turn(side.rotation)
+        return MeanFeatures(values, mean.reliability, side(mean.points), wound(faces, reflected), mean.on_cut)
     if layout.embedding is None:
         return features
     return replace(features, points=pose(atlas.mean), faces=wound(faces, reflected))

@@ -13,11 +13,12 @@ from dld_cli.core.groupwise.ends import Cuts, are_mostly_cut, cuts_by_stretch, e
 from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.extent import shared_part
 from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.joints import surface_template, surface_template_of
 from dld_cli.core.groupwise.limbs import with_limbs
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, first_template, template_size
 from dld_cli.core.groupwise.rounds import Round, first_round
-from dld_cli.core.groupwise.templates import SurfaceTemplate
+from dld_cli.core.groupwise.templates import MeshTemplate
 from dld_cli.core.groupwise.trimming import Opening, Trimmer, Trimming, open_specimen
 from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.ends import evident
@@ -90,7 +91,7 @@ def _overlap(
     opened = replace(group, specimens=group.each(f"{stage}, cuts", open_specimen, task_of))
     if reference.number is not None:
         own = opened[reference.number]
-    template = SurfaceTemplate.of(own, template_size(group, options), is_region=reference.is_given)
+    template = surface_template_of(own, template_size(group, options), is_region=reference.is_given)
     return Shared(opened, first_round(opened, template, stage, options.mirror, reference.is_given), cuts)
 
 
@@ -133,9 +134,9 @@ def _trimmed(group: Group, overlap: Round, template: Template) -> tuple[Group, R
     )
     specimens = OnDemand(lambda number: results[number].specimen, len(group))
     fits = OnDemand(lambda number: results[number].fit, len(group))
-    return replace(group, specimens=specimens), Round(SurfaceTemplate(template), fits)
+    return replace(group, specimens=specimens), Round(surface_template(template), fits)
 
 
 def _mesh_of(latest: Round) -> Template:
-    assert isinstance(latest.template, SurfaceTemplate)  # only surfaces have cuts
+    assert isinstance(latest.template, MeshTemplate)  # only surfaces have cuts
     return latest.template.mesh

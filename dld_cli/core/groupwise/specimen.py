@@ -37,6 +37,7 @@ class Summary:
     area_ratio: float = 1.0  # as for a `Mesh`
     ends: tuple[End, ...] = ()
     is_closed: bool = False  # of an outline
+    piece_count: int = 1  # as for a `Mesh`
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
     summary = Summary(
         shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
     )
-    return Specimen(summary, samples, mesh)
+    return Specimen(replace(summary, piece_count=mesh.piece_count), samples, mesh)
 
 
 def _is_flat(points: Array) -> bool:

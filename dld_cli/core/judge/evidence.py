@@ -67,7 +67,9 @@ def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surfa
     output = mixture.view.frame(points)[pyramid.order]
     is_refined = estimate.displacement is not None
     solved = output
-    if estimate.wide or is_refined:
+    if estimate.followed is not None:
+        solved = mixture.view.frame(estimate.followed)[pyramid.order]
+    elif estimate.wide or is_refined:
         solved = placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension]
     return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out)
 
@@ -105,6 +107,8 @@ def gather(solution: Solution, estimate: Estimate, caps: list[Cap], frame: Simil
     uncertainty = Uncertainty(solution, misfit, unexplained)
     errors = uncertainty.at(few)
     weights = estimate.wide[1] if estimate.wide else estimate.coefficients
+    if estimate.followed is not None:  # the fit owes nothing to the modes, so their weights say nothing against it
+        weights = weights[:0]
     can_slide = solution.on_surface and not mixture.bounds.landmarks and height > EXACT * expected
     can_slide = can_slide and len(pyramid.symmetries) >= ROUND
     rivalry = _rivalry(solution, estimate)

@@ -40,6 +40,7 @@ def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
         findings.append((True, reason))
     else:
         findings += [*_of_search(estimate, evidence, lead), *_of_agreement(evidence, lead), *_of_support(evidence)]
+    findings = [*_of_pieces(estimate), *findings]
     mirror_gain = -_lead(estimate, allowed=False)
     if mirror_gain > MIRROR_GAIN and (lead > NO_LEAD or not is_another_object):
         findings.insert(0, (False, "the mirror image fits much better: try --mirror"))
@@ -72,6 +73,13 @@ def _is_another_object(evidence: Evidence, lead: float) -> bool:
 def _is_too_sparse(evidence: Evidence) -> bool:
     count = evidence.model_points
     return evidence.points > 25 * count and (count <= 32 or (count <= 128 and evidence.unexplained > UNEXPLAINED[0]))
+
+
+def _of_pieces(estimate: Estimate) -> Iterator[Finding]:
+    if estimate.has_moved_piece:
+        yield False, "a separate piece has moved beyond the model's modes, as at a joint: pass --refine to follow it"
+    if estimate.lacks_piece:
+        yield False, "one of the model's separate pieces was not found, so its place is a guess: check the scan"
 
 
 def _of_search(estimate: Estimate, evidence: Evidence, lead: float) -> Iterator[Finding]:

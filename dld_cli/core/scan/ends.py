@@ -32,6 +32,10 @@ class End:
 
 def find_ends(mesh: Mesh, inner: Array | None = None) -> tuple[End, ...]:
     """Holes are no ends, and neither are the rims where inner surfaces were dropped. `inner` has their points."""
+    return tuple(end for piece in mesh.pieces() for end in _ends_of_piece(piece, inner))
+
+
+def _ends_of_piece(mesh: Mesh, inner: Array | None) -> tuple[End, ...]:
     normals = triangle_normals(mesh.points, mesh.faces)
     rows, weights = spots_by_area(np.linalg.norm(normals, axis=1), CAPS.samples)
     samples = Barycentric(mesh.faces[rows], weights).interpolate(mesh.points)

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import JOINTS
 from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.pieces import large_among, large_pieces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
 from dld_cli.core.geometry.topology import compacted, edges_of, hinges_of, pieces_of, sides_of
@@ -25,11 +27,15 @@ class Mesh:
     is_cut: Array  # for each of those, whether the object goes on beyond it
     area: float
     is_sided: bool  # whether it is evident which side is outside
+    piece_count: int = 1  # of the large separate pieces that it was read with
 
     @property
     def area_ratio(self) -> float:
-        """Its area over that of a ball of its radius, or 1 if less. Thin walls make it large."""
-        return max(1.0, self.area / (4 * np.pi))
+        """Its area over that of a ball of its radius, or 1 if less. Thin walls make it large.
+
+        So do several pieces, each of which needs its own points however far apart they lie.
+        """
+        return max(1.0, self.area / (4 * np.pi), (JOINTS.points_a_piece * min(self.piece_count, JOINTS.counted)) ** 0.5)
 
     def border(self) -> Array:
         """Places on the border that belongs to the shape."""
@@ -44,7 +50,9 @@ class Mesh:
         edges, uses = edges_of(faces)
         rim = edges[uses == 1]
         area = float(np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2)
-        return Mesh(points, faces.astype(np.int32), rim, np.zeros(len(rim), bool), area, self.is_sided)
+        return Mesh(
+            points, faces.astype(np.int32), rim, np.zeros(len(rim), bool), area, self.is_sided, self.piece_count
+        )
 
     def cropped(self, is_kept: Array) -> "Mesh":
         """The triangles with a corner that is kept, if there are any. Their new border is a cut."""
@@ -55,6 +63,18 @@ class Mesh:
         on_border[self.rim[~self.is_cut]] = True
         part = self.with_faces(self.points, faces)
         return replace(part, is_cut=np.logical_not(on_border[part.rim].all(axis=1)))
+
+    def pieces(self) -> list["Mesh"]:
+        """Each large piece, with the small ones nearest to it. All keep the whole's points."""
+        if self.piece_count < 2:
+            return [self]
+        numbers = large_pieces(self.points, self.faces)
+        return [self._piece(numbers == number) for number in range(numbers.max() + 1)]
+
+    def _piece(self, is_own: Array) -> "Mesh":
+        faces, on_rim = self.faces[is_own[self.faces[:, 0]]], is_own[self.rim[:, 0]]
+        area = float(np.linalg.norm(triangle_normals(self.points, faces), axis=1).sum() / 2)
+        return Mesh(self.points, faces, self.rim[on_rim], self.is_cut[on_rim], area, self.is_sided)
 
     def _places_on(self, edges: Array) -> Array:
         return np.concatenate([self.points[edges[:, 0]], self.points[edges].mean(axis=1)])
@@ -88,7 +108,8 @@ def tidied(points: Array, faces: Array) -> Mesh:
     rim_length = np.linalg.norm(points[rim[:, 0]] - points[rim[:, 1]], axis=1).sum()
     is_sided = bool(rim_length < area**0.5 or np.abs(outflow).sum() > CLEARLY_OUTWARD * area)
     faces = faces[tile_order(centres)].astype(np.int32)
-    return Mesh(points.astype(np.float32), faces, rim, np.zeros(len(rim), bool), area, is_sided)
+    piece_count = len(large_among(np.bincount(pieces, areas)))
+    return Mesh(points.astype(np.float32), faces, rim, np.zeros(len(rim), bool), area, is_sided, piece_count)
 
 
 def _welded(points: Array, faces: Array) -> tuple[Array, Array]:

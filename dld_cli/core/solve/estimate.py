@@ -37,4 +37,7 @@ class Estimate:
     resolved: dict[str, Any] = field(default_factory=dict)  # the settings that the method chose itself
     displacement: Array | None = None  # (M, D) beyond the model's span, in the model's frame
     wide: tuple[Similarity, Array] | None = None  # the fit with local modes, where this is its nearest stored shape
+    followed: Array | None = None  # (M, D): a fit free of the model's modes, where this is its nearest stored shape
     rivals: tuple[Rival, ...] = ()
+    has_moved_piece: bool = False  # whether a separate piece of the scan lies where the modes do not reach
+    lacks_piece: bool = False

@@ -11,6 +11,7 @@ from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 
 NEIGHBOURS = 12  # over which the direction is averaged next to a cut, which may be ragged
+UNCUT = 9.0  # the depth of the points of a piece that has no cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,18 @@ class CutDistances:
         offsets[band] = offsets[band][Tree(points[band]).nearest(points[band], NEIGHBOURS)[1]].mean(axis=1)
         return cls(depths.astype(np.float32), unit(offsets).astype(np.float32))
 
+    @classmethod
+    def of_pieces(cls, points: Array, pieces: Array, cuts: list[Array]) -> "CutDistances | None":
+        """Each point is measured from the cuts of its own piece."""
+        depths = np.full(len(points), UNCUT, np.float32)
+        inward = np.zeros((len(points), 3), np.float32)
+        for number, places in enumerate(cuts):
+            rows = np.flatnonzero(pieces == number)
+            own = cls.of(points[rows], places) if len(rows) > 5 * NEIGHBOURS else None
+            if own is not None:
+                depths[rows], inward[rows] = own.depths, own.inward
+        return cls(depths, inward) if inward.any() else None
+
     def near(self, rows: Array, offsets: Array) -> Array:
         """The depths of places at these `offsets` from the points in `rows`. They are negative beyond a cut."""
         along = np.einsum("...d,...d->...", self.inward.take(rows, axis=0), offsets)
@@ -39,5 +52,8 @@ class CutDistances:
     def moved(self, pose: Similarity) -> "CutDistances":
         return CutDistances(self.depths * np.float32(pose.scale), self.inward @ pose.rotation.T.astype(np.float32))
 
-    def only(self, rows: Array) -> "CutDistances":
+    def only(self, rows: Array) -> "CutDistances | None":
+        """None where these are all of pieces with no cut."""
+        if not self.inward[rows].any():
+            return None
         return CutDistances(self.depths[rows], self.inward[rows])

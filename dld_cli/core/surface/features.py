@@ -8,6 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import FEATURES
 from dld_cli.core.geometry.barycentric import Barycentric
 from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit, vertex_normals
+from dld_cli.core.geometry.pieces import large_pieces
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels import fields
@@ -33,6 +34,7 @@ class Samples:
     slopes: Array  # (N, C, 2), of the features along the tangents
     length: float  # that the curvatures are measured against
     cuts: CutDistances | None = None
+    pieces: Array | None = None  # for each, the number of its separate piece, where there are several
 
     @property
     def normals(self) -> Array:
@@ -49,6 +51,7 @@ class Samples:
             slopes.reshape(self.slopes.shape) / np.float32(pose.scale),
             self.length * pose.scale,
             self.cuts and self.cuts.moved(pose),
+            self.pieces,
         )
 
     def inside_out(self) -> "Samples":
@@ -69,8 +72,9 @@ class Samples:
 
     def only(self, rows: Array) -> "Samples":
         cuts = self.cuts and self.cuts.only(rows)
+        pieces = None if self.pieces is None else self.pieces[rows]
         return Samples(
-            self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows], self.length, cuts
+            self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows], self.length, cuts, pieces
         )
 
     def depths_of(self, points: Array) -> Array | None:
@@ -92,7 +96,7 @@ class Samples:
 
 def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
     """`length` is the root of the whole object's area, which sets the scale of the features."""
-    points, normals = _even_samples(mesh, count)
+    points, normals, corners = _even_samples(mesh, count)
     spacing = np.sqrt(mesh.area / count)
     sided = np.hstack([points, 1.5 * spacing * normals])  # so that a thin wall's sides stay apart
     order = tile_order(sided)
@@ -113,7 +117,18 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
         curvature = np.einsum("ntd,ndt->n", tangents, slopes_of(smoothed)[:, :3]) / 2
         features[:, column] = np.arctan(scale.radius * length * curvature)
     features[:, BORDER] = _nearness(points, mesh.border(), FEATURES.border_width * length)
-    return Samples(points, features, tangents, slopes_of(features), length, CutDistances.of(points, mesh.cuts()))
+    if mesh.piece_count < 2:
+        return Samples(points, features, tangents, slopes_of(features), length, CutDistances.of(points, mesh.cuts()))
+    pieces = large_pieces(mesh.points, mesh.faces)[corners[order]].astype(np.int16)
+    cuts = CutDistances.of_pieces(points, pieces, [piece.cuts() for piece in mesh.pieces()])
+    return Samples(points, features, tangents, slopes_of(features), length, cuts, pieces)
+
+
+def with_curvatures_scaled(features: Array, factor: float) -> Array:
+    """As if measured against `factor` times the length."""
+    features = features.astype(np.float32)
+    features[:, CURVATURE] = np.arctan(factor * np.tan(features[:, CURVATURE].clip(-1.57, 1.57)))
+    return features
 
 
 def sample_count(area_ratio: float, template_points: int | None) -> int:
@@ -135,13 +150,13 @@ def feature_turn(turn: Array) -> Array:
     return matrix
 
 
-def _even_samples(mesh: Mesh, count: int) -> tuple[Array, Array]:
-    """Their places and their normals."""
+def _even_samples(mesh: Mesh, count: int) -> tuple[Array, Array, Array]:
+    """Their places, their normals, and a corner of the triangle of each."""
     areas = np.linalg.norm(triangle_normals(mesh.points, mesh.faces), axis=1) / 2
     rows, weights = spots_by_area(areas, count)
     places = Barycentric(mesh.faces[rows], weights)
     normals = places.interpolate(unit(vertex_normals(mesh.points, mesh.faces)))
-    return places.interpolate(mesh.points), unit(normals)
+    return places.interpolate(mesh.points), unit(normals), places.corners[:, 0]
 
 
 def _nearness(points: Array, others: Array, width: float) -> Array:

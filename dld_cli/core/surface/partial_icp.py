@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import OVERLAP, PartSize
+from dld_cli.core.build_tuning import OVERLAP, Heat, PartSize
 from dld_cli.core.geometry.clusters import principal_frames
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, best_rotation
@@ -79,6 +79,14 @@ def race(scan: Patch, template: Patch, is_region: bool) -> list[Candidate]:
         Candidate(float(cost), Similarity(float(scale), turn, shift))
         for cost, scale, turn, shift in zip(costs, *poses, strict=True)
     ]
+
+
+def settled(scan: Patch, template: Patch, heat: Heat) -> Similarity:
+    """The pose that ICP comes to from where the two lie."""
+    poses = _Poses(np.ones(1), np.eye(3)[None], np.zeros((1, 3)))
+    for _ in range(heat.steps):
+        poses = _Pairs.of(scan, template, poses, heat.points, is_region=False).best_poses(poses)
+    return Similarity(float(poses.scales[0]), poses.turns[0], poses.shifts[0])
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,10 +37,10 @@ class Refiner:
         self._seeks_cuts = cuts == "auto"
         frame = normalising_pose(model.mean, model.mean - model.mean.mean(axis=0))
         self._mean = frame(model.mean)
-        self._template = template = _template_of(model, frame)
+        self._template = template = template_of(model, frame)
         self._model_points = embedding = None
         if model.faces is None or not np.array_equal(template.faces, model.faces):
-            self._model_points = _among(template.points, self._mean)
+            self._model_points = among(template.points, self._mean)
             embedding = Embedding.of(self._mean, template.points, template.faces)
         deviations = frame.scale * np.sqrt(model.variances[: WARPING.prior_modes])
         modes = [self._on_template(deviation * mode) for deviation, mode in zip(deviations, model.modes, strict=False)]
@@ -56,7 +56,7 @@ class Refiner:
         side = Similarity.reflection(3) if mirrored else Similarity.identity(3)
         pose = normalising_pose(side(points), self._mean).after(side)
         prior = Prior(self._on_template(pose(points) - self._mean).astype(np.float32), self._modes)
-        frame, mesh = on_its_axes(_surface_of(scan))
+        frame, mesh = on_its_axes(surface_of(scan))
         # The model's fit has not seen a table, but the mesh has it. And beyond a model of a part, a scan may go on.
         is_whole = is_whole and not scan.has_support and self._template.cuts is None
         if self._seeks_cuts and not is_whole:
@@ -99,7 +99,7 @@ class Refiner:
         return samples.only(is_near), start
 
 
-def _template_of(model: ShapeModel, frame: Similarity) -> Template:
+def template_of(model: ShapeModel, frame: Similarity) -> Template:
     """A built model has its own. Any other is matched by its normals and its border."""
     stored = model.features
     if stored is not None and stored.points is not None and stored.faces is not None:
@@ -122,7 +122,7 @@ def _template_of(model: ShapeModel, frame: Similarity) -> Template:
     return Template(points, faces, template.features, reliability)
 
 
-def _surface_of(scan: Scan) -> Shape:
+def surface_of(scan: Scan) -> Shape:
     if scan.counted.faces is not None:
         return scan.counted
     from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
@@ -130,7 +130,7 @@ def _surface_of(scan: Scan) -> Shape:
     return surface_through(scan)
 
 
-def _among(points: Array, others: Array) -> Barycentric:
+def among(points: Array, others: Array) -> Barycentric:
     """Each point between the three nearest others, weighted by their inverse squared distances."""
     distances, rows = nearest(others, points, 3)
     weights = 1 / (distances**2 + 1e-12)

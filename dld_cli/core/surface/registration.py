@@ -32,6 +32,11 @@ class Registration:
         """The share of the points that the scan does not show."""
         return 0.0 if self.depths is None else float(np.mean(self.depths < 0))
 
+    @property
+    def lacking(self) -> float:
+        """The share of the points that belong to pieces which the scan lacks. Their depth is minus infinity."""
+        return 0.0 if self.depths is None else float(np.mean(np.isneginf(self.depths)))
+
     def on(self, samples: Samples, points: Array, faces: Array) -> "Registration":
         """With these points, and what the scan has at them. Its `samples` are in the template's frame."""
         depths = samples.depths_of(points)
