@@ -245,16 +245,16 @@ class Joints:
     settling: Heat = Heat(160, 6, 1)
 
     # Fitting them.
-    points_a_piece: float = 0.6  # of a single bone's, at least
+    points_a_piece: float = 0.68  # of a single bone's, at least
     counted: int = 5  # pieces, for that
-    still: float = 0.07  # in roots of its own area: pieces that move less against each other are warped as one
+    still: float = 0.055  # in roots of its own area: pieces that move less against each other are warped as one
     shown: float = 0.3  # of a piece must lie on one of the scan's, to share that with another
     least_shown: float = 0.05  # or to have it alone
     matched: float = 1.5  # a piece gets this many times its share of the points that a level of the warp matches
     least_matched: float = 0.3
 
     # `register`.
-    moved: float = 0.025  # in roots of its own area: a piece this far from the stored shape's is beyond the modes
+    moved: float = 0.045  # in roots of its own area: a piece this far from the stored shape's is beyond the modes
     most_lacking: float = 0.6  # of the template
 
 
