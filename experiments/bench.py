@@ -9,6 +9,7 @@ from experiments import (
     ablation,
     accuracy,
     cohort,
+    cut_femurs,
     field,
     kernel_speed,
     outputs,
@@ -20,10 +21,10 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import cuts, growth
+from experiments.building import ankles, bodies, cuts, growth, joints
 
-PARTS = ("suite", "trust", "build", "cuts", "growth", "cohort", "field", "volumes", "kernel", "reading", "outputs")
-PARTS += ("throughput", "scaling", "ablation")
+PARTS = ("suite", "trust", "build", "cuts", "joints", "bodies", "growth", "cohort", "field", "volumes", "kernel")
+PARTS += ("reading", "outputs", "throughput", "scaling", "ablation")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -48,7 +49,9 @@ def main() -> None:
         "ablation": lambda: ablation.report(plan, options.out / "ablation.jsonl"),
         "trust": lambda: trust.report(options.data, options.out, plan.every),
         "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
-        "cuts": lambda: cuts.report(options.data, options.seed),
+        "cuts": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (cuts, cut_femurs)),
+        "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),
+        "bodies": lambda: bodies.report(options.data, options.seed, bool(options.peers)),
         "growth": lambda: growth.report(options.data, options.seed),
         "cohort": lambda: cohort.report(options.data, options.seed),
         "field": lambda: field.report(options.data),

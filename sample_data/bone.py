@@ -1,5 +1,6 @@
 """A family of right femurs, in millimetres: x points to the body's middle, y backwards and z up."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -83,14 +84,18 @@ def _near(points: Array, centre: Array, width: float) -> Array:
 
 
 def _depth(points: Array) -> Array:
-    """About the distance to the surface, negative inside."""
+    return rod_depth(points, RODS, BLEND)
+
+
+def rod_depth(points: Array, rods: Sequence[tuple], blend: float) -> Array:
+    """About the distance to the surface of a blend of tapered rods, negative inside."""
     total = np.zeros(points.shape[:-1])
-    for start, first, end, last in RODS:
+    for start, first, end, last in rods:
         offset, axis = points - start, np.subtract(end, start)
         along = np.clip(offset @ axis / (axis @ axis), 0, 1)
         distance = np.linalg.norm(offset - along[..., None] * axis, axis=-1) - first - along * (last - first)
-        total += np.exp(-distance / BLEND)
-    return -BLEND * np.log(total)
+        total += np.exp(-distance / blend)
+    return -blend * np.log(total)
 
 
 def _surface_net(grid: Array) -> tuple[Array, Array]:

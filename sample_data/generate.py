@@ -11,6 +11,7 @@ from dld_cli.io.shapes import write_labelled
 from experiments.slicing import sliced
 from sample_data.ankle import write_ankles
 from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
+from sample_data.figure import animal
 from sample_data.hand import hand
 
 SEED = 1711
@@ -22,6 +23,7 @@ NOISE = {2: 0.6, 3: 0.3}  # millimetres, by dimension
 SCAN_POINTS = {2: 600, 3: 3000}
 STRAYS = 0.03  # share of a scan's points that lie anywhere in its box
 DECIMALS = 2
+ANIMALS = 5
 RAW_BONES, MARKED_BONES = 16, 3
 HEADS = {"small": 0.8, "large": 1.2}  # the groups of the raw bones, and the size of their heads
 CUT_BONES = 10  # the first of the raw bones
@@ -52,6 +54,7 @@ def generate(folder: Path) -> None:
     raw = _write_raw_bones(folder / "bones", rng)
     _write_cut_bones(folder / "bones/cut", raw, rng)
     write_ankles(folder / "ankles")
+    _write_animals(folder / "animals", np.random.default_rng(SEED))
 
 
 def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]:
@@ -85,6 +88,12 @@ def _write_cut_bones(folder: Path, upright: dict[str, Shape], rng: np.random.Gen
         end = sliced(whole, origin, normal, capped=index % 4 < 2)
         turn, shift = Rotation.from_quat(rng.normal(size=4)).as_matrix(), rng.uniform(-200, 200, 3)
         _write(folder / f"{name}.ply", end.points @ turn.T + shift, end.faces)
+
+
+def _write_animals(folder: Path, rng: np.random.Generator) -> None:
+    for number in range(1, ANIMALS + 1):
+        points, faces, _ = animal(rng)
+        _write(folder / f"animal_{number}.ply", Rotation.from_quat(rng.normal(size=4)).apply(points), faces)
 
 
 def _posed(points: Array, rng: np.random.Generator) -> Array:

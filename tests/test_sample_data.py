@@ -13,7 +13,7 @@ from sample_data.generate import generate
 def test_the_committed_samples_are_what_the_generator_makes(samples, tmp_path):
     generate(tmp_path)
     made = {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")}
-    families = ("hands", "bones", "ankles")
+    families = ("hands", "animals", "bones", "ankles")
     assert made == {path.relative_to(samples) for name in families for path in (samples / name).rglob("*.*")}
     tables = {path for path in made if path.name == "specimens.csv"}
     for table in tables:

@@ -175,22 +175,25 @@ class Limbs:
     # Recognising them.
     strained: float = 1.3  # times the ordinary strain, after the smooth warp
     moved_share: float = 0.1  # of the scans must be so strained
-    trials: int = 3  # of those are looked at
-    detour: float = 0.45  # how much longer the way along the surface is than the straight one, at most
+    trials: int = 3  # of those are tried
+    measured: int = 5  # scans, for the detour
+    detour: float = 0.52  # how much longer the way along the surface is than the straight one, at most
     whole_piece: float = 0.9  # of the area must hang together
-    gain: float = 0.8  # the strain that is left, over that of the smooth warp
+    gain: float = 0.7  # the strain that is left, over that of the smooth warp
 
     # Functional maps.
     nodes: int = 1000  # of the coarse copy of each mesh
     functions: int = 20
     sign_points: int = 200
     sign_steps: int = 3
+    exchanges: int = 2  # of two neighbouring functions, that are tried too
+    rigid_starts: int = 2  # maps that grow from rigid poses
     first_maps: int = 12
     map_points: int = 400
     sizes: tuple[int, ...] = (5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20, 20)
     oriented: int = 12  # the functions whose gradients tell left from right
     orientation: float = 3.0  # and their weight
-    last_maps: int = 6
+    last_maps: int = 5
 
     # The trial warp of the coarse mesh.
     neighbourhood: float = 0.1  # over which the first rotations are fitted
@@ -200,15 +203,17 @@ class Limbs:
     guiding: int = 10  # functions, which fade out
     function_weight: float = 0.02
     energy_weight: float = 0.5
+    spacing_cost: float = 0.7  # the share of the best trial's cost that is only the spacing of its points
     other_map: float = 0.04  # the mean distance between two trials that are different answers
 
     # The warp of the template.
     smoothing: float = 0.5  # of the rotations
     first_stiffnesses: tuple[float, ...] = (100, 30, 10)  # on 5,000 points
     later_stiffnesses: tuple[float, ...] = (30, 10)
-    steps: int = 3  # at each
+    steps: int = 4  # at each
     averaged: int = 50  # fits, for the shape at rest
-    tr: float = 2.0
+    feature_gains: tuple[float, ...] = (1, 1, 1, 2, 2, 0)  # times the usual weights, since position tells less
+    polish_gains: tuple[float, ...] = (1.6, 1.6, 1.6, 3, 3, 0)
 
 
 @dataclass(frozen=True)
@@ -341,6 +346,10 @@ class Screening:
     odd_deviations: float = 6.0
     ordinary: float = 0.009  # the strain that bones and teeth come to
     strained: float = 0.018  # bodies with moving limbs reach it
+    usual_scans: int = 24  # whose median says what is stretched or folded
+    stretched: float = 0.2  # the mean absolute logarithm of the edges over their usual lengths
+    folded: float = 0.005  # of the neighbouring triangles, before the projection unfolds them
+    turned: float = 0.17  # how much less than usual the curvature of a shape with limbs correlates with the mean's
     tie: float = 1.1  # how many times as much the next best pose costs
     clear_lead: float = 1.25  # the same
     other_side: float = 0.65  # a scan is of the other side where its mirror image costs less than this share

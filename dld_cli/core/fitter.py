@@ -36,6 +36,7 @@ from dld_cli.core.tuning import TUNING, Tuning
 
 if TYPE_CHECKING:
     from dld_cli.core.joint_method import JointMethod
+    from dld_cli.core.limb_method import LimbMethod
     from dld_cli.core.surface.refining import Refiner
 
 
@@ -99,6 +100,10 @@ class Fitter:
         """By the method that the settings name."""
         if self.settings.method != "auto":
             return self._by_paper_method(scan, watchers)
+        if start is None and self._follows_limbs(scan, mixture):
+            estimate = self._limb_method.estimate(scan)
+            if estimate is not None:
+                return estimate
         if regime is SURFACE and self._has_surface_fit(scan, mixture) and self._has_pieces:
             estimate = self._by_pieces(scan, mixture, start, watchers)
             if estimate is not None:
@@ -235,6 +240,16 @@ class Fitter:
         if scan.counted.faces is not None:
             return self.model.faces is not None or self.model.features is not None
         return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
+
+    def _follows_limbs(self, scan: Scan, mixture: Mixture) -> bool:
+        has_limbs = self.model.features is not None and self.model.features.has_limbs
+        return has_limbs and self.settings.pose == "search" and self._has_surface_fit(scan, mixture)
+
+    @cached_property
+    def _limb_method(self) -> "LimbMethod":
+        from dld_cli.core.limb_method import LimbMethod  # it needs scipy
+
+        return LimbMethod(self.model.truncate(self._modes), self.settings)
 
     @cached_property
     def _has_pieces(self) -> bool:

@@ -11,7 +11,7 @@ from dld_cli.core.scan.meshes import on_its_axes
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
 from dld_cli.core.solve.estimate import Estimate
-from dld_cli.core.surface.as_rigid import AsRigidAsPossible
+from dld_cli.core.surface.as_rigid import AsRigidAsPossible, Polish
 from dld_cli.core.surface.distortion import UsualShape
 from dld_cli.core.surface.features import CURVATURE, sample_count, sample_features
 from dld_cli.core.surface.fitting import register_surface
@@ -37,6 +37,7 @@ class LimbMethod:
         self._template = template = Template.with_limbs(frame(stored.points), stored.faces, stored.values)
         self._search = IntrinsicSearch(template)
         self._warps = [AsRigidAsPossible(template, one) for one in (LIMBS.first_stiffnesses, LIMBS.later_stiffnesses)]
+        self._polish = Polish(template)
         embedding = None
         if stored.at_rest is not None and not np.array_equal(stored.at_rest, stored.points):
             embedding = Embedding.of(frame(stored.at_rest), template.points, template.faces)
@@ -52,15 +53,15 @@ class LimbMethod:
         registration = register_surface(self._template, self._warps, samples, choice.start)
         if not self._is_plausible(registration):
             return None
-        projected = self._projection(registration, mesh, samples.points)
+        projected = self._projection(self._polish(registration, samples), mesh, samples.points)
         points = frame.inverse()(projected.points)
         pose, coefficients = self._nearest_stored(points, registration.mirrored)
         displacement = pose.inverse()(points) - self._model.instance(coefficients)
         return Estimate(
             pose,
             coefficients,
-            sigma=registration.cost**0.5 / (registration.pose.scale * frame.scale),
-            iterations=LIMBS.steps * len(LIMBS.first_stiffnesses + LIMBS.later_stiffnesses),
+            sigma=float(registration.cost**0.5 / (registration.pose.scale * frame.scale)),
+            iterations=LIMBS.steps * len(LIMBS.first_stiffnesses + 2 * LIMBS.later_stiffnesses),
             converged=True,
             displacement=displacement if self._settings.refine else None,
             followed=points,
@@ -69,7 +70,7 @@ class LimbMethod:
     def _is_plausible(self, registration: Registration) -> bool:
         distortion = self._usual.distortion(registration)
         return (
-            registration.strain < LIMBS.strained * SCREENING.ordinary
+            registration.strain < SCREENING.strained
             and distortion.stretch < SCREENING.stretched
             and distortion.folded < SCREENING.folded
             and distortion.likeness > self._usual_likeness - SCREENING.turned

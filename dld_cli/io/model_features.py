@@ -9,7 +9,7 @@ from dld_cli.core.geometry.shape import Array, checked_faces
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.io.arrays import as_floats
 
-FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces", "template_cuts", "has_limbs")
+FEATURE_KEYS = ("features", "feature_reliability", "template_points", "template_faces", "template_cuts", "at_rest")
 _COLUMNS = 6
 _REBUILD = "Make the model again with `dld build`"
 
@@ -24,8 +24,8 @@ def feature_arrays(features: MeanFeatures) -> dict[str, Array]:
         arrays["template_faces"] = np.asarray(features.faces, np.int64)
     if features.on_cut is not None:
         arrays["template_cuts"] = features.on_cut.astype(np.int8)
-    if features.has_limbs:
-        arrays["has_limbs"] = np.ones(1, np.int8)
+    if features.at_rest is not None:
+        arrays["at_rest"] = np.asarray(features.at_rest, np.float64)
     return arrays
 
 
@@ -43,11 +43,11 @@ def features_from(arrays: Mapping[str, Array], mean: Array, has_faces: bool) -> 
     on_cut = _checked(arrays, "template_cuts", (count,)) != 0 if "template_cuts" in arrays else None
     if not has_template:
         return MeanFeatures(values, reliability, on_cut=on_cut)
-    has_limbs = "has_limbs" in arrays and bool(_checked(arrays, "has_limbs", (1,))[0])
+    at_rest = _checked(arrays, "at_rest", mean.shape) if "at_rest" in arrays else None
     faces = checked_faces(arrays["template_faces"], count)
     if faces is None:
         raise DldError("has no triangles in `template_faces`", _REBUILD)
-    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces, on_cut, has_limbs)
+    return MeanFeatures(values, reliability, _checked(arrays, "template_points", (count, 3)), faces, on_cut, at_rest)
 
 
 def _checked(arrays: Mapping[str, Array], key: str, shape: tuple[int, ...]) -> Array:

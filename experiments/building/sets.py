@@ -30,7 +30,7 @@ class RawSet:
     @classmethod
     def copied(cls, data: Path, title: str, home: Path, seed: int) -> "RawSet":
         rng, folder = np.random.default_rng(seed), data / "raw" / title
-        originals = sorted((folder / "scans").iterdir())[:: SETS[title]]
+        originals = sorted((folder / "scans").iterdir())[:: SETS.get(title, 1)]
         (home / title).mkdir()
         files, scans, marks = [], [], []
         for original, number in zip(originals, rng.permutation(len(originals)), strict=True):
@@ -58,18 +58,21 @@ class RawSet:
         fits = [read_shape(folder / f"{file.stem}.ply") for file in self.files]
         return [Shape(fit.points[:, : self.marks[0].shape[1]], fit.faces) for fit in fits]
 
+    def only(self, rows: Sequence[int]) -> "RawSet":
+        columns = (self.names, self.files, self.scans, self.marks)
+        return RawSet(self.title, *([column[row] for row in rows] for column in columns))
+
     def every_second(self, first: int) -> "RawSet":
-        rows = slice(first, None, 2)
-        return RawSet(self.title, self.names[rows], self.files[rows], self.scans[rows], self.marks[rows])
+        return self.only(range(first, len(self.files), 2))
 
     @property
     def _sides(self) -> list[str]:
-        return [] if self.title == "pelves" else ["--mirror"]
+        return [] if self.title in ("pelves", "bodies") else ["--mirror"]
 
     @property
     def units(self) -> Array:
-        """The molars come in different units, so their lengths are in roots of the area."""
-        if self.title != "molars":
+        """The molars come in different units, so their lengths are in roots of the area, as those of bodies are."""
+        if self.title not in ("molars", "bodies"):
             return np.ones(len(self.scans))
         return np.sqrt([np.linalg.norm(triangle_normals(s.points, s.faces), axis=1).sum() / 2 for s in self.scans])
 

@@ -19,7 +19,7 @@ from dld_cli.core.scan.ends import End, evident
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """By number: each scan's cuts, and whether it has a flat face besides that may be one."""
+    """By number: each scan's cuts, and whether it has an end besides that may be one."""
 
     of_scans: list[list[End]]
     is_suspected: list[bool]
@@ -66,6 +66,12 @@ def evident_cuts(group: Group) -> Cuts:
         if faces and not own:
             own.append(min(faces, key=lambda pair: pair[0])[1])
     return Cuts(of_scans, [False] * len(group))
+
+
+def suspected_cuts(group: Group) -> Cuts:
+    """Where limbs move, no part is cut away. A scan that has more ends than most may lack some of a limb."""
+    counts = np.array([len(evident(summary.ends)) for summary in group.summaries])
+    return replace(Cuts.none(len(group)), is_suspected=(counts > np.median(counts)).tolist())
 
 
 def cuts_by_stretch(group: Group, first: Round) -> Cuts:

@@ -8,6 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import DldError
 from dld_cli.core.fitter import Fitter
+from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.options import BuildOptions
@@ -17,6 +18,7 @@ from dld_cli.core.groupwise.specimen import Specimen
 from dld_cli.core.groupwise.verdicts import SecondOpinion
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import Settings
+from dld_cli.core.surface.distortion import Distortion, UsualShape
 from dld_cli.core.surface.outline import OutlineProjection
 from dld_cli.core.surface.projection import MeshProjection, Projected
 from dld_cli.core.surface.registration import Registration
@@ -36,6 +38,7 @@ class Finished:
     opinion: SecondOpinion | None = None
     registered: Projected | None = None  # the fit that the second opinion is of
     overview: Overview | None = None
+    distortion: Distortion = Distortion()  # of the warp
 
 
 def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions) -> Sequence[Finished]:
@@ -43,6 +46,7 @@ def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions
         last.template.projection(layout.embedding),
         last.atlas.model(last.template.faces),
         Settings(mirror=options.mirror, refine=True, seed=options.seed, cuts=options.cuts),
+        _usual_shape(last),
     )
 
     def task_of(number: int) -> _Task:
@@ -50,6 +54,14 @@ def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions
         return _Task(group[number], last.fits[number], bool(is_outlier))
 
     return group.each("finishing", finisher, task_of)
+
+
+def _usual_shape(last: Round) -> UsualShape | None:
+    if last.template.faces is None:
+        return None
+    inliers = last.atlas.inliers
+    shapes = (last.fits[inliers[row]].points for row in even_rows(len(inliers), SCREENING.usual_scans))
+    return UsualShape.of(last.template.faces, shapes, last.atlas.features)
 
 
 class _Task(NamedTuple):
@@ -63,8 +75,13 @@ class _Finisher:
     projection: MeshProjection | OutlineProjection
     model: ShapeModel  # of the inliers
     settings: Settings
+    usual: UsualShape | None
 
     def __call__(self, task: _Task) -> Finished:
+        finished = self._with_opinion(task)
+        return finished if self.usual is None else replace(finished, distortion=self.usual.distortion(task.fit))
+
+    def _with_opinion(self, task: _Task) -> Finished:
         """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
         warped = self._projected(task.fit, task.specimen, is_partial=False)
         is_odd = task.is_outlier or warped.unseen > SCREENING.unseen

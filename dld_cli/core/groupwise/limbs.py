@@ -11,13 +11,14 @@ from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.groupwise.atlas import Atlas
+from dld_cli.core.groupwise.ends import suspected_cuts
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, template_size
 from dld_cli.core.groupwise.rounds import Round, first_round
 from dld_cli.core.groupwise.specimen import Specimen
 from dld_cli.core.groupwise.templates import MeshTemplate, Task
-from dld_cli.core.surface.as_rigid import AsRigidAsPossible
+from dld_cli.core.surface.as_rigid import AsRigidAsPossible, Polish
 from dld_cli.core.surface.fitting import Start, register_surface
 from dld_cli.core.surface.intrinsic import IntrinsicSearch
 from dld_cli.core.surface.registration import Registration
@@ -35,6 +36,7 @@ class LimbTemplate(MeshTemplate):
         super().__init__(mesh)
         self._search = IntrinsicSearch(mesh) if is_first else None
         self._warp = AsRigidAsPossible(mesh, LIMBS.first_stiffnesses if is_first else LIMBS.later_stiffnesses)
+        self._polish = Polish(mesh)
 
     @classmethod
     def of(cls, specimen: Specimen, count: int) -> "LimbTemplate":
@@ -50,7 +52,8 @@ class LimbTemplate(MeshTemplate):
             start, lead, _ = self._search(task.specimen.spectrum, mirror)
         else:
             start, lead = Start(earlier.pose, Prior.at(earlier.points - self.points)), earlier.lead
-        return replace(register_surface(self.mesh, [self._warp], samples, start), lead=lead)
+        registration = replace(register_surface(self.mesh, [self._warp], samples, start), lead=lead)
+        return self._polish(registration, samples) if is_last else registration
 
     def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "LimbTemplate":
         return LimbTemplate(Template.with_limbs(self.mean_at_rest(atlas, fits), self.faces, atlas.features), False)
@@ -69,7 +72,7 @@ def with_limbs(
 ) -> tuple[Group, Reference, Round] | None:
     """The first round anew, if the scans have limbs that the `smooth` warp could not follow, and this one can."""
     strained = _most_strained(smooth)
-    if not strained or not _have_limbs(group.only(strained)):
+    if not strained or not have_limbs(group):
         return None
     group = replace(group, specimens=group.each("finding limbs", _with_spectrum, group.__getitem__))
     if not reference.is_given:
@@ -77,7 +80,6 @@ def with_limbs(
         reference = Reference(group[number], number=number)
     template = LimbTemplate.of(reference.specimen, template_size(group, options))
     trial = first_round(group.only(strained), template, "trying limbs", options.mirror, keep_side=True)
-
     if np.median(trial.residuals.strains / smooth.residuals.strains[strained]) > LIMBS.gain:
         return None
     return group, reference, first_round(group, template, "round 1, with limbs", options.mirror, keep_side=True)
@@ -93,9 +95,10 @@ def _most_strained(smooth: Round) -> list[int]:
     return numbers[even_rows(len(numbers), LIMBS.trials)].tolist()
 
 
-def _have_limbs(few: Group) -> bool:
+def have_limbs(group: Group) -> bool:
+    """Whether they look as if they had, going by a few."""
+    few = group.only(even_rows(len(group), LIMBS.measured).tolist())
     detours = few.each("measuring limbs", _detour, few.__getitem__)
-
     return bool(np.median(detours) > LIMBS.detour)
 
 
@@ -113,4 +116,5 @@ def _most_typical(group: Group) -> int:
     """By the eigenvalues, which a limb that is cut off or fused with the body would change."""
     spectra = (group[number].spectrum for number in range(len(group)))
     values = np.log([spectrum.values for spectrum in spectra if spectrum is not None])
-    return int(np.abs(values - np.median(values, axis=0)).sum(axis=1).argmin())
+    distances = np.abs(values - np.median(values, axis=0)).sum(axis=1)
+    return int(np.lexsort((distances, suspected_cuts(group).is_suspected))[0])

@@ -62,14 +62,16 @@ def judge_fits(
     shared: Shared, finished: Sequence[Finished], residuals: Residuals, layout: Layout, *, keep_side: bool
 ) -> Members:
     """Unless the model must `keep_side`, it takes that of most of its scans."""
-    usually_unseen = np.median([one.warped.unseen for one in finished])
+    unseen, likeness = np.transpose([(one.warped.unseen, one.distortion.likeness) for one in finished])
+    usually_unseen = float(np.median(unseen))
+    usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.method == "limbs" else None
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
         fit, coverage = one.warped, 1 - one.warped.unseen
+        lacks = fit.unseen - usually_unseen
         may_be_cut = shared.cuts.is_suspected[number]
-        verdict = verdict_on(
-            residuals, Findings(number, coverage, fit.unseen - usually_unseen, may_be_cut, one.opinion)
-        )
+        findings = Findings(number, coverage, lacks, may_be_cut, one.opinion, one.distortion, usual_likeness)
+        verdict = verdict_on(residuals, findings)
         if verdict.takes_second_opinion and one.registered and one.opinion:
             fit, coverage = one.registered, one.opinion.coverage
         mirrored = bool(np.linalg.det(fit.rotation) < 0)

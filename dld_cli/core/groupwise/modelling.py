@@ -62,8 +62,9 @@ def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bo
     values = atlas.features @ feature_turn(pose.rotation.T)
     features = MeanFeatures(values, atlas.reliability, on_cut=last.template.mesh.on_cut)
     if isinstance(last.template, LimbTemplate):
-        rest = pose(last.template.mean_at_rest(atlas, last.fits))
-        return replace(features, points=rest, faces=wound(faces, reflected), has_limbs=True)
+        rest = last.template.mean_at_rest(atlas, last.fits)
+        own = rest if layout.embedding is None else layout.embedding.on(rest, faces)
+        return replace(features, points=pose(rest), faces=wound(faces, reflected), at_rest=pose(own))
     if isinstance(last.template, JointTemplate):
         mean = last.template.mean_on(side(model.mean), layout.embedding, atlas, last.fits)
         values = mean.features @ feature_turn(side.rotation)

@@ -9,12 +9,20 @@ from dld_cli.core.errors import warn
 from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.groupwise.ends import Cuts, are_mostly_cut, cuts_by_stretch, evident_cuts, few_of, without_level_ends
+from dld_cli.core.groupwise.ends import (
+    Cuts,
+    are_mostly_cut,
+    cuts_by_stretch,
+    evident_cuts,
+    few_of,
+    suspected_cuts,
+    without_level_ends,
+)
 from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.extent import shared_part
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.joints import surface_template, surface_template_of
-from dld_cli.core.groupwise.limbs import with_limbs
+from dld_cli.core.groupwise.limbs import have_limbs, with_limbs
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, first_template, template_size
 from dld_cli.core.groupwise.rounds import Round, first_round
@@ -39,14 +47,14 @@ class Shared:
 def find_shared(group: Group, reference: Reference, options: BuildOptions) -> Shared:
     if _is_region(reference, group, options):
         return _cut_down(_overlap(group, reference, evident_cuts(group), options), reference)
-    if are_mostly_cut(group):
+    if are_mostly_cut(group) and not have_limbs(group):
         whole, cuts = None, evident_cuts(group)
     else:
         whole = _from_end_to_end(group, reference, options)
         limbs = with_limbs(group, reference, whole, options)
         if limbs is not None:
             group, reference, whole = limbs
-            return Shared(group, whole, Cuts.none(len(group)), reference=reference)
+            return Shared(group, whole, suspected_cuts(group), reference=reference)
         cuts = cuts_by_stretch(group, whole)
     if cuts.are_common:
         overlap = _overlap(group, reference, cuts, options)

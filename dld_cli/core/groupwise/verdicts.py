@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.groupwise.screening import Residuals
+from dld_cli.core.surface.distortion import Distortion
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,10 @@ class Findings(NamedTuple):
     number: int
     coverage: float  # the share of the template that it shows
     lacks: float  # how much less that is than usual
-    may_be_cut: bool  # it has a flat face where the others go on
+    may_be_cut: bool  # it ends where the others go on
     opinion: SecondOpinion | None
+    distortion: Distortion
+    usual_likeness: float | None  # of the curvature, where limbs move
 
 
 def verdict_on(residuals: Residuals, findings: Findings) -> Verdict:
@@ -70,6 +73,14 @@ def _objection(residuals: Residuals, findings: Findings) -> Verdict | None:
         return Verdict("doubtful", _how_partial(findings.coverage))
     if findings.lacks > SCREENING.unseen:
         return Verdict("doubtful", f"It lacks {findings.lacks:.0%} of the surface that the others show.")
+    if findings.usual_likeness is None:
+        return None
+    if findings.distortion.likeness < findings.usual_likeness - SCREENING.turned:
+        return Verdict("doubtful", "Its fit may be turned front to back, or have its limbs exchanged: look at it.")
+    if _distorted(findings.distortion) or residuals.strains[number] > SCREENING.strained:
+        return Verdict(
+            "doubtful", "Its fit is distorted, as when a limb is cut off or fused with the body: look at it."
+        )
     return None
 
 
@@ -77,16 +88,22 @@ def _caution(residuals: Residuals, findings: Findings) -> Verdict | None:
     """What makes a scan in the model worth a look, if anything."""
     number = findings.number
     if findings.may_be_cut:
-        finding = "It ends early at a flat face, which may be a cut"
+        finding = "It ends where the others go on, and that may be a cut"
     elif residuals.looseness[number] > SCREENING.loose:
         finding = f"{_how_loose(residuals.looseness[number])} It may just be unusual"
     elif residuals.strains[number] > SCREENING.strained:
         finding = "It differs from the others more than a smooth warp can follow"
+    elif _distorted(findings.distortion):
+        finding = "The warp has stretched or folded it"
     elif residuals.leads[number] < SCREENING.tie:
         finding = "Another pose fits it about as well"
     else:
         return None
     return Verdict("doubtful", f"{finding}: look at its fit.", used=True)
+
+
+def _distorted(distortion: Distortion) -> bool:
+    return distortion.stretch > SCREENING.stretched or distortion.folded > SCREENING.folded
 
 
 def _how_partial(coverage: float) -> str:

@@ -28,7 +28,11 @@ class MeanFeatures:
     points: Array | None = None
     faces: Array | None = None
     on_cut: Array | None = None  # (T): in a model of a part, the points beyond which the object goes on
-    has_limbs: bool = False  # whether limbs move. `points` are then the shape at rest.
+    at_rest: Array | None = None  # (M, 3): where limbs move, the model's points in the pose of `points`
+
+    @property
+    def has_limbs(self) -> bool:
+        return self.at_rest is not None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """The warp for limbs: every neighbourhood moves as rigidly as possible (Sorkine and Alexa 2007)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,10 @@ from dld_cli.core.build_tuning import LIMBS
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.topology import edges_of, links_of
 from dld_cli.core.kernels import rigidity
+from dld_cli.core.surface.features import Samples
+from dld_cli.core.surface.fitting import Start, warp_template
 from dld_cli.core.surface.matching import Matcher
+from dld_cli.core.surface.registration import Registration
 from dld_cli.core.surface.template import Template
 from dld_cli.core.surface.warp import Prior, Warped
 
@@ -94,12 +98,26 @@ class AsRigidAsPossible:
             solve = self.rest.solver(stiffness)
             for _ in range(LIMBS.steps):
                 matches = match(self._template.with_features(points)[order], order)
-                pulls[order] = matches.quadrics[:, 6:] / np.maximum(
-                    matches.quadrics[:, :3].sum(axis=1, keepdims=True) / LIMBS.tr, 1
-                )
+                pulls[order] = matches.quadrics[:, 6:]
                 rotations = self.rest.rotations(points, rotations)
                 points = solve(rotations, points + pulls).astype(np.float32)
         return Warped(points, matches.cost)
+
+
+class Polish:
+    """The last warp, which leans harder on the features.
+
+    It would make a wrong fit look right, so a registration keeps the cost and the features that it had before.
+    """
+
+    def __init__(self, template: Template) -> None:
+        self._template = Template.with_limbs(template.points, template.faces, template.features, LIMBS.polish_gains)
+        self._warp = AsRigidAsPossible(self._template, LIMBS.later_stiffnesses)
+
+    def __call__(self, fit: Registration, samples: Samples) -> Registration:
+        start = Start(fit.pose, Prior.at(fit.points - self._template.points))
+        warped = warp_template(self._template, [self._warp], samples.moved(fit.pose), start)
+        return replace(fit, points=warped.points)
 
 
 def _factored(matrix: sparse.sparray) -> Callable[[Array], Array]:

@@ -10,7 +10,7 @@ from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.similarity import Similarity, best_rotation, procrustes
 from dld_cli.core.surface.as_rigid import RestShape, Solver
 from dld_cli.core.surface.fitting import Start
-from dld_cli.core.surface.functional_maps import likely_maps, matches
+from dld_cli.core.surface.functional_maps import likely_maps, matches, rigid_maps
 from dld_cli.core.surface.posing import Choice
 from dld_cli.core.surface.spectrum import Spectrum, geodesics
 from dld_cli.core.surface.template import Template
@@ -46,12 +46,13 @@ class IntrinsicSearch:
         trials = []
         for mirrored in (False, True) if mirror else (False,):
             side = scan.mirrored() if mirrored else scan
-            for mapping in likely_maps(self._spectrum, side):
+            for mapping in [*likely_maps(self._spectrum, side), *rigid_maps(self._spectrum, side)]:
                 trials.append(_Trial(*self._tried(side, scale, mapping, solvers), mirrored))
         trials.sort(key=lambda trial: trial.cost)
         best = trials[0]
         rivals = (trial.cost for trial in trials if self._differ(trial, best))
-        return Choice(self._start(best, scale), lead=next(rivals, np.inf) / best.cost)
+        floor = LIMBS.spacing_cost * best.cost
+        return Choice(self._start(best, scale), lead=(next(rivals, np.inf) - floor) / (best.cost - floor))
 
     def _tried(
         self, scan: Spectrum, scale: float, mapping: Array, solvers: dict[float, Solver]

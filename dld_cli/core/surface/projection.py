@@ -7,11 +7,12 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import PROJECTING
 from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
-from dld_cli.core.geometry.mesh import triangle_normals, unit, vertex_normals
+from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.topology import edges_of, hinges_of
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.meshes import Mesh
+from dld_cli.core.surface.distortion import hinge_cosines
 from dld_cli.core.surface.registration import Registration
 from dld_cli.core.surface.template import Template
 
@@ -39,7 +40,7 @@ class MeshProjection:
         self._edges = edges_of(faces)[0]
         self._spacing = float(np.linalg.norm(np.diff(points[self._edges], axis=1), axis=2).mean())
         hinges = hinges_of(self._faces) // 3
-        self._flat_hinges = hinges[_cosines(points, self._faces, hinges) > np.cos(np.radians(PROJECTING.flat))]
+        self._flat_hinges = hinges[hinge_cosines(points, self._faces, hinges) > np.cos(np.radians(PROJECTING.flat))]
 
     def __call__(self, registration: Registration, mesh: Mesh, probes: Array, *, is_partial: bool = False) -> Projected:
         """`probes` are even samples of the scan. If it `is_partial`, every point that is far from it stays."""
@@ -98,7 +99,7 @@ class MeshProjection:
 
     def _folded(self, points: Array) -> Array:
         """The rows of the corners of folded triangles."""
-        cosines = _cosines(points, self._faces, self._flat_hinges)
+        cosines = hinge_cosines(points, self._faces, self._flat_hinges)
         return np.unique(self._faces[self._flat_hinges[cosines < np.cos(np.radians(PROJECTING.folded))]])
 
     def _smooth(self, points: Array, rest: Array, rows: Array) -> None:
@@ -121,8 +122,3 @@ def snapped(points: Array, feet: Array, embedding: Embedding, spacing: float) ->
     """Embedded points go to their `feet` on the scan, unless they lie well off it or off the template."""
     heights = np.maximum(np.linalg.norm(feet - points, axis=1), np.abs(embedding.heights))
     return np.where(heights[:, None] < spacing / 2, feet, points)
-
-
-def _cosines(points: Array, faces: Array, hinges: Array) -> Array:
-    normals = unit(triangle_normals(points, faces))
-    return np.einsum("hd,hd->h", normals.take(hinges[:, 0], axis=0), normals.take(hinges[:, 1], axis=0))

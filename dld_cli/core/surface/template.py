@@ -3,7 +3,7 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, FEATURES, MATCHING
+from dld_cli.core.build_tuning import CUTS, FEATURES, LIMBS, MATCHING
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.splitting import edge_lengths
@@ -55,11 +55,13 @@ class Template:
         return cls(points, faces, features, reliability, on_cuts(points, faces, cuts), is_region)
 
     @classmethod
-    def with_limbs(cls, points: Array, faces: Array, features: Array) -> "Template":
+    def with_limbs(
+        cls, points: Array, faces: Array, features: Array, gains: tuple[float, ...] = LIMBS.feature_gains
+    ) -> "Template":
         """A limb may face any way, so its normals are its own, and follow the warp in full."""
         features = features.copy()
         features[:, NORMAL] = unit(vertex_normals(points, faces))
-        template = cls(points, faces, features, (np.arange(COLUMNS) != BORDER).astype(float))
+        template = cls(points, faces, features, np.array(gains))
         template.normal_update = 1.0
         return template
 
