@@ -13,6 +13,11 @@ from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.errors import warn
 from dld_cli.io.options import current_options
 
+METHODS = {
+    "limbs": "The scans have limbs that move, so the template was bent onto each as rigidly as possible.",
+    "pieces": "The scans have pieces that move against each other, so each piece was posed by itself.",
+}
+
 
 def command(
     scans: Annotated[list[str], Argument(metavar="SCANS", help="Files, folders, stacks, or text lists of them.")],
@@ -73,8 +78,8 @@ def command(
         show_json({"output": output, "align": align, **facts})
     else:
         _show_extent(records, limited_by)
-        if built.method == "limbs":
-            say("The scans have limbs that move, so the template was bent onto each as rigidly as possible.")
+        if built.method in METHODS:
+            say(METHODS[built.method])
         show_model(output, built.model)
     uses = {record.get("used") for record in records}
     if None in uses:

@@ -12,6 +12,7 @@ from dld_cli.core.geometry.barycentric import Embedding
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.nearest import nearest_instance
 from dld_cli.core.scan.ends import evident, find_ends, opened
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.scan import Scan
@@ -24,8 +25,6 @@ from dld_cli.core.surface.projection import MeshProjection
 from dld_cli.core.surface.refining import among, surface_of, template_of
 from dld_cli.core.surface.registration import Registration, normalising_pose
 from dld_cli.core.surface.warp import Prior, Warp
-
-ALTERNATIONS = 5  # of pose and coefficients, to find the nearest stored shape
 
 
 class _Followed(NamedTuple):
@@ -78,7 +77,7 @@ class JointMethod:
         if not is_whole and not self._has_moved(followed, stored):
             return None
         points = frame.inverse()(projected.points)
-        pose, coefficients = self._nearest_stored(points, fit.mirrored)
+        pose, coefficients = nearest_instance(self._model, points, fit.mirrored, self._settings.scale_bounds())
         rivals = [Rival(pose, coefficients, 0.0)] if chosen.lead < SCREENING.tie else []
         if chosen.other_side < SCREENING.other_side:
             rivals.append(Rival(pose, coefficients, -1.0, allowed=False))
@@ -86,7 +85,7 @@ class JointMethod:
             stored,
             pose=pose,
             coefficients=coefficients,
-            sigma=fit.cost**0.5 / (fit.pose.scale * frame.scale),
+            sigma=float(fit.cost**0.5 / (fit.pose.scale * frame.scale)),
             converged=True,
             displacement=pose.inverse()(points) - self._model.instance(coefficients),
             wide=None,
@@ -127,16 +126,6 @@ class JointMethod:
             if distance > JOINTS.moved * piece.share**0.5 * self._joint.whole.root_area:
                 return True
         return False
-
-    def _nearest_stored(self, points: Array, mirrored: bool) -> tuple[Similarity, Array]:
-        side = Similarity.reflection(3) if mirrored else Similarity.identity(3)
-        scales = self._settings.scale_bounds() or (0, np.inf)
-        shape = self._model.mean
-        for _ in range(ALTERNATIONS):
-            pose = procrustes(side(shape), points, scale_range=scales).after(side)
-            coefficients = self._model.coefficients(pose.inverse()(points))
-            shape = self._model.instance(coefficients)
-        return pose, coefficients
 
     def _on_template(self, points: Array) -> Array:
         return points if self._model_points is None else self._model_points.interpolate(points)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LIMBS, SCREENING
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.nearest import nearest_instance
 from dld_cli.core.scan.meshes import on_its_axes
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
@@ -21,8 +20,6 @@ from dld_cli.core.surface.refining import surface_of
 from dld_cli.core.surface.registration import Registration, normalising_pose
 from dld_cli.core.surface.spectrum import Spectrum
 from dld_cli.core.surface.template import Template
-
-ALTERNATIONS = 5  # of pose and coefficients, to find the nearest stored shape
 
 
 class LimbMethod:
@@ -55,7 +52,7 @@ class LimbMethod:
             return None
         projected = self._projection(self._polish(registration, samples), mesh, samples.points)
         points = frame.inverse()(projected.points)
-        pose, coefficients = self._nearest_stored(points, registration.mirrored)
+        pose, coefficients = nearest_instance(self._model, points, registration.mirrored, self._settings.scale_bounds())
         displacement = pose.inverse()(points) - self._model.instance(coefficients)
         return Estimate(
             pose,
@@ -75,13 +72,3 @@ class LimbMethod:
             and distortion.folded < SCREENING.folded
             and distortion.likeness > self._usual_likeness - SCREENING.turned
         )
-
-    def _nearest_stored(self, points: Array, mirrored: bool) -> tuple[Similarity, Array]:
-        side = Similarity.reflection(3) if mirrored else Similarity.identity(3)
-        scales = self._settings.scale_bounds() or (0, np.inf)
-        shape = self._model.mean
-        for _ in range(ALTERNATIONS):
-            pose = procrustes(side(shape), points, scale_range=scales).after(side)
-            coefficients = self._model.coefficients(pose.inverse()(points))
-            shape = self._model.instance(coefficients)
-        return pose, coefficients

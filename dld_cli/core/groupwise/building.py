@@ -34,7 +34,7 @@ class Build:
     fits: list[Member | DldError]
     whole: ShapeModel = field(repr=False)  # the model with every mode
     limited_by: int | None = None  # where scans are cut, the place in `fits` of the one that set the model's extent
-    method: str = "smooth"  # the warp that was taken, which is "limbs" where limbs move
+    method: str = "smooth"  # or "pieces" where those move against each other, or "limbs"
 
 
 def build(

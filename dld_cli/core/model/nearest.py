@@ -1,0 +1,22 @@
+"""The model's shape that lies nearest to points which are in correspondence with it, in any pose."""
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.similarity import Similarity, procrustes
+from dld_cli.core.model.shape_model import ShapeModel
+
+ALTERNATIONS = 5  # of pose and coefficients
+
+
+def nearest_instance(
+    model: ShapeModel, points: Array, mirrored: bool, scales: tuple[float, float] | None
+) -> tuple[Similarity, Array]:
+    """Its pose and its coefficients. `scales` are the least and the greatest that are allowed."""
+    side = Similarity.reflection(model.dimension) if mirrored else Similarity.identity(model.dimension)
+    shape = model.mean
+    for _ in range(ALTERNATIONS):
+        pose = procrustes(side(shape), points, scale_range=scales or (0, np.inf)).after(side)
+        coefficients = model.coefficients(pose.inverse()(points))
+        shape = model.instance(coefficients)
+    return pose, coefficients
