@@ -224,6 +224,7 @@ class Joints:
     large: float = 0.05  # of the largest piece's area. A smaller one moves with its neighbour.
     most_pieces: int = 32
     usual: float = 0.2  # of the scans must have so many pieces apart, for the template to have them
+    trials: int = 3  # the scans that fit worst as one, in which the pieces are tried by themselves
 
     # Laying them on a scan. A point costs its squared distance over that of `far`, and at most 1.
     samples: int = 3000  # of the scan

@@ -117,11 +117,17 @@ class Fitter:
         self, scan: Scan, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
     ) -> Estimate | None:
         """The stored shape, and then each piece by itself."""
-        settings = replace(self.settings, refine=False)
-        stored = DefaultMethod(self.model, settings, SURFACE, mixture, watchers).estimate(start)
-        follow = self._joint_method.refined if self.settings.refine else self._joint_method.checked
+        refines_as_one = self.settings.refine and self._was_warped_as_one
+        settings = replace(self.settings, refine=refines_as_one)
+        surface_fit = partial(self._refined, scan)
+        stored = DefaultMethod(self.model, settings, SURFACE, mixture, watchers, surface_fit).estimate(start)
+        is_capped = self._leaves_out_caps(scan)
         searches = start is None and settings.pose == "search"
-        return follow(scan, stored, is_capped=self._leaves_out_caps(scan), searches=searches)
+        if refines_as_one or not self.settings.refine:
+            checked = self._joint_method.checked(scan, stored, is_capped=is_capped, searches=searches)
+            if not (refines_as_one and checked.has_moved_piece):
+                return checked
+        return self._joint_method.refined(scan, stored, is_capped=is_capped, searches=searches)
 
     def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
         """Algorithm 1, or one of its rivals."""
@@ -258,6 +264,12 @@ class Fitter:
         if stored is not None and stored.points is not None and stored.faces is not None:
             return has_large_pieces(stored.points, stored.faces)
         return self.model.faces is not None and has_large_pieces(self.model.mean, self.model.faces)
+
+    @property
+    def _was_warped_as_one(self) -> bool:
+        """Whether `build` found the pieces still, as in a pelvis. It stores a template for those that move."""
+        stored = self.model.features
+        return stored is not None and stored.points is None and self.model.parts is None
 
     @cached_property
     def _joint_method(self) -> "JointMethod":

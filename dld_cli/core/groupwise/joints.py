@@ -15,6 +15,8 @@ from dld_cli.core.geometry.similarity import procrustes
 from dld_cli.core.geometry.topology import pieces_of
 from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.groupwise.executor import OnDemand
+from dld_cli.core.groupwise.group import Group
+from dld_cli.core.groupwise.rounds import Round, first_round
 from dld_cli.core.groupwise.specimen import Specimen
 from dld_cli.core.groupwise.templates import MeshTemplate, SurfaceTemplate, Task, even_copy
 from dld_cli.core.surface.articulation import Articulation, Chosen
@@ -59,6 +61,10 @@ class JointTemplate(MeshTemplate):
         if numbers.max() == self._joint.numbers.max():
             return self._at_mean(atlas, fits)
         return JointTemplate(self.mesh, joint=Joint.of(self.mesh, numbers))._at_mean(atlas, fits)
+
+    def has_moved(self, fits: Sequence[Registration]) -> bool:
+        """Whether any piece has, against the others."""
+        return bool(_moving_together(self._joint, fits).any())
 
     def _at_mean(self, atlas: Atlas, fits: Sequence[Registration]) -> "JointTemplate":
         atlases = self._atlases_of(fits, atlas.inliers)
@@ -127,6 +133,21 @@ def surface_template(mesh: Template) -> MeshTemplate:
 
 def surface_template_of(specimen: Specimen, count: int, is_region: bool = False) -> MeshTemplate:
     return surface_template(even_copy(specimen, count, is_region))
+
+
+def with_joints(group: Group, as_one: Round, mirror: bool, keep_side: bool) -> Round | None:
+    """The first round anew, if a piece has moved in one of the scans that a warp of the whole fits worst."""
+    if not isinstance(as_one.template, MeshTemplate):
+        return None
+    mesh = as_one.template.mesh
+    if not large_pieces(mesh.points, mesh.faces).any():
+        return None
+    template = JointTemplate(mesh)
+    worst = np.argsort(-as_one.residuals.costs, kind="stable")[: JOINTS.trials].tolist()
+    trial = first_round(group.only(worst), template, "trying joints", mirror, keep_side=True)
+    if not template.has_moved(trial.fits):
+        return None
+    return first_round(group, template, "round 1, with joints", mirror, keep_side)
 
 
 def _moving_together(joint: Joint, fits: Sequence[Registration]) -> Array:

@@ -10,10 +10,9 @@ from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.barycentric import Embedding
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.group import Group
-from dld_cli.core.groupwise.joints import surface_template_of
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.specimen import Specimen, prepare_specimen
-from dld_cli.core.groupwise.templates import GroupTemplate, OutlineTemplate
+from dld_cli.core.groupwise.templates import GroupTemplate, OutlineTemplate, SurfaceTemplate
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ def first_template(reference: Reference, group: Group, options: BuildOptions) ->
     if reference.specimen.summary.dimension == 2:
         count = max(options.points or OUTLINES.points, OUTLINES.fewest_points)
         return OutlineTemplate.of(reference.specimen, count, group.is_closed)
-    return surface_template_of(reference.specimen, template_size(group, options))
+    return SurfaceTemplate.of(reference.specimen, template_size(group, options))
 
 
 def template_size(group: Group, options: BuildOptions) -> int:

@@ -21,7 +21,7 @@ from dld_cli.core.groupwise.ends import (
 from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.extent import shared_part
 from dld_cli.core.groupwise.group import Group
-from dld_cli.core.groupwise.joints import surface_template, surface_template_of
+from dld_cli.core.groupwise.joints import surface_template, surface_template_of, with_joints
 from dld_cli.core.groupwise.limbs import have_limbs, with_limbs
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.reference import Reference, first_template, template_size
@@ -70,7 +70,8 @@ def find_shared(group: Group, reference: Reference, options: BuildOptions) -> Sh
 def _from_end_to_end(group: Group, reference: Reference, options: BuildOptions) -> Round:
     """A round that takes every end for part of the shape. For most sets it is right."""
     template = first_template(reference, group, options)
-    return first_round(group, template, f"round 1 of {ROUNDS.count}", options.mirror, reference.is_given)
+    as_one = first_round(group, template, f"round 1 of {ROUNDS.count}", options.mirror, reference.is_given)
+    return with_joints(group, as_one, options.mirror, reference.is_given) or as_one
 
 
 def _is_region(reference: Reference, group: Group, options: BuildOptions) -> bool:
