@@ -180,6 +180,8 @@ class Limbs:
     detour: float = 0.52  # how much longer the way along the surface is than the straight one, at most
     whole_piece: float = 0.9  # of the area must hang together
     gain: float = 0.7  # the strain that is left, over that of the smooth warp
+    tips: float = 0.05  # the share of the template that moves farthest
+    swing: float = 1.8  # how far that moves in one of the trials, over the mean absolute logarithm of the stretch
 
     # Functional maps.
     nodes: int = 1000  # of the coarse copy of each mesh

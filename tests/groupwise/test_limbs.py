@@ -79,6 +79,11 @@ def test_bones_keep_the_smooth_warp(built):
     assert built.method == "smooth"
 
 
+def test_teeth_with_tall_cusps_keep_the_smooth_warp(shared):
+    teeth = [shared / f"data/raw/molars/scans/{name}.ply" for name in ("i15", "i11", "j11", "x14", "t14")]
+    assert build(teeth, mirror=True).method == "smooth"
+
+
 def test_a_stored_model_fits_a_pose_that_it_has_not_seen(herd, animals, misses, tmp_path):
     save_model(herd.model, tmp_path / "herd.npz")
     model = load_model(tmp_path / "herd.npz")

@@ -9,7 +9,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LIMBS, SCREENING
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import Similarity, procrustes
+from dld_cli.core.geometry.splitting import edge_lengths
 from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.groupwise.ends import suspected_cuts
 from dld_cli.core.groupwise.group import Group
@@ -82,6 +83,8 @@ def with_limbs(
     trial = first_round(group.only(strained), template, "trying limbs", options.mirror, keep_side=True)
     if np.median(trial.residuals.strains / smooth.residuals.strains[strained]) > LIMBS.gain:
         return None
+    if max(_swing(template, fit) for fit in trial.fits) < LIMBS.swing:
+        return None
     return group, reference, first_round(group, template, "round 1, with limbs", options.mirror, keep_side=True)
 
 
@@ -93,6 +96,17 @@ def _most_strained(smooth: Round) -> list[int]:
         return []
     numbers = numbers[np.argsort(strains[numbers], kind="stable")]
     return numbers[even_rows(len(numbers), LIMBS.trials)].tolist()
+
+
+def _swing(template: LimbTemplate, fit: Registration) -> float:
+    """How far the tips have moved, over how much the edges have stretched. A limb moves without stretching.
+
+    A tooth's cusps gain from this warp too, but only by growing.
+    """
+    points, edges = procrustes(fit.points, template.points)(fit.points), template.mesh.edges
+    moves = np.linalg.norm(points - template.points, axis=1) / template.mesh.root_area
+    stretch = np.abs(np.log((edge_lengths(points, edges) + 1e-9) / (edge_lengths(template.points, edges) + 1e-9)))
+    return float(np.quantile(moves, 1 - LIMBS.tips) / (stretch.mean() + 1e-3))
 
 
 def have_limbs(group: Group) -> bool:
