@@ -21,10 +21,10 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import ankles, bodies, cuts, growth, joints
+from experiments.building import ankles, bodies, cuts, growth, joints, meshing, steps
 
 PARTS = ("suite", "trust", "build", "cuts", "joints", "bodies", "growth", "cohort", "field", "volumes", "kernel")
-PARTS += ("reading", "outputs", "throughput", "scaling", "ablation")
+PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -49,6 +49,8 @@ def main() -> None:
         "ablation": lambda: ablation.report(plan, options.out / "ablation.jsonl"),
         "trust": lambda: trust.report(options.data, options.out, plan.every),
         "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
+        "meshing": lambda: meshing.report(options.seed),
+        "steps": lambda: steps.report(options.data, options.seed),
         "cuts": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (cuts, cut_femurs)),
         "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),
         "bodies": lambda: bodies.report(options.data, options.seed, bool(options.peers)),

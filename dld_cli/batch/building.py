@@ -22,12 +22,12 @@ from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.building import Build, assemble, assemble_parts, refuse_template
+from dld_cli.core.groupwise.consensus import Agreement, Consensus
 from dld_cli.core.groupwise.group import FEWEST_SCANS
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.parts.pairing import PartedScan
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.fit_files import Carrier
 from dld_cli.io.model_file import save_model
 from dld_cli.io.options import ReadOptions, current_options, using
 from dld_cli.io.parted_scans import PartedPath, list_parted
@@ -38,7 +38,6 @@ from dld_cli.io.shapes import (
     list_inputs,
     read_shape,
     shape_folders,
-    write_labelled,
     write_shape,
 )
 
@@ -72,7 +71,7 @@ class BuildRequest:
 
 def build_files(
     request: BuildRequest, options: BuildOptions, progress: Progress, tell: Callable[[Record], None]
-) -> Build:
+) -> tuple[Build, list[Agreement]]:
     """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
     model = Path(request.output)
     parted = list_parted(request.scans) if request.parts else []
@@ -107,12 +106,14 @@ def build_files(
 
         progress("writing", 1.0)
         names = [target.name for target in targets]
-        carrier = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
+        consensus = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
         records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
         if request.fits is not None:
-            _write_fits(folder, names, built, records, carrier)
-        if carrier and on_mean:
-            write_labelled(on_mean, Shape(carrier.transfer.landmarks), carrier.labels)
+            if marks and consensus:
+                _write_landmarks(folder, names, built, marks, consensus)
+            _write_fits(folder, names, built, records)
+        if marks and consensus and on_mean:
+            marks.write(on_mean, consensus.on_mean)
         save_model(built.model, model)
         for record in records:
             tell(record)
@@ -120,7 +121,7 @@ def build_files(
             from dld_cli.report.build_page import write_build_report
 
             write_build_report(extras.report, model.name, built, names, options)
-    return built
+    return built, consensus.agreement() if consensus else []
 
 
 def _refuse_folders_of_folders(scans: Sequence[str], count: int) -> None:
@@ -216,15 +217,19 @@ def _record(target: Target, fit: Member | DldError) -> Record:
     return {"target": target.source, "output": None, **facts}
 
 
-def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record], carrier: Carrier | None) -> None:
+def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Marks, consensus: Consensus) -> None:
+    for name, fit in zip(names, built.fits, strict=True):
+        path = folder.outputs(name).landmarks
+        if path and isinstance(fit, Member):
+            marks.write(path, consensus.onto(fit))
+
+
+def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record]) -> None:
     """Each record gets its `output`."""
     told = False
     for name, fit, record in zip(names, built.fits, records, strict=True):
         if isinstance(fit, Member):
             outputs = folder.outputs(name)
-            if carrier and outputs.landmarks:
-                places = carrier.transfer.onto(fit.points, fit.mirrored)
-                write_labelled(outputs.landmarks, Shape(places), carrier.labels)
             with warnings.catch_warnings(action="ignore" if told else None):  # of the format, which is one for all
                 write_shape(outputs.fit, fit)
             told = True

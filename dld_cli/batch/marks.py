@@ -1,19 +1,17 @@
 """`build --transfer`: the landmark files of some scans, paired by name, and their consensus."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.consensus import consensus, on_mean
+from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.groupwise.consensus import Consensus
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.model import ShapeModel
-from dld_cli.core.model.transfer import Transfer
-from dld_cli.io.fit_files import Carrier, transfer_suffix
+from dld_cli.io.fit_files import transfer_suffix
 from dld_cli.io.labels import in_one_order, read_labels
-from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, specimen_name
+from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, specimen_name, write_labelled
 
 
 @dataclass(frozen=True)
@@ -59,16 +57,17 @@ class Marks:
     def suffix(self) -> str:
         return transfer_suffix(self.files[0])
 
-    def agreed(self, fits: Mapping[str, Member | DldError], model: ShapeModel) -> Carrier:
-        carried = []
+    def agreed(self, fits: Mapping[str, Member | DldError], model: ShapeModel) -> Consensus:
+        given = []
         for name, shape in self.shapes.items():
             fit = fits[name]
             if isinstance(fit, DldError) or not fit.used:
                 warn("is not used, as its scan is not in the model.", shape.source)
             else:
-                carried.append(on_mean(shape, fit, model))
-        if not carried:
+                given.append((shape, fit))
+        if not given:
             raise DldError("has landmarks for no scan that is in the model", "Place them on other scans", self.folder)
-        places = Shape(consensus(carried, self.labels, model.size))
-        with warnings.catch_warnings(action="ignore"):  # of landmarks off the surface
-            return Carrier(Transfer.of(model, places), self.labels)
+        return Consensus(given, self.labels, model)
+
+    def write(self, path: Path, places: Array) -> None:
+        write_labelled(path, Shape(places), self.labels)

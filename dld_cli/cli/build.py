@@ -1,6 +1,6 @@
 """`dld build`."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Annotated, Any
 
 import typer
@@ -28,7 +28,7 @@ def command(
         bool, Option("--parts", help="A specimen is a folder with a file a part, or a volume with a label a part.")
     ] = False,
     points: Annotated[
-        int | None, Option(metavar="N", help="By default 5,000 for surfaces, more if thin, and 500 for outlines.")
+        int | None, Option(metavar="N", help="By default 5,000 for surfaces, more if intricate, and 500 for outlines.")
     ] = None,
     template: Annotated[str | None, Option(metavar="FILE", help="Use this shape's points and faces.")] = None,
     transfer: Annotated[
@@ -71,16 +71,18 @@ def command(
         _show(record, as_json)
 
     with noting_warnings() as noted, progress_bar("build") as progress:
-        built = build_files(request, options, progress, show)
+        built, agreement = build_files(request, options, progress, show)
     limited_by = None if built.limited_by is None else records[built.limited_by]["target"]
+    landmarks = list(map(asdict, agreement))
     if as_json:
         facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by, "method": built.method}
-        show_json({"output": output, "align": align, **facts})
+        show_json({"output": output, "align": align, **facts, "landmarks": landmarks})
     else:
         _show_extent(records, limited_by)
         if built.method in METHODS:
             say(METHODS[built.method])
         show_model(output, built.model)
+        _show_landmarks(landmarks)
     uses = {record.get("used") for record in records}
     if None in uses:
         raise typer.Exit(Exit.BAD_INPUT)
@@ -126,3 +128,16 @@ def _show_extent(records: list[dict[str, Any]], limited_by: str | None) -> None:
         say(f"The model has the template's extent. The scans show more, and {cut_away}.")
     else:
         say(f"The scans are cut, so the model is of the part that they share: {cut_away}. {limited_by} sets the limit.")
+
+
+def _show_landmarks(landmarks: list[dict[str, Any]]) -> None:
+    if not landmarks:
+        return
+    if max(one["given"] for one in landmarks) < 2:
+        say("Place the landmarks on a second scan to learn how far to trust them.")
+        return
+    width = max(len("landmark"), *(len(one["label"]) for one in landmarks))
+    say(f"{'landmark':{width}}  scans  disagreement  expected error")
+    for one in landmarks:
+        distances = f"{one['disagreement']:12.3g}  {one['expected_error']:14.3g}" if one["given"] > 1 else ""
+        say(f"{one['label']:{width}}  {one['given']:5}  {distances}".rstrip())

@@ -42,6 +42,9 @@ class Features:
     samples_a_point: float = 2.8  # where the template's size is given
     fewest_samples: int = 2800
     most_samples: int = 32000
+    finer: int = 4  # times as many places give their triangles' normals
+    pooled: int = 32  # and a sample's normal is the mean of so many
+    sides_apart: float = 1.5  # spacings that a normal counts for, so that the two sides of a thin wall do not mix
     neighbours: int = 9  # with the sample itself
     curvatures: tuple[Curvature, ...] = (Curvature(1, 0.045), Curvature(7, 0.075))
     border_width: float = 0.03  # in roots of the area
@@ -54,10 +57,10 @@ class Matching:
 
     # What a unit of each feature counts for, in roots of the area, where all shapes agree on that feature.
     feature_weights: tuple[float, ...] = (0.05, 0.05, 0.05, 0.012, 0.018, 0.03)
-    normal_update: float = 0.8  # how far a normal follows the warp. The rest remembers which way its part faces.
+    normal_update: float = 0.6  # how far a normal follows the warp. The rest remembers which way its part faces.
     point_to_plane: float = 0.98  # the rest of a match's pull is from point to point
     tangential_cost: float = 0.1  # of a distance along the surface, most of which is the spacing of the samples
-    outlying: float = 4.0  # a match at this many times the mean squared distance has half the weight
+    outlying: float = 2.0  # a match at this many times the mean squared distance has half the weight
     border_rejection: float = 1.4  # how fast a match loses its weight on a border that the template lacks
 
 
@@ -85,7 +88,7 @@ class Warping:
     solver_steps: int = 6
 
     # The membrane.
-    stiffness: tuple[float, float] = (30.0, 0.3)  # first and last, on 5,000 points
+    stiffness: tuple[float, float] = (30.0, 0.5)  # first and last, on 5,000 points
     early_steps: int = 2
     last_steps: int = 4
 
@@ -277,11 +280,45 @@ class Projecting:
 
 
 @dataclass(frozen=True)
+class Tips:
+    """Drawing a fit out into what sticks out of it. Lengths are in spacings."""
+
+    steps: int = 3
+    corners: int = 30_000  # of the scan that are looked at, at most
+    least: float = 0.1  # how far one sticks out
+    most: float = 2.5  # beyond that, it is something that the template lacks
+    bulges: float = 3.0  # times the height of the fit's point over its neighbours: a flat fit has missed no tip
+    outward: float = 0.3  # the cosine between that way and the fit's normal
+    weight: float = 3.0  # of a pull, where staying on the surface has 1
+    friction: float = 0.1
+    stiffness: float = 0.3
+    sweeps: int = 6
+    still: float = 0.01  # a point that would move less stays
+
+
+@dataclass(frozen=True)
 class Refining:
     """What `register --refine` takes for the object, and for the part of the model that the scan shows."""
 
     near: float = 2.0  # spacings from the model's fit: farther samples are clutter
     most_points: int = 20_000  # a finer model is carried by an even template
+
+
+@dataclass(frozen=True)
+class Patches:
+    """`build --transfer`. Lengths are in roots of the area."""
+
+    radius: float = 0.035
+    share: float = 0.012  # of the model's points, at most
+    normal_weight: float = 0.005  # keeps a patch on its own side of a thin wall
+    steps: int = 3
+    point_to_point: float = 0.02  # of a match's pull. The rest is towards the tangent plane.
+    stiffness: float = 0.005  # the price of stretching and turning a patch
+    anchoring: float = 0.0005  # and of moving it
+    trust: float = 0.6  # how far a landmark goes from its corresponding place towards its patch's
+    most_votes: int = 12
+    median_steps: int = 5
+    softening: float = 0.3  # of the mean distance between the votes: nearer ones count alike
 
 
 class Tangent(NamedTuple):
@@ -324,6 +361,9 @@ class Meshing:
     finer: float = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
     centrings: int = 4
     mendings: int = 3
+    grading: float = 1.0  # what a template's density gains, over that on a flat, where the bending is average
+    densest: float = 6.0  # times that on a flat
+    density_neighbours: int = 9
     reserve: float = 0.04  # the share of the points that is held back for mending
 
 
@@ -331,6 +371,8 @@ class Meshing:
 class Rounds:
     count: int = 3
     points: int = 5000  # of a template by default. Thin walls get more, for their area and their sharp rims.
+    usual_bending: float = 18.5  # of a long bone. Points grow with its square, which keeps the angles between them.
+    most_for_bending: int = 10000
     fewest_points: int = 1000  # a smaller model is carried by a template of this size
     most_points: int = 16000
     most_inliers: int = 200  # more would no longer change the atlas, and a round would cost more than in proportion
@@ -372,7 +414,9 @@ CUTS = Cuts()
 LIMBS = Limbs()
 JOINTS = Joints()
 PROJECTING = Projecting()
+TIPS = Tips()
 REFINING = Refining()
+PATCHES = Patches()
 OUTLINES = Outlines()
 MESHING = Meshing()
 ROUNDS = Rounds()

@@ -48,6 +48,7 @@ def report(data: Path, seed: int = 0, peers: bool = True) -> str:
                 uses.append(_study(data, raw, home))
         added = [_added_later(sets[title], home) for title in ("femurs", "pelves")]
         uses += [*_templates(sets["femurs"], home), _unseen(sets["femurs"], home), _transfer(sets, home)]
+        uses.append(_beside_malpaca(data, sets["mandibles"], home))
     return "\n\n".join(map(markdown, (rows, rivals, added, [{"Use": use, "Result": result} for use, result in uses])))
 
 
@@ -169,3 +170,29 @@ def _transfer(sets: dict[str, RawSet], home: Path, given: int = 4) -> tuple[str,
     )
     use = f"`--transfer` from {given} femurs to {len(found)}, with a pelvis, half a femur and a broken file among them"
     return use, f"{apart(found, raw.marks[given:]).mean():.2f} mm off; left out: {left_out}"
+
+
+def _beside_malpaca(data: Path, raw: RawSet, home: Path, given: int = 5) -> tuple[str, str]:
+    """Every five in turn give their landmarks. MALPACA's estimates are those that the set's authors published."""
+    folder = data / "raw" / raw.title
+    people, malpaca = (
+        [read_shape(folder / kind / f"{name}.csv").points for name in raw.names] for kind in ("landmarks", "malpaca")
+    )
+    theirs = apart(malpaca, people)
+    ours, ratios, expected = [], [], []
+    for first in range(0, len(raw.files) - given + 1, given):
+        marks, out = home / f"marks{first}", home / f"carried{first}"
+        marks.mkdir()
+        for row in range(first, first + given):
+            write_shape(marks / f"{raw.files[row].stem}.csv", raw.marks[row])
+        run, _ = raw.build(out, "--transfer", marks)
+        others = np.delete(np.arange(len(raw.files)), range(first, first + given))
+        found = [read_shape(out / f"{raw.files[row].stem}.landmarks.csv").points for row in others]
+        ours.append(apart(found, [raw.marks[row] for row in others]).mean())
+        ratios.append(ours[-1] / theirs[others].mean())
+        expected += [one["expected_error"] for one in run.records[-1]["landmarks"]]
+    return (
+        f"`--transfer` from {given} mandibles to the rest, {len(ours)} times",
+        f"{np.mean(ours):.3f} off, where it expected {np.mean(expected):.3f}; "
+        f"{np.mean(ratios):.2f} of MALPACA's error ({min(ratios):.2f} to {max(ratios):.2f})",
+    )

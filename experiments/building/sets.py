@@ -14,7 +14,8 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.geometry.topology import hinges_of
 from experiments.commands import Timed, timed_command
 
-SETS = {"femurs": 1, "pelves": 1, "molars": 1, "leaves": 4}  # and every how manieth scan is taken
+SURFACE_SETS = ("femurs", "pelves", "molars", "mandibles", "skulls")
+SETS = {**dict.fromkeys(SURFACE_SETS, 1), "leaves": 4}  # and every how manieth scan is taken
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,12 @@ class RawSet:
         return self.only(range(first, len(self.files), 2))
 
     @property
+    def has_both_sides(self) -> bool:
+        return self.title in ("femurs", "molars", "leaves")
+
+    @property
     def _sides(self) -> list[str]:
-        return [] if self.title in ("pelves", "bodies") else ["--mirror"]
+        return ["--mirror"] if self.has_both_sides else []
 
     @property
     def units(self) -> Array:

@@ -125,7 +125,9 @@ def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, hands, suffix)
     labels = [f"tip {chr(97 + row % 26)}{chr(97 + row // 26)}" for row in range(len(hands[1][0]))]
     for number, step in ((0, 1), (1, -1), (2, 1)):
         write_labelled(f"marks/h{number}{suffix}", Shape(hands[1][number][::step]), labels[::step])
-    assert dld(*BUILD, "--transfer", "marks").code == 0
+    landmarks = dld(*BUILD, "--transfer", "marks", "--json").records[-1]["landmarks"]
+    assert [(one["label"], one["given"]) for one in landmarks] == [(label, 3) for label in labels]
+    assert 0 < np.mean([one["expected_error"] for one in landmarks]) < 0.02 * load_model("model.npz").size
     assert dld("register", "model.npz", "in/h7.csv", "-o", "h7.csv", "--transfer", f"model.landmarks{suffix}").code == 0
     for file, limit in ((f"fits/h7.landmarks{suffix}", 0.015), (f"h7.landmarks{suffix}", 0.03)):
         misses = np.linalg.norm(read_shape(file).points[:, :2] - hands[1][7], axis=1)

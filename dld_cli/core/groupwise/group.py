@@ -64,6 +64,10 @@ class Group:
         return float(np.median([summary.area_ratio for summary in self.summaries]))
 
     @property
+    def bending(self) -> float:
+        return float(np.median([summary.bending for summary in self.summaries]))
+
+    @property
     def piece_count(self) -> int:
         """The most large pieces that a fair share of the scans have apart. In the others some may be fused."""
         counts = sorted((summary.piece_count for summary in self.summaries), reverse=True)

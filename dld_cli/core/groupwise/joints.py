@@ -18,7 +18,7 @@ from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.rounds import Round, first_round
 from dld_cli.core.groupwise.specimen import Specimen
-from dld_cli.core.groupwise.templates import MeshTemplate, SurfaceTemplate, Task, even_copy
+from dld_cli.core.groupwise.templates import MeshTemplate, SurfaceTemplate, Task, graded_copy
 from dld_cli.core.surface.articulation import Articulation, Chosen
 from dld_cli.core.surface.features import feature_turn
 from dld_cli.core.surface.joint import Joint, Placement
@@ -132,7 +132,7 @@ def surface_template(mesh: Template) -> MeshTemplate:
 
 
 def surface_template_of(specimen: Specimen, count: int, is_region: bool = False) -> MeshTemplate:
-    return surface_template(even_copy(specimen, count, is_region))
+    return surface_template(graded_copy(specimen, count, is_region))
 
 
 def with_joints(group: Group, as_one: Round, mirror: bool, keep_side: bool) -> Round | None:

@@ -79,7 +79,7 @@ def with_limbs(
     if not reference.is_given:
         number = _most_typical(group)
         reference = Reference(group[number], number=number)
-    template = LimbTemplate.of(reference.specimen, template_size(group, options))
+    template = LimbTemplate.of(reference.specimen, template_size(group, options, follows_bending=False))
     trial = first_round(group.only(strained), template, "trying limbs", options.mirror, keep_side=True)
     if np.median(trial.residuals.strains / smooth.residuals.strains[strained]) > LIMBS.gain:
         return None

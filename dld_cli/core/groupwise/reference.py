@@ -54,15 +54,19 @@ def typical_reference(group: Group) -> Reference:
 
 
 def first_template(reference: Reference, group: Group, options: BuildOptions) -> GroupTemplate:
-    """An even copy of the reference, with enough points to work on."""
+    """A new mesh on the reference, with enough points to work on."""
     if reference.specimen.summary.dimension == 2:
         count = max(options.points or OUTLINES.points, OUTLINES.fewest_points)
         return OutlineTemplate.of(reference.specimen, count, group.is_closed)
     return SurfaceTemplate.of(reference.specimen, template_size(group, options))
 
 
-def template_size(group: Group, options: BuildOptions) -> int:
-    usual = min(int(round(ROUNDS.points * group.area_ratio**2, -3)), ROUNDS.most_points)
+def template_size(group: Group, options: BuildOptions, *, follows_bending: bool = True) -> int:
+    """Thin walls need more points for their area, and an intricate surface for its bends."""
+    count = ROUNDS.points * group.area_ratio**2
+    if follows_bending:
+        count = max(count, min(ROUNDS.points * (group.bending / ROUNDS.usual_bending) ** 2, ROUNDS.most_for_bending))
+    usual = min(int(round(count, -3)), ROUNDS.most_points)
     return max(options.points or usual, ROUNDS.fewest_points)
 
 

@@ -125,10 +125,10 @@ def _warn_of_shorter_scans(overlap: Round, reference: Reference) -> None:
 
 
 def _shared_template(group: Group, overlap: Round) -> tuple[Template, int]:
-    """An even mesh of the part that the scans share, and the number of the scan that limits it."""
+    """A new mesh of the part that the scans share, and the number of the scan that limits it."""
     whole = _mesh_of(overlap)
     part = shared_part(group, overlap, whole)
-    points, faces = remeshed(part.points, part.faces, len(whole.points))
+    points, faces = remeshed(part.points, part.faces, len(whole.points), whole.density())
     features = ClosestPoints.of(whole.points, whole.faces).locate(points).interpolate(whole.features)
     return Template(points, faces, features, whole.reliability, on_cuts(points, faces, part.cuts)), part.limit
 

@@ -38,6 +38,7 @@ class Summary:
     ends: tuple[End, ...] = ()
     is_closed: bool = False  # of an outline
     piece_count: int = 1  # as for a `Mesh`
+    bending: float = 0.0  # the mean of its samples'
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,8 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
     summary = Summary(
         shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
     )
-    return Specimen(replace(summary, piece_count=mesh.piece_count), samples, mesh)
+    summary = replace(summary, piece_count=mesh.piece_count, bending=float(samples.bending.mean()))
+    return Specimen(summary, samples, mesh)
 
 
 def _is_flat(points: Array) -> bool:

@@ -76,7 +76,7 @@ class SurfaceTemplate(MeshTemplate):
 
     @classmethod
     def of(cls, specimen: Specimen, count: int, is_region: bool = False) -> "SurfaceTemplate":
-        return cls(even_copy(specimen, count, is_region))
+        return cls(graded_copy(specimen, count, is_region))
 
     def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration:
         assert task.specimen.samples is not None
@@ -146,7 +146,7 @@ class OutlineTemplate:
 GroupTemplate = MeshTemplate | OutlineTemplate
 
 
-def even_copy(specimen: Specimen, count: int, is_region: bool = False) -> Template:
+def graded_copy(specimen: Specimen, count: int, is_region: bool = False) -> Template:
     assert specimen.mesh is not None and specimen.samples is not None
-    points, faces = remeshed(specimen.mesh.points, specimen.mesh.faces, count)
+    points, faces = remeshed(specimen.mesh.points, specimen.mesh.faces, count, specimen.samples.density())
     return Template.on(specimen.samples, points, faces, specimen.mesh.cuts(), is_region)

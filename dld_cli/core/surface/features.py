@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import FEATURES
+from dld_cli.core.build_tuning import FEATURES, MESHING
 from dld_cli.core.geometry.barycentric import Barycentric
 from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit, vertex_normals
 from dld_cli.core.geometry.pieces import large_pieces
+from dld_cli.core.geometry.remesh import Density, density_near
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels import fields
@@ -39,6 +40,17 @@ class Samples:
     @property
     def normals(self) -> Array:
         return self.features[:, NORMAL]
+
+    @property
+    def bending(self) -> Array:
+        """How fast the normal turns at each sample, in radians over the `length`."""
+        return self.length * np.linalg.norm(self.slopes[:, NORMAL], axis=(1, 2))
+
+    def density(self) -> Density:
+        """For a template on this surface, which needs more points where it bends."""
+        bending = self.bending
+        values = np.minimum(1 + MESHING.grading * bending / (bending.mean() + 1e-9), MESHING.densest)
+        return density_near(self.points, values / values.mean())
 
     def moved(self, pose: Similarity) -> "Samples":
         turn = pose.rotation.T.astype(np.float32)
@@ -96,9 +108,9 @@ class Samples:
 
 def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
     """`length` is the root of the whole object's area, which sets the scale of the features."""
-    points, normals, corners = _even_samples(mesh, count)
-    spacing = np.sqrt(mesh.area / count)
-    sided = np.hstack([points, 1.5 * spacing * normals])  # so that a thin wall's sides stay apart
+    apart = FEATURES.sides_apart * (mesh.area / count) ** 0.5
+    points, normals, corners = _even_samples(mesh, count, apart)
+    sided = np.hstack([points, apart * normals])
     order = tile_order(sided)
     points, normals, sided = (values[order].astype(np.float32) for values in (points, normals, sided))
     graph = Tree(sided).nearest(sided, FEATURES.neighbours)[1]
@@ -138,7 +150,7 @@ def sample_count(area_ratio: float, template_points: int | None) -> int:
     """
     count = FEATURES.samples * area_ratio**1.5
     needed = FEATURES.samples_a_point * template_points if template_points else count
-    if not 1 / 1.5 < needed / count < 1.5:
+    if not 1 / 1.5 < needed / count < 2.5:
         count = needed
     return int(np.clip(count, FEATURES.fewest_samples, FEATURES.most_samples))
 
@@ -150,13 +162,26 @@ def feature_turn(turn: Array) -> Array:
     return matrix
 
 
-def _even_samples(mesh: Mesh, count: int) -> tuple[Array, Array, Array]:
-    """Their places, their normals, and a corner of the triangle of each."""
-    areas = np.linalg.norm(triangle_normals(mesh.points, mesh.faces), axis=1) / 2
-    rows, weights = spots_by_area(areas, count)
-    places = Barycentric(mesh.faces[rows], weights)
-    normals = places.interpolate(unit(vertex_normals(mesh.points, mesh.faces)))
-    return places.interpolate(mesh.points), unit(normals), places.corners[:, 0]
+def _even_samples(mesh: Mesh, count: int, apart: float) -> tuple[Array, Array, Array]:
+    """Their places, their normals, and a corner of the triangle of each.
+
+    A normal is the mean of the triangles' over a patch of a fixed size. That of a vertex would be blurred over its own
+    triangles, and so depend on how large they are. The two sides of a thin wall are held so far `apart`.
+    """
+    normals = triangle_normals(mesh.points, mesh.faces)
+    areas, lifts = np.linalg.norm(normals, axis=1), apart * unit(normals)
+
+    def sided_places(count: int) -> tuple[Array, Array]:
+        rows, weights = spots_by_area(areas, count)
+        places = Barycentric(mesh.faces[rows], weights).interpolate(mesh.points)
+        return np.hstack([places, lifts[rows]], dtype=np.float32), rows
+
+    samples, rows = sided_places(count)
+    finer = sided_places(FEATURES.finer * count)[0]
+    finer = finer[tile_order(finer)]
+    near = Tree(finer).nearest(samples, FEATURES.pooled)[1]
+    pooled = np.einsum("nkd->nd", np.ascontiguousarray(finer[:, 3:]).take(near, axis=0))
+    return samples[:, :3], unit(pooled), mesh.faces[rows, 0]
 
 
 def _nearness(points: Array, others: Array, width: float) -> Array:

@@ -1,11 +1,11 @@
-"""The last step of a fit: its points are put exactly on the scan, and what that folds is smoothed out."""
+"""The last step of a fit: its points are put on the scan and drawn into its tips, and folds are smoothed out."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import PROJECTING
+from dld_cli.core.build_tuning import PROJECTING, TIPS
 from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
@@ -15,6 +15,7 @@ from dld_cli.core.scan.meshes import Mesh
 from dld_cli.core.surface.distortion import hinge_cosines
 from dld_cli.core.surface.registration import Registration
 from dld_cli.core.surface.template import Template
+from dld_cli.core.surface.tips import TipPull, corners_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class MeshProjection:
         self._spacing = float(np.linalg.norm(np.diff(points[self._edges], axis=1), axis=2).mean())
         hinges = hinges_of(self._faces) // 3
         self._flat_hinges = hinges[hinge_cosines(points, self._faces, hinges) > np.cos(np.radians(PROJECTING.flat))]
+        self._tips = TipPull(self._faces, len(points), self._spacing)
 
     def __call__(self, registration: Registration, mesh: Mesh, probes: Array, *, is_partial: bool = False) -> Projected:
         """`probes` are even samples of the scan. If it `is_partial`, every point that is far from it stays."""
@@ -52,7 +54,10 @@ class MeshProjection:
 
         points = to_scan(registration.points.astype(float))
         is_shown = np.ones(len(points), bool) if registration.depths is None else registration.depths >= 0
-        misses = self._project(points, to_scan(self._points), outward, surface, mesh.points, on_border, is_shown)
+        rest = to_scan(self._points)
+        misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
+        if self._draw_into_tips(points, outward, surface, corners_of(mesh), is_free=misses == 0):
+            misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
         unseen = float(np.mean(~is_shown | (misses > PROJECTING.over_a_hole * self._spacing)))
         fitted = ClosestPoints(points, self._faces)
         is_left_out = None
@@ -96,6 +101,20 @@ class MeshProjection:
                 break
             self._smooth(points, rest, rows)
         return misses
+
+    def _draw_into_tips(
+        self, points: Array, outward: int, surface: ClosestPoints, corners: Array, is_free: Array
+    ) -> bool:
+        """Slide `points` along the surface, and say whether any has moved."""
+        for step in range(TIPS.steps):
+            field, corners = self._tips(points, outward, corners, is_free)
+            rows = np.flatnonzero(is_free & (np.linalg.norm(field, axis=1) > TIPS.still * self._spacing))
+            if not len(rows):
+                return step > 0
+            points[rows] += field[rows]
+            normals = outward * unit(vertex_normals(points, self._faces))
+            points[rows] = surface.nearest(points[rows], normals[rows])
+        return TIPS.steps > 0
 
     def _folded(self, points: Array) -> Array:
         """The rows of the corners of folded triangles."""

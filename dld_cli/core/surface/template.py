@@ -3,8 +3,9 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, FEATURES, LIMBS, MATCHING
+from dld_cli.core.build_tuning import CUTS, FEATURES, LIMBS, MATCHING, MESHING
 from dld_cli.core.geometry.mesh import unit, vertex_normals
+from dld_cli.core.geometry.remesh import Density, density_near
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.splitting import edge_lengths
 from dld_cli.core.geometry.topology import edges_of
@@ -74,6 +75,11 @@ class Template:
         return Template(
             self.points @ flip, self.faces[:, ::-1], features, self.reliability, self.on_cut, self.is_region
         )
+
+    def density(self) -> Density:
+        """That of its own points."""
+        areas = np.linalg.norm(vertex_normals(self.points, self.faces), axis=1)[self.order]
+        return density_near(self.points[self.order], (areas.mean() / (areas + 1e-12)).clip(max=MESHING.densest))
 
     def is_within_reach(self, points: Array, places: Array, reach: float) -> Array:
         """Which of a scan's `places` may yet be matched, with the template's points at `points`.
