@@ -44,6 +44,7 @@ class Features:
     most_samples: int = 32000
     finer: int = 4  # times as many places give their triangles' normals
     pooled: int = 32  # and a sample's normal is the mean of so many
+    fewest_pooled: int = 16
     sides_apart: float = 1.5  # spacings that a normal counts for, so that the two sides of a thin wall do not mix
     neighbours: int = 9  # with the sample itself
     curvatures: tuple[Curvature, ...] = (Curvature(1, 0.045), Curvature(7, 0.075))
@@ -361,7 +362,7 @@ class Meshing:
     finer: float = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
     centrings: int = 4
     mendings: int = 3
-    grading: float = 1.0  # what a template's density gains, over that on a flat, where the bending is average
+    grading: float = 0.5  # what a template's density gains, over that on a flat, where the bending is average
     densest: float = 6.0  # times that on a flat
     density_neighbours: int = 9
     reserve: float = 0.04  # the share of the points that is held back for mending

@@ -31,10 +31,7 @@ CONSTANTS: list[Changes] = [
     {"MATCHING.outlying": 4.0},
     {"MATCHING.normal_update": 0.8},
     {"WARPING.stiffness": (30.0, 1.0)},
-    {"MESHING.grading": 0.5},
-    {"MESHING.grading": 2.0},
-    {"TIPS.steps": 5},
-    {"FEATURES.pooled": 24},
+    {"MESHING.grading": 1.0},
 ]
 
 

@@ -179,7 +179,8 @@ def _even_samples(mesh: Mesh, count: int, apart: float) -> tuple[Array, Array, A
     samples, rows = sided_places(count)
     finer = sided_places(FEATURES.finer * count)[0]
     finer = finer[tile_order(finer)]
-    near = Tree(finer).nearest(samples, FEATURES.pooled)[1]
+    share = min(1.0, count / FEATURES.samples)  # fewer samples must not make the patch wider
+    near = Tree(finer).nearest(samples, round(max(share * FEATURES.pooled, FEATURES.fewest_pooled)))[1]
     pooled = np.einsum("nkd->nd", np.ascontiguousarray(finer[:, 3:]).take(near, axis=0))
     return samples[:, :3], unit(pooled), mesh.faces[rows, 0]
 
