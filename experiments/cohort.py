@@ -17,7 +17,9 @@ from dld_cli.core.cohort.study import stats
 from dld_cli.core.kernels.threads import thread_count
 from dld_cli.io.shapes import read_shapes
 from dld_cli.io.specimens import open_specimens, paired
+from experiments import vegan
 from experiments.commands import timed_command
+from experiments.designs import DESIGNS, EFFECT, Population, Trial
 from experiments.tables import markdown
 
 LEVEL = 0.05
@@ -25,6 +27,8 @@ TRIALS = 1000
 THINNING = 20  # of the femurs' points, in the trials with random labels
 BUMPS, BUMP_WIDTH, BUMP_HEIGHTS = 10, 15.0, (5.0, 10.0)  # in mm; the width is a Gaussian's deviation
 SHAPES, SIDE, PERMUTATIONS = 1000, 100, 9999  # a shape is a grid of SIDE by SIDE points
+
+TITLES = ("p ≤ 0.05", "Any point", "Any pair", "Spread differs", "Accuracy", "Chance")
 
 Columns = dict[str, np.ndarray]
 
@@ -35,7 +39,7 @@ def report(data: Path, seed: int = 0) -> str:
 
 def random_labels(data: Path, seed: int) -> str:
     table = open_specimens(data / "plethodon/specimens.csv", ["species"])
-    heads, columns, _ = paired(read_shapes(data / "plethodon/heads.tps"), table, ["species"], (), ())
+    heads, columns, _ = paired(read_shapes(data / "plethodon/heads.tps"), *table, (), ())
     species = np.array(columns["species"])
     femurs = np.load(data / "femurs.npz")["shapes"][:, ::THINNING]
 
@@ -61,13 +65,33 @@ def random_labels(data: Path, seed: int) -> str:
         rng, found = np.random.default_rng([seed, number]), []
         for trial in range(TRIALS):
             table = draw(rng)
-            study = stats(shapes, table, by="by", given=list(table)[:-1], seed=seed * TRIALS + trial)
-            pair = min(pair.p_adjusted for pair in study.pairs) < LEVEL if study.pairs else None
-            found.append([study.p < LEVEL, study.map.p.min() < LEVEL, pair, study.accuracy, study.chance])
-        shares = ["" if np.isnan(share) else f"{share:.1%}" for share in np.array(found, dtype=float).mean(axis=0)]
-        titles = ["p < 0.05", "Any point", "Any pair", "Accuracy", "Chance"]
-        rows.append({"Random labels": label, **dict(zip(titles, shares, strict=True))})
+            found.append(_findings(Trial(shapes, table, {"by": "by", "given": list(table)[:-1]}), trial))
+        rows.append({"Random labels": label, **dict(zip(TITLES, _shares(found), strict=True))})
     return markdown(rows)
+
+
+def designs(data: Path, seed: int, trials: int = TRIALS) -> str:
+    """Each design without an effect, and a fifth as often with one."""
+    rows = []
+    for number, (label, design) in enumerate(DESIGNS.items()):
+        rng = np.random.default_rng([seed, number])
+        false = _shares([_findings(design(Population(rng, 0.0)), trial) for trial in range(trials)])
+        true = _shares([_findings(design(Population(rng, EFFECT)), trial) for trial in range(trials // 5)])
+        power = {"With an effect: p ≤ 0.05": true[0], "A point": true[1]}
+        rows.append({"Design": label, **dict(zip(TITLES, false, strict=True)), **power})
+    return markdown(rows)
+
+
+def _findings(trial: Trial, seed: int) -> list[float | None]:
+    study = stats(trial.shapes, trial.table, seed=seed, **trial.question)
+    pair = min(pair.p_adjusted for pair in study.pairs) <= LEVEL if study.pairs and len(study.factors) == 1 else None
+    spread = None if study.spread_p is None else study.spread_p <= LEVEL
+    assert study.p is not None
+    return [study.p <= LEVEL, study.map.p.min() <= LEVEL, pair, spread, study.accuracy, study.chance]
+
+
+def _shares(found: list[list[float | None]]) -> list[str]:
+    return ["" if np.isnan(share) else f"{share:.1%}" for share in np.array(found, dtype=float).mean(axis=0)]
 
 
 def planted_bumps(data: Path, seed: int) -> str:
@@ -145,7 +169,13 @@ def _write_cohort(folder: Path, rng: np.random.Generator) -> None:
     (folder / "table.csv").write_text(f"name,two,ten\n{rows}")
 
 
-PARTS = {"labels": random_labels, "bumps": planted_bumps, "large": large_study}
+PARTS = {
+    "labels": random_labels,
+    "designs": designs,
+    "vegan": vegan.report,
+    "bumps": planted_bumps,
+    "large": large_study,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", DldWarning)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from trimesh import Trimesh
 
-from dld_cli import read_shape
+from dld_cli import build, read_shape, stats
 from dld_cli.io.shapes import read_shapes
 from sample_data.generate import generate
 
@@ -46,3 +46,13 @@ def test_a_study_of_the_cut_bones_finds_the_planted_difference(dld, samples):
     head = next(csv.DictReader(Path("study/anova.csv").read_text().splitlines()))
     assert float(head["p"]) < 0.05
     assert float(head["r_squared"]) > 0.5
+
+
+def test_the_demos_map_marks_the_head(samples):
+    fits = build(samples / "bones/raw", mirror=True, points=2000).fits
+    study = stats(fits, {"head": ["large", "small"] * 8}, by="head", mirror=True)
+    assert not study.mirrored[0]
+    top = read_shape(samples / "bones/landmarks/femur_01.csv").points[0]
+    marked = fits[0].points[study.map.p <= 0.05]
+    assert len(marked) > 20
+    assert np.mean(np.linalg.norm(marked - top, axis=1) < 55) > 0.9  # that head is about 56 mm wide

@@ -41,7 +41,10 @@ from dld_cli.io.shapes import (
     write_shape,
 )
 
-COLUMNS = ("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error", "coverage", "cut_away")
+COLUMNS = (
+    *("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error"),
+    *("coverage", "cut_away", "source", "resolution"),
+)
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,7 @@ def _record(target: Target, fit: Member | DldError) -> Record:
     facts = {
         name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away")
     }
-    return {"target": target.source, "output": None, **facts}
+    return {"target": target.source, "output": None, **facts, **fit.acquisition._asdict()}
 
 
 def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Marks, consensus: Consensus) -> None:

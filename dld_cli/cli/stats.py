@@ -21,15 +21,24 @@ MOST_SHOWN_GROUPS = 8  # beyond this, the pairs and the confusion table are too 
 
 def command(
     shapes: Annotated[list[str], Argument(metavar="SHAPES", help="Files, folders, stacks, or text lists of them.")],
-    by: Annotated[str, Option(metavar="COLUMN", help="A column of groups or numbers, or size, or log_size.")],
+    by: Annotated[str, Option(metavar="COLUMN", help="A column, an interaction such as sex*age, or size.")],
     table: Annotated[str | None, Option(metavar="FILE", help="A row a specimen, as CSV or .xlsx.")] = None,
     given: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to account for first.")] = None,
     groups: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose numbers stand for groups.")] = None,
+    subject: Annotated[
+        str | None, Option(metavar="COLUMN", help="Rows with one value here are one individual: sides or visits.")
+    ] = None,
     mirror: Annotated[bool, Option("--mirror", help="The shapes are of both sides: reflect the fewer.")] = False,
     align: Annotated[
         str, Option(metavar="similarity|parts", help="With parts, the pose of a joint is not shape.")
     ] = "similarity",
     part: Annotated[str | None, Option(metavar="NAME", help="Study this part alone.")] = None,
+    tested: Annotated[
+        str | None, Option("--map", metavar="normal|xyz", help="What the map tests. For surfaces, normal.")
+    ] = None,
+    missing: Annotated[
+        str, Option(metavar="refuse|estimate", help="Refuse a missing point, or estimate it from the other shapes.")
+    ] = "refuse",
     permutations: Annotated[int, Option(metavar="N", help="The smallest p is 1 / (N + 1).")] = 999,
     seed: Annotated[int, Option(metavar="S", help="The seed of the permutations and the folds.")] = 0,
     output: Annotated[str | None, Option("--output", "-o", metavar="FOLDER", help="Write tables and meshes.")] = None,
@@ -42,23 +51,22 @@ def command(
     Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
     """
     from dld_cli.core.cohort.study import check_question, stats
-    from dld_cli.io.given import read_members
-    from dld_cli.io.path_list import expand_lists
-    from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
-    from dld_cli.io.specimens import check_names, open_specimens, paired, usable_fits
+    from dld_cli.io.given import own_columns, read_members
+    from dld_cli.io.specimens import check_names, open_specimens, paired
+    from dld_cli.io.summaries import usable_fits
 
     titles = [*_titles(given), by.strip()]
     as_groups = _titles(groups)
-    check_question(titles, permutations, seed, align)
-    _check_usage(titles, as_groups, table, modes, report)
+    subject = subject and subject.strip()
+    check_question(titles, permutations, seed, align, tested, missing)
+    _check_usage(titles, as_groups, modes, report)
     with noting_warnings() as noted, progress_bar("stats") as progress:
-        tables = [Path(table)] if table else []
-        beside = {os.path.realpath(path) for path in tables}
-        files = list_inputs(expand_lists(path for path in shapes if os.path.realpath(path) not in beside))
-        files = [file for file in files if file.name != SUMMARY_NAME and os.path.realpath(file) not in beside]
-        inputs = [*map(Path, shapes), *files, *tables]
+        files, is_own_table = _shape_files(shapes, table)
+        inputs = [*map(Path, shapes), *files, *([Path(table)] if table else [])]
         _check_outputs(output, report, files, inputs)
-        specimens = open_specimens(Path(table), titles) if table else None
+        if not table and not is_own_table:
+            _refuse_columns(titles, subject)
+        specimens = open_specimens(Path(table), titles, subject) if table and not is_own_table else None
         files, left_out = usable_fits(files)
         if not files:
             raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
@@ -66,11 +74,13 @@ def command(
         columns: dict[str, Any] = {}
         check_names(members)
         if specimens:
-            members, columns, rowless = paired(members, specimens, titles, as_groups, left_out)
+            members, columns, rowless = paired(members, *specimens, [*as_groups, subject or ""], left_out)
             left_out += rowless
+        elif is_own_table:
+            columns = own_columns(files, members, titles, as_groups, subject)
         try:
             question: dict[str, Any] = {"mirror": mirror, "permutations": permutations, "seed": seed}
-            question |= {"align": align, "part": part}
+            question |= {"align": align, "part": part, "subject": subject, "map": tested, "missing": missing}
             study = stats(
                 members, columns, by=titles[-1], given=titles[:-1], groups=as_groups, progress=progress, **question
             )
@@ -98,13 +108,35 @@ def _titles(options: list[str] | None) -> list[str]:
     return [title.strip() for option in options or [] if option for title in option.split(",")]
 
 
-def _check_usage(titles: list[str], as_groups: list[str], table: str | None, modes: int, report: str | None) -> None:
+def _shape_files(shapes: list[str], table: str | None) -> tuple[list[Path], bool]:
+    """The files, and whether they are one sheet that is also the table. Among other files, the table is no shape."""
+    from dld_cli.io.path_list import expand_lists
+    from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
+    from dld_cli.io.specimens import is_sheet
+
+    beside = {os.path.realpath(table)} if table else set()
+    others = [path for path in shapes if os.path.realpath(path) not in beside]
+    if not others:
+        return [Path(shapes[0])], True
+    files = list_inputs(expand_lists(others))
+    files = [file for file in files if file.name != SUMMARY_NAME and os.path.realpath(file) not in beside]
+    return files, not table and is_sheet(files)
+
+
+def _refuse_columns(titles: list[str], subject: str | None) -> None:
+    from dld_cli.core.cohort.predictors import columns_asked
     from dld_cli.core.cohort.variables import SIZES
 
-    needed = [title for title in titles if title not in SIZES]
-    if needed and not table:
+    needed = [name for name in columns_asked(titles, subject, ())[1] if name not in SIZES]
+    if needed:
         raise UsageError(f"the column {needed[0]} needs a table", "Give --table FILE")
-    unused = [title for title in as_groups if title not in titles]
+
+
+def _check_usage(titles: list[str], as_groups: list[str], modes: int, report: str | None) -> None:
+    from dld_cli.core.cohort.predictors import CROSSED
+
+    names = [*titles, *(name.strip() for title in titles for name in CROSSED.split(title))]
+    unused = [title for title in as_groups if title not in names]
     if unused:
         raise UsageError(f"--groups names {unused[0]!r}, but --by and --given do not", "Spell it as they do")
     if modes < 0:
@@ -132,12 +164,15 @@ def _show(study: "Study") -> None:
     sorting = study.classification
     points, dimension = study.mean.shape
     reflected = f", {len(record['mirrored'])} of them reflected" if record["mirrored"] else ""
-    say(f"{study.specimens} specimens{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
+    specimens = f"{study.specimens} specimens" + (f" of {record['subjects']} individuals" if study.subject else "")
+    say(f"{specimens}{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
     if study.part is not None:
         say(f"the part {printable(study.part)} alone")
     elif study.align == "parts":
         say("each part is aligned by itself")
     _show_table(["term", "df", "SS", "MS", "Rsq", "F", "Z", "p"], [astuple(term) for term in study.anova])
+    if study.subject:
+        say(f"{study.by.name} is tested against {study.error_term}")
     if study.pairs and len(groups) <= MOST_SHOWN_GROUPS:
         rows = [(f"{pair.first} - {pair.second}", pair.distance, pair.p, pair.p_adjusted) for pair in study.pairs]
         _show_table(["pair", "distance", "p", "adjusted p"], rows)
@@ -147,10 +182,14 @@ def _show(study: "Study") -> None:
     say()
     if len(groups) > MOST_SHOWN_GROUPS:
         say(f"{len(groups)} groups: -o and --report give the pairs and the confusion table")
+    if study.spread and len(groups) <= MOST_SHOWN_GROUPS:
+        variances = ", ".join(f"{group} {variance:.3g}" for group, variance in study.spread.items())
+        say(f"spread, as Procrustes variance: {variances}" + (f"; p {study.spread_p:.3g}" if study.spread_p else ""))
     if sorting:
         baselines = f"chance {sorting.chance:.1%}, largest group {sorting.majority:.1%}"
         say(f"cross-validated accuracy {sorting.accuracy:.1%}; {baselines}")
-    say(f"{record['significant_points']} of {points} points differ at p <= 0.05, corrected over all points")
+    how = " along their normals" if study.map.tested == "normal" else ""
+    say(f"{record['significant_points']} of {points} points differ{how} at p <= 0.05, corrected over all points")
 
 
 def _show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -1,13 +1,13 @@
 """What a Python caller may give in place of a shape or a model. The core calls this through `geometry/readers.py`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dld_cli.core.errors import warn
+from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
 from dld_cli.io.formats import FORMATS, suffix_of
@@ -20,7 +20,17 @@ from dld_cli.io.source import PathName
 if TYPE_CHECKING:
     from dld_cli.core.groupwise.parts.pairing import PartedScan
 
-__all__ = ["from_library", "parted_scans", "read_all", "read_members", "read_model", "read_shape", "unused_fits"]
+__all__ = [
+    "acquisitions",
+    "from_library",
+    "own_columns",
+    "parted_scans",
+    "read_all",
+    "read_members",
+    "read_model",
+    "read_shape",
+    "unused_fits",
+]
 
 
 def read_all(paths: Sequence[PathName], in_correspondence: bool) -> list[Shape]:
@@ -57,11 +67,36 @@ def parted_scans(path: PathName) -> "list[PartedScan]":
 
 def unused_fits(paths: Sequence[PathName]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
-    from dld_cli.io.specimens import usable_fits  # and with it the readers of tables
+    from dld_cli.io.summaries import usable_fits  # and with it the readers of tables
 
     files = list_inputs(expand_lists(paths))
     usable, _ = usable_fits(files)
     return {str(file) for file in set(files) - set(usable)}
+
+
+def acquisitions(sources: Sequence[str]) -> dict[int, tuple[str, float]]:
+    from dld_cli.io import summaries
+
+    return summaries.acquisitions(sources)
+
+
+def own_columns(
+    paths: Sequence[PathName], shapes: list[Shape], titles: Sequence[str], groups: Collection[str], subject: str | None
+) -> dict[str, Any]:
+    """The columns that the titles name, where the shapes come from one sheet that has them."""
+    from dld_cli.core.cohort.variables import SIZES
+    from dld_cli.io import specimens
+
+    files = list_inputs(expand_lists(paths))
+    if not specimens.is_sheet(files):
+        return {}
+    try:
+        table, names = specimens.open_specimens(files[0], titles, subject)
+        return specimens.own_columns(shapes, table, names, [*groups, subject or ""])
+    except DldError:
+        if subject or set(titles) - set(SIZES):
+            raise
+        return {}  # a sheet of coordinates alone still has sizes
 
 
 def read_model(path: PathName, may_be_shape: bool) -> ShapeModel | Shape:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 
-from dld_cli.core.cohort.variables import listed
+from dld_cli.core.cohort.variables import in_years, listed
 from dld_cli.core.errors import DldError
 from dld_cli.io import workbook
+from dld_cli.io.dates import dates_in
 from dld_cli.io.options import current_options
 from dld_cli.io.table.cells import BLANKS, SEPARATORS, is_comment, is_number, split, to_numbers, trimmed
 from dld_cli.io.table.decimals import with_decimal_points
@@ -70,7 +71,8 @@ class SpecimenTable:
         filled = [row for row in rows if not _MISSING.fullmatch(row[place])]
         cells: Sequence[str | float] = [" ".join(unicodedata.normalize("NFC", row[place]).split()) for row in filled]
         if not as_groups and len(set(cells)) > 2:
-            cells = self._numbers(place, filled) or cells
+            days = dates_in([row[place] for row in filled], self.header[place])
+            cells = list(map(in_years, days)) if days else self._numbers(place, filled) or cells
         by_line = {row.line: cell for row, cell in zip(filled, cells, strict=True)}
         return [by_line.get(row.line) for row in rows]
 

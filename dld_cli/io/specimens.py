@@ -1,4 +1,4 @@
-"""The specimens of a study: the fits that are fit for use, each with its row of the table."""
+"""The specimens of a study: each shape with its row of the table."""
 
 import re
 import unicodedata
@@ -6,41 +6,65 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
+from dld_cli.core.cohort.predictors import CROSSED, columns_asked
 from dld_cli.core.cohort.variables import SIZES, listed
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import FORMATS, stem_of, suffix_of
-from dld_cli.io.shapes import SUMMARY_NAME
 from dld_cli.io.source import reading
 from dld_cli.io.specimen_table import Row, SpecimenTable, check_width, read_specimen_table
+from dld_cli.io.summaries import specimen_of
 from dld_cli.io.table.cells import is_comment
 
+_SHEETS = (".csv", ".tsv", ".txt")
 _PICTURES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp")  # what landmarks were placed on
 
 
-def usable_fits(files: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    """The files less those that a summary beside them marks as not used, and the names of these."""
-    unused = set[Path]()
-    for folder in dict.fromkeys(file.parent for file in files):
-        marks = _summary_marks(folder / SUMMARY_NAME)
-        marked = {file: marks.get(_specimen(stem_of(file))) for file in files if file.parent == folder}
-        if found := [file for file, mark in marked.items() if mark == "unused"]:
-            names = listed([stem_of(file) for file in found])
-            warn(f"left out {len(found)} that the model does not use: {names}.", folder / SUMMARY_NAME)
-            unused.update(found)
-        if failed := [stem_of(file) for file, mark in marked.items() if mark == "failed"]:
-            warn(f"the fit failed for {listed(failed)}. Remove such fits, or they count.", folder / SUMMARY_NAME)
-    return [file for file in files if file not in unused], [stem_of(file) for file in files if file in unused]
-
-
-def open_specimens(path: Path, titles: Sequence[str]) -> SpecimenTable:
-    """The table, which must have each of these columns but those that the shapes give."""
+def open_specimens(path: Path, titles: Sequence[str], subject: str | None = None) -> tuple[SpecimenTable, list[str]]:
+    """The table, and the columns that these titles name. It must have all but those that the shapes give."""
     with reading(path):
-        table = read_specimen_table(path, titles)
-        for title in titles:
-            if table.find(title) is None and title not in SIZES:
-                raise table.missing_column(title, list(SIZES))
-    return table
+        wanted = [*titles, *(name.strip() for title in titles for name in CROSSED.split(title)), subject or "name"]
+        table = read_specimen_table(path, list(dict.fromkeys(wanted)))
+        known = [title for title in titles if title.casefold() in map(str.casefold, table.header)]
+        names = columns_asked(titles, subject, known)[1]
+        for name in names:
+            if table.find(name) is None and name not in SIZES:
+                raise table.missing_column(name, list(SIZES))
+    return table, names
+
+
+def is_sheet(files: Sequence[Path]) -> bool:
+    """Whether the shapes are in one table, which may then have other columns too."""
+    return len(files) == 1 and suffix_of(files[0]) in _SHEETS
+
+
+def own_columns(
+    shapes: Sequence[Shape], table: SpecimenTable, titles: Sequence[str], groups: Collection[str]
+) -> dict[str, list[str | float | None]]:
+    """From the sheet that the shapes were read from. It has a row a shape, or a row a point."""
+    rows = [row for row in table.rows if not is_comment(row[0])]
+    with reading(table.path):
+        places = {title: place for title in titles if (place := table.find(title)) is not None}
+        if len(rows) != len(shapes):
+            rows = _first_rows(shapes, rows, table, places)
+        return {title: table.values(place, rows, title in groups) for title, place in places.items()}
+
+
+def _first_rows(shapes: Sequence[Shape], rows: list[Row], table: SpecimenTable, places: dict[str, int]) -> list[Row]:
+    names = [shape.name for shape in shapes]
+    column = next((at for at in range(len(table.header)) if {row[at] for row in rows} == set(names)), None)
+    if column is None:
+        raise DldError("has no column that names its shapes", "Give the specimens' columns in a --table of their own")
+    first: dict[str, Row] = {}
+    for row in rows:
+        own = first.setdefault(row[column], row)
+        for title, place in places.items():
+            if row[place] not in (own[place], ""):
+                cause = (
+                    f"line {row.line}: {title} is {row[place]} for {row[column]}, but {own[place]} on line {own.line}"
+                )
+                raise DldError(cause, "Give each specimen one value, on its first row or on all")
+    return [first[name] for name in names]
 
 
 def paired(
@@ -115,11 +139,7 @@ def _nothing_pairs(shapes: Sequence[Shape], table: SpecimenTable) -> DldError:
 def _without_suffix(name: str) -> str:
     """A name from that of a file, perhaps with its folder."""
     file = Path(PureWindowsPath(name).name)
-    return _specimen(stem_of(file) if suffix_of(file) in (*FORMATS, *_PICTURES) else name)
-
-
-def _specimen(stem: str) -> str:
-    return stem.removesuffix(".landmarks")
+    return specimen_of(stem_of(file) if suffix_of(file) in (*FORMATS, *_PICTURES) else name)
 
 
 def _loose(name: str) -> str:
@@ -131,15 +151,3 @@ def _loose(name: str) -> str:
 def _without_zeros(name: str) -> str:
     """As a spreadsheet saves a name that looks like a number."""
     return name.lstrip("0") or "0" if name.isdecimal() else ""
-
-
-def _summary_marks(path: Path) -> dict[str, str]:
-    """The names that a batch's summary marks as "unused" or, where it has no such column, as "failed"."""
-    if not path.is_file():
-        return {}
-    with reading(path):
-        table = read_specimen_table(path, ["used", "verdict"])
-        used, verdict = table.find("used"), table.find("verdict")
-    if used is not None:
-        return {row[table.name_column]: "unused" for row in table.rows if row[used].lower() in ("false", "0", "no")}
-    return {row[table.name_column]: "failed" for row in table.rows if verdict is not None and row[verdict] == "failed"}

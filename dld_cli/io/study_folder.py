@@ -12,7 +12,8 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.cohort.results import REACH, SIGNIFICANT, Study
+from dld_cli.core.cohort.comparison import REACH
+from dld_cli.core.cohort.results import SIGNIFICANT, Study
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.arrays import write_npz
@@ -28,6 +29,7 @@ MOST_SHEET_CELLS = 100_000  # a larger table would take longer to store in the w
 LONGEST_STEM = 50  # letters, which may be four bytes each
 # A point is grey unless its p is significant, and then runs from the first colour to the second with its distance.
 _GREY, _NEAR, _FAR = (205, 208, 214), (250, 215, 110), (190, 30, 45)
+_NEAR_INWARD, _FAR_INWARD = (160, 210, 235), (30, 80, 170)  # where a surface has moved inward
 _OWN_NAME = re.compile(r"(?:(?:means|modes)/)?[\w-]+\.\w+")
 
 Writer = Callable[[BinaryIO], object]
@@ -115,8 +117,10 @@ def _write_aligned(study: Study, file: BinaryIO) -> None:
 
 def _write_map(study: Study, path: Path, file: BinaryIO) -> None:
     values = study.point_values()
-    share = (values["distance"] / max(values["distance"].max(), np.finfo(float).tiny))[:, None]
-    colours = np.where(values["p"][:, None] <= SIGNIFICANT, (1 - share) * _NEAR + share * _FAR, _GREY)
+    lengths = values["outward" if study.map.tested == "normal" and "outward" in values else "distance"][:, None]
+    share = np.abs(lengths) / max(np.abs(lengths).max(), np.finfo(float).tiny)
+    near, far = np.where(lengths < 0, _NEAR_INWARD, _NEAR), np.where(lengths < 0, _FAR_INWARD, _FAR)
+    colours = np.where(values["p"][:, None] <= SIGNIFICANT, (1 - share) * near + share * far, _GREY)
     shape = Shape(study.mean * study.sizes.mean(), study.faces, parts=study.parts)
     cast(PropertyWriter, writer_for(path)).write_properties(file, shape, values, colours.round().astype(np.uint8))
 

@@ -21,17 +21,22 @@ def study_tables(study: Study) -> dict[str, Table]:
         predicted = [None if index == UNCLASSIFIED else groups[index] for index in sorting.predicted]
         tables["confusion"] = _side_by_side(["group", *groups], groups, *sorting.confusion.T)
         tables["classification"] = _side_by_side(["name", "group", "predicted"], names, study.by.cells, predicted)
-    if not groups:
-        header = ["name", study.by.name, "regression_score"]
-        tables["regression"] = _side_by_side(header, names, study.by.cells, study.regression_scores())
+    if study.spread:
+        tables["spread"] = _side_by_side(
+            ["group", "specimens", "variance"], groups, study.by.counts, study.spread.values()
+        )
+    if number := study.number:
+        header = ["name", number.name, "regression_score"]
+        tables["regression"] = _side_by_side(header, names, number.cells, study.regression_scores())
     header = ["name", "centroid_size", "distance_to_mean", "mirrored"]
     mirrored = np.where(study.mirrored, "TRUE", "FALSE")  # as both R and spreadsheets spell them
     tables["sizes"] = _side_by_side(header, names, study.sizes, np.linalg.norm(study.scores, axis=1), mirrored)
     modes, explained = [f"PC{number}" for number in range(1, study.scores.shape[1] + 1)], study.explained
     header = ["mode", "deviation", "explained", "cumulative"]
     tables["variance"] = _side_by_side(header, modes, study.scores.std(axis=0, ddof=1), explained, explained.cumsum())
-    header = ["name", *(variable.name for variable in study.variables), *modes]
-    tables["scores"] = _side_by_side(header, names, *(variable.cells for variable in study.variables), *study.scores.T)
+    variables = [*filter(None, [study.subject]), *study.variables]
+    header = ["name", *(variable.name for variable in variables), *modes]
+    tables["scores"] = _side_by_side(header, names, *(variable.cells for variable in variables), *study.scores.T)
     tables["distances"] = _side_by_side(["name", *names], names, *study.distances)
     return tables
 

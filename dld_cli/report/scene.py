@@ -101,6 +101,18 @@ def front_view(points: Array) -> Array:
     return np.column_stack([np.cross(up, towards), up, towards])
 
 
+def widest_view(points: Array) -> Array:
+    """As `front_view`, for centred points that may lie at any slant: they are seen along their thinnest axis."""
+    if points.shape[1] == 2:
+        return np.eye(2)
+    variances, axes = np.linalg.eigh(points.T @ points)
+    usual = front_view(points)
+    is_elongated = variances[2] > ELONGATED**2 * variances[1]
+    up = axes[:, 2] if is_elongated else axes[:, 1 + np.abs(usual[:, 1] @ axes[:, 1:]).argmax()]
+    up, towards = (axis if axis @ like >= 0 else -axis for axis, like in ((up, usual[:, 1]), (axes[:, 0], usual[:, 2])))
+    return np.column_stack([np.cross(up, towards), up, towards])
+
+
 def simplified(points: Array, faces: Array | None) -> tuple[Array, Array | None]:
     """The rows to draw and their faces. A large mesh keeps one vertex in each cell of a grid."""
     if faces is None or len(points) <= MOST_MODEL_POINTS:

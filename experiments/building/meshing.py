@@ -18,7 +18,7 @@ from sample_data.bone import raw_bone
 
 SAMPLES = Path(__file__).parents[2] / "sample_data/bones"
 CLOUD_POINTS = 12_000
-POPULATION = 60
+POPULATION, TRIALS = 60, 3
 
 
 def report(seed: int = 0) -> str:
@@ -35,7 +35,7 @@ def report(seed: int = 0) -> str:
         )
         for name, form in forms.items()
     ]
-    rows.append((f"{POPULATION} bones of one population, half of them as clouds", _told_apart(rng)))
+    rows += [(f"{POPULATION} bones of one population, half of them as clouds", _told_apart(rng)) for _ in range(TRIALS)]
     return markdown([{"Case": case, "Result": result} for case, result in rows])
 
 

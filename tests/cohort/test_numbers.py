@@ -6,14 +6,16 @@ import numpy as np
 import pytest
 from scipy.linalg import orthogonal_procrustes
 from scipy.spatial.distance import cdist
-from scipy.stats import f_oneway
+from scipy.stats import f_oneway, ttest_ind
 
 from dld_cli import DldError, DldWarning, stats
-from dld_cli.core.cohort import permutation
-from dld_cli.core.cohort.anova import anova, pairwise
+from dld_cli.core.cohort import welch
+from dld_cli.core.cohort.anova import anova, null_of, pairwise
 from dld_cli.core.cohort.classification import predict
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.point_map import point_map
+from dld_cli.core.cohort.predictors import Predictor
+from dld_cli.core.cohort.resampling import Resampling
 from dld_cli.core.cohort.shape_space import unit_stack
 from dld_cli.core.cohort.variables import Variable
 
@@ -32,14 +34,21 @@ def residuals(values, *columns):
     return values - design @ np.linalg.lstsq(design, values)[0]
 
 
-def mixed_design(count=20, groups=4, permutations=60):
-    rng = np.random.default_rng(1)
-    labels = rng.permutation(count) % groups
-    age = labels + rng.normal(size=count)
-    terms = [Variable("age", age), Variable("kind", labels, tuple("abcdef"[:groups]))]
-    values = rng.normal(size=(count, 2, 70)) + age[:, None, None] * rng.normal(size=(2, 70))
-    values[labels == 0, :, :3] += 2
-    return Design.of(terms, permutations, rng), age, np.eye(groups)[labels], values - values.mean(axis=0)
+def design_of(*variables, subject=None):
+    return Design([Predictor((variable,)) for variable in variables], subject)
+
+
+def sandwich(values, nuisance, columns, owners, contrast=None):
+    """The statistic for each column of values, from the textbook's matrices: the explained squares, and their noise."""
+    reduced, full = (part @ np.linalg.pinv(part) for part in (nuisance, np.column_stack([nuisance, columns])))
+    hat = full - reduced if contrast is None else np.outer(contrast, contrast) / (contrast @ contrast)
+    left, noise = np.eye(len(values)) - full, 0
+    for owner in np.unique(owners):
+        block = np.ix_(owners == owner, owners == owner)
+        scales, axes = np.linalg.eigh(left[block])
+        adjusted = axes * np.where(scales > 1e-9, np.abs(scales) ** -0.5, 0) @ axes.T @ (left @ values)[owners == owner]
+        noise = noise + np.einsum("iw,ij,jw->w", adjusted, hat[block], adjusted)
+    return np.einsum("iw,ij,jw->w", values, hat, values), noise
 
 
 @pytest.mark.parametrize("points", [5, 30], ids=["more specimens", "more coordinates"])
@@ -58,39 +67,60 @@ def test_the_table_scores_and_modes_match_plain_least_squares(cohort, points):
     assert study.scores.shape[1] == min(20, 3 * points - 7)
 
 
-@pytest.mark.parametrize("much_work", [np.inf, 0], ids=["products", "group sums"])
-def test_every_p_matches_refitting_each_permutation(monkeypatch, much_work):
-    monkeypatch.setattr(permutation, "MUCH_WORK", much_work)
-    design, age, indicators, values = mixed_design()
-    flat, overall, at_points, gaps = values.reshape(20, -1), [], [], []
-    reduced, full = residuals(flat, age), np.column_stack([indicators, age])
-    for order in design.orders:
-        pseudo = flat - reduced + reduced[np.argsort(order)]
-        before, after = (
-            (residuals(pseudo, *columns) ** 2).reshape(values.shape).sum(axis=(0, 1)) for columns in ([age], [full])
-        )
-        overall.append((before.sum() - after.sum()) / after.sum() * 15 / 3)
-        at_points.append((before - after) / after * 15 / 3)
-        gaps.append([np.linalg.norm(a - b) for a, b in combinations(np.linalg.lstsq(full, pseudo)[0][:4], 2)])
-    overall, at_points, gaps = map(np.array, (overall, at_points, gaps))
+@pytest.mark.parametrize("case", ["covariate", "large", "unequal groups", "equal groups", "within subjects"])
+def test_every_p_matches_refitting_each_draw(monkeypatch, case):
+    monkeypatch.setattr(welch, "MUCH_WORK", 0 if case == "large" else np.inf)
+    rng, count, resampling = np.random.default_rng(1), 36, Resampling(60, 0)
+    labels = np.arange(count) % 3 if case == "equal groups" else rng.permutation(count) % 4 % 3
+    age = labels + rng.normal(size=count)
+    values = rng.normal(size=(count, 2, 70)) * (1 + labels[:, None, None])
+    values[labels == 0, :, :3] += 2
+    flat, indicators, owners = values.reshape(count, -1), np.eye(3)[labels], np.arange(count)
+    variables, nuisance, subject = [Variable("kind", labels, tuple("abc"))], np.ones((count, 1)), None
+    if case == "within subjects":
+        owners = np.sort(np.append(np.arange(10), rng.integers(0, 10, count - 10)))
+        nuisance, subject = np.eye(10)[owners], Variable("person", owners, tuple("0123456789"))
+    if "groups" not in case:
+        variables, nuisance = [Variable("age", age), *variables], np.column_stack([nuisance, age])
+    design, reduced = design_of(*variables, subject=subject), residuals(flat, nuisance)
+    flipped = resampling.signs(owners)[:, :, None] * reduced
+    draws = reduced[np.argsort(resampling.orders(count))] if case == "equal groups" else flipped
 
-    term = anova(design, flat)[1]
-    assert (term.f, term.p) == pytest.approx((overall[0], np.mean(overall >= overall[0])))
-    found = point_map(design, values, lambda share: None)
-    np.testing.assert_allclose(found.f, at_points[0])
+    def ratios(draws, shape, contrast=None):
+        parts = np.array([sandwich(draw, nuisance, indicators, owners, contrast) for draw in draws])
+        return np.divide(*parts.reshape(len(draws), 2, *shape).sum(axis=2).swapaxes(0, 1))
+
+    overall, at_points = ratios(draws, (-1,)), ratios(flipped, (2, -1))
+    term = next(term for term in anova(design, flat, resampling) if term.term == "kind")
+    assert term.p == pytest.approx(np.mean(overall >= overall[0]))
+    found = point_map(design, values, None, resampling, lambda share: None)
     np.testing.assert_allclose(found.p, (at_points.max(axis=1)[:, None] >= at_points[0]).mean(axis=0))
-    pairs = pairwise(design, flat)
-    assert [pair.distance for pair in pairs] == pytest.approx(gaps[0])
-    assert [pair.p for pair in pairs] == pytest.approx((gaps >= gaps[0]).mean(axis=0))
-    standard = gaps / [np.linalg.norm(a - b) for a, b in combinations(np.linalg.pinv(full)[:4], 2)]
-    assert [pair.p_adjusted for pair in pairs] == pytest.approx((standard.max(axis=1)[:, None] >= standard[0]).mean(0))
+    if subject is None:
+        before, after = (
+            (residuals(flat, *part) ** 2).reshape(values.shape).sum(axis=(0, 1))
+            for part in ([nuisance], [nuisance, indicators])
+        )
+        np.testing.assert_allclose(found.f, (before - after) / after * (count - nuisance.shape[1] - 2) / 2)
+    contrasts = [a - b for a, b in combinations(np.linalg.pinv(np.column_stack([indicators, nuisance]))[:3], 2)]
+    by_pair = np.transpose([ratios(draws, (-1,), contrast) for contrast in contrasts])
+    pairs = pairwise(design, flat, resampling)
+    assert [pair.distance for pair in pairs] == pytest.approx(np.linalg.norm(contrasts @ flat, axis=1))
+    assert [pair.p for pair in pairs] == pytest.approx((by_pair >= by_pair[0]).mean(axis=0))
+    assert [pair.p_adjusted for pair in pairs] == pytest.approx((by_pair.max(axis=1)[:, None] >= by_pair[0]).mean(0))
+
+
+def test_for_two_groups_the_statistic_is_welchs():
+    labels, values = np.arange(40) < 8, np.random.default_rng(0).normal(size=(40, 1))
+    design = design_of(Variable("kind", labels.astype(int), ("a", "b")))
+    found = null_of(design, design.rows[0], values, Resampling(1, 0))[0]
+    assert found == pytest.approx(ttest_ind(values[labels], values[~labels], equal_var=False).statistic[0] ** 2)
 
 
 def test_one_normal_variable_gives_the_p_of_the_f_distribution():
     rng = np.random.default_rng(0)
     labels = np.arange(90) % 3
     values = rng.normal(size=90) + 0.2 * labels
-    term = anova(Design.of([Variable("kind", labels, tuple("abc"))], 9999, rng), (values - values.mean())[:, None])[0]
+    term = anova(design_of(Variable("kind", labels, tuple("abc"))), values[:, None], Resampling(9999, 0))[0]
     expected = f_oneway(*(values[labels == label] for label in range(3)))
     assert term.f == pytest.approx(expected.statistic)
     assert term.p == pytest.approx(expected.pvalue, abs=0.03)
@@ -100,7 +130,7 @@ def test_orders_that_only_rename_the_groups_count_as_ties(cohort):
     shapes = cohort(6)
     shapes[:3, 0] += 0.4
     study = stats(shapes, {"kind": list("aaabbb")}, by="kind", permutations=4999)
-    assert (study.p, study.map.p[0]) == pytest.approx((2 / 20, 2 / 20), abs=0.02)
+    assert (study.p, study.map.p[0]) == pytest.approx((2 / 20, 2 / 2**6), abs=0.02)
 
 
 def test_pose_size_and_units_of_a_number_change_nothing(cohort, random_rotation):

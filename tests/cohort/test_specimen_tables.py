@@ -21,7 +21,7 @@ def ask(dld, *options, table="table.csv"):
 
 
 def read(path, titles, groups=()):
-    table = open_specimens(Path(path), titles)
+    table = open_specimens(Path(path), titles)[0]
     names = [row[table.name_column] for row in table.rows]
     return names, *(table.values(table.find(title), table.rows, title in groups) for title in titles)
 

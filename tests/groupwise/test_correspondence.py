@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 from trimesh import Trimesh, creation
 
-from dld_cli import DldWarning, Shape
+from dld_cli import DldWarning, Shape, read_shape
 from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.groupwise.consensus import Consensus
 from dld_cli.core.groupwise.patches import FitSurface, Patches
+from dld_cli.core.scan.acquisition import Acquisition
 from dld_cli.core.scan.meshes import tidied
 from dld_cli.core.surface.features import CURVATURE, sample_features
 from dld_cli.core.surface.projection import MeshProjection
@@ -97,3 +98,18 @@ def test_disagreement_is_the_distance_between_the_places_and_a_stray_one_has_no_
     assert (a.disagreement, d.disagreement) == pytest.approx((np.linalg.norm(marks[0] - marks[3]) * 2 / 3, 0))
     assert np.isnan([b.disagreement, b.expected_error, *consensus.onto(fit)[2]]).all()
     assert_allclose(consensus.onto(fit)[[0, 1, 3]], marks[[0, 1, 3]], atol=0.05)
+
+
+def test_a_scans_source_and_resolution_are_known(tmp_path):
+    ball = creation.icosphere(3)
+    grid = np.mgrid[:40, :40, :3].reshape(3, -1).T * 0.5
+    header = b"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 4 4 4\nspacings: 1 2.5 1\nencoding: raw\n\n"
+    (tmp_path / "cube.nrrd").write_bytes(header + np.pad(np.ones((2, 2, 2), np.uint8), 1).tobytes())
+    expected = [
+        (Shape(ball.vertices, ball.faces), "mesh", np.median(ball.edges_unique_length)),
+        (Shape(grid), "cloud", 0.5),
+        (Shape(grid[::3, :2]), "outline", 0.5),
+        (read_shape(tmp_path / "cube.nrrd"), "volume", 2.5),
+    ]
+    for shape, source, resolution in expected:
+        assert Acquisition.of(shape, shape.points, shape.faces is None) == (source, pytest.approx(resolution, rel=1e-4))

@@ -8,6 +8,7 @@ from PIL import Image
 from dld_cli import stats
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.shapes import list_inputs, read_shape
+from dld_cli.report.scene import widest_view
 from dld_cli.report.study_page import write_study_report
 
 GROUPS = ["</script><!--", "<b>a</b> &lt; %{x} $name", "<img src=x>"]
@@ -76,3 +77,35 @@ def test_the_map_colours_a_bump_and_is_saved_for_print(browser, samples, tmp_pat
     pixels = np.array(image.convert("RGB"), int)[:, : image.width * 3 // 4]  # without the colour bar
     warm, drawn = pixels[..., 0] - pixels[..., 2] > 50, pixels.min(axis=2) < 240
     assert 0.02 < warm.sum() / drawn.sum() < 0.3
+
+
+def test_the_page_opens_with_the_finding_and_ends_with_the_methods(browser, hands, tmp_path):
+    shapes, side = np.repeat(hands[:8], 2, axis=0), np.arange(16) % 2
+    shapes += np.random.default_rng(0).normal(scale=0.1, size=shapes.shape)
+    shapes[:, 5, 0] += 3 * side
+    table = {"who": np.arange(16) // 2, "side": ["<b>left", "right"] * 8}
+    write_study_report(tmp_path / "page.html", stats(shapes, table, by="side", subject="who"), [])
+    browser.open(tmp_path / "page.html")
+    assert browser.texts("#finding")[0].startswith(
+        "Shape differs by side within individuals, between <b>left and right"
+    )
+    assert "has only 8 individuals" in browser.texts("#cautions")[0]
+    assert "16 specimens of 8 individuals" in browser.texts("#methods")[0]
+    assert browser.texts("#anova td:first-child") == ["who", "side", "who:side", "Total"]
+    assert browser.texts("#spread td:first-child") == ["<b>left", "right"]
+
+
+def test_slopes_are_drawn_by_group_and_no_finding_is_no_proof(browser, hands, tmp_path):
+    study = stats(hands, {"kind": list("ab" * 6), "age": np.arange(12) + 0.5}, by="kind*age", permutations=9)
+    write_study_report(tmp_path / "page.html", study, [])
+    browser.open(tmp_path / "page.html")
+    assert "do not show that the effect of age on shape depends on kind" in browser.texts("#finding")[0]
+    assert "no proof" in browser.texts("#cautions")[0]
+    assert browser.texts("#regression .legendtext") == ["a", "b"]
+    assert browser.texts("#from option") == ["a, low", "a, high", "b, low", "b, high"]
+
+
+def test_a_slanted_shape_is_seen_from_its_widest_side(random_rotation):
+    points = np.random.default_rng(0).normal(size=(500, 3)) * (5, 4, 0.5) @ random_rotation(3)
+    turn = widest_view(points)
+    assert (np.linalg.det(turn), (points @ turn)[:, 2].std()) == pytest.approx((1, 0.5), rel=0.1)

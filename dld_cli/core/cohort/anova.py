@@ -1,19 +1,21 @@
-"""Procrustes ANOVA and pairwise comparisons, by permuting the residuals of the reduced model (Collyer et al. 2015)."""
+"""Procrustes ANOVA and pairwise comparisons, by resampling the residuals of the reduced model (Collyer et al. 2015)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.cohort.design import NEGLIGIBLE, Design, without
-from dld_cli.core.cohort.permutation import Projection, p_values, permuted
+from dld_cli.core.cohort.design import RESIDUALS, Design, Row
+from dld_cli.core.cohort.resampling import Resampling, in_batches, p_values
+from dld_cli.core.cohort.strata import NEGLIGIBLE, without
+from dld_cli.core.cohort.welch import null_ratios
 
 LEAST_RESIDUAL = 1e-14  # of a sum of squares, so that a perfect fit has a finite F
 
 
 @dataclass(frozen=True)
 class Term:
-    """A row of the ANOVA table. `z` is the effect size: how far F stands out among the permuted ones."""
+    """A row of the ANOVA table. `z` is the effect size: how far its statistic stands out among the resampled ones."""
 
     term: str
     df: int
@@ -27,7 +29,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Pair:
-    """The Procrustes distance between two groups' means. `p_adjusted` holds over all the pairs."""
+    """The Procrustes distance between two groups' means, or slopes. `p_adjusted` holds over all the pairs."""
 
     first: str
     second: str
@@ -36,71 +38,88 @@ class Pair:
     p_adjusted: float
 
 
-def anova(design: Design, scores: Array) -> list[Term]:
-    """Sequential sums of squares for each term, then the residuals and the total."""
-    total, rest = float(np.sum(scores**2)), float(np.sum(without(design.basis, scores) ** 2))
-    rows = []
-    for variable, span in zip(design.terms, design.spans, strict=True):
-        df, squares = span.stop - span.start, float(np.sum((design.basis[:, span].T @ scores) ** 2))
-        f = squares / df / (max(rest, LEAST_RESIDUAL * total) / design.residual_df)
-        null = _permuted_f(design, span, without(design.basis[:, : span.start], scores))
-        test = f, _effect_size(np.append(f, null[1:])), float(p_values(null[0], null))
-        rows.append(Term(variable.name, df, squares, squares / df, squares / total, *test))
-    residuals = Term("Residuals", design.residual_df, rest, rest / design.residual_df, rest / total)
-    return [*rows, residuals, Term("Total", len(scores) - 1, total, None, None)]
+def anova(design: Design, scores: Array, resampling: Resampling) -> list[Term]:
+    """Sequential sums of squares for each row, then the residuals, where there are any, and the total."""
+    scores = scores - scores.mean(axis=0)
+    total = float(np.sum(scores**2))
+    squares = {row.name: (row.basis.shape[1], float(np.sum((row.basis.T @ scores) ** 2))) for row in design.rows}
+    if design.residual_df:
+        squares[RESIDUALS] = design.residual_df, max(0.0, total - sum(own for _, own in squares.values()))
+    terms = []
+    for name, (df, own) in squares.items():
+        row = design.row(name)
+        test: tuple[float | None, ...] = ()
+        if row and row.error:
+            error_df, error = squares[row.error]
+            null = null_of(design, row, scores, resampling)
+            f = own / df / (max(error, LEAST_RESIDUAL * total) / error_df)
+            test = f, _effect_size(null), float(p_values(null[0], null))
+        terms.append(Term(name, df, own, own / df, own / total, *test))
+    return [*terms, Term("Total", len(scores) - 1, total, None, None)]
 
 
-def pairwise(design: Design, scores: Array) -> list[Pair]:
+def null_of(design: Design, row: Row, values: Array, resampling: Resampling) -> Array:
+    """The row's statistic in every draw."""
+    if row.predictor is None:
+        return _permuted_f(design, row, values, resampling)
+    stratum = design.stratum(row.predictor)
+    residuals = stratum.reduced_residuals(row.predictor, values)
+    return null_ratios(stratum, stratum.directions(row.predictor)[None], residuals, resampling)[:, 0]
+
+
+def pairwise(design: Design, scores: Array, resampling: Resampling) -> list[Pair]:
     """Every two groups that the other terms leave comparable. The largest of all pairs gives the adjusted p."""
-    span, residuals, weights = design.spans[-1], without(design.given, scores), design.effects()
+    last, stratum = design.last, design.stratum(design.last)
+    if last.cells is None or len(last.cells.groups) < 3:
+        return []
+    weights = stratum.effects(last)
     first, second = np.triu_indices(len(weights), 1)
-
-    def squared_distances(points: Array) -> Array:
-        products = points @ points.swapaxes(-1, -2)
-        squares = products[..., first, first] + products[..., second, second] - 2 * products[..., first, second]
-        return np.maximum(squares, 0)
-
     # A difference of means can be estimated if its weights pick out those two groups and no other.
-    comparable = squared_distances(weights @ design.by.columns - np.eye(len(weights))) < NEGLIGIBLE
-    first, second = first[comparable], second[comparable]
+    picked = weights @ stratum.units(last.columns) - np.eye(len(weights))
+    is_comparable = np.abs(picked[first] - picked[second]).max(axis=1) < NEGLIGIBLE**0.5
+    first, second = first[is_comparable], second[is_comparable]
     if not len(first):
         return []
-    mixing, variances = weights @ design.basis[:, span], squared_distances(weights)
-
-    def between_means(project: Projection) -> Array:
-        parts = project(residuals)[:, span]
-        return squared_distances(mixing.astype(parts.dtype) @ parts)
-
-    null = np.vstack(permuted(design, scores.shape[1], float, between_means))
-    standard = null / variances.astype(null.dtype)
-    adjusted = p_values(standard[0], standard.max(axis=1))
-    groups, distances = design.by.groups, np.sqrt(squared_distances(weights @ scores))
+    contrasts = weights[first] - weights[second]
+    contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
+    null = null_ratios(stratum, contrasts[..., None], stratum.reduced_residuals(last, scores), resampling)
+    adjusted = p_values(null[0], null.max(axis=1))
+    groups, effects = last.cells.groups, weights @ stratum.units(scores)
     return [
-        Pair(groups[a], groups[b], float(distance), float(p_values(squares[0], squares)), float(p))
-        for a, b, distance, squares, p in zip(first, second, distances, null.T, adjusted, strict=True)
+        Pair(
+            groups[a], groups[b], float(np.linalg.norm(effects[a] - effects[b])), float(p_values(own[0], own)), float(p)
+        )
+        for a, b, own, p in zip(first, second, null.T, adjusted, strict=True)
     ]
 
 
-def _permuted_f(design: Design, span: slice, residuals: Array) -> Array:
-    residuals = residuals / max(np.linalg.norm(residuals), np.finfo(float).tiny)
+def _permuted_f(design: Design, row: Row, values: Array, resampling: Resampling) -> Array:
+    """For the rows that the subjects bring. With so many degrees of freedom, projections cost less than bases."""
+    names = [other.name for other in design.rows]
+    bases = [np.empty((len(values), 0)), *(other.basis for other in design.rows)]
+    residuals = without(np.hstack(bases[: 1 + names.index(row.name)]), values - values.mean(axis=0))
+    products = (residuals @ residuals.T).astype(np.float32)
+    error = design.row(row.error)
+    whole = np.hstack(bases)
+    of_error = error.basis @ error.basis.T if error else np.eye(len(values)) - whole @ whole.T
+    projections = np.array([row.basis @ row.basis.T, of_error], np.float32).reshape(2, -1)
 
-    def explained(project: Projection) -> Array:
-        parts = project(residuals)
-        return np.einsum("bcw,bcw->bc", parts, parts)
+    def ratios(orders: Array) -> Array:
+        own, rest = np.transpose([projections @ products[order][:, order].ravel() for order in orders])
+        return own / np.maximum(rest, np.float32(1e-6) * own + np.finfo(np.float32).tiny)
 
-    squares = np.vstack(permuted(design, residuals.shape[1], float, explained))
-    rest = np.maximum(1 - squares.sum(axis=1), LEAST_RESIDUAL)
-    return squares[:, span].mean(axis=1) / (rest / design.residual_df)
+    return in_batches(resampling.orders(len(values)), len(values), ratios)
 
 
-def _effect_size(f: Array) -> float | None:
+def _effect_size(null: Array) -> float | None:
     """The first value in standard deviations, after the Box-Cox transform that suits the others best."""
-    if f.min() <= LEAST_RESIDUAL**2 or np.ptp(f[1:]) <= NEGLIGIBLE * f.max():
+    null = null.astype(float)
+    if null.min() <= LEAST_RESIDUAL**2 or np.ptp(null[1:]) <= NEGLIGIBLE * null.max():
         return None
     from scipy.optimize import minimize_scalar
     from scipy.special import boxcox
 
-    scaled = f / np.exp(np.log(f[1:]).mean())
+    scaled = null / np.exp(np.log(null[1:]).mean())
     power = minimize_scalar(lambda power: np.log(boxcox(scaled[1:], power).var()), bounds=(-5, 5)).x
     values = boxcox(scaled, power)
     return float((values[0] - values.mean()) / values.std())

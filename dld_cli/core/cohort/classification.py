@@ -8,6 +8,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.shape_space import consensus, principal_scores, tangents
+from dld_cli.core.cohort.strata import Stratum
 
 FOLDS = 10
 UNCLASSIFIED = -1
@@ -39,21 +40,39 @@ class Classification:
 def classify(
     design: Design, stack: Array, rng: np.random.Generator, progress: Callable[[float], None]
 ) -> Classification | None:
-    """Stratified cross-validation on a stack of unit shapes. It needs two groups of more than one specimen."""
-    labels, counts = design.by.values, design.by.counts
+    """Stratified cross-validation on a stack of unit shapes. It needs two groups of more than one individual.
+
+    An individual's rows are held out together.
+    """
+    cells = design.last.cells
+    if cells is None or design.last.numbers:
+        return None
+    labels = cells.values
+    owners = design.owners
+    counts = cells.individuals(owners)
     if np.count_nonzero(counts > 1) < 2:
         return None
-    shuffled = rng.permutation(np.flatnonzero(counts[labels] > 1))
+    rows = np.flatnonzero(counts[labels] > 1)
     folds = np.full(len(labels), UNCLASSIFIED)
-    folds[shuffled[np.argsort(labels[shuffled], kind="stable")]] = np.arange(len(shuffled)) % FOLDS
+    folds[rows] = _folds(labels[rows], owners[rows], rng)
+    stratum = Stratum(design.predictors, None)
+    given = stratum.basis[:, 1 : stratum.spans[design.last.name].start]
     predicted = np.full(len(labels), UNCLASSIFIED)
     for fold in range(folds.max() + 1):
         progress(fold / FOLDS)
         known, held = (folds != fold) & (folds != UNCLASSIFIED), folds == fold
-        predicted[held] = predict(stack, design.given, known, labels[known])[held]
+        predicted[held] = predict(stack, given, known, labels[known])[held]
     confusion = np.zeros((len(counts), len(counts)), dtype=int)
-    np.add.at(confusion, (labels[shuffled], predicted[shuffled]), 1)
+    np.add.at(confusion, (labels[rows], predicted[rows]), 1)
     return Classification(predicted, confusion)
+
+
+def _folds(labels: Array, owners: Array, rng: np.random.Generator) -> Array:
+    _, first, indices = np.unique(owners, return_index=True, return_inverse=True)
+    shuffled = rng.permutation(len(first))
+    folds = np.empty(len(first), int)
+    folds[shuffled[np.argsort(labels[first[shuffled]], kind="stable")]] = np.arange(len(first)) % FOLDS
+    return folds[indices]
 
 
 def predict(stack: Array, given: Array, known: Array, labels: Array) -> Array:

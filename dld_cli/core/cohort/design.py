@@ -1,81 +1,182 @@
-"""The linear model, term after term, and the orders in which it is permuted."""
+"""The linear model, term after term: the rows of its table, what each is tested against, and in which stratum."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.cohort.variables import Variable
+from dld_cli.core.cohort.predictors import Predictor
+from dld_cli.core.cohort.strata import Stratum, Subjects, beyond
+from dld_cli.core.cohort.variables import Variable, listed
 from dld_cli.core.errors import DldError, warn
 
-NEGLIGIBLE = 1e-7  # of a column's length, as in R's lm: with no more left after the earlier terms, it is one of them
+RESIDUALS = "Residuals"
 
 
-@dataclass(frozen=True, eq=False)
+class Row(NamedTuple):
+    """Of the table. It has a `predictor` unless it comes from the subjects."""
+
+    name: str
+    basis: Array  # (N, df), orthonormal, and orthogonal to the intercept and to the rows before it
+    error: str | None  # the row that it is tested against
+    predictor: Predictor | None = None
+
+
 class Design:
-    """`basis` (N, K) is orthonormal, and orthogonal to the intercept. Term i adds its columns `spans[i]`.
+    """The last predictor is the one in question."""
 
-    The last term is the one in question. `orders` (P, N) are the permutations, after the identity.
-    """
-
-    terms: tuple[Variable, ...]
-    basis: Array
-    spans: tuple[slice, ...]
-    orders: Array
-
-    @classmethod
-    def of(cls, terms: Sequence[Variable], permutations: int, rng: np.random.Generator) -> "Design":
-        count = len(terms[0].values)
-        basis, spans = np.empty((count, 0)), []
-        for place, term in enumerate(terms):
-            left, lengths, _ = np.linalg.svd(without(basis, term.columns), full_matrices=False)
-            added = left[:, lengths > NEGLIGIBLE * np.sqrt(count)]
-            _check_added(term, added.shape[1], terms[:place])
-            spans.append(slice(basis.shape[1], basis.shape[1] + added.shape[1]))
-            basis = np.hstack([basis, added])
-        if basis.shape[1] + 1 >= count:
-            cause = f"{count} specimens are too few to test {' and '.join(term.name for term in terms)}"
-            raise DldError(cause, f"Give at least {basis.shape[1] + 2}, or fewer columns")
-        orders = np.tile(np.arange(count, dtype=np.min_scalar_type(count)), (permutations + 1, 1))
-        rng.permuted(orders[1:], axis=1, out=orders[1:])
-        return cls(tuple(terms), basis, tuple(spans), orders)
+    def __init__(self, predictors: Sequence[Predictor], subject: Variable | None = None) -> None:
+        self.predictors = tuple(predictors)
+        self.subject = subject
+        self.subjects = None if subject is None else Subjects(subject)
+        self._within = [one for one in predictors if self._varying(one)]
+        between = [place for place, one in enumerate(predictors) if one not in self._within]
+        self._between = self.predictors[: max(between, default=-1) + 1]  # those that vary come in by their means
+        self._strata = {
+            is_within: Stratum(own, self.subjects, is_within)
+            for is_within, own in ((False, self._between), (True, self._within))
+            if own
+        }
+        self.rows = self._rows()
 
     @property
-    def by(self) -> Variable:
-        return self.terms[-1]
+    def last(self) -> Predictor:
+        return self.predictors[-1]
 
     @property
-    def given(self) -> Array:
-        """The basis of the reduced model."""
-        return self.basis[:, : self.spans[-1].start]
+    def count(self) -> int:
+        return len(self.last.columns)
 
     @property
     def residual_df(self) -> int:
-        return len(self.basis) - self.basis.shape[1] - 1
+        return self.count - 1 - sum(row.basis.shape[1] for row in self.rows)
 
-    def effects(self) -> Array:
-        """(C, N) weights on the specimens, which give what each column of the last term adds to the mean.
+    @property
+    def owners(self) -> Array:
+        """For each specimen, the number of its individual."""
+        return self.subject.values if self.subject else np.arange(self.count)
 
-        That is each group's least-squares mean, or the slope for a standard deviation, with the other terms held.
-        """
-        span = self.basis[:, self.spans[-1]]
-        weights = np.linalg.pinv(span.T @ self.by.columns) @ span.T
-        return weights - self.by.counts @ weights / len(span) if self.by.groups else weights
+    def stratum(self, predictor: Predictor) -> Stratum:
+        return self._strata[predictor in self._within]
+
+    def row(self, name: str | None) -> Row | None:
+        return next((row for row in self.rows if row.name == name), None)
+
+    def of_cells(self) -> "Design":
+        """For comparing means: an interaction of groups becomes one column, which also stands for its own factors."""
+        if len(self.last.factors) == 1 or self.last.cells is None or self.last.numbers:
+            return self
+        others = [one for one in self.predictors if not set(one.factors) <= set(self.last.factors)]
+        return Design([*others, Predictor((self.last.cells,))], self.subject)
+
+    def check(self) -> None:
+        """Refuse a question that these specimens cannot answer."""
+        for place, predictor in enumerate(self.predictors):
+            self._check_added(predictor, self.predictors[:place])
+        for stratum in self._strata.values():
+            if stratum.residual_df < 1:
+                raise self._too_few(stratum)
+
+    def _varying(self, predictor: Predictor) -> tuple[Variable, ...]:
+        """Its factors that vary within subjects."""
+        return tuple(factor for factor in predictor.factors if self.subjects and self.subjects.vary_in(factor))
+
+    def _rows(self) -> list[Row]:
+        table = _Table(self.count)
+        if self.subjects is None:
+            for one in self.predictors:
+                table.add(one.name, one.columns, RESIDUALS, one)
+            return table.rows
+        subject = self.subjects.variable
+        for one in self._between:
+            means = one.columns - self.subjects.within(one.columns)
+            if one in self._within:
+                table.add(f"{one.name}, between {subject.name}", means, None)
+            else:
+                table.add(one.name, means, subject.name, one)
+        errors = self._errors(subject)
+        table.add(subject.name, subject.columns, next((error.name for error in errors.values()), RESIDUALS))
+        for one in self._within:
+            table.add(one.name, one.columns, errors[one.name].name, one)
+        for error in sorted(dict.fromkeys(errors.values()), key=lambda error: len(error.factors)):
+            table.add(error.name, error.columns, RESIDUALS)
+        return table.with_known_errors([error.name for error in errors.values()])
+
+    def _errors(self, subject: Variable) -> dict[str, Predictor]:
+        """For each term within subjects, the last first, their interaction with its factors that vary."""
+        distinct: dict[frozenset[Variable], Predictor] = {}
+        errors = {}
+        for one in reversed(self._within):
+            varying = self._varying(one)
+            errors[one.name] = distinct.setdefault(frozenset(varying), Predictor((subject, *varying)))
+        return errors
+
+    def _check_added(self, predictor: Predictor, earlier: Sequence[Predictor]) -> None:
+        stratum, name, cells = self.stratum(predictor), predictor.name, predictor.cells
+        others = [other.name for other in earlier]
+        if self.subjects and stratum.is_within:
+            others.insert(0, self.subjects.variable.name)
+        added = stratum.df(predictor)
+        absent = _absent_cells(predictor)
+        if added == 0 and absent:
+            cause = f"{name} cannot be tested, as no specimen has {listed(absent)}"
+            raise DldError(cause, "An interaction needs each group of one column in several groups of the other")
+        if added == 0:
+            cause = f"{name} is already explained by {' and '.join(others)}, so nothing is left to test"
+            raise DldError(cause, "Shorten --given" if len(predictor.factors) == 1 else "Leave the interaction out")
+        if absent:
+            warn(f"no specimen has {listed(absent)}, so {name} is tested on the other combinations.")
+        elif cells and len(predictor.factors) == 1 and added < len(cells.groups) - 1:
+            warn(
+                f"{name} is partly explained by {' and '.join(others)}, which leaves {added} of its "
+                f"{len(cells.groups) - 1} degrees of freedom. Only groups that this leaves apart are compared."
+            )
+
+    def _too_few(self, stratum: Stratum) -> DldError:
+        tested = self._within if stratum.is_within else self._between
+        names = " and ".join(one.name for one in tested)
+        if self.subjects is None:
+            cause = f"{self.count} specimens are too few to test {names}"
+            return DldError(cause, f"Give at least {stratum.basis.shape[1] + 1}, or fewer columns")
+        subject = self.subjects.variable
+        if stratum.is_within:
+            repeated = int(np.count_nonzero(subject.counts > 1))
+            cause = f"only {repeated} of {subject.name} has several rows, too few to test {names} within {subject.name}"
+            return DldError(cause, f"Give more individuals that differ in {names}, or one row of each")
+        cause = f"{subject.name} has {len(subject.groups)} individuals, too few to test {names} between them"
+        return DldError(cause, "Each group needs several individuals: more rows of the same ones do not help")
 
 
-def without(basis: Array, values: Array) -> Array:
-    """The residuals of (N, W) values, after the intercept and an orthonormal basis."""
-    centred = values - values.mean(axis=0)
-    return centred - basis @ (basis.T @ centred)
+class _Table:
+    def __init__(self, count: int) -> None:
+        self.rows: list[Row] = []
+        self._basis = np.full((count, 1), count**-0.5)
+
+    def add(self, name: str, columns: Array, error: str | None, predictor: Predictor | None = None) -> None:
+        """Unless the rows before it leave it nothing."""
+        added = beyond(self._basis, columns)
+        if added.shape[1]:
+            self.rows.append(Row(name, added, error, predictor))
+            self._basis = np.hstack([self._basis, added])
+
+    def with_known_errors(self, interactions: list[str]) -> list[Row]:
+        """With two rows a subject there is room for only one of its `interactions`, and that one serves for all."""
+        known = [row.name for row in self.rows]
+        if self._basis.shape[1] < len(self._basis):
+            known.append(RESIDUALS)
+        spare = next((name for name in (*interactions, RESIDUALS) if name in known), None)
+        return [
+            row if row.error in (*known, None) else row._replace(error=None if row.error == RESIDUALS else spare)
+            for row in self.rows
+        ]
 
 
-def _check_added(term: Variable, added: int, earlier: Sequence[Variable]) -> None:
-    others = " and ".join(other.name for other in earlier)
-    if added == 0:
-        raise DldError(f"{term.name} is already explained by {others}, so nothing is left to test", "Shorten --given")
-    if added < len(term.groups) - 1:
-        warn(
-            f"{term.name} is partly explained by {others}, which leaves {added} of its {len(term.groups) - 1} degrees "
-            "of freedom. Its groups are compared only where the two can be told apart."
-        )
+def _absent_cells(predictor: Predictor) -> list[str]:
+    grouped = [factor for factor in predictor.factors if factor.groups]
+    present = set(zip(*(factor.cells for factor in grouped), strict=True))
+    absent = (cell for cell in product(*(factor.groups for factor in grouped)) if cell not in present)
+    if len(grouped) < 2:
+        return []
+    return [" with ".join(f"{one.name} {group}" for one, group in zip(grouped, cell, strict=True)) for cell in absent]

@@ -1,6 +1,6 @@
 """What a study found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,13 +9,12 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.anova import Pair, Term
 from dld_cli.core.cohort.classification import Classification
-from dld_cli.core.cohort.point_map import PointMap
+from dld_cli.core.cohort.comparison import Comparison
+from dld_cli.core.cohort.point_map import PointMap, outward_normals
 from dld_cli.core.cohort.variables import Variable
-from dld_cli.core.geometry.mesh import precise_vertex_normals
 from dld_cli.core.geometry.parts import Parts
 
 SIGNIFICANT = 0.05
-REACH = 2.0  # standard deviations each way, at which modes and regressions are shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +46,47 @@ class Study:
     parts: Parts | None = None
     align: str = "similarity"
     part: str | None = None
+    subject: Variable | None = None
+    spread: dict[str, float] | None = None  # each group's Procrustes variance
+    spread_p: float | None = None
+    error_term: str = "Residuals"  # the row of `anova` that the question is tested against
+    is_balanced: bool = True  # whether its p came from permutations, and not from flipped signs
+    factors: tuple[Variable, ...] = ()  # the columns of the question, several for an interaction
+    _comparison: Comparison | None = field(default=None, repr=False)
 
     @property
     def by(self) -> Variable:
         return self.variables[-1]
 
     @property
+    def owners(self) -> Array:
+        """For each specimen, the number of its individual."""
+        return self.subject.values if self.subject else np.arange(self.specimens)
+
+    @property
+    def number(self) -> Variable | None:
+        """That which shape is regressed on, if the question has one."""
+        return next((variable for variable in (self.by, *self.factors) if not variable.groups), None)
+
+    @property
+    def _term(self) -> Term:
+        return next(term for term in self.anova if term.term == self.by.name)
+
+    @property
+    def _compared(self) -> Comparison:
+        return self._comparison or Comparison.of_column(self.by, self.effects)
+
+    @property
     def r_squared(self) -> float | None:
-        return self.anova[-3].r_squared
+        return self._term.r_squared
 
     @property
     def f(self) -> float | None:
-        return self.anova[-3].f
+        return self._term.f
 
     @property
     def p(self) -> float | None:
-        return self.anova[-3].p
+        return self._term.p
 
     @property
     def accuracy(self) -> float | None:
@@ -97,22 +121,22 @@ class Study:
 
     def regression_scores(self) -> Array:
         """Where each specimen lies along the slope of a number (Drake and Klingenberg 2008)."""
-        slope = self.effects[0] / max(np.linalg.norm(self.effects[0]), np.finfo(float).tiny)
+        slope = self.effects[0] if self._compared.slope is None else self._compared.slope
+        slope = slope / max(np.linalg.norm(slope), np.finfo(float).tiny)
         return np.einsum("nmd,md->n", self.deviations, slope)
 
     def contrasted(self) -> dict[str, Array]:
         """The shapes that the study compares: each group's mean, or those at a low and a high value of the number."""
-        if self.by.groups:
-            return dict(zip(self.by.groups, self.mean + self.effects, strict=True))
-        return {"low": self.mean - REACH * self.effects[0], "high": self.mean + REACH * self.effects[0]}
+        return {name: self.mean + shape for name, shape in self._compared.shapes.items()}
 
     def point_values(self) -> dict[str, Array]:
         """The map, with lengths in the shapes' own units at their mean size."""
-        shapes = np.array(list(self.contrasted().values())) * self.sizes.mean()
+        shapes = self._compared.gaps * self.sizes.mean()
         gaps = [np.linalg.norm(shapes[place:] - shape, axis=2).max(axis=0) for place, shape in enumerate(shapes)]
         values = {"distance": np.max(gaps, axis=0)}
-        if len(shapes) == 2 and self.faces is not None and self.mean.shape[1] == 3:
-            values["outward"] = np.sum((shapes[1] - shapes[0]) * _outward_normals(self.mean, self.faces), axis=1)
+        is_one_difference = len(shapes) == 2 or (len(self.factors) > 1 and self._term.df == 1)
+        if is_one_difference and self.faces is not None and self.mean.shape[1] == 3:
+            values["outward"] = np.sum((shapes[-1] - shapes[-2]) * outward_normals(self.mean, self.faces), axis=1)
         significant = (self.map.p <= SIGNIFICANT).astype(int)
         return values | {"r_squared": self.map.r_squared, "f": self.map.f, "significant": significant, "p": self.map.p}
 
@@ -125,13 +149,17 @@ class Study:
             "given": [variable.name for variable in self.variables[:-1]],
             "permutations": self.permutations,
             "seed": self.seed,
-            **{key: getattr(self.anova[-3], key) for key in ("sum_of_squares", "r_squared", "f", "z", "p")},
+            **{key: getattr(self._term, key) for key in ("sum_of_squares", "r_squared", "f", "z", "p")},
             "anova": [asdict(term) for term in self.anova],
             "significant_points": int(np.count_nonzero(self.map.p <= SIGNIFICANT)),
             "mirrored": [name for name, mirrored in zip(self.names, self.mirrored, strict=True) if mirrored],
             "left_out": self.left_out,
             "align": self.align,
             "part": self.part,
+            "subject": self.subject and self.subject.name,
+            "subjects": self.subject and len(self.subject.groups),
+            "error_term": self.error_term,
+            "map": self.map.tested,
         }
         if self.by.groups:
             sorting = self.classification
@@ -143,19 +171,11 @@ class Study:
                 "majority": sorting.majority if sorting else None,
                 "confusion": sorting.confusion.tolist() if sorting else None,
                 "nearest_in_group": self._nearest_in_group(),
+                "spread": self.spread,
+                "spread_p": self.spread_p,
             }
         return record
 
     def _nearest_in_group(self) -> int:
-        nearest = np.where(np.eye(self.specimens, dtype=bool), np.inf, self.distances).argmin(axis=1)
+        nearest = np.where(self.owners[:, None] == self.owners, np.inf, self.distances).argmin(axis=1)
         return int(np.count_nonzero(self.by.values[nearest] == self.by.values))
-
-
-def _outward_normals(points: Array, faces: Array) -> Array:
-    """Unit normals at the vertices of a centred mesh, on the side that mostly faces away from its centre."""
-    normals = precise_vertex_normals(points, faces)
-    if np.vdot(normals, points) < 0:
-        normals = -normals
-    # At a centroid size of 1, a fine mesh's normals are so short that the floor in `mesh.unit` would show.
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    return normals / np.maximum(lengths, np.finfo(float).tiny)

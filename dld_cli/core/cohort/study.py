@@ -7,26 +7,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
+from dld_cli.core.cohort import cautions
 from dld_cli.core.cohort.anova import anova, pairwise
 from dld_cli.core.cohort.classification import classify
-from dld_cli.core.cohort.design import Design
-from dld_cli.core.cohort.point_map import point_map
+from dld_cli.core.cohort.comparison import Comparison
+from dld_cli.core.cohort.design import RESIDUALS, Design
+from dld_cli.core.cohort.point_map import MAPS, point_map, tested_normals
+from dld_cli.core.cohort.predictors import columns_asked, predictors_of
+from dld_cli.core.cohort.resampling import Resampling
 from dld_cli.core.cohort.results import Study
+from dld_cli.core.cohort.rows import complete_rows
 from dld_cli.core.cohort.shape_space import consensus, principal_scores, tangents, unit_stack
-from dld_cli.core.cohort.variables import SIZES, as_variable, is_missing, listed
-from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.cohort.spread import spread_of
+from dld_cli.core.cohort.variables import SIZES, as_subjects, as_variable
+from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.readers import readers
 from dld_cli.core.geometry.shape import Shape, ShapesLike, as_shapes, each_given, is_path
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.model.checks import check_members, usual_faces
+from dld_cli.core.model.checks import usual_faces
 from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
 from dld_cli.core.model.part_alignment import in_mean_pose, part_alone, usual_parts
 from dld_cli.core.model.sides import one_side
-from dld_cli.core.model.training import SMALLEST_DIFFERENCE
+from dld_cli.core.model.training import SMALLEST_DIFFERENCE, check_options, with_missing_points
 
 ALIGNMENTS = ("similarity", "parts")
-FEWEST_SPECIMENS = 3
 MOST_PERMUTATIONS = 1_000_000
 
 
@@ -43,6 +49,9 @@ def stats(
     part: str | None = None,
     permutations: int = 999,
     seed: int = 0,
+    subject: str | None = None,
+    map: str | None = None,
+    missing: str = "refuse",
     progress: Callable[[str, float], None] = lambda stage, share: None,
 ) -> Study:
     """Test whether shape depends on the column `by`, after the columns `given`.
@@ -52,70 +61,84 @@ def stats(
     is None or NaN is left out with a `DldWarning`, as is the file of a fit that its build did not use. The columns
     `size` and `log_size` come from the centroid size, unless the table has them. `align="parts"` aligns each part by
     itself, and `part` studies the part of that name alone.
+
+    `by` and `given` may be interactions, as "a*b". Rows with the same value of `subject` are one individual. `map` is
+    "normal" or "xyz", and `missing="estimate"` fills rows of NaN. A sheet of shapes may be its own `table`.
     """
-    names = [*([given] if isinstance(given, str) else given), by]
-    check_question(names, permutations, seed, align)
+    titles = [*([given] if isinstance(given, str) else given), by]
+    check_question(titles, permutations, seed, align, map, missing)
     items = list(each_given(shapes, "shape"))
     members = as_shapes(items, "shape", faces, in_correspondence=True)
     paths = list(filter(is_path, items))
     del items
-    unused = readers().unused_fits(paths) if paths else set()
+    if table is None:
+        table = readers().own_columns(paths, members, titles, groups, subject) if paths else {}
+    questions, names = columns_asked(titles, subject, list(table))
     members = [replace(member, name=member.name or str(index)) for index, member in enumerate(members)]
-    members, columns, left_out = _complete_rows(members, {} if table is None else table, names, unused)
+    members, columns, left_out = complete_rows(members, table, names, readers().unused_fits(paths) if paths else ())
     specimens = [member.name for member in members]
-    check_members(members)
+    acquisitions = _acquisitions(members)
+    resampling = Resampling(permutations, seed)
     with serial_blas():
         progress("aligning", 0)
-        if align == "parts" or (part is not None and usual_parts(members)):
-            members = in_mean_pose(members)
-        sided = one_side(members, mirror)
-        mirrored = np.array([ours is not theirs for ours, theirs in zip(sided, members, strict=True)])
-        if part is not None:  # all the parts have told the side, which one that is nearly flat could not
-            sided = part_alone(sided, str(part))
-        warn_of_odd_shapes(sided, "similarity")
-        warn_of_copies(sided)
-        stack, sizes = unit_stack([member.points for member in sided])
-        cells = [columns[name] if name in columns else SIZES[name](sizes).tolist() for name in names]
-        terms = [as_variable(name, one, specimens, name in groups) for name, one in zip(names, cells, strict=True)]
-        shuffling, folding = np.random.default_rng(seed).spawn(2)
-        design = Design.of(terms, permutations, shuffling)
-
+        members, mirrored = _comparable(members, mirror, align, part, missing)
+        stack, sizes = unit_stack([member.points for member in members])
         everyone = np.ones(len(stack), dtype=bool)
         mean = consensus(stack, everyone)
         deviations = tangents(stack, mean)
         if np.vdot(deviations, deviations) <= len(stack) * SMALLEST_DIFFERENCE**2:
             raise DldError("the shapes are identical once aligned", "Give shapes that differ", members[0].source)
-        sorting = None
-        if design.by.groups:
-            sorting = classify(design, stack, folding, lambda share: progress("classifying", 0.5 * share))
-        del stack
-        progress("permuting", 0.5)
+        triangles = usual_faces(members)
+        normals = tested_normals(mean.T, triangles, map)
         scores = principal_scores(deviations, everyone)
         deviations = deviations.reshape(-1, *mean.shape)
+
+        design = _design(questions, subject, columns, groups, specimens, sizes, scores)
+        cautions.warn_of_few_subjects(design)
+        cautions.warn_of_near_pairs(design, scores, specimens)
+        cautions.warn_of_acquisition(design, acquisitions)
+        of_cells = design.of_cells()
+        sorting = classify(of_cells, stack, resampling.for_folds(), lambda share: progress("classifying", 0.5 * share))
+        del stack
+        progress("permuting", 0.5)
+        comparison = Comparison.of(design, deviations)
+        spread = spread_of(design, scores, resampling)
+        row = design.row(design.last.name)
         return Study(
             names=specimens,
             left_out=left_out,
             mirrored=mirrored,
-            variables=design.terms,
+            variables=tuple(predictor.as_variable() for predictor in design.predictors),
             sizes=sizes,
             mean=mean.T,
-            faces=usual_faces(sided),
+            faces=triangles,
             deviations=deviations.swapaxes(1, 2),
             scores=scores,
-            effects=np.tensordot(design.effects(), deviations, 1).swapaxes(1, 2),
-            anova=anova(design, scores),
-            pairs=pairwise(design, scores) if len(design.by.groups) > 2 else [],
+            effects=comparison.effects,
+            anova=anova(design, scores, resampling),
+            pairs=pairwise(of_cells, scores, resampling),
             classification=sorting,
-            map=point_map(design, deviations, lambda share: progress("mapping", 0.6 + 0.4 * share)),
+            map=point_map(
+                design, deviations, normals, resampling, lambda share: progress("mapping", 0.6 + 0.4 * share)
+            ),
             permutations=permutations,
             seed=seed,
-            parts=usual_parts(sided),
+            parts=usual_parts(members),
             align=align,
             part=None if part is None else str(part),
+            subject=design.subject,
+            spread=spread.variances if spread else None,
+            spread_p=spread.p if spread else None,
+            error_term=(row and row.error) or RESIDUALS,
+            is_balanced=design.stratum(design.last).is_balanced,
+            factors=design.last.factors,
+            _comparison=comparison,
         )
 
 
-def check_question(names: Sequence[str], permutations: int, seed: int, align: str = "similarity") -> None:
+def check_question(
+    names: Sequence[str], permutations: int, seed: int, align: str, tested: str | None, missing: str
+) -> None:
     """Refuse what is wrong whatever the shapes. `names` ends with the column in question."""
     if not all(names):
         raise UsageError("--by or --given has an empty name", "Name columns of the table, as in --given age,sex")
@@ -127,35 +150,51 @@ def check_question(names: Sequence[str], permutations: int, seed: int, align: st
         raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
     if seed < 0:
         raise UsageError(f"--seed is {seed}", "Give 0 or more")
+    if tested not in (*MAPS, None):
+        raise UsageError(f"--map is {tested!r}", f"Choose from {', '.join(MAPS)}")
+    check_options(None, None, align, missing)
 
 
-def _complete_rows(
-    members: list[Shape], table: Mapping[str, Iterable[Any]], names: Sequence[str], unused: Collection[str]
-) -> tuple[list[Shape], dict[str, list[Any]], list[str]]:
-    """The shapes that have a value in every column, those columns, and the names of the other shapes.
+def _acquisitions(members: list[Shape]) -> dict[int, tuple[str, float]]:
+    """The source and the resolution of the scans, for shapes that were read from files."""
+    sources = [member.source for member in members]
+    return readers().acquisitions(sources) if all("." in source for source in sources) else {}
 
-    A shape whose source is in `unused` is left out too.
-    """
-    columns = {}
-    gaps = {row for row, member in enumerate(members) if member.source in unused}
-    for name in names:
-        if name not in table:
-            if name in SIZES:
-                continue
-            raise DldError(f"there is no column {name}", f"Choose from {listed([*map(str, table), *SIZES])}")
-        columns[name] = cells = list(table[name])
-        if len(cells) != len(members):
-            raise DldError(f"{name} has {len(cells)} cells for {len(members)} shapes", "Give one cell a shape")
-        empty = [row for row, cell in enumerate(cells) if is_missing(cell)]
-        if len(empty) == len(cells) > 0:
-            raise DldError(f"{name} is empty for every specimen", "Fill it in, or choose another column")
-        if empty:
-            named = listed([members[row].name for row in empty])
-            warn(f"left out {len(empty)} with an empty cell for {name}: {named}.")
-        gaps.update(empty)
-    kept = [row for row in range(len(members)) if row not in gaps]
-    if len(kept) < FEWEST_SPECIMENS:
-        cause = f"a test needs at least {FEWEST_SPECIMENS} specimens with a value in each column, and has {len(kept)}"
-        raise DldError(cause, "Give more shapes, or fill in the table")
-    columns = {name: [cells[row] for row in kept] for name, cells in columns.items()}
-    return [members[row] for row in kept], columns, [members[row].name for row in sorted(gaps)]
+
+def _comparable(
+    members: list[Shape], mirror: bool, align: str, part: str | None, missing: str
+) -> tuple[list[Shape], Array]:
+    """The shapes whole, on one side and cut to the `part`, and which of them were reflected."""
+    members = with_missing_points(members, mirror, missing)
+    if align == "parts" or (part is not None and usual_parts(members)):
+        members = in_mean_pose(members)
+    sided = one_side(members, mirror)
+    mirrored = np.array([ours is not theirs for ours, theirs in zip(sided, members, strict=True)])
+    if part is not None:  # all the parts have told the side, which one that is nearly flat could not
+        sided = part_alone(sided, str(part))
+    warn_of_odd_shapes(sided, "similarity")
+    warn_of_copies(sided)
+    return sided, mirrored
+
+
+def _design(
+    questions: list[list[str]],
+    subject: str | None,
+    columns: Mapping[str, list[Any]],
+    groups: Collection[str],
+    specimens: list[str],
+    sizes: Array,
+    scores: Array,
+) -> Design:
+    variables = {}
+    for name in dict.fromkeys(name for names in questions for name in names):
+        is_size = name not in columns
+        if is_size:
+            cautions.check_sizes(name, sizes, np.linalg.norm(scores, axis=1))
+        cells = SIZES[name](sizes).tolist() if is_size else columns[name]
+        variables[name] = variable = as_variable(name, cells, specimens, name in groups)
+        if not variable.groups:
+            cautions.warn_of_numbers(variable, specimens, is_size, subject is not None)
+    design = Design(predictors_of(questions, variables), as_subjects(subject, columns[subject]) if subject else None)
+    design.check()
+    return design

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,6 @@ from dld_cli.core.errors import DldError, warn
 
 # The columns that need no table, as they come from the centroid sizes.
 SIZES: dict[str, Callable[[Array], Array]] = {"size": np.asarray, "log_size": np.log}
-FEW_CODES = 6  # no more whole numbers than this, each used again and again, may be codes for groups
 MOST_NAMED = 20
 
 
@@ -39,9 +40,20 @@ class Variable:
     def cells(self) -> list[str] | list[float]:
         return [self.groups[index] for index in self.values] if self.groups else self.values.tolist()
 
+    def individuals(self, owners: Array) -> Array:
+        """How many each group has, where `owners` has the individual of each specimen."""
+        return np.bincount(np.unique([self.values, owners], axis=1)[0])
+
+    def only(self, rows: Array) -> "Variable":
+        """Of groups. Those that these rows lack are dropped."""
+        kept, indices = np.unique(self.values[rows], return_inverse=True)
+        return Variable(self.name, indices, tuple(self.groups[index] for index in kept))
+
 
 def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as_groups: bool) -> Variable:
     """Text is groups, and so are numbers with only two values, for which the test is the same either way."""
+    if all(isinstance(cell, date | np.datetime64) for cell in cells) and len(set(cells)) > 2 and not as_groups:
+        cells = list(map(in_years, cells))
     if all(isinstance(cell, Real) for cell in cells):
         numbers = np.array(cells, dtype=float)
         if np.isinf(numbers).any():
@@ -51,8 +63,6 @@ def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as
         if np.ptp(levels) <= 1e-12 * np.abs(levels).max():
             groups = groups[:1]
         elif len(levels) > 2 and not as_groups:
-            if len(levels) <= min(FEW_CODES, len(cells) / 3) and (levels % 1 == 0).all():
-                warn(f"{name} is taken as a number. If {listed(groups)} stand for groups, add --groups {name}.")
             return Variable(name, numbers)
     else:
         groups = sorted({str(cell) for cell in cells}, key=lambda group: (group.casefold(), group))
@@ -64,8 +74,29 @@ def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as
     return variable
 
 
+def as_subjects(name: str, cells: Sequence[object]) -> Variable:
+    """Every value is a name, even a number."""
+    labels = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells]
+    names, indices = np.unique(labels, return_inverse=True)
+    if len(names) == 1:
+        raise DldError(f"{name} is {names[0]} for every specimen", "Give --subject the column that names individuals")
+    if len(names) == len(cells):
+        warn(f"{name} is different for every specimen, so --subject changes nothing. Sides or visits must share it.")
+    variable = Variable(name, indices, tuple(names.tolist()))
+    _warn_of_spellings(variable)
+    return variable
+
+
+def in_years(day: Any) -> float:
+    """A date as a number: 2020.5 is the middle of 2020."""
+    seconds = (np.array(day, "datetime64[s]") - np.datetime64("2000-01-01")).astype(float)
+    return float(2000 + seconds / (365.2425 * 86400))
+
+
 def is_missing(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip()) or (isinstance(cell, Real) and cell != cell)
+    if isinstance(cell, Real | date | np.datetime64):
+        return bool(cell != cell)
+    return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
 def listed(names: Sequence[str]) -> str:
@@ -82,8 +113,12 @@ def _check_groups(variable: Variable, specimens: Sequence[str]) -> None:
     if alone:
         named = listed([f"{groups[variable.values[row]]} ({specimens[row]})" for row in alone])
         warn(f"{name} has a group of one, whose mean is that specimen: {named}. Check the spelling.")
-    spellings = defaultdict(list)
-    for group in groups:
+    _warn_of_spellings(variable)
+
+
+def _warn_of_spellings(variable: Variable) -> None:
+    name, spellings = variable.name, defaultdict(list)
+    for group in variable.groups:
         spellings[" ".join(group.casefold().split())].append(group)
     for alike in spellings.values():
         if len(alike) > 1:

@@ -3,7 +3,7 @@
 The package's `__init__` plugs in `io/given.py`, which is loaded only when a caller passes one of these.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from os import PathLike
 from typing import Any, Protocol
 
@@ -17,6 +17,15 @@ class Readers(Protocol):
     def read_all(self, paths: Sequence[PathName], in_correspondence: bool) -> Any: ...
     def parted_scans(self, path: PathName) -> Any: ...
     def unused_fits(self, paths: Sequence[PathName]) -> set[str]: ...
+    def acquisitions(self, sources: Sequence[str]) -> dict[int, tuple[str, float]]: ...
+    def own_columns(
+        self,
+        paths: Sequence[PathName],
+        shapes: Any,
+        titles: Sequence[str],
+        groups: Collection[str],
+        subject: str | None,
+    ) -> dict[str, Any]: ...
     def read_model(self, path: PathName, may_be_shape: bool) -> Any: ...
     def from_library(self, mesh: Any, library: str) -> Any: ...
 

@@ -27,7 +27,8 @@ class Shape:
 
     `name` is what outputs are named after, and `source` what messages call the shape. `unit` is the length that
     its file states, if any, and `from_ras` says that the file is a mesh in RAS, whose x and y were negated.
-    `parts` names the part of each point. A copy with another number of points has none.
+    `parts` names the part of each point. A copy with another number of points has none. `voxel` is the
+    longest side of a voxel, where the surface was made from a volume.
     """
 
     points: Array
@@ -37,6 +38,7 @@ class Shape:
     unit: str = ""
     from_ras: bool = False
     parts: Parts | None = None
+    voxel: float = 0.0
 
     def __init__(
         self,
@@ -47,6 +49,7 @@ class Shape:
         unit: str = "",
         from_ras: bool = False,
         parts: Parts | None = None,
+        voxel: float = 0.0,
     ) -> None:
         """Lists become arrays. An array is kept as it is, until `as_shape` checks it and settles its type."""
         if not isinstance(points, np.ndarray):
@@ -56,7 +59,7 @@ class Shape:
         if parts is not None and parts.labels.shape != points.shape[:1]:
             parts = None
         vars(self).update(points=points, faces=faces, name=name, source=source, unit=unit, from_ras=from_ras)
-        vars(self).update(parts=parts)
+        vars(self).update(parts=parts, voxel=voxel)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)

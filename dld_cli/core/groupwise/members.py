@@ -15,6 +15,7 @@ from dld_cli.core.groupwise.reference import Layout
 from dld_cli.core.groupwise.screening import Residuals
 from dld_cli.core.groupwise.sharing import Shared
 from dld_cli.core.groupwise.verdicts import Findings, verdict_on
+from dld_cli.core.scan.acquisition import Acquisition
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Member:
     overview: Overview | None = field(default=None, repr=False)
     lead: float = field(default=np.inf, repr=False)  # how many times as much the next best pose costs
     parts: Parts | None = field(default=None, repr=False)
+    acquisition: Acquisition = field(default=Acquisition(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,7 @@ def judge_fits(
             cut_away=float(one.overview.is_left_out.mean()) if one.overview else 0.0,
             overview=one.overview,
             lead=float(residuals.leads[number]),
+            acquisition=summary.acquisition,
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

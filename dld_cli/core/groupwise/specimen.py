@@ -12,6 +12,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
 from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.scan.acquisition import Acquisition
 from dld_cli.core.scan.curves import ordered, resampled
 from dld_cli.core.scan.ends import End, find_ends
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
@@ -39,6 +40,7 @@ class Summary:
     is_closed: bool = False  # of an outline
     piece_count: int = 1  # as for a `Mesh`
     bending: float = 0.0  # the mean of its samples'
+    acquisition: Acquisition = Acquisition()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,11 @@ def prepare_specimen(shape: Shape, options: BuildOptions) -> Specimen:
     check_extent(thinned(points), shape.source)
     digest = blake2b(np.ascontiguousarray(points).tobytes(), digest_size=16).digest()
     if points.shape[1] == 2:
-        return _outline_specimen(shape, points, digest)
-    return _surface_specimen(shape, points, digest, options)
+        specimen = _outline_specimen(shape, points, digest)
+    else:
+        specimen = _surface_specimen(shape, points, digest, options)
+    acquisition = Acquisition.of(shape, points, specimen.summary.is_cloud)
+    return replace(specimen, summary=replace(specimen.summary, acquisition=acquisition))
 
 
 def _outline_specimen(shape: Shape, points: Array, digest: bytes) -> Specimen:

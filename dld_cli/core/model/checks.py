@@ -38,7 +38,7 @@ def check_members(members: list[Shape], *, gaps: bool = False) -> None:
             missing = np.flatnonzero(~np.isfinite(member.points).all(axis=1))[0]
             raise DldError(
                 f"point {missing + 1} of {count} (index {missing}) is missing",
-                "Place that point, leave this shape out, or use `dld train --missing estimate`",
+                "Place that point, leave this shape out, or use --missing estimate",
                 member.source,
             )
         if (np.abs(member.points) > LARGEST).any():

@@ -39,14 +39,8 @@ def train(
     """
     check_options(modes, variance, align, missing)
     members = as_shapes(shapes, "shape", faces, in_correspondence=True)
-    check_members(members, gaps=missing == "estimate")
     with serial_blas():
-        if missing == "estimate":
-            from dld_cli.core.model.gaps import with_gaps_filled  # and with it numba
-
-            members = with_gaps_filled(
-                members, mirror, lambda others: principal_model(others, None, None, "similarity")
-            )
+        members = with_missing_points(members, mirror, missing)
         if align == "parts":
             members = in_mean_pose(members)
             align = "similarity"
@@ -115,6 +109,16 @@ def _count_kept(variances: Array, shape_count: int, modes: int | None, variance:
     if modes is not None and modes > supported:
         warn(f"{modes} modes were asked for, but {shape_count} shapes support only {supported}; keeping {supported}.")
     return min(supported, modes or supported)
+
+
+def with_missing_points(members: list[Shape], mirror: bool, missing: str) -> list[Shape]:
+    """The checked shapes. A missing point is refused, or estimated from the others."""
+    check_members(members, gaps=missing == "estimate")
+    if missing != "estimate":
+        return members
+    from dld_cli.core.model.gaps import with_gaps_filled  # and with it numba
+
+    return with_gaps_filled(members, mirror, lambda others: principal_model(others, None, None, "similarity"))
 
 
 def check_options(modes: int | None, variance: float | None, align: str, missing: str = "refuse") -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,8 +56,10 @@ def surface_of(grid: Grid, source: str) -> Shape:
     check_limit(int(crossings), "points on a volume's surface")
     affine = grid.affine @ placement(np.eye(3)[::-1], corner[::-1])  # the arrays have the fastest axis last
     if options.level is None or _is_mask(heights):
-        return mask_surface(inside, affine)
-    return level_surface(_closed(heights, corner, inside.shape), affine)
+        surface = mask_surface(inside, affine)
+    else:
+        surface = level_surface(_closed(heights, corner, inside.shape), affine)
+    return replace(surface, voxel=float(np.linalg.norm(affine[:3, :3], axis=0).max()))
 
 
 def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:

@@ -33,7 +33,15 @@ function showTables() {
   const terms = record.anova.map((row) => [row.term, row.df, ...digits(row), shown(row.z, 3), shown(row.p, 3)]);
   fillTable("anova", ["Term", "df", "Sum of squares", "Mean square", "R²", "F", "Z", "p"], terms);
   byId("method").textContent =
-    `Sequential sums of squares; p from ${counted(record.permutations)} permutations of the reduced model's residuals, seed ${record.seed}.`;
+    `Sequential sums of squares; ${record.by} is tested against ${record.error_term}. ` +
+    `Each p is from ${counted(record.permutations)} draws, seed ${record.seed}, and allows for unequal spread.`;
+  if (record.spread) {
+    const rows = data.groups.map((group) => [group, record.groups[group], shown(record.spread[group], 4)]);
+    fillTable("spread", [record.by, "Specimens", "Procrustes variance"], rows);
+    byId("spread-note").textContent =
+      "How far each group's specimens lie from what the model expects. " +
+      (record.spread_p === null ? "The groups are too small to compare." : `That the groups differ in this has p = ${rounded(record.spread_p)}.`);
+  }
   if (record.pairwise?.length) {
     const pairs = record.pairwise.map((row) => [row.first, row.second, ...[row.distance, row.p, row.p_adjusted].map((value) => shown(value, 3))]);
     fillTable("pairs", ["Group", "Group", "Distance", "p", "Adjusted p"], pairs, 2);
@@ -82,9 +90,10 @@ function showModes() {
 
 function showRegression() {
   byId("regression-card").hidden = false;
-  const [trace] = specimens(data.values, data.regression);
-  const axes = { xaxis: axis(plain(record.by), { zeroline: false }), yaxis: axis("Regression score") };
-  draw("regression", [{ ...trace, marker: { size: trace.marker.size, color: ACCENT } }], axes);
+  const traces = specimens(data.number.values, data.regression);
+  const axes = { xaxis: axis(plain(data.number.name), { zeroline: false }), yaxis: axis("Regression score") };
+  if (data.groups.length) draw("regression", traces, { ...axes, showlegend: true });
+  else draw("regression", [{ ...traces[0], marker: { size: traces[0].marker.size, color: ACCENT } }], axes);
 }
 
 function endsOfTheNumber() {
@@ -100,7 +109,7 @@ function moves(start, end) {
 }
 
 function showChange() {
-  const labels = data.groups.length ? data.groups : endsOfTheNumber();
+  const labels = data.groups.length ? data.labels : endsOfTheNumber();
   const factors = [1, 2, 3, 5, 10];
   const [from, to] = [fillChoice("from", labels, 0, redraw), fillChoice("to", labels, 1, redraw)];
   const magnify = fillChoice("magnify", factors.map((factor) => `×${factor}`), 0, redraw);
@@ -126,13 +135,12 @@ function quantities() {
   const { distance, outward, r_squared, p } = data.map;
   const warm = scaleOf(["#fdf0c2", "#f6b04e", "#dd5a2a", "#8c1127"]);
   const rising = (label, values, more) => ({ label, values, cmin: 0, cmax: largest(values) || 1, colorscale: warm, ...more });
-  const towards = data.groups.length ? `${data.groups[1]} outside ${data.groups[0]}` : `Outward with ${record.by}`;
   const signed = outward && { cmin: -largest(outward), colorscale: scaleOf(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"]) };
   const levels = [1, data.significant, 0.01, 0.001, 0.0001];
   const ticks = { tickvals: levels.map((level) => -Math.log10(level)), ticktext: levels.map(String) };
   return [
-    rising(data.groups.length > 2 ? "Largest distance" : "Distance", distance),
-    ...(outward ? [rising(towards, outward, signed)] : []),
+    rising(data.groups.length > 2 && !outward ? "Largest distance" : "Distance", distance),
+    ...(outward ? [rising(data.outward, outward, signed)] : []),
     rising("R²", r_squared),
     rising("Corrected p", p.map((value) => -Math.log10(value)), { cmax: Math.log10(record.permutations + 1), ticks }),
   ];
@@ -140,7 +148,7 @@ function quantities() {
 
 function showMap() {
   const options = quantities();
-  const choice = fillChoice("quantity", options.map(({ label }) => label), 0, redraw);
+  const choice = fillChoice("quantity", options.map(({ label }) => label), record.map === "normal" && data.map.outward ? 1 : 0, redraw);
   const masked = Object.assign(byId("masked"), { checked: record.significant_points > 0, onchange: redraw });
   const text = Array.from(data.rows, (index, row) => `${data.parts ? `${plain(data.parts.names[data.parts.labels[row]])}, ` : ""}point ${index}: p ${rounded(data.map.p[row])}, distance ${rounded(data.map.distance[row])}`);
   const hover = { text, hoverinfo: "text" };
@@ -166,6 +174,7 @@ function showMap() {
   }
   byId("map-note").textContent =
     `${counted(record.significant_points)} of ${counted(record.points)} points have p ≤ ${data.significant}, corrected over all of them. ` +
+    (record.map === "normal" ? "Only movement in or out of the surface is tested. " : "") +
     "Lengths are in the shapes' units, at their mean size.";
   redraw();
 }
@@ -189,6 +198,9 @@ showFigures([
   [rounded(record.p), "p"],
   ...(record.confusion ? [[percent(record.accuracy), `classified right; chance ${percent(record.chance)}`]] : []),
 ]);
+byId("finding").textContent = data.finding.join(" ");
+byId("cautions").textContent = data.cautions.join(" ");
+byId("methods").textContent = data.methods;
 byId("warnings").append(...data.warnings.map((text) => element("li", {}, text)));
 byId("warnings").hidden = data.warnings.length === 0;
 showTables();

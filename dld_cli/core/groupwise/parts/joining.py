@@ -111,6 +111,7 @@ def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool,
         overview=_joined_overview(fits),
         lead=min(fit.lead for fit in fits),
         parts=parts,
+        acquisition=max((fit.acquisition for fit in fits), key=lambda one: one.resolution),
     )
 
 
