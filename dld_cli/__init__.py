@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from dld_cli.core.registration import register
     from dld_cli.core.scan.scan import Scan, prepare_scan
     from dld_cli.core.settings import Settings
-    from dld_cli.io.model_file import load_model, save_model
+    from dld_cli.io.models import load_model, save_model
     from dld_cli.io.shapes import read_shape, write_shape
 
 __version__ = "0.1.0"
@@ -94,11 +94,11 @@ _HOMES = {
     "build": "core.groupwise.building",
     "complete": "core.model.completion",
     "evaluate": "core.geometry.metrics",
-    "load_model": "io.model_file",
+    "load_model": "io.models",
     "prepare_scan": "core.scan.scan",
     "read_shape": "io.shapes",
     "register": "core.registration",
-    "save_model": "io.model_file",
+    "save_model": "io.models",
     "stats": "core.cohort.study",
     "train": "core.model.training",
     "write_shape": "io.shapes",

@@ -16,7 +16,7 @@ from dld_cli import DldWarning, write_shape
 from dld_cli.core.cohort.study import stats
 from dld_cli.core.kernels.threads import thread_count
 from dld_cli.io.shapes import read_shapes
-from dld_cli.io.specimens import open_specimens, paired
+from dld_cli.io.specimens.pairing import open_specimens, paired
 from experiments import vegan
 from experiments.commands import timed_command
 from experiments.designs import DESIGNS, EFFECT, Population, Trial

@@ -11,7 +11,7 @@ import numpy as np
 
 from dld_cli import Study, stats
 from dld_cli.io.shapes import read_shapes
-from dld_cli.io.specimens import open_specimens, paired
+from dld_cli.io.specimens.pairing import open_specimens, paired
 from experiments.designs import DESIGNS, EFFECT, Population
 from experiments.tables import markdown
 

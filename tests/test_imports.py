@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -25,6 +26,8 @@ CORE += [
     "groupwise",
     "cohort",
 ]
+IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results", "given"]
+ORDERS = {"core": CORE, "io": IO}
 APART = {"scan": {"model"}, "solve": {"surface"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these too
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}
@@ -59,16 +62,32 @@ def test_imports_point_towards_the_core(layer):
     assert set(wrong) <= EXCUSED
 
 
-def test_every_part_of_the_core_has_a_place_in_the_order():
-    assert {path.stem for path in (PACKAGE / "core").iterdir() if not path.name.startswith("_")} == set(CORE)
+@pytest.mark.parametrize("layer", ORDERS)
+def test_every_part_of_a_layer_has_a_place_in_the_order(layer):
+    assert {path.stem for path in (PACKAGE / layer).iterdir() if not path.name.startswith("_")} == set(ORDERS[layer])
 
 
-@pytest.mark.parametrize("part", CORE)
-def test_imports_point_one_way_within_the_core(part):
-    allowed = set(CORE[: CORE.index(part) + 1]) - APART.get(part, set())
-    files = [*(PACKAGE / "core" / part).rglob("*.py"), *(PACKAGE / "core").glob(f"{part}.py")]
-    used = {name[2] for path in files for name in imports(path) if name[:2] == ("dld_cli", "core")}
+@pytest.mark.parametrize(("layer", "part"), [(layer, part) for layer, order in ORDERS.items() for part in order])
+def test_imports_point_one_way_within_a_layer(layer, part):
+    allowed = set(ORDERS[layer][: ORDERS[layer].index(part) + 1]) - APART.get(part, set())
+    files = [*(PACKAGE / layer / part).rglob("*.py"), *(PACKAGE / layer).glob(f"{part}.py")]
+    used = {name[2] for path in files for name in imports(path) if name[:2] == ("dld_cli", layer)}
     assert used <= allowed
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    names = {path.relative_to(PACKAGE.parent).with_suffix("").parts: path for path in PACKAGE.glob("*/**/*.py")}
+    modules = {name[:-1] if name[-1] == "__init__" else name: path for name, path in names.items()}
+    graph = {
+        module: {name if name in modules else name[:-1] for name in imports(path)} - {module}
+        for module, path in modules.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(modules) > 100
+
+
+def test_text_knows_no_shapes():
+    names = {name for path in (PACKAGE / "io/text").glob("*.py") for name in imports(path)}
+    assert {name[2] for name in names if name[:2] == ("dld_cli", "core")} <= {"arrays", "errors"}
 
 
 def test_plotting_libraries_load_only_for_a_report(samples, tmp_path):

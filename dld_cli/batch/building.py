@@ -28,10 +28,8 @@ from dld_cli.core.groupwise.members import Member
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.parts.pairing import PartedScan
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.model_file import save_model
-from dld_cli.io.options import ReadOptions, current_options, using
-from dld_cli.io.parted_scans import PartedPath, list_parted
-from dld_cli.io.path_list import expand_lists
+from dld_cli.io.files.options import ReadOptions, current_options, using
+from dld_cli.io.models import save_model
 from dld_cli.io.shapes import (
     SUMMARY_NAME,
     check_format,
@@ -40,6 +38,8 @@ from dld_cli.io.shapes import (
     shape_folders,
     write_shape,
 )
+from dld_cli.io.shapes.parted_scans import PartedPath, list_parted
+from dld_cli.io.shapes.path_list import expand_lists
 
 COLUMNS = (
     *("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error"),

@@ -13,11 +13,11 @@ from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.completion import Completion, check_noise, complete
-from dld_cli.io.fit_files import write_completion
 from dld_cli.io.formats import WRITABLE, WRITABLE_STACKS, stem_of, suffix_of
-from dld_cli.io.model_file import load_model
-from dld_cli.io.partial import read_partial
+from dld_cli.io.models import load_model
+from dld_cli.io.results.fit_files import write_completion
 from dld_cli.io.shapes import list_inputs, write_labelled, write_shapes
+from dld_cli.io.shapes.partial import read_partial
 
 Labels = dict[Path, tuple[str, ...]]
 

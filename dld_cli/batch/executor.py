@@ -14,7 +14,7 @@ from dld_cli.batch.workers import Workers
 from dld_cli.core.errors import DldError, DldWarning, warn
 from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.kernels.threads import in_parallel, serial_blas
-from dld_cli.io.atomic import atomic_write
+from dld_cli.io.files.atomic import atomic_write
 
 
 @dataclass(frozen=True)

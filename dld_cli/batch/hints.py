@@ -34,7 +34,7 @@ class StartRecords:
     """One record serves every target. Of several, a target takes the one with its path, or else with its name."""
 
     def __init__(self, path: Path, model: ShapeModel) -> None:
-        from dld_cli.io.records import read_records
+        from dld_cli.io.results.records import read_records
 
         self._path, self._records = path, read_records(path)
         self._by_key: dict[str, list[dict[str, Any]]] = {}
@@ -78,7 +78,7 @@ class LandmarkTables:
         return files[0], self._read(files[0])
 
     def _read(self, file: Path) -> dict[int, Array]:
-        from dld_cli.io.landmarks import read_landmarks  # and with it the table reader
+        from dld_cli.io.shapes.landmarks import read_landmarks  # and with it the table reader
 
         return read_landmarks(file, self._point_count, self._dimension)
 

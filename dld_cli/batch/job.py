@@ -14,12 +14,12 @@ from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.options import current_options
+from dld_cli.io.files.options import current_options
+from dld_cli.io.results.trace import write_trace
 from dld_cli.io.shapes import write_shape
-from dld_cli.io.trace import write_trace
 
 if TYPE_CHECKING:
-    from dld_cli.io.fit_files import Carrier
+    from dld_cli.io.results.fit_files import Carrier
 
 Record = dict[str, Any]  # a line of `register --json`
 Step = tuple[Any, float, float]  # the points, σ and the objective after an iteration
@@ -79,7 +79,7 @@ class Job:
         if not (outputs.landmarks or outputs.matches or self.properties):
             write_shape(outputs.fit, fit)
             return
-        from dld_cli.io.fit_files import write_fit, write_matches, write_transferred
+        from dld_cli.io.results.fit_files import write_fit, write_matches, write_transferred
 
         if outputs.landmarks and self.carrier is not None:
             write_transferred(outputs.landmarks, self.carrier, fit)
@@ -95,7 +95,7 @@ def _landmarks_for(target: Shape, hint: Hint) -> Iterator[Mapping[int, Array] | 
         yield None
         return
     from dld_cli.core.scan.landmarks import SOURCE
-    from dld_cli.io.landmarks import in_frame_of
+    from dld_cli.io.shapes.landmarks import in_frame_of
 
     try:
         yield in_frame_of(target, hint.landmarks)

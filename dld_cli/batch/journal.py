@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dld_cli.core.errors import warn
-from dld_cli.io.atomic import atomic_write
+from dld_cli.io.files.atomic import atomic_write
 
 JOURNAL_NAME = ".dld-resume.jsonl"
 _HEADER = json.dumps({"format_version": 1}).encode() + b"\n"

@@ -22,8 +22,8 @@ from dld_cli.batch.task import Outcome, Runner, Task, digest, file_digest
 from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.model_features import feature_arrays
-from dld_cli.io.options import current_options
+from dld_cli.io.files.options import current_options
+from dld_cli.io.models.features import feature_arrays
 from dld_cli.io.shapes import SUMMARY_NAME
 
 FIRST_MODEL_FIELDS, FIRST_SETTINGS = 6, 17  # as many as the first journals knew

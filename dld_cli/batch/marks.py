@@ -9,9 +9,9 @@ from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.core.groupwise.consensus import Consensus
 from dld_cli.core.groupwise.members import Member
 from dld_cli.core.model import ShapeModel
-from dld_cli.io.fit_files import transfer_suffix
-from dld_cli.io.labels import in_one_order, read_labels
+from dld_cli.io.results.fit_files import transfer_suffix
 from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, specimen_name, write_labelled
+from dld_cli.io.shapes.labels import in_one_order, read_labels
 
 
 @dataclass(frozen=True)

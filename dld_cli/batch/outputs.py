@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dld_cli.core.errors import UsageError
 from dld_cli.core.model import ShapeModel
-from dld_cli.io.atomic import check_output
+from dld_cli.io.files.atomic import check_output
 from dld_cli.io.formats import FORMATS, WRITABLE, stem_of, suffix_of
 from dld_cli.io.shapes import check_format
 

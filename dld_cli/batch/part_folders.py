@@ -6,8 +6,8 @@ from pathlib import Path
 from dld_cli.batch.targets import Target, list_targets
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.io.parted_scans import part_name
 from dld_cli.io.shapes import list_inputs, shape_files, shape_folders
+from dld_cli.io.shapes.parted_scans import part_name
 
 
 def list_parted_targets(paths: Sequence[str], parts: Parts) -> tuple[list[Path], list[Target]]:

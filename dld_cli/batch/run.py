@@ -17,7 +17,7 @@ from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.formats import FORMATS, STACKS, WRITABLE, suffix_of
-from dld_cli.io.model_file import is_model_file, load_model
+from dld_cli.io.models import is_model_file, load_model
 from dld_cli.io.shapes import list_inputs, read_shape
 
 DEFAULT_SUFFIX = ".ply"
@@ -117,7 +117,7 @@ def _fit_alone(
 def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
     fitter, carrier, carried_as = Fitter(_load(request.model, settings), settings), None, None
     if request.transfer is not None:
-        from dld_cli.io.fit_files import read_transfer, transfer_suffix
+        from dld_cli.io.results.fit_files import read_transfer, transfer_suffix
 
         carrier, carried_as = (
             read_transfer(Path(request.transfer), fitter.model),

@@ -15,12 +15,12 @@ from numpy.lib import format as npy
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Array, Shape, checked_faces
-from dld_cli.io.arrays import read_npz
+from dld_cli.io.files.arrays import read_npz
+from dld_cli.io.files.limits import check_limit
+from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats import STACKS, suffix_of
-from dld_cli.io.limits import check_limit
+from dld_cli.io.formats.stack import shape_names
 from dld_cli.io.shapes import checked_shape
-from dld_cli.io.source import COPY_AGAIN
-from dld_cli.io.stack import shape_names
 
 _BLOCK_BYTES = 1 << 20
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, SyntaxError, TokenError, EOFError, RuntimeError)

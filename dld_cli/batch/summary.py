@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dld_cli.io.atomic import atomic_write
-from dld_cli.io.spreadsheet import write_table
+from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.text.spreadsheet import write_table
 
 COLUMNS = (
     "name",

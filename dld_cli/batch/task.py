@@ -15,9 +15,9 @@ from dld_cli.batch.outputs import Outputs
 from dld_cli.batch.targets import Target, read_target
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.core.geometry.shape import Array
-from dld_cli.io.options import ReadOptions, using
+from dld_cli.io.files.options import ReadOptions, using
+from dld_cli.io.files.source import reading
 from dld_cli.io.shapes import read_shape
-from dld_cli.io.source import reading
 
 HEADERS = (".mhd", ".nhdr", ".gltf")  # their data may be in another file, so only the shape tells of a change
 

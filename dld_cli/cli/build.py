@@ -11,7 +11,7 @@ from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.errors import warn
-from dld_cli.io.options import current_options
+from dld_cli.io.files.options import current_options
 
 METHODS = {
     "limbs": "The scans have limbs that move, so the template was bent onto each as rigidly as possible.",

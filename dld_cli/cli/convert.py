@@ -23,7 +23,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Change the format of shapes, keeping the point order, or of a model: .npz, .h5 or .h5.json."""
-    from dld_cli.io.model_file import STATISMO_SUFFIXES, is_model_file
+    from dld_cli.io.models import STATISMO_SUFFIXES, is_model_file
 
     if is_model_file(source):
         _convert_model(source, output, as_json)
@@ -35,8 +35,8 @@ def command(
 
 
 def _convert_model(source: str, output: str, as_json: bool) -> None:
-    from dld_cli.io.atomic import check_output
-    from dld_cli.io.model_file import STATISMO_SUFFIXES, load_model, save_model
+    from dld_cli.io.files.atomic import check_output
+    from dld_cli.io.models import STATISMO_SUFFIXES, load_model, save_model
 
     suffixes = (".npz", *STATISMO_SUFFIXES)
     if not output.lower().endswith(suffixes):
@@ -54,7 +54,7 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
 
 
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.formats import FORMATS, WRITABLE_STACKS, suffix_of
     from dld_cli.io.shapes import check_format, list_inputs, write_labelled, write_shape, write_shapes
 
@@ -111,7 +111,7 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
     shapes = [shape for own in by_file for shape in own]
     if not with_labels or not any(FORMATS[suffix_of(file)].labels for file in files):
         return shapes, ()
-    from dld_cli.io.labels import in_one_order, only_count, read_labels
+    from dld_cli.io.shapes.labels import in_one_order, only_count, read_labels
 
     labels = []
     for file, own in zip(files, by_file, strict=True):

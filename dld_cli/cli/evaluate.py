@@ -11,7 +11,7 @@ from dld_cli.cli.show import Exit, JsonFlag, show_json, show_record, tell
 from dld_cli.core.errors import DldError, UsageError
 
 if TYPE_CHECKING:
-    from dld_cli.io.pairs import Side
+    from dld_cli.io.shapes.pairs import Side
 
 
 def command(
@@ -31,7 +31,7 @@ def command(
 
     Distances are in the files' units. Points with labels pair by them, and others by row.
     """
-    from dld_cli.io.pairs import pair_up
+    from dld_cli.io.shapes.pairs import pair_up
 
     places = [Path(fitted), Path(truth)]
     if output is not None:
@@ -52,8 +52,8 @@ def command(
 
 def _measure(fitted: "Side", truth: "Side", threshold: float | None, align: str) -> dict[str, Any]:
     from dld_cli.core.geometry.metrics import evaluate
-    from dld_cli.io.options import current_options
-    from dld_cli.io.pairs import read_pair
+    from dld_cli.io.files.options import current_options
+    from dld_cli.io.shapes.pairs import read_pair
 
     ours, true = read_pair(fitted, truth)
     scores = evaluate(ours, true, threshold=threshold, align=align, surfaces=current_options().surfaces or "all")
@@ -89,7 +89,7 @@ def _score_all(
 
 
 def _check_table(table: Path, places: list[Path]) -> None:
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.shapes import list_inputs
 
     if table.suffix.lower() != ".csv":
@@ -103,8 +103,8 @@ def _write_table(path: str, records: list[dict[str, Any]]) -> None:
     from dataclasses import fields
 
     from dld_cli.core.geometry.metrics import Evaluation
-    from dld_cli.io.atomic import atomic_write
-    from dld_cli.io.spreadsheet import write_table
+    from dld_cli.io.files.atomic import atomic_write
+    from dld_cli.io.text.spreadsheet import write_table
 
     columns = ["name", "fitted", "truth", *(field.name for field in fields(Evaluation)), "error"]
     with atomic_write(path) as file:

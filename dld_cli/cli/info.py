@@ -18,7 +18,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Describe a shape, a stack or a model."""
-    from dld_cli.io.model_file import is_model_file, load_model
+    from dld_cli.io.models import is_model_file, load_model
     from dld_cli.io.shapes import read_shapes
 
     if not is_model_file(file):

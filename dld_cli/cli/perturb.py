@@ -45,7 +45,7 @@ def command(
     The options act in the order listed. A length L is relative to the longest side of the shape's bounding box.
     """
     from dld_cli.core.geometry.damage import perturb
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.shapes import check_format, read_shape, write_together
 
     outputs = [output] if truth is None else [output, truth]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from dld_cli.io.options import DECIMALS, SURFACES, ReadOptions, current_options, using
-from dld_cli.io.units import comparing_units
+from dld_cli.io.conventions.units import comparing_units
+from dld_cli.io.files.options import DECIMALS, SURFACES, ReadOptions, current_options, using
 
 if TYPE_CHECKING:
     from dld_cli.core.geometry.shape import Shape

@@ -47,7 +47,7 @@ def command(
     import numpy as np
 
     from dld_cli.core.geometry.shape import Shape
-    from dld_cli.io.model_file import load_model
+    from dld_cli.io.models import load_model
 
     loaded = load_model(model)
     count = len(loaded.variances)
@@ -109,7 +109,7 @@ def _numbers(flag: str, text: str) -> list[float]:
 
 
 def _write_file(file: Path, shapes: "list[Shape]", model: str) -> None:
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.formats import STACKS, suffix_of
     from dld_cli.io.shapes import write_shape, write_shapes
 
@@ -124,7 +124,7 @@ def _write_file(file: Path, shapes: "list[Shape]", model: str) -> None:
 
 
 def _write_folder(files: list[Path], shapes: "Iterator[Shape]", model: str, has_faces: bool) -> None:
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.shapes import check_format, write_shape
 
     check_format(files[0], has_faces)

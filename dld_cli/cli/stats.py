@@ -52,8 +52,8 @@ def command(
     """
     from dld_cli.core.cohort.study import check_question, stats
     from dld_cli.io.given import own_columns, read_members
-    from dld_cli.io.specimens import check_names, open_specimens, paired
-    from dld_cli.io.summaries import usable_fits
+    from dld_cli.io.specimens.pairing import check_names, open_specimens, paired
+    from dld_cli.io.specimens.summaries import usable_fits
 
     titles = [*_titles(given), by.strip()]
     as_groups = _titles(groups)
@@ -91,7 +91,7 @@ def command(
         record = study.record() | {"warnings": noted}
         progress("writing", 1)
         if output:
-            from dld_cli.io.study_folder import write_study
+            from dld_cli.io.results.study_folder import write_study
 
             write_study(Path(output), study, modes, record, inputs)
         if report:
@@ -110,9 +110,9 @@ def _titles(options: list[str] | None) -> list[str]:
 
 def _shape_files(shapes: list[str], table: str | None) -> tuple[list[Path], bool]:
     """The files, and whether they are one sheet that is also the table. Among other files, the table is no shape."""
-    from dld_cli.io.path_list import expand_lists
     from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
-    from dld_cli.io.specimens import is_sheet
+    from dld_cli.io.shapes.path_list import expand_lists
+    from dld_cli.io.specimens.pairing import is_sheet
 
     beside = {os.path.realpath(table)} if table else set()
     others = [path for path in shapes if os.path.realpath(path) not in beside]
@@ -146,8 +146,8 @@ def _check_usage(titles: list[str], as_groups: list[str], modes: int, report: st
 
 
 def _check_outputs(output: str | None, report: str | None, files: list[Path], inputs: list[Path]) -> None:
-    from dld_cli.io.atomic import check_output
-    from dld_cli.io.study_folder import check_folder
+    from dld_cli.io.files.atomic import check_output
+    from dld_cli.io.results.study_folder import check_folder
 
     if output:
         check_folder(Path(output), files)

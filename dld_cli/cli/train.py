@@ -36,11 +36,11 @@ def command(
     Row i must be the same point in every shape.
     """
     from dld_cli.core.model.training import train
-    from dld_cli.io.atomic import check_output
+    from dld_cli.io.files.atomic import check_output
     from dld_cli.io.given import read_members
-    from dld_cli.io.model_file import save_model
-    from dld_cli.io.path_list import expand_lists
+    from dld_cli.io.models import save_model
     from dld_cli.io.shapes import list_inputs
+    from dld_cli.io.shapes.path_list import expand_lists
 
     if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
         raise UsageError("is not a name for a web page", "Give --report a file that ends in .html", report)

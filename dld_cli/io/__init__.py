@@ -1,1 +1,4 @@
-"""Files in and out: shapes through `shapes`, models through `model_file`, and one module a format."""
+"""Files in and out. Each folder imports only those before it:
+
+files, text, conventions, formats, shapes, models, specimens, results.
+"""

@@ -10,12 +10,12 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
+from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import FORMATS, suffix_of
-from dld_cli.io.libraries import from_library
-from dld_cli.io.model_file import is_model_file, load_model
-from dld_cli.io.path_list import expand_lists
+from dld_cli.io.models import is_model_file, load_model
 from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
-from dld_cli.io.source import PathName
+from dld_cli.io.shapes.libraries import from_library
+from dld_cli.io.shapes.path_list import expand_lists
 
 if TYPE_CHECKING:
     from dld_cli.core.groupwise.parts.pairing import PartedScan
@@ -60,14 +60,14 @@ def read_members(files: list[Path], progress: Callable[[str, float], None]) -> l
 def parted_scans(path: PathName) -> "list[PartedScan]":
     """The specimens that `dld build --parts` finds at this path."""
     from dld_cli.core.groupwise.parts.pairing import PartedScan
-    from dld_cli.io.parted_scans import list_parted
+    from dld_cli.io.shapes.parted_scans import list_parted
 
     return [PartedScan(str(specimen.path), specimen.parts) for specimen in list_parted([path])]
 
 
 def unused_fits(paths: Sequence[PathName]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
-    from dld_cli.io.summaries import usable_fits  # and with it the readers of tables
+    from dld_cli.io.specimens.summaries import usable_fits  # and with it the readers of tables
 
     files = list_inputs(expand_lists(paths))
     usable, _ = usable_fits(files)
@@ -75,7 +75,7 @@ def unused_fits(paths: Sequence[PathName]) -> set[str]:
 
 
 def acquisitions(sources: Sequence[str]) -> dict[int, tuple[str, float]]:
-    from dld_cli.io import summaries
+    from dld_cli.io.specimens import summaries
 
     return summaries.acquisitions(sources)
 
@@ -85,14 +85,14 @@ def own_columns(
 ) -> dict[str, Any]:
     """The columns that the titles name, where the shapes come from one sheet that has them."""
     from dld_cli.core.cohort.variables import SIZES
-    from dld_cli.io import specimens
+    from dld_cli.io.specimens import pairing
 
     files = list_inputs(expand_lists(paths))
-    if not specimens.is_sheet(files):
+    if not pairing.is_sheet(files):
         return {}
     try:
-        table, names = specimens.open_specimens(files[0], titles, subject)
-        return specimens.own_columns(shapes, table, names, [*groups, subject or ""])
+        table, names = pairing.open_specimens(files[0], titles, subject)
+        return pairing.own_columns(shapes, table, names, [*groups, subject or ""])
     except DldError:
         if subject or set(titles) - set(SIZES):
             raise

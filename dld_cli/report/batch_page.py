@@ -4,7 +4,7 @@ import base64
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dld_cli.io.source import PathName
+from dld_cli.io.files.source import PathName
 from dld_cli.report.page import run_of, write_page
 
 VERDICTS = ("error", "failed", "doubtful", "good")  # worst first

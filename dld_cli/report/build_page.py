@@ -15,7 +15,7 @@ from dld_cli.core.groupwise.members import Member
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.model.part_alignment import posed_like, rows_of_parts
 from dld_cli.core.model.quality import model_quality
-from dld_cli.io.source import PathName
+from dld_cli.io.files.source import PathName
 from dld_cli.report.batch_page import VERDICTS
 from dld_cli.report.left_out import WHOLE, Camera, Placed, guessed_points
 from dld_cli.report.model_page import model_data

@@ -6,7 +6,7 @@ import numpy as np
 
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.model.quality import ModelQuality
-from dld_cli.io.source import PathName
+from dld_cli.io.files.source import PathName
 from dld_cli.report.page import columns, write_page
 from dld_cli.report.scene import front_view, links, part_data, simplified
 

@@ -13,9 +13,9 @@ from plotly.offline import get_plotlyjs
 
 from dld_cli import __version__
 from dld_cli.core.settings import Settings
-from dld_cli.io.atomic import atomic_write
-from dld_cli.io.options import current_options
-from dld_cli.io.source import PathName
+from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.files.options import current_options
+from dld_cli.io.files.source import PathName
 from dld_cli.report import palette
 
 

@@ -15,8 +15,8 @@ from matplotlib.lines import Line2D
 from dld_cli.core.fit import Fit
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.io.atomic import atomic_write
-from dld_cli.io.source import PathName
+from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.files.source import PathName
 from dld_cli.report import palette
 from dld_cli.report.scene import SIDE_VIEW, Scene, links, scene_of
 

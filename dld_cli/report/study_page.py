@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dld_cli.core.cohort.comparison import REACH
 from dld_cli.core.cohort.results import SIGNIFICANT, Study
-from dld_cli.io.source import PathName
+from dld_cli.io.files.source import PathName
 from dld_cli.report.page import columns, write_page
 from dld_cli.report.scene import links, part_data, simplified, widest_view
 from dld_cli.report.study_words import cautions, finding, methods

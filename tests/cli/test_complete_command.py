@@ -7,8 +7,8 @@ from plyfile import PlyData
 
 from dld_cli import load_model, read_shape, write_shape
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.io.labels import read_labels
 from dld_cli.io.shapes import read_shapes, write_labelled, write_shapes
+from dld_cli.io.shapes.labels import read_labels
 
 ROWS = np.arange(3, 200, 8)
 

@@ -63,7 +63,7 @@ def test_a_failure_to_write_the_truth_leaves_the_old_output(dld, bone, monkeypat
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("dld_cli.io.obj.write", full_disk)
+    monkeypatch.setattr("dld_cli.io.formats.obj.write", full_disk)
     Path("scan.ply").write_text("old")
     run = dld("perturb", bone, "-o", "scan.ply", "--truth", "truth.obj")
     assert (run.code, "error: truth.obj: cannot be written" in run.err) == (1, True)

@@ -9,7 +9,7 @@ from scipy.stats import ttest_rel
 from trimesh.creation import icosphere
 
 from dld_cli import DldError, DldWarning, read_shape, stats, write_shape
-from dld_cli.io.dates import dates_in
+from dld_cli.io.text.dates import dates_in
 from experiments.designs import DESIGNS, EFFECT, Population, both_sides, groups
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from openpyxl import Workbook
 
-from dld_cli.io.specimens import open_specimens
+from dld_cli.io.specimens.pairing import open_specimens
 
 
 def joined(rows, separator=",", end="\n"):

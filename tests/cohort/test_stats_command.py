@@ -10,7 +10,7 @@ from plyfile import PlyData
 from dld_cli import read_shape, write_shape
 from dld_cli.core.errors import DldError
 from dld_cli.core.kernels import threads
-from dld_cli.io import study_folder
+from dld_cli.io.results import study_folder
 from dld_cli.io.shapes import read_shapes
 
 STUDY = ["stats", "fits", "--table", "table.csv", "--permutations", 99]

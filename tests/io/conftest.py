@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
-from dld_cli.io.options import ReadOptions
+from dld_cli.io.files.options import ReadOptions
 from dld_cli.io.shapes import read_shapes
 
 ODD_NUMBERS = [b"", b"0", b"-1", b"nan", b"1e400", b"4294967295", b"9" * 30]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from dld_cli.core.errors import DldError
-from dld_cli.io.atomic import atomic_write, check_output
+from dld_cli.io.files.atomic import atomic_write, check_output
 from dld_cli.io.formats import WRITABLE
 
 
@@ -73,7 +73,7 @@ def run_python(code, *arguments):
 def test_signal_ends_the_process_and_leaves_the_old_file_alone(old, name):
     code = f"""if True:
         import signal, sys
-        from dld_cli.io.atomic import atomic_write
+        from dld_cli.io.files.atomic import atomic_write
         signal.signal(signal.{name}, signal.{"default_int_handler" if name == "SIGINT" else "SIG_DFL"})
         with atomic_write(sys.argv[1]) as outer, atomic_write(sys.argv[1] + "2"):
             outer.write(b"half")
@@ -110,7 +110,7 @@ def test_write_that_the_system_cuts_off_leaves_the_old_file(tmp_path):
 def test_folder_without_permission_is_found_early_and_left_as_it_was():
     code = """if True:
         import os, sys, tempfile
-        from dld_cli.io.atomic import DldError, check_output
+        from dld_cli.io.files.atomic import DldError, check_output
         with tempfile.TemporaryDirectory() as folder:
             os.chmod(folder, 0o555)
             user = os.geteuid()

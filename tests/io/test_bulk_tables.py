@@ -7,8 +7,8 @@ import pytest
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.shapes import read_shape
-from dld_cli.io.table import open_table
-from dld_cli.io.table.bulk import bulk_rows
+from dld_cli.io.text.bulk import bulk_rows
+from dld_cli.io.text.reader import open_table
 
 VALUES = np.random.default_rng(0).normal(scale=1000, size=36_000).tolist()
 ODD = ["-0.0", "1e-05", "5.", "-.5", "+2", "0." + "3" * 30, "9007199254740993", "9" * 19, "9" * 20, "nan", "007", "1E3"]

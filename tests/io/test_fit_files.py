@@ -12,7 +12,7 @@ from plyfile import PlyData
 
 from dld_cli import load_model, read_shape, register
 from dld_cli.core.errors import DldError
-from dld_cli.io.fit_files import read_transfer, transfer_suffix, write_fit, write_matches, write_transferred
+from dld_cli.io.results.fit_files import read_transfer, transfer_suffix, write_fit, write_matches, write_transferred
 from dld_cli.io.shapes import list_inputs
 
 LABELS = ("tip, left", "=1+1", 'the "ü"; 2', "#4", "007", "Mean")
@@ -86,6 +86,6 @@ def test_a_folder_leaves_out_side_files_only_beside_their_fit(tmp_path):
 
 
 def test_the_ply_reader_loads_neither_tables_nor_masked_arrays():
-    script = "import json, sys, dld_cli.io.shapes, dld_cli.io.ply; print(json.dumps(list(sys.modules)))"
+    script = "import json, sys, dld_cli.io.shapes, dld_cli.io.formats.ply; print(json.dumps(list(sys.modules)))"
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", script]))
-    assert not {"dld_cli.io.table", "numpy.lib.recfunctions", "numpy.ma"} & set(loaded)
+    assert not {"dld_cli.io.text.reader", "numpy.lib.recfunctions", "numpy.ma"} & set(loaded)

@@ -1,7 +1,7 @@
 import pytest
 
 from dld_cli import DldError, DldWarning
-from dld_cli.io.landmarks import read_landmarks
+from dld_cli.io.shapes.landmarks import read_landmarks
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dld_cli import DldError, DldWarning, load_model, read_shape, save_model, write_shape
-from dld_cli.io.labels import read_labels
-from dld_cli.io.landmarks import in_frame_of, read_landmarks
+from dld_cli.io.conventions.units import stated_unit
 from dld_cli.io.shapes import list_inputs, write_shapes
-from dld_cli.io.units import stated_unit
+from dld_cli.io.shapes.labels import read_labels
+from dld_cli.io.shapes.landmarks import in_frame_of, read_landmarks
 
 pytestmark = pytest.mark.filterwarnings("error")
 

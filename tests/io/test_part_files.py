@@ -10,8 +10,8 @@ import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dld_cli import DldError, Parts, Shape, load_model, read_shape, save_model, train, write_shape
-from dld_cli.io.options import ReadOptions, using
-from dld_cli.io.parted_scans import list_parted
+from dld_cli.io.files.options import ReadOptions, using
+from dld_cli.io.shapes.parted_scans import list_parted
 
 NAMES = ("left tibia", "os, 100% «naviculare»\n")
 POINTS = np.random.default_rng(0).normal(size=(6, 3))

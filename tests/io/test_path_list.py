@@ -1,7 +1,7 @@
 import pytest
 
 from dld_cli import DldError
-from dld_cli.io.path_list import expand_lists
+from dld_cli.io.shapes.path_list import expand_lists
 
 NAMES = ["a.ply", "sub/visit 1 2 – b.ply", "sub/c #3.csv", "sub/é.obj", "sub"]
 

@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.io import limits
+from dld_cli.io.files import limits
 from dld_cli.io.formats import WRITABLE
 from dld_cli.io.shapes import read_shape, write_shape
 

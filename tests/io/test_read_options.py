@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dld_cli.core.errors import DldError
-from dld_cli.io.options import ReadOptions
+from dld_cli.io.files.options import ReadOptions
 from dld_cli.io.shapes import read_shape, read_shapes
 
 NUMBERED = "1,0.5,2.5\n2,1.5,3.5\n3,4.5,0.25\n"

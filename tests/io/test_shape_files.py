@@ -106,7 +106,8 @@ def test_unwritable_suffix_is_refused(name):
 def test_files_need_no_heavy_library(tmp_path):
     code = """if True:
         import sys
-        from dld_cli.io import model_file, shapes
+        from dld_cli.io import models as model_file
+        from dld_cli.io import shapes
         for name in sys.argv[1:]:
             shapes.write_shape(name, [[0.5, 1.5]], [[0, 0, 0]])
             shapes.read_shape(name)

@@ -5,7 +5,7 @@ import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.io.shapes import read_shape
-from dld_cli.io.table import read_columns
+from dld_cli.io.text.reader import read_columns
 
 pytestmark = pytest.mark.filterwarnings("error")
 

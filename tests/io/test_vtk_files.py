@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
-from dld_cli.io.compression import unpack
+from dld_cli.io.files.compression import unpack
 from dld_cli.io.shapes import read_shape
 
 POINTS = np.array([[0.5, 1, 2], [3, 4.25, 5], [6, 7, -8], [9, 1, 1], [2, 2, 7]])

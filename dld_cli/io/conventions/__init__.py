@@ -1,0 +1,1 @@
+"""What several formats share: polygons, frames, units, named parts and marks for missing points."""

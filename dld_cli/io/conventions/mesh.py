@@ -1,0 +1,90 @@
+"""What the mesh formats share: triangles from polygons, 2-D shapes in a 3-D file, and Slicer's RAS."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.errors import warn
+from dld_cli.core.geometry.parts import checked_parts
+from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.io.conventions.part_names import commented_names
+from dld_cli.io.conventions.units import stated_unit
+from dld_cli.io.files.limits import check_limit
+
+# The comment that marks a file's z = 0 as padding.
+PLANAR_MARK = "dld dimension 2"
+# The comment by which 3D Slicer says that x and y point right and forward, and not left and back.
+_RAS_MARK = "SPACE=RAS"
+
+
+class Polygons(NamedTuple):
+    """All corners end to end, and how many belong to each polygon."""
+
+    corners: Array
+    sizes: Array
+
+    @classmethod
+    def from_rows(cls, rows: Array) -> "Polygons":
+        return cls(rows.astype(np.int64).ravel(), np.broadcast_to(rows.shape[1], len(rows)))
+
+    def owner(self, corner: int) -> int:
+        """The number of the polygon that this place in `corners` belongs to."""
+        return int(np.searchsorted(np.cumsum(self.sizes), corner, side="right"))
+
+    def fan(self) -> Array:
+        """(F, 3) triangles around each polygon's first corner. One with under three corners gives none."""
+        if (self.sizes == 3).all():
+            return self.corners.reshape(-1, 3)
+        counts = np.maximum(self.sizes - 2, 0)
+        check_limit(int(counts.sum()), "faces")
+        first = np.repeat(np.cumsum(self.sizes) - self.sizes, counts)
+        step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return self.corners[np.column_stack([first, first + step + 1, first + step + 2])]
+
+    def strips(self) -> Array:
+        """(F, 3) triangles, where each list of corners is a strip."""
+        return strip_triangles(np.insert(self.corners, np.cumsum(self.sizes), -1))
+
+
+def strip_triangles(strip: Array) -> Array:
+    """The triangles of strips separated by -1, all wound the same way."""
+    place = np.arange(max(len(strip) - 2, 0))
+    triangles = np.column_stack([strip[place], strip[place + 1], strip[place + 2]])
+    start = np.maximum.accumulate(np.where(strip[place] == -1, place + 1, 0))
+    odd = (place - start) % 2 == 1
+    triangles[odd] = triangles[odd][:, [1, 0, 2]]
+    distinct = (triangles != np.roll(triangles, 1, axis=1)).all(axis=1)
+    return triangles[distinct & (triangles != -1).all(axis=1)]
+
+
+def leading_comments(text: str) -> str:
+    return "\n".join(re.findall("#.*", text[:4096]))
+
+
+def as_marked(points: Array, faces: Array | None, comments: str, path: Path, labels: Array | None = None) -> Shape:
+    """The shape in LPS, in its own dimension and with its unit, by what the file's comments say.
+
+    `labels` has the `part` of each point. A program that dropped those may have kept the comment that names them.
+    """
+    if from_ras := _RAS_MARK in comments:
+        warn(f"is marked {_RAS_MARK}, so x and y are negated to give LPS.", path)
+        points = lps_from_ras(points)
+    points = unpadded(points) if PLANAR_MARK in comments else points
+    names = commented_names(comments)
+    parts = checked_parts(names, labels, len(points)) if names and labels is not None else None
+    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras, parts=parts)
+
+
+def lps_from_ras(points: Array) -> Array:
+    return np.column_stack([0.0 - points[:, :2], points[:, 2:]])  # a subtraction gives no negative zero
+
+
+def padded(points: Array) -> Array:
+    return points if points.shape[1] == 3 else np.column_stack([points, np.zeros(len(points))])
+
+
+def unpadded(points: Array) -> Array:
+    """The 2-D points of a marked file, unless another program has since moved them off the plane."""
+    return points if np.nan_to_num(points[:, 2:]).any() else np.ascontiguousarray(points[:, :2])

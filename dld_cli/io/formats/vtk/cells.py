@@ -1,0 +1,56 @@
+"""VTK's lists of cells, as triangles."""
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array
+from dld_cli.io.conventions.mesh import Polygons
+from dld_cli.io.files.source import COPY_AGAIN
+
+_TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 5, 6, 7, 8, 9
+
+
+def from_ends(corners: Array, ends: Array) -> Polygons:
+    """Cells from their corners end to end, and the place where each stops."""
+    sizes = np.diff(ends, prepend=0)
+    if (ends < 0).any() or (sizes < 0).any() or ends[-1:].sum() != len(corners):
+        raise DldError("has cell offsets that do not match its connectivity", COPY_AGAIN)
+    return Polygons(corners, sizes)
+
+
+def from_counted(values: Array, count: int) -> Polygons:
+    """`count` cells, each written as its size and then its corners."""
+    if len(values) == 4 * count and (values[::4] == 3).all():
+        return Polygons.from_rows(values.reshape(-1, 4)[:, 1:])
+    starts, at, plain = [], 0, values.tolist()
+    while at < len(plain) and plain[at] >= 0:
+        starts.append(at)
+        at += plain[at] + 1
+    if at != len(plain) or len(starts) != count:
+        raise DldError(f"has a list that is not the {count} cells it announces", COPY_AGAIN)
+    return Polygons(np.delete(values, starts), values[starts])
+
+
+def triangles(point_count: int, polygons: Polygons | None, strips: Polygons | None) -> Array:
+    parts = [np.empty((0, 3), np.int64)]
+    for cells, split in ((polygons, Polygons.fan), (strips, Polygons.strips)):
+        if cells is not None:
+            if ((cells.corners < 0) | (cells.corners >= point_count)).any():
+                raise DldError(f"has a cell that refers to a point outside 0 to {point_count - 1}", COPY_AGAIN)
+            parts.append(split(cells))
+    return np.concatenate(parts)
+
+
+def surface_cells(cells: Polygons, types: Array) -> tuple[Polygons, Polygons]:
+    """The polygons and the strips among the cells of an unstructured grid."""
+    if len(types) != len(cells.sizes):
+        raise DldError(f"has {len(types)} cell types for {len(cells.sizes)} cells", COPY_AGAIN)
+    corners = cells.corners.copy()
+    last = np.cumsum(cells.sizes)[(types == _PIXEL) & (cells.sizes == 4)] - 1  # a pixel's corners zigzag
+    corners[last], corners[last - 1] = corners[last - 1], corners[last]
+
+    def only(*kinds: int) -> Polygons:
+        chosen = np.isin(types, kinds)
+        return Polygons(corners[np.repeat(chosen, cells.sizes)], cells.sizes[chosen])
+
+    return only(_TRIANGLE, _POLYGON, _PIXEL, _QUAD), only(_STRIP)

@@ -1,0 +1,137 @@
+"""VTK's XML polydata, .vtp, and for reading its unstructured grids, .vtu. Several pieces are joined in their order."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
+from dld_cli.io.conventions.part_names import names_line
+from dld_cli.io.files.limits import check_limit
+from dld_cli.io.files.source import COPY_AGAIN
+from dld_cli.io.formats.vtk.cells import from_ends, surface_cells, triangles
+from dld_cli.io.formats.vtk.xml_arrays import Document, whole_number
+from dld_cli.io.text.plain import write_rows
+
+_SURFACES = ("Polys", "Strips")
+_LONGEST_SPACE = 256  # bytes in the name of a coordinate system
+_LONGEST_NAMES = 1 << 16  # bytes in the names of all parts
+
+
+def read(path: Path) -> list[Shape]:
+    data = path.read_bytes()
+    document = Document.parse(data)
+    is_grid = document.root.find("UnstructuredGrid") is not None
+    pieces = document.root.findall("UnstructuredGrid/Piece" if is_grid else "PolyData/Piece")
+    pieces = [piece for piece in pieces if whole_number(piece, "NumberOfPoints")]
+    if not pieces:
+        raise DldError(
+            "holds no polydata or unstructured grid with points", "Extract the surface, and save that as .vtp"
+        )
+    check_limit(sum(whole_number(piece, "NumberOfPoints") for piece in pieces), "points")
+    check_limit(
+        sum(whole_number(piece, f"NumberOf{kind}") for piece in pieces for kind in (*_SURFACES, "Cells")), "faces"
+    )
+    points, faces, start = [], [], 0
+    for piece in pieces:
+        count = whole_number(piece, "NumberOfPoints")
+        points.append(document.values(_array(piece, "Points"), 3 * count, np.float64).reshape(-1, 3))
+        cells = _grid_cells(document, piece) if is_grid else [_cells(document, piece, kind) for kind in _SURFACES]
+        faces.append(start + triangles(count, *cells))
+        start += count
+    comments = data[:256].decode("latin-1") + _field_text(document, "SPACE", _LONGEST_SPACE)
+    names = _field_text(document, "dld_parts", _LONGEST_NAMES)
+    labels = _labels(document, pieces) if names else None
+    return [as_marked(np.concatenate(points), np.concatenate(faces), comments + names, path, labels)]
+
+
+def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
+    _write(file, shape, {}, ascii)
+
+
+def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
+    _write(file, shape, properties, ascii=False)
+
+
+def _write(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], ascii: bool) -> None:
+    """Points without faces get a cell each, or viewers show nothing."""
+    kind, cells = ("Verts", np.arange(len(shape))[:, None]) if shape.faces is None else ("Polys", shape.faces)
+    mark = f"<!-- {PLANAR_MARK} -->\n" if shape.points.shape[1] == 2 else ""
+    root = '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
+    piece = f'<Piece NumberOfPoints="{len(shape)}" NumberOf{kind}="{len(cells)}">'
+    file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n'.encode())
+    if shape.parts is not None:
+        letters = " ".join(map(str, names_line(shape.parts).encode() + b"\0"))
+        array = f'<Array type="String" Name="dld_parts" NumberOfTuples="1" format="ascii">{letters}</Array>'
+        file.write(f"<FieldData>\n{array}\n</FieldData>\n".encode())
+    file.write(f"{piece}\n".encode())
+    if properties or shape.parts is not None:
+        file.write(f'<PointData Scalars="{next(iter(properties), "part")}">\n'.encode())
+        for name, values in properties.items():
+            _write_array(file, f'type="Float64" Name="{name}"', values[:, None], "<f8", ascii)
+        if shape.parts is not None:
+            _write_array(file, 'type="Int32" Name="part"', shape.parts.labels[:, None], "<i4", ascii)
+        file.write(b"</PointData>\n")
+    file.write(b"<Points>\n")
+    _write_array(file, 'type="Float64" Name="Points" NumberOfComponents="3"', padded(shape.points), "<f8", ascii)
+    file.write(f"</Points>\n<{kind}>\n".encode())
+    ends = np.arange(1, len(cells) + 1)[:, None] * cells.shape[1]
+    _write_array(file, 'type="Int64" Name="connectivity"', cells, "<i8", ascii)
+    _write_array(file, 'type="Int64" Name="offsets"', ends, "<i8", ascii)
+    file.write(f"</{kind}>\n</Piece>\n</PolyData>\n</VTKFile>\n".encode())
+
+
+def _write_array(file: BinaryIO, attributes: str, rows: Array, dtype: str, ascii: bool) -> None:
+    file.write(f'<DataArray {attributes} format="{"ascii" if ascii else "binary"}">\n'.encode())
+    if ascii:
+        write_rows(file, rows)
+    else:
+        data = rows.astype(dtype).tobytes()
+        file.write(base64.b64encode(len(data).to_bytes(8, "little") + data) + b"\n")
+    file.write(b"</DataArray>\n")
+
+
+def _array(piece: Element, section: str, name: str = "") -> Element:
+    array = piece.find(f"{section}/DataArray" + (f"[@Name='{name}']" if name else ""))
+    if array is None:
+        raise DldError(f"lacks the {name or 'data'} of its {section}", COPY_AGAIN)
+    return array
+
+
+def _cells(document: Document, piece: Element, kind: str) -> Polygons | None:
+    if not (count := whole_number(piece, f"NumberOf{kind}")):
+        return None
+    ends = document.values(_array(piece, kind, "offsets"), count, np.int64)
+    check_limit(int(ends[-1]) - 2 * count, "faces")
+    return from_ends(document.values(_array(piece, kind, "connectivity"), int(ends[-1]), np.int64), ends)
+
+
+def _grid_cells(document: Document, piece: Element) -> Sequence[Polygons | None]:
+    if (cells := _cells(document, piece, "Cells")) is None:
+        return None, None
+    return surface_cells(cells, document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64))
+
+
+def _labels(document: Document, pieces: list[Element]) -> Array | None:
+    """The `part` of each point, if all have one."""
+    labels = []
+    for piece in pieces:
+        array = piece.find("PointData/DataArray[@Name='part']")
+        if array is None:
+            return None
+        labels.append(document.values(array, whole_number(piece, "NumberOfPoints"), np.float64))
+    return np.concatenate(labels)
+
+
+def _field_text(document: Document, name: str, longest: int) -> str:
+    """A note such as Slicer's of the coordinate system, spelled as in other formats."""
+    array = document.root.find(f"*/FieldData/*[@Name='{name}'][@type='String']")
+    if array is None:
+        return ""
+    text = document.values(array, longest, np.uint8, exact=False).tobytes().decode("latin-1")
+    return f" {name}=" + text.rstrip("\0")

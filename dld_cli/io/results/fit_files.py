@@ -1,0 +1,99 @@
+"""What a fit leaves on disk: its shape with per-point properties, transferred landmarks, and matches."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, cast
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.fit import Fit
+from dld_cli.core.geometry.shape import Array, Shape, Surface
+from dld_cli.core.model import ShapeModel
+from dld_cli.core.model.transfer import Transfer
+from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.files.source import PathName
+from dld_cli.io.formats import FORMATS, PropertyWriter, suffix_of, writer_for
+from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape
+from dld_cli.io.shapes.labels import read_labels
+from dld_cli.io.text.plain import write_blocks
+
+if TYPE_CHECKING:
+    from dld_cli.core.model.completion import Completion
+
+PROPERTY_SUFFIXES = [suffix for suffix, entry in FORMATS.items() if entry.properties]
+_SLICER_SUFFIXES = (".mrk.json", ".fcsv")
+# A point's colour runs from the first to the second as its residual reaches this many σ.
+_CLOSE, _FAR, _FAR_SIGMAS = (235, 235, 225), (200, 30, 30), 3.0
+_UNSEEN = (90, 130, 200)
+
+
+@dataclass(frozen=True, eq=False)
+class Carrier:
+    """Landmarks on a model's mean, ready for any fit. `labels` is empty where the file has none."""
+
+    transfer: Transfer
+    labels: tuple[str, ...] = ()
+
+
+def read_transfer(path: PathName, model: ShapeModel) -> Carrier:
+    landmarks = read_shape(path)
+    return Carrier(Transfer.of(model, landmarks), tuple(read_labels(Path(path), len(landmarks))))
+
+
+def transfer_suffix(path: PathName) -> str:
+    """The format in which the landmarks of this file are handed on."""
+    suffix = suffix_of(Path(path))
+    return suffix if suffix in _SLICER_SUFFIXES else ".csv"
+
+
+def write_transferred(path: PathName, carrier: Carrier, fit: Fit) -> None:
+    write_labelled(path, Shape(carrier.transfer.onto(finite_shape(fit).points, fit.mirrored)), carrier.labels)
+
+
+def write_matches(path: PathName, fit: Fit) -> None:
+    """A row for each model point, then one for each row of the target. An unmatched one has an empty `match`."""
+    if fit.details is None:
+        raise DldError("cannot be written, as the fit has no matches", "Register with details=True", path)
+    with atomic_write(path) as file:
+        file.write(b"from,row,match,probability\n")
+        _write_direction(file, "model", fit.details.model_match, fit.details.model_probability)
+        _write_direction(file, "target", fit.details.target_match, fit.details.target_probability)
+
+
+def write_fit(path: PathName, fit: Fit) -> None:
+    """As `write_shape`, with the fit's details if it has them and the format is one of `PROPERTY_SUFFIXES`."""
+    path, details = Path(path), fit.details
+    if details is None or suffix_of(path) not in PROPERTY_SUFFIXES:
+        write_shape(path, fit)
+        return
+    properties = {"residual": details.residual, "seen": details.seen, "uncertainty": details.uncertainty}
+    colours = _colours(details.residual / max(fit.sigma, np.finfo(np.float32).tiny), details.seen)
+    _write_properties(path, fit, properties, colours)
+
+
+def write_completion(path: Path, completion: "Completion") -> None:
+    """With the properties `seen` and `uncertainty`, which the completion must have."""
+    assert completion.uncertainty is not None
+    colours = _colours(np.zeros(len(completion.given)), completion.given)
+    _write_properties(path, completion, {"seen": completion.given, "uncertainty": completion.uncertainty}, colours)
+
+
+def _write_properties(path: Path, result: Surface, properties: dict[str, Array], colours: Array) -> None:
+    with atomic_write(path) as file:
+        if not all(np.isfinite(values).all() for values in properties.values()):
+            raise DldError("is not written, as its properties are not finite", "Leave out --properties")
+        cast(PropertyWriter, writer_for(path)).write_properties(file, finite_shape(result), properties, colours)
+
+
+def _write_direction(file: BinaryIO, origin: str, matches: Array, probabilities: Array) -> None:
+    rows = np.empty((len(matches), 3), dtype=object)
+    rows[:, 0], rows[:, 1], rows[:, 2] = np.arange(len(matches)), matches, probabilities
+    rows[matches < 0, 1] = ""
+    write_blocks(file, rows, f"{origin},%d,%s,%.4g\n")
+
+
+def _colours(sigmas: Array, seen: Array) -> Array:
+    """(M, 3) bytes, for the viewers that read no other property."""
+    share = np.minimum(sigmas / _FAR_SIGMAS, 1)[:, None]
+    return np.where(seen[:, None], (1 - share) * _CLOSE + share * _FAR, _UNSEEN).round().astype(np.uint8)

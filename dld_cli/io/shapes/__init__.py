@@ -1,0 +1,227 @@
+"""Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape, checked_faces
+from dld_cli.io.conventions.units import note_unit
+from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.files.limits import check_limit
+from dld_cli.io.files.options import ReadOptions, current_options, using
+from dld_cli.io.files.source import COPY_AGAIN, PathName, reading
+from dld_cli.io.formats import (
+    FORMATS,
+    WRITABLE_STACKS,
+    LabelledFormat,
+    StackWriter,
+    reader_for,
+    stem_of,
+    suffix_of,
+    writer_for,
+)
+
+SUMMARY_NAME = "summary.csv"
+
+
+def read_shape(
+    path: PathName,
+    *,
+    columns: str | Sequence[str | int] | None = None,
+    decimal: str | None = None,
+    tps_scale: bool = False,
+    tps_curves: bool = False,
+    label: str | int | Sequence[str | int] | None = None,
+    level: float | None = None,
+) -> Shape:
+    """The one shape in a file. A missing point is a row of NaN.
+
+    For a table, `columns` gives the coordinates by name or by number from 1, and `decimal` is "point" or "comma".
+    `tps_scale` multiplies TPS landmarks by their SCALE, and `tps_curves` appends their curves' points.
+    A volume gives the surface of the labels or named segments in `label`, or of the intensities from `level` up.
+    """
+    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level)
+    shapes = read_shapes(path, None if options == ReadOptions() else options)
+    if len(shapes) > 1:
+        raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
+    return shapes[0]
+
+
+def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shape]:
+    """Every shape in a file or stack, each with a `name` for outputs and a `source` for messages.
+
+    Without `options`, those of the running command hold.
+    """
+    path = Path(path)
+    with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
+        shapes = reader_for(path).read(path)
+        shapes = [checked_shape(shape, path) for shape in shapes]
+    for shape in shapes:
+        note_unit(shape.unit, shape.source)
+    return shapes
+
+
+def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
+    """The files in the order given, each folder replaced by its shape files in natural order."""
+    given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
+    return [file for path in given for file in (_some_shape_files(path) if path.is_dir() else [path])]
+
+
+def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
+    """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice."""
+    path = Path(path)
+    check_format(path)
+    with atomic_write(path) as file:
+        _write(file, path, finite_shape(shape, faces), ascii)
+
+
+def write_labelled(path: PathName, shape: Shape, labels: Sequence[str]) -> None:
+    """As `write_shape`, with a label for each point if there are any and the format has a place for them."""
+    path = Path(path)
+    writer, entry = writer_for(path, shape.faces is not None), FORMATS[suffix_of(path)]
+    if not labels or not entry.labels or suffix_of(path) == ".txt":
+        write_shape(path, shape)
+        return
+    with atomic_write(path) as file:
+        cast(LabelledFormat, writer).write_labelled(file, finite_shape(shape), labels, suffix_of(path))
+
+
+def write_together(outputs: Iterable[tuple[PathName, Shape]]) -> None:
+    """Write each shape to its own file. None is replaced until all are complete."""
+    with ExitStack() as pending:
+        for path, shape in outputs:
+            file = pending.enter_context(atomic_write(path))
+            _write(file, Path(path), finite_shape(shape), False)
+            file.flush()
+
+
+def write_shapes(path: PathName, shapes: Iterable[Any]) -> None:
+    """Write shapes of one size as a float64 stack, or as a table of specimens."""
+    suffix = suffix_of(Path(path))
+    if suffix not in WRITABLE_STACKS:
+        raise DldError("cannot hold a stack of shapes", f"End the name in one of {', '.join(WRITABLE_STACKS)}", path)
+    with atomic_write(path) as file:
+        cast(StackWriter, writer_for(Path(path))).write_stack(file, list(map(finite_shape, shapes)), suffix)
+
+
+def finite_shape(value: Any, faces: ArrayLike | None = None) -> Shape:
+    """The last guard before a file is written. A shape or an array may lack some points; a fit may lack none."""
+    shape = as_shape(value, faces)
+    if not np.isfinite(shape.points).all():
+        absent = ~np.isfinite(shape.points).all(axis=1)
+        is_result = hasattr(value, "points") and not isinstance(value, Shape)
+        if is_result or absent.all() or np.isinf(shape.points).any():
+            cause = f"is not written, as {np.count_nonzero(absent)} of its {len(shape)} points are not finite"
+            raise DldError(cause, "Check that all the inputs and options are in one unit and frame")
+    return shape
+
+
+def check_format(path: PathName, has_faces: bool = True) -> None:
+    """Refuse an output name whose suffix cannot be written, or needs faces that the shape will lack."""
+    writer_for(Path(path), has_faces)
+
+
+def _write(file: BinaryIO, path: Path, shape: Shape, ascii: bool) -> None:
+    writer_for(path, shape.faces is not None).write(file, shape, suffix_of(path), ascii)
+
+
+def checked_shape(shape: Shape, path: Path) -> Shape:
+    source = shape.source or str(path)
+    if len(shape.points) == 0:
+        raise DldError("holds no points", COPY_AGAIN, source)
+    check_limit(len(shape.points), "points")
+    points = shape.points if np.isfinite(shape.points).all() else _with_whole_gaps(shape.points, source)
+    faces = checked_faces(shape.faces, len(points), source)
+    return replace(shape, points=points, faces=faces, name=shape.name or stem_of(path), source=source)
+
+
+def _with_whole_gaps(points: Array, source: str) -> Array:
+    """A point that lacks any coordinate lacks them all."""
+    infinite = np.flatnonzero(np.isinf(points).any(axis=1))
+    if len(infinite):
+        cause = f"point {infinite[0] + 1} (counting from 1) has an infinite coordinate"
+        raise DldError(cause, "Correct it, or write NaN for a missing point", source)
+    missing = np.isnan(points).any(axis=1, keepdims=True)
+    if missing.all():
+        raise DldError("has no point with all its coordinates", "Check for an empty or NaN column", source)
+    return np.where(missing, np.nan, points)
+
+
+def _some_shape_files(folder: Path) -> list[Path]:
+    files = shape_files(folder)
+    if files:
+        return files
+    if shape_folders(folder):
+        remedy = "Name those folders; or, if each holds the parts of one specimen, give them to `dld build --parts`"
+        raise DldError("is a folder with no shape files, but with folders of them", remedy, folder)
+    raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+
+
+def shape_folders(folder: Path) -> list[Path]:
+    """The folders in it that hold shape files, or that cannot be listed, in natural order."""
+    inner = [path for path in _listed(folder) if path.is_dir() and not path.name.startswith(".")]
+    return sorted((path for path in inner if not os.access(path, os.R_OK) or shape_files(path)), key=_natural_order)
+
+
+def _listed(folder: Path) -> list[Path]:
+    try:
+        return list(folder.iterdir())
+    except OSError as error:
+        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
+
+
+def shape_files(folder: Path) -> list[Path]:
+    """In natural order, and without the side files of fits."""
+    try:
+        files = [path for path in _listed(folder) if _is_shape_file(path)]
+    except OSError as error:
+        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
+    stems = {stem_of(path) for path in files}
+    return sorted((path for path in files if _fit_name(path) not in stems), key=_natural_order)
+
+
+def _is_shape_file(path: Path) -> bool:
+    skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
+    if skipped or suffix_of(path) not in FORMATS or path.is_dir():
+        return False
+    return suffix_of(path) != ".json" or _holds_landmarks(path)
+
+
+def _holds_landmarks(path: Path) -> bool:
+    """Most JSON beside shapes is settings and notes."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return bool(re.search(rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"', file.read(4096).replace(b"\0", b"")))
+
+
+def landmark_files(folder: Path) -> dict[str, list[Path]]:
+    """The files `<name>.landmarks.*` of a folder, by name."""
+    found: dict[str, list[Path]] = {}
+    for path in sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order):
+        if (name := specimen_name(path)) != stem_of(path):
+            found.setdefault(name, []).append(path)
+    return found
+
+
+def specimen_name(path: Path) -> str:
+    return stem_of(path).removesuffix(".landmarks")
+
+
+def _fit_name(path: Path) -> str | None:
+    """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
+    name, _, kind = stem_of(path).rpartition(".")
+    return name if kind == "landmarks" or (kind, suffix_of(path)) == ("matches", ".csv") else None
+
+
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    parts = re.split(r"([0-9]+)", stem_of(path).casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name

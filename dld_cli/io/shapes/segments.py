@@ -1,0 +1,48 @@
+"""The labels or segments of a volume, each as a part."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol, cast
+
+import numpy as np
+
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.files.options import ReadOptions, current_options, using
+from dld_cli.io.files.source import reading
+from dld_cli.io.formats import reader_for
+from dld_cli.io.formats.volume.grid import Grid, Segment
+from dld_cli.io.formats.volume.surface import label_meant, labels_in, surface_of
+
+
+class _VolumeFormat(Protocol):
+    def read_grid(self, path: Path) -> Grid: ...
+
+
+def segments_in(path: Path) -> list[Segment]:
+    """Those that have voxels and that `--label` allows. A label with no name is called by its number."""
+    options = current_options()
+    with reading(path), np.errstate(invalid="ignore", over="ignore"):
+        if options.level is not None:
+            raise DldError("has one surface at --level, and so no parts", "Give label volumes, and leave out --level")
+        grid = cast(_VolumeFormat, reader_for(path)).read_grid(path)
+        names = {(segment.layer, segment.value): segment.name for segment in grid.segments}
+        present = labels_in(grid)
+        if options.label is not None:
+            asked = {label_meant(grid, name) for name in options.label if _is_known(grid, name)}
+            present = [(layer, value) for layer, value in present if {(layer, value), (None, value)} & asked]
+        segments = [Segment(names.get((layer, value)) or str(value), layer, value) for layer, value in present]
+        if len({segment.name for segment in segments}) < len(segments):
+            raise DldError("has two segments of one name", "Give each a name of its own")
+    return segments
+
+
+def read_segment(path: Path, segment: Segment) -> Shape:
+    with reading(path), using(ReadOptions(label=("part",))), np.errstate(invalid="ignore", over="ignore"):
+        grid = cast(_VolumeFormat, reader_for(path)).read_grid(path)
+        return surface_of(replace(grid, segments=(segment._replace(name="part"),)), str(path))
+
+
+def _is_known(grid: Grid, name: str) -> bool:
+    """A segment that this volume lacks is a part that it lacks, which is told later."""
+    return name.lstrip("+-").isdecimal() or any(one.name.casefold() == name.casefold() for one in grid.segments)

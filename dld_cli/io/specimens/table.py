@@ -1,0 +1,174 @@
+"""What is known of each specimen: a table with a header, as CSV in any spelling or as a workbook."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from io import StringIO
+from pathlib import Path
+
+from dld_cli.core.cohort.variables import in_years, listed
+from dld_cli.core.errors import DldError
+from dld_cli.io.files.options import current_options
+from dld_cli.io.text import workbook
+from dld_cli.io.text.cells import BLANKS, SEPARATORS, is_comment, is_number, split, to_numbers, trimmed
+from dld_cli.io.text.dates import dates_in
+from dld_cli.io.text.decimals import with_decimal_points
+from dld_cli.io.text.names import plain_title
+from dld_cli.io.text.plain import excerpt, read_text
+
+_OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
+# "None" is not here: among words it is a group, such as the untreated.
+_MISSING = re.compile(r"|(?i:n/a|nan|null)|NA|na|[?.-]|#N/A|#[A-Z/0]+[!?]")
+_CODE = re.compile(r"0[0-9]+")
+_MEASURE = re.compile(r"\W{0,2}[0-9][0-9.,' ]*[^0-9]*")  # a number with a unit or with thousands marks
+_SPACED = re.compile(r"[-+]?[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?")
+# One number with both marks shows which is the decimal one.
+_BOTH_MARKS = {
+    "point": re.compile(r"[-+0-9]+(?:,[0-9]{3})+\.[0-9]+"),
+    "comma": re.compile(r"[-+0-9]+(?:\.[0-9]{3})+,[0-9]+"),
+}
+_GUARD = re.compile(r"^'(?=[=+@-])")  # what keeps a spreadsheet from running text as a formula
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class SpecimenTable:
+    """`separator` is empty for a workbook."""
+
+    path: Path
+    header: list[str]
+    rows: list[Row]
+    separator: str
+
+    def find(self, title: str) -> int | None:
+        """The place of the column with this title; failing that, with it in another case, or with a unit."""
+        places = _places(self.header, title)
+        if len(places) > 1:
+            raise DldError(f"has {len(places)} columns that could be {title}", "Rename the others")
+        return places[0] if places else None
+
+    @property
+    def name_column(self) -> int:
+        named = [place for place, title in enumerate(self.header) if title.lstrip("#% ").casefold() == "name"]
+        filled = (place for place in range(len(self.header)) if any(row[place] for row in self.rows))
+        return named[0] if named else next(filled, 0)
+
+    def missing_column(self, title: str, others: Sequence[str]) -> DldError:
+        return DldError(f"has no column {title}", f"Choose from {listed([*filter(None, self.header), *others])}")
+
+    def values(self, place: int, rows: Sequence[Row], as_groups: bool) -> list[str | float | None]:
+        """The column's cells in those rows: all numbers or all text, and None where one is empty."""
+        filled = [row for row in rows if not _MISSING.fullmatch(row[place])]
+        cells: Sequence[str | float] = [" ".join(unicodedata.normalize("NFC", row[place]).split()) for row in filled]
+        if not as_groups and len(set(cells)) > 2:
+            days = dates_in([row[place] for row in filled], self.header[place])
+            cells = list(map(in_years, days)) if days else self._numbers(place, filled) or cells
+        by_line = {row.line: cell for row, cell in zip(filled, cells, strict=True)}
+        return [by_line.get(row.line) for row in rows]
+
+    def _numbers(self, place: int, rows: list[Row]) -> list[float] | None:
+        """None for a column of groups. One that is mostly numbers, but not wholly, is a slip more often than not."""
+        cells, title = [unicodedata.normalize("NFKC", row[place]) for row in rows], self.header[place]
+        cells = [re.sub("[ ']", "", cell) if _SPACED.fullmatch(cell) else cell for cell in cells]
+        shown = (mark for mark, pattern in _BOTH_MARKS.items() if any(map(pattern.fullmatch, cells)))
+        if self.separator and (decimal := current_options().decimal or next(shown, None)):
+            cells = [with_decimal_points(f"{cell};", decimal)[:-1] for cell in cells]
+        numeric = [is_number(cell) for cell in cells]
+        if all(numeric) and not (any(map(_CODE.fullmatch, cells)) and len(set(cells)) <= len(cells) / 2):
+            return to_numbers(cells, [row.line for row in rows], self.separator).ravel().tolist()
+        measures = {cell for cell in cells if _MEASURE.fullmatch(cell)}
+        plain = [cell for cell in cells if cell in measures and is_number(cell)]
+        if not all(numeric) and max(len(plain), len(measures)) > len(cells) / 2:
+            row = rows[numeric.index(False)]
+            cause = f"line {row.line}: {title} is {excerpt(row[place])} for {row[self.name_column]}, not a plain number"
+            remedy = f"Drop units and thousands marks or pass --decimal, empty the cell, or add --groups {title}"
+            raise DldError(cause, remedy)
+        return None
+
+
+def read_specimen_table(path: Path, wanted: Sequence[str]) -> SpecimenTable:
+    """The `wanted` titles tell the header from the lines above it, and the separator or sheet from the others."""
+    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+        raise DldError(f"{path.suffix} files cannot be read", "Save the table as .xlsx or CSV")
+    titles = [*wanted, "name"]
+    readings = [(separator, rows, _header_row(rows, titles)) for separator, rows in _readings(path) if rows]
+    if not readings:
+        raise DldError("holds no table", "Give a header line, then a line for each specimen")
+    separator, rows, start = max(readings, key=lambda reading: _merit(titles, *reading))
+    header, rows = trimmed(rows[start].cells), rows[start + 1 :]
+    if not rows:
+        raise DldError("has no rows under its header", "Give a header line, then a line for each specimen")
+    if separator and all(len(trimmed(row.cells)) == len(rows[0].cells) == len(header) + 1 for row in rows):
+        header = ["", *header]  # R's write.table gives its row names no title
+    return SpecimenTable(path, header, rows, separator)
+
+
+def check_width(table: SpecimenTable, row: Row) -> None:
+    """Refuse a row whose cells may have slipped into other columns."""
+    count, width = len(trimmed(row.cells)), len(table.header)
+    if table.separator and (count > width or (table.separator == BLANKS and count < width)):
+        cause = f"line {row.line}: has {count} cells where the header has {width}"
+        raise DldError(cause, "Quote a cell that holds the separator, name every column, and write NA for a gap")
+
+
+def _readings(path: Path) -> Iterator[tuple[str, list[Row]]]:
+    """The file's rows by each separator that it holds, or on each of its sheets."""
+    if path.suffix.lower() in workbook.SUFFIXES:
+        for sheet in workbook.read_sheets(path):
+            yield "", [Row(line, cells) for line, cells in enumerate(sheet, 1) if any(cells)]
+        return
+    text = read_text(path)
+    for separator in SEPARATORS:
+        if separator in text or separator == ",":
+            rows = (Row(line, [_GUARD.sub("", cell) for cell in cells]) for line, cells in _split(text, separator))
+            yield separator, [row for row in rows if any(row.cells)]
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
+    if separator != BLANKS:
+        reader = csv.reader(StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            return iter([(reader.line_num, [cell.strip() for cell in cells]) for cells in reader])
+        except csv.Error:
+            pass
+    return ((number, split(line, separator)) for number, line in enumerate(text.split("\n"), 1))
+
+
+def _header_row(rows: list[Row], titles: Sequence[str]) -> int:
+    """The first row with the most of the titles, of those that are wider than a caption."""
+    widths = sorted(sum(map(bool, row.cells)) for row in rows)
+    least = min(2, widths[len(widths) // 2])
+
+    def merit(place: int) -> tuple[bool, int, bool, bool]:
+        cells = rows[place].cells
+        is_wide = len(trimmed(cells)) >= widths[len(widths) // 2]
+        return len(trimmed(cells)) >= least, _found(cells, titles), not is_comment(cells[0]), is_wide
+
+    return max(range(min(len(rows), 100)), key=merit)
+
+
+def _merit(titles: Sequence[str], separator: str, rows: list[Row], start: int) -> tuple[bool, int, bool]:
+    header = rows[start].cells
+    return len(trimmed(header)) > 1, _found(header, titles) - (separator == BLANKS), start + 1 < len(rows)
+
+
+def _found(header: list[str], titles: Sequence[str]) -> int:
+    return sum(bool(_places(header, title)) for title in titles)
+
+
+def _places(header: list[str], title: str) -> list[int]:
+    for spelled in (str, str.casefold, plain_title):
+        if spelled(title) and (places := [at for at, cell in enumerate(header) if spelled(cell) == spelled(title)]):
+            return places
+    return []

@@ -1,0 +1,1 @@
+"""Encodings, lines, delimited tables and workbooks. It knows no shapes."""
