@@ -63,6 +63,19 @@ def test_a_changed_step_or_a_damaged_cache_compiles_again(start, tmp_path):
     assert start().communicate()[0] == "60.0 True\n"
 
 
+def test_a_kernel_that_once_failed_to_compile_is_tried_again(start):
+    failing = "from dld_cli.core.kernels import emit; emit.emit = lambda *_: bytes(2**62)"
+    assert [start(first=first).communicate()[0] for first in (failing, "pass", "pass")] == [COMPILED, COMPILED, LOADED]
+
+
+def test_two_versions_that_share_a_cache_keep_their_own_code(start, tmp_path):
+    outputs = []
+    for factor in ("2 *", "30 *", "2 *"):
+        (tmp_path / "parts.py").write_text(ONE_STEP.replace("2 *", factor))
+        outputs.append(start().communicate()[0])
+    assert outputs == [COMPILED, "60.0 True\n", LOADED]
+
+
 def test_with_nowhere_to_cache_it_runs_and_says_so(start, tmp_path):
     (tmp_path / "file").touch()
     out, err = start(tmp_path / "file/home").communicate()

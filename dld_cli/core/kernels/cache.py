@@ -22,9 +22,9 @@ def machine_code(
 ) -> tuple[Callable[[Any], int], str] | None:
     """A kernel's entry point and the `struct` format of its result; None if it must be left to numba.
 
-    A file is a seal, that format and the code. The seal covers the sources too, so stale and damaged are one case.
+    A file is a seal, that format and the code. Its name covers the sources, so installs can share a folder.
     """
-    file_name = f"{name.removeprefix('dld_cli.core.')}.{_hash(variant, _host())[:16]}.kernel"
+    file_name = f"{name.removeprefix('dld_cli.core.')}.{_hash(variant, sources, _host())[:16]}.kernel"
     for folder in _folders():
         with suppress(OSError, ValueError):
             seal, body = (folder / file_name).read_bytes().split(b"\n", 1)
@@ -33,8 +33,10 @@ def machine_code(
     _announce("compiling for this processor, which takes up to half a minute the first time only.")
     try:
         code, result = emit()
-    except Exception:  # numba has changed, or the kernel needs its runtime. A fault in the kernel shows again there.
+    except (NotImplementedError, ImportError, AttributeError):  # numba has changed, or the kernel needs its runtime
         code, result = b"", ""
+    except Exception:  # it may pass, so the next run tries again. A fault in the kernel shows again in numba.
+        return None
     body = f"{result}\n".encode() + code
     if not any(_saved(folder / file_name, f"{_hash(sources, body)}\n".encode() + body) for folder in _folders()):
         _announce("no cache folder is writable, so every run compiles. Set NUMBA_CACHE_DIR to one that is.")
@@ -42,17 +44,15 @@ def machine_code(
 
 
 def digest(*sources: str) -> str:
-    """Changes with these, with the way that kernels are compiled, and whenever numba is installed anew."""
+    """Changes with these, with the way that kernels are compiled, and with numba's version."""
     return _hash(_toolchain(), *sources)
 
 
 @cache
 def _toolchain() -> str:
     spec = find_spec("numba")
-    installed = os.stat(spec.origin).st_mtime if spec and spec.origin else 0
-    return _hash(
-        *(source(_HERE / f"{name}.py") for name in ("compiler", "emit", "intrinsics", "lanes")), str(installed)
-    )
+    version = source(Path(spec.origin).with_name("_version.py")) if spec and spec.origin else ""
+    return _hash(*(source(_HERE / f"{name}.py") for name in ("compiler", "emit", "intrinsics", "lanes")), version)
 
 
 @cache

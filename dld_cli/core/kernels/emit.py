@@ -18,6 +18,7 @@ from numba.np.arrayobj import populate_array
 
 from dld_cli.core.kernels.cache import ENTRY, processor
 
+OPAQUE_POINTERS = 16  # the first LLVM that reads `ptr`. numba has had a later one since 0.62.
 _WORD = ir.IntType(64)
 # What `np.empty` needs of numba's runtime: a record with a count of references first and the data's address fourth.
 _RECORD = "{i64, i8*, i8*, i8*, i64}"
@@ -51,6 +52,8 @@ define void @NRT_MemInfo_call_dtor(ptr %record) {
 
 def emit(function: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
     """An object file for arguments like these, and the `struct` format of the result."""
+    if binding.llvm_version_info[0] < OPAQUE_POINTERS:
+        raise NotImplementedError("this LLVM cannot read the allocator")
     if str(nrtdynmod._meminfo_struct_type).replace("ptr", "i8*") != _RECORD:
         raise NotImplementedError("numba keeps its arrays in another way")
     entry, result = _entry(function, types.Tuple([typeof(argument) for argument in arguments]))
