@@ -1,5 +1,6 @@
 """What a Python caller may give in place of a shape or a model. The core calls this through `geometry/readers.py`."""
 
+import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,10 +12,12 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
 from dld_cli.io.files.source import PathName
-from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.formats import FORMATS, stem_of, suffix_of
 from dld_cli.io.models import is_model_file, load_model
 from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
+from dld_cli.io.shapes.last_run import of_last_run
 from dld_cli.io.shapes.libraries import from_library
+from dld_cli.io.shapes.names import names_by_folder
 from dld_cli.io.shapes.path_list import expand_lists
 
 if TYPE_CHECKING:
@@ -44,9 +47,13 @@ def read_all(paths: Sequence[PathName], in_correspondence: bool) -> list[Shape]:
 def read_members(files: list[Path], progress: Callable[[str, float], None]) -> list[Shape]:
     """Shapes in correspondence. Meshes with the same faces share one array of them, which would outweigh the points."""
     members: list[Shape] = []
+    files = of_last_run(files, are_named=True)
+    renamed = names_by_folder(files)
     for done, file in enumerate(files):
         progress("reading", done / (len(files) + 1))
         for shape in read_shapes(file):
+            if file in renamed and shape.name == stem_of(file):
+                shape = replace(shape, name=renamed[file])
             earlier = members[-1].faces if members else None
             same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
             members.append(replace(shape, faces=earlier) if same else shape)
@@ -69,7 +76,7 @@ def unused_fits(paths: Sequence[PathName]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
     from dld_cli.io.specimens.summaries import usable_fits  # and with it the readers of tables
 
-    files = list_inputs(expand_lists(paths))
+    files = _listed_again(paths)
     usable, _ = usable_fits(files)
     return {str(file) for file in set(files) - set(usable)}
 
@@ -87,7 +94,7 @@ def own_columns(
     from dld_cli.core.cohort.variables import SIZES
     from dld_cli.io.specimens import pairing
 
-    files = list_inputs(expand_lists(paths))
+    files = _listed_again(paths)
     if not pairing.is_sheet(files):
         return {}
     try:
@@ -104,3 +111,8 @@ def read_model(path: PathName, may_be_shape: bool) -> ShapeModel | Shape:
     if may_be_shape and suffix_of(Path(path)) in FORMATS and not is_model_file(path):
         return read_shape(path)
     return load_model(path)
+
+
+def _listed_again(paths: Sequence[PathName]) -> list[Path]:
+    with warnings.catch_warnings(action="ignore"):  # they were given when the shapes were read
+        return list_inputs(expand_lists(paths))

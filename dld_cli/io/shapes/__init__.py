@@ -28,8 +28,8 @@ from dld_cli.io.formats import (
     suffix_of,
     writer_for,
 )
-
-SUMMARY_NAME = "summary.csv"
+from dld_cli.io.shapes.last_run import SUMMARY_NAME as SUMMARY_NAME
+from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
 
 
 def read_shape(
@@ -156,7 +156,7 @@ def _with_whole_gaps(points: Array, source: str) -> Array:
 
 
 def _some_shape_files(folder: Path) -> list[Path]:
-    files = shape_files(folder)
+    files = of_last_run(shape_files(folder))
     if files:
         return files
     if shape_folders(folder):
@@ -206,8 +206,10 @@ def _holds_landmarks(path: Path) -> bool:
 def landmark_files(folder: Path) -> dict[str, list[Path]]:
     """The files `<name>.landmarks.*` of a folder, by name."""
     found: dict[str, list[Path]] = {}
-    for path in sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order):
-        if (name := specimen_name(path)) != stem_of(path):
+    files = sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order)
+    earlier = set(left_by_earlier_runs(folder, files))
+    for path in files:
+        if path not in earlier and (name := specimen_name(path)) != stem_of(path):
             found.setdefault(name, []).append(path)
     return found
 
