@@ -27,8 +27,11 @@ CORE += [
     "cohort",
 ]
 IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results", "given"]
-ORDERS = {"core": CORE, "io": IO}
+BATCH = ["engine", "records", "summary", "stacks", "targets", "fingerprints", "outputs", "folder"]
+BATCH += ["register", "complete", "building"]
+ORDERS = {"core": CORE, "io": IO, "batch": BATCH}
 APART = {"scan": {"model"}, "solve": {"surface"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these too
+APART |= {"complete": {"register"}, "building": {"register", "complete"}}
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}
 EXCUSED = {("cache.py", "pathlib.Path")}  # the kernels' cache reads their own source, and no file of the user
@@ -90,12 +93,18 @@ def test_text_knows_no_shapes():
     assert {name[2] for name in names if name[:2] == ("dld_cli", "core")} <= {"arrays", "errors"}
 
 
+def test_the_engine_knows_no_shapes():
+    names = {name for path in (PACKAGE / "batch/engine").glob("*.py") for name in imports(path)}
+    used = {".".join(name[1:3]) for name in names if name[0] == "dld_cli"}
+    assert used <= {"__version__", "batch.engine", "core.errors", "core.kernels", "io.files"}
+
+
 def test_plotting_libraries_load_only_for_a_report(samples, tmp_path):
     script = """
 import sys
 from dld_cli.cli.main import run
 assert run(["train", sys.argv[1], "-o", "model.npz"]) == 0
-import dld_cli.batch.job, dld_cli.report.thumbnail
+import dld_cli.batch.register.fitting, dld_cli.report.thumbnail
 assert not {"plotly", "matplotlib"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script, samples / "hands/train"], cwd=tmp_path, check=True)

@@ -1,1 +1,1 @@
-"""From target files to fitted files. A target that fails costs only its own result."""
+"""From paths to outputs: `register`, `complete` and `build`, what they share, and the `engine` that runs them."""

@@ -1,23 +1,17 @@
-"""The output folder of a batch: a name for each target, every file checked, and one run in it at a time."""
+"""The output folder of a batch: a name for each target, and every file checked."""
 
 import os
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from importlib import import_module
 from itertools import chain, count
 from pathlib import Path
 
-from dld_cli.batch.journal import JOURNAL_NAME
+from dld_cli.batch.engine.checkpoints import INDEX_NAME
 from dld_cli.batch.outputs import Extras, Inputs, Outputs
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.formats import suffix_of
 from dld_cli.io.shapes import SUMMARY_NAME
-
-_LOCK_NAME = ".dld-lock"
-_TEMPORARY = f".dld-{'[0-9a-f]' * 16}.tmp"  # what `atomic_write` leaves when it is killed
 
 
 @dataclass(frozen=True)
@@ -60,49 +54,9 @@ class Folder:
             remedy = "Choose another output path"
             raise DldError(f"cannot be made a folder ({error.strerror})", remedy, self.path) from None
         files = (path for target in targets for path in self.outputs(target.name).by_role().values())
-        for path in chain([self.path / SUMMARY_NAME, self.path / JOURNAL_NAME], filter(os.path.lexists, files)):
+        for path in chain([self.path / SUMMARY_NAME, self.path / INDEX_NAME], filter(os.path.lexists, files)):
             inputs.check(path)
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Keep other batches out, and clear what killed processes left, before and after."""
-        with ExitStack() as stack:
-            try:
-                (_lock_file if sys.platform == "win32" else _lock_folder)(self.path, stack)
-            except BlockingIOError:
-                remedy = "Wait for it to end, or choose another folder"
-                raise DldError("is being written by another batch", remedy, self.path) from None
-            except OSError:
-                pass  # some network file systems have no locks
-            self._clear()
-            stack.callback(self._clear)
-            yield
 
     def _file_names(self, name: str) -> set[str]:
         outputs = self.outputs(name)
         return {path.name.casefold() for path in (outputs.fit, outputs.landmarks, outputs.matches) if path}
-
-    def _clear(self) -> None:
-        for path in self.path.glob(_TEMPORARY):
-            with suppress(OSError):
-                path.unlink()
-
-
-def _lock_folder(folder: Path, held: ExitStack) -> None:
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    held.callback(os.close, handle)
-    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-
-def _lock_file(folder: Path, held: ExitStack) -> None:
-    """Windows locks no folder. It deletes this file when its last handle closes, also in a process that is killed."""
-    msvcrt = import_module("msvcrt")
-    handle = os.open(folder / _LOCK_NAME, os.O_RDWR | os.O_CREAT | getattr(os, "O_TEMPORARY", 0))
-    held.callback(os.close, handle)
-    try:
-        msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
-    except PermissionError as error:
-        raise BlockingIOError from error
-    held.callback(msvcrt.locking, handle, msvcrt.LK_UNLCK, 1)

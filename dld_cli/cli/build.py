@@ -57,11 +57,11 @@ def command(
     They may be meshes, clouds, volumes or 2-D outlines, in any pose and units, and need no landmarks.
     """
     given = locals()
-    from dld_cli.batch.building import BuildRequest, build_files
+    from dld_cli.batch.building.command import BuildArguments, build_files
     from dld_cli.core.groupwise.options import BuildOptions
     from dld_cli.core.kernels.threads import set_threads
 
-    request = BuildRequest(**{field.name: given[field.name] for field in fields(BuildRequest)})
+    arguments = BuildArguments(**{field.name: given[field.name] for field in fields(BuildArguments)})
     options = BuildOptions(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed, cuts)
     set_threads(threads)
     records: list[dict[str, Any]] = []
@@ -71,7 +71,7 @@ def command(
         _show(record, as_json)
 
     with noting_warnings() as noted, progress_bar("build") as progress:
-        built, agreement = build_files(request, options, progress, show)
+        built, agreement = build_files(arguments, options, progress, show)
     limited_by = None if built.limited_by is None else records[built.limited_by]["target"]
     landmarks = list(map(asdict, agreement))
     if as_json:

@@ -1,6 +1,6 @@
 """`dld complete`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -31,20 +31,24 @@ def command(
 
     Row i of a shape must be the model's point i. It may be in any pose and units, and its result is in the same.
     """
-    from dld_cli.batch.completing import Completing
+    from dld_cli.batch.complete import CompleteArguments, complete_files
 
     failed = False
+
+    def show(record: dict[str, Any]) -> None:
+        nonlocal failed
+        if "error" in record:
+            failed = True
+            tell("error", record["error"])
+        if as_json:
+            show_json(record)
+        elif "error" not in record:
+            line = "{target} -> {output}: {given} points given, {estimated} estimated".format_map(record)
+            if record["mirrored"]:
+                line += ", mirrored"
+            say(line)
+
     with progress_bar("complete") as bar:
-        for record in Completing(model, shapes, output, file_format, noise, mirror, properties).records(bar):
-            if "error" in record:
-                failed = True
-                tell("error", record["error"])
-            if as_json:
-                show_json(record)
-            elif "error" not in record:
-                line = "{target} -> {output}: {given} points given, {estimated} estimated".format_map(record)
-                if record["mirrored"]:
-                    line += ", mirrored"
-                say(line)
+        complete_files(CompleteArguments(model, shapes, output, file_format, noise, mirror, properties), bar, show)
     if failed:
         raise typer.Exit(Exit.BAD_INPUT)

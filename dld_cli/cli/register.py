@@ -1,13 +1,12 @@
 """`dld register`."""
 
-from contextlib import closing
 from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
-from dld_cli.batch.request import Request
+from dld_cli.batch.register.arguments import RegisterArguments
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.settings import CUTS, ESTEPS, METHODS, POSES, Settings
@@ -79,17 +78,20 @@ def command(
     """
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
-    request = Request(**{field.name: given[field.name] for field in fields(Request)})
+    arguments = RegisterArguments(**{field.name: given[field.name] for field in fields(RegisterArguments)})
 
-    from dld_cli.batch.run import register_files
+    from dld_cli.batch.register.command import register_files
     from dld_cli.core.kernels.threads import set_threads
 
     set_threads(threads)
     verdicts = set()
-    with progress_bar("register") as bar, closing(register_files(request, settings, bar)) as records:
-        for record in records:
-            _show(record, as_json)
-            verdicts.add(record.get("verdict"))
+
+    def show(record: dict[str, Any]) -> None:
+        _show(record, as_json)
+        verdicts.add(record.get("verdict"))
+
+    with progress_bar("register") as bar:
+        register_files(arguments, settings, bar, show)
     if None in verdicts:
         raise typer.Exit(Exit.BAD_INPUT)
     if strict and verdicts != {"good"}:

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 import sys
@@ -54,3 +55,30 @@ def started(hand_model, tmp_path):
     for process in processes:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def cluster(tmp_path_factory, until):
+    """A real scheduler and two workers, on loopback, whose working folder is not the command's."""
+    distributed = pytest.importorskip("distributed")
+    home, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+        processes.append(subprocess.Popen(command, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        for _ in range(2):
+            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(home))
+        file = home / "scheduler.json"
+        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -1,39 +1,10 @@
-"""A real scheduler and two workers, on loopback, whose working folder is not the batch's."""
-
-import json
 import socket
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
 distributed = pytest.importorskip("distributed")
-
-
-@pytest.fixture
-def cluster(tmp_path_factory, until):
-    home, processes = tmp_path_factory.mktemp("cluster"), []
-
-    def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-        processes.append(subprocess.Popen(command, cwd=home, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(home))
-        file = home / "scheduler.json"
-        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 def plugins(client):
@@ -67,7 +38,7 @@ def test_a_lost_worker_changes_no_file_and_a_lost_client_leaves_nothing(
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_error(dld, hand_model, scans, monkeypatch):
-    monkeypatch.setattr("dld_cli.batch.cluster.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("dld_cli.batch.engine.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
@@ -77,7 +48,7 @@ def test_a_scheduler_that_does_not_answer_gets_one_error(dld, hand_model, scans,
 
 
 def test_without_dask_the_error_names_the_extra(dld, hand_model, scans, monkeypatch):
-    monkeypatch.delitem(sys.modules, "dld_cli.batch.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "dld_cli.batch.engine.cluster", raising=False)
     monkeypatch.setitem(sys.modules, "distributed", None)
     run = dld("register", hand_model, scans(2), "-o", "out", "--scheduler", "unused")
     assert (run.code, "dld-cli[cluster]" in run.err, Path("out").exists()) == (1, True, False)

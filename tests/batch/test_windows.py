@@ -8,19 +8,20 @@ from types import SimpleNamespace
 import pytest
 
 from dld_cli import DldError, DldWarning
-from dld_cli.batch import folder, pool
-from dld_cli.batch.outputs import Extras
+from dld_cli.batch.engine import lock, processes
+from dld_cli.batch.engine.items import Call
 
 WINDOWS = SimpleNamespace(platform="win32")
 
 
 def test_no_more_jobs_start_than_can_be_waited_for(monkeypatch):
     started = []
-    monkeypatch.setattr(pool, "sys", WINDOWS)
-    monkeypatch.setattr(pool._Worker, "start", lambda worker: started.append(worker))
-    monkeypatch.setattr(pool._Worker, "stop", lambda worker: None)
+    monkeypatch.setattr(processes, "sys", WINDOWS)
+    monkeypatch.setattr(processes._Worker, "start", lambda worker: started.append(worker))
+    monkeypatch.setattr(processes._Worker, "stop", lambda worker: None)
+    monkeypatch.setattr(processes._Worker, "give", lambda worker, call: None)
     with pytest.warns(DldWarning, match="only 61"):
-        list(pool.on_processes(None, iter(()), 100))
+        processes.on_processes(100, abs, (Call(place, 0) for place in range(100)), print)
     assert len(started) == 61
 
 
@@ -35,9 +36,8 @@ def test_a_folder_takes_one_batch_at_a_time(monkeypatch, tmp_path):
         else:
             locked.add(os.fstat(handle).st_ino)
 
-    monkeypatch.setattr(folder, "sys", WINDOWS)
+    monkeypatch.setattr(lock, "sys", WINDOWS)
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock"))
-    out = folder.Folder(tmp_path, ".ply", Extras())
     for _ in range(2):
-        with out.held(), pytest.raises(DldError, match="another batch"), out.held():
+        with lock.locked(tmp_path), pytest.raises(DldError, match="another batch"), lock.locked(tmp_path):
             pass

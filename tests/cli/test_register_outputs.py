@@ -78,5 +78,8 @@ def test_one_target_loads_nothing_that_only_a_batch_needs(register, hand_model):
     script = "import sys; from dld_cli.cli.main import run; assert run() == 0; print(*sys.modules)"
     command = [sys.executable, "-c", script, "register", hand_model, "a.ply", "-o", "x.ply"]
     loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
-    ours = {f"dld_cli.{name}" for name in ("batch.many", "batch.pool", "report", "io.table", "io.fit_files")}
+    ours = {
+        f"dld_cli.{name}"
+        for name in ("batch.register.into_folder", "batch.engine.processes", "report", "io.table", "io.fit_files")
+    }
     assert loaded & (ours | {"dask", "rich", "multiprocessing.pool"}) == set()

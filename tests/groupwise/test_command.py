@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 from dld_cli import DldError, load_model, read_shape, write_shape
-from dld_cli.batch import executor
-from dld_cli.batch.checkpoints import Clock
+from dld_cli.batch.building.clock import Clock
+from dld_cli.batch.building.stages import Stages
+from dld_cli.batch.engine.checkpoints import Checkpoints
+from dld_cli.batch.engine.here import on_threads, outcome_of
+from dld_cli.batch.engine.items import Outcome
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.shapes import write_labelled
 
@@ -31,9 +34,8 @@ def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
     broken, *fits, model = run.records
     assert (run.code, run.err.count("\n"), broken["output"]) == (1, 1, None)
     assert broken["error"].startswith("in/=broken.ply: ")
-    assert [list(fit) for fit in fits] == [
-        ["target", "output", "verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away"]
-    ] * 8
+    keys = ["target", "output", "verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away"]
+    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution"]] * 8
     assert (model["shapes"], model["points"], load_model("model.npz").mean.shape) == (8, 200, (200, 2))
     rows = list(csv.DictReader(Path("fits/summary.csv").read_text().splitlines()))
     assert [(row["name"], row["used"]) for row in rows[:2]] == [("'=broken", "False"), ("h0", "True")]
@@ -63,14 +65,16 @@ def test_threads_and_jobs_change_no_byte(dld, raw):
 
 def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
     dld(*BUILD)
-    expected, put, done, allowed = outputs(), executor._Checkpoints.put, [], [20]
+    expected, save, done, allowed = outputs(), Checkpoints.save, [], [20]
 
-    def counted(*arguments):
+    def counted(checkpoints, item, result):
+        if result.data is None:  # it only says which build was begun
+            return save(checkpoints, item, result)
         if len(done) >= allowed[0]:
             raise KeyboardInterrupt
-        done.append(put(*arguments))
+        return done.append(save(checkpoints, item, result))
 
-    monkeypatch.setattr(executor._Checkpoints, "put", counted)
+    monkeypatch.setattr(Checkpoints, "save", counted)
     Path("model.npz").unlink()
     assert (dld(*BUILD, "--threads", 1).code, Path("model.npz").exists()) == (130, False)
     allowed[0] = 99
@@ -93,19 +97,24 @@ def test_work_that_others_could_have_written_is_not_resumed(dld, scans):
     assert "not trusted" in dld(*BUILD, "--resume").err
 
 
+@pytest.fixture
+def stages(tmp_path):
+    with Checkpoints.open(tmp_path, resume=True) as checkpoints:
+        yield lambda executor: Stages(executor, checkpoints, [], lambda *_: None)
+
+
 @pytest.mark.parametrize("deaths", [1, 2])
-def test_a_task_whose_worker_is_killed_is_tried_once_more(tmp_path, deaths):
+def test_a_scan_whose_worker_is_killed_is_tried_once_more(stages, deaths):
     left = [deaths]
 
-    def workers(runner, tasks):
-        for task in tasks:
-            dies = task.place == 1 and left[0] > 0
+    def executor(function, calls, receive):
+        for call in calls:
+            dies = call.place == 1 and left[0] > 0
             left[0] -= dies
-            yield task.lost() if dies else runner(task)
+            receive(Outcome(call.place, lost=True) if dies else outcome_of(function, call))
 
     def run():
-        tasks = [lambda: -1, lambda: -2, lambda: -3]
-        return list(executor.CheckpointExecutor(tmp_path, workers, lambda *_: None)("stage", abs, tasks, 3))
+        return list(stages(executor)("stage", abs, [lambda: -1, lambda: -2, lambda: -3], 3))
 
     if deaths == 1:
         assert run() == [1, 2, 3]
@@ -113,10 +122,9 @@ def test_a_task_whose_worker_is_killed_is_tried_once_more(tmp_path, deaths):
         pytest.raises(DldError, run).match("killed twice")
 
 
-def test_a_finished_task_does_not_load_its_input_again(tmp_path):
-    run = executor.CheckpointExecutor(tmp_path, None, lambda *_: None)
-    run("stage", abs, [lambda: -1], 1)
-    assert list(run("stage", abs, [lambda: pytest.fail("it was loaded"), lambda: -2], 2)) == [1, 2]
+def test_a_finished_item_does_not_load_its_input_again(stages):
+    stages(on_threads)("stage", abs, [lambda: -1], 1)
+    assert list(stages(on_threads)("stage", abs, [lambda: pytest.fail("it was loaded"), lambda: -2], 2)) == [1, 2]
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".mrk.json"])
@@ -147,7 +155,7 @@ def test_landmarks_of_no_scan_or_in_other_units_are_refused(dld, scans, hands, n
     "flags", [("--fits", "in"), ("-o", "in/h0.csv"), ("-o", "no/model.npz"), ("--report", "r.txt"), ("--jobs", 0)]
 )
 def test_a_bad_output_is_refused_before_any_work(dld, scans, monkeypatch, flags):
-    monkeypatch.setattr(executor.CheckpointExecutor, "__call__", lambda *_: pytest.fail("it began"))
+    monkeypatch.setattr(Stages, "__call__", lambda *_: pytest.fail("it began"))
     run = dld(*BUILD, *flags)
     assert (run.code in (1, 2), run.err.count("\n")) == (True, 1)
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from dld_cli import DldError, DldWarning, Member, build, load_model, read_shape, write_shape
-from dld_cli.batch import executor
-from dld_cli.batch.checkpoints import Clock
+from dld_cli.batch.building.clock import Clock
+from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.core.geometry.mesh import triangle_normals, unit, vertex_normals
 from dld_cli.core.groupwise.parts.poses import pose_verdicts
 from dld_cli.core.groupwise.parts.sides import agreed_sides
@@ -99,14 +99,16 @@ def test_resuming_and_jobs_change_no_byte(dld, monkeypatch):
     def outputs():
         return {path.name: path.read_bytes() for path in [Path("model.npz"), *Path("fits").iterdir()]}
 
-    put, done, allowed = executor._Checkpoints.put, [], [1000]
+    save, done, allowed = Checkpoints.save, [], [1000]
 
-    def counted(*arguments):
+    def counted(checkpoints, item, result):
+        if result.data is None:  # it only says which build was begun
+            return save(checkpoints, item, result)
         if len(done) >= allowed[0]:
             raise KeyboardInterrupt
-        done.append(put(*arguments))
+        return done.append(save(checkpoints, item, result))
 
-    monkeypatch.setattr(executor._Checkpoints, "put", counted)
+    monkeypatch.setattr(Checkpoints, "save", counted)
     assert dld(*BUILD).code == 0
     expected, tasks = outputs(), len(done)
     assert [row["name"] for row in csv.DictReader(Path("fits/summary.csv").read_text().splitlines())] == list("0123")

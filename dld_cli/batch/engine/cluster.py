@@ -1,4 +1,4 @@
-"""Fit on the workers of a Dask scheduler. Importing this needs the extra `cluster`."""
+"""The executor of `--scheduler`. Importing this needs the extra `cluster`."""
 
 import ctypes
 import logging
@@ -9,8 +9,8 @@ import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
-from dataclasses import replace
+from contextlib import closing, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -18,17 +18,18 @@ from typing import Any
 from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
 from dld_cli import __version__
-from dld_cli.batch.workers import Runner, Task
+from dld_cli.batch.engine.here import outcome_of
+from dld_cli.batch.engine.items import Call, Function, Outcome, Receiver
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import set_threads
 
 CONNECT_SECONDS = 10
-TASKS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, and hold more shapes in memory
+CALLS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, and hold more arguments in memory
 COUNT_SECONDS = 2.0  # between counts of the workers, which may come and go
 SAME_INSTALL = "Install the same dld-cli[cluster] for the scheduler and every worker"
 
 _MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at glibc's own ceilings
-_one_fit = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
+_one_call = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
 
 
 @contextmanager
@@ -48,14 +49,24 @@ def connected(address: str) -> Iterator[Client]:
 
 
 def on_cluster(
-    client: Client, runner: Runner, tasks: Iterator[Task], folder: Path, threads: int | None
-) -> Generator[Any, None, None]:
-    """Outcomes as they come. The scheduler keeps the model, and hands it to each worker as that joins."""
+    client: Client, shared: Path, threads: int | None, function: Function, calls: Iterator[Call], receive: Receiver
+) -> None:
+    """The scheduler keeps the function, and hands it to each worker as that joins."""
+    with closing(_outcomes(client, shared, _Batch(function, threads), calls)) as outcomes:
+        for outcome in outcomes:
+            receive(outcome)
+
+
+def _outcomes(client: Client, shared: Path, plugin: "_Batch", calls: Iterator[Call]) -> Generator[Outcome, None, None]:
+    """A generator, so that an error of the receiver's is not laid to the scheduler."""
     address = client.scheduler.address
+    first = next(calls, None)
+    if first is None:
+        return
     try:
-        _check_workers(client, folder, address)
-        with installed(client, _Batch(replace(runner, base=Path.cwd()), threads)) as name:
-            yield from _outcomes(client, name, tasks, address)
+        _check_workers(client, shared, address)
+        with installed(client, plugin) as name:
+            yield from _submitted(client, name, chain([first], calls), address)
     except (OSError, CancelledError):
         raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
 
@@ -94,42 +105,42 @@ def _check_workers(client: Client, folder: Path, address: str) -> None:
             raise DldError(f"is not seen by the worker {worker}", "Write to a file system that all share", folder)
 
 
-def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) -> Iterator[Any]:
-    """Dask blames every task that a dying worker held. So those it gives up on get one more try, alone."""
-    flying: dict[Future, tuple[Task, bool]] = {}
+def _submitted(client: Client, name: str, calls: Iterator[Call], address: str) -> Iterator[Outcome]:
+    """Dask blames every call that a dying worker held. So those it gives up on get one more try, alone."""
+    flying: dict[Future, tuple[Call, bool]] = {}
     ended: SimpleQueue[Future] = SimpleQueue()
-    suspects: list[Task] = []
+    suspects: list[Call] = []
     room, counted = 0, -COUNT_SECONDS
 
-    def submit(task: Task, *, alone: bool) -> None:
-        future = client.submit(_fit, name, pickle.dumps(task), pure=False)
-        flying[future] = task, alone
+    def submit(call: Call, *, alone: bool) -> None:
+        future = client.submit(_on_worker, name, pickle.dumps(call), pure=False)
+        flying[future] = call, alone
         future.add_done_callback(ended.put)
 
     while True:
         if client.status != "running":
             raise ConnectionError("the connection closed")
         if time.monotonic() - counted >= COUNT_SECONDS:
-            room, counted = TASKS_A_WORKER * max(1, len(client.nthreads())), time.monotonic()
+            room, counted = CALLS_A_WORKER * max(1, len(client.nthreads())), time.monotonic()
         if suspects and not flying:
             submit(suspects.pop(), alone=True)
         elif not suspects and not any(alone for _, alone in flying.values()):
-            while len(flying) < room and (task := next(tasks, None)):
-                submit(task, alone=False)
+            while len(flying) < room and (call := next(calls, None)):
+                submit(call, alone=False)
         if not flying:
             return
         try:
             future = ended.get(timeout=COUNT_SECONDS)
         except Empty:
             continue
-        task, alone = flying.pop(future)
+        call, alone = flying.pop(future)
         try:
             yield future.result()
         except KilledWorker:
             if alone:
-                yield task.lost()
+                yield Outcome(call.place, lost=True)
             else:
-                suspects.append(task)
+                suspects.append(call)
         except (OSError, CancelledError):
             raise
         except Exception as error:
@@ -138,8 +149,8 @@ def _outcomes(client: Client, name: str, tasks: Iterator[Task], address: str) ->
 
 
 class _Batch(WorkerPlugin):
-    def __init__(self, runner: Runner, threads: int | None) -> None:
-        self.runner, self.threads = runner, threads
+    def __init__(self, function: Function, threads: int | None) -> None:
+        self.function, self.threads = function, threads
 
     def setup(self, worker: object) -> None:
         """Dask's nanny has glibc hand memory back at once, so that every temporary array is paged in anew."""
@@ -161,13 +172,13 @@ class _Sweeper(SchedulerPlugin):
             scheduler.remove_plugin(self.name)
 
 
-def _fit(name: str, task: bytes) -> Any:
-    """The task comes as bytes, which Dask does not search for futures and the scheduler does not open."""
+def _on_worker(name: str, call: bytes) -> Outcome:
+    """The call comes as bytes, which Dask does not search for futures and the scheduler does not open."""
     worker: Any = get_worker()
     batch = worker.plugins[name]
-    with _one_fit:
+    with _one_call:
         set_threads(batch.threads or worker.state.nthreads)
-        return batch.runner(pickle.loads(task))
+        return outcome_of(batch.function, pickle.loads(call))
 
 
 def _view(folder: str) -> tuple[str, bool]:

@@ -2,13 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from dld_cli.batch.hints import Hints
-from dld_cli.batch.job import Job, Record, error_record
 from dld_cli.batch.outputs import Extras, Inputs, Outputs, check_result_format, folder_suffix
-from dld_cli.batch.request import Request
+from dld_cli.batch.records import Tell, error_record
+from dld_cli.batch.register.arguments import RegisterArguments
+from dld_cli.batch.register.fitting import Fitting
+from dld_cli.batch.register.hints import Hints
 from dld_cli.batch.targets import Target, list_targets, read_one
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.fitter import Fitter
@@ -23,19 +24,19 @@ from dld_cli.io.shapes import list_inputs, read_shape
 DEFAULT_SUFFIX = ".ply"
 
 
-def register_files(request: Request, settings: Settings, progress: Progress) -> Generator[Record, None, None]:
-    """Fit the model in a file to files, folders or stacks, and yield one record a target."""
-    suffix, out = folder_suffix(request.file_format), Path(request.output)
-    for option, value in (("--landmarks", request.landmarks), ("--start", request.start)):
+def register_files(arguments: RegisterArguments, settings: Settings, progress: Progress, tell: Tell) -> None:
+    """Fit the model in a file to files, folders or stacks, and `tell` one record a target."""
+    suffix, out = folder_suffix(arguments.file_format), Path(arguments.output)
+    for option, value in (("--landmarks", arguments.landmarks), ("--start", arguments.start)):
         if value is not None:
             settings.require_auto(option)
-    job, extras = _job(request, settings)
-    files, targets = _listed(request.targets, job.fitter.model)
-    hints = Hints(request.landmarks, request.start, job.fitter.model)
+    fitting, extras = _fitting(arguments, settings)
+    files, targets = _listed(arguments.targets, fitting.fitter.model)
+    hints = Hints(arguments.landmarks, arguments.start, fitting.fitter.model)
     tables = hints.tables
     given = [
         Path(path)
-        for path in (request.model, *request.targets, request.landmarks, request.transfer, request.start)
+        for path in (arguments.model, *arguments.targets, arguments.landmarks, arguments.transfer, arguments.start)
         if path
     ]
     inputs = Inputs([*given, *files, *(tables.files if tables else [])])
@@ -45,55 +46,55 @@ def register_files(request: Request, settings: Settings, progress: Progress) -> 
     if several and tables and not tables.is_folder:
         remedy = "Give --landmarks a folder with a <name>.csv for each"
         raise UsageError("is one landmark table, but there are several targets", remedy, tables.path)
-    is_batch = _is_batch(request, files, several=several)
+    is_batch = _is_batch(arguments, files, several=several)
     if not several:
         with warnings.catch_warnings(action="ignore" if is_batch else None):  # a batch reads it again
             only = read_one(targets[0])
         if isinstance(only.content, DldError):  # no folder is made for nothing
-            yield error_record(only.source, only.content.about(only.source))
+            tell(error_record(only.source, only.content.about(only.source)))
             return
     if is_batch:
         from dld_cli.batch.folder import Folder
-        from dld_cli.batch.many import fit_into_folder
+        from dld_cli.batch.register.into_folder import fit_into_folder
 
         if os.path.realpath(out) in inputs.given:
-            raise DldError("is also an input", "Choose another output path", request.output)
+            raise DldError("is also an input", "Choose another output path", arguments.output)
         folder = Folder(out, suffix or DEFAULT_SUFFIX, extras)
-        check_result_format(out / f"fit{folder.suffix}", job.fitter.model, job.properties)
-        yield from fit_into_folder(request, job, targets, folder, hints=hints, inputs=inputs, progress=progress)
+        check_result_format(out / f"fit{folder.suffix}", fitting.fitter.model, fitting.properties)
+        fit_into_folder(arguments, fitting, targets, folder, hints=hints, inputs=inputs, progress=progress, tell=tell)
         return
     if suffix and suffix != suffix_of(out):
         raise UsageError(f"is not a {suffix} file", "Leave out --format: one file's suffix picks its format", out)
-    if request.resume or request.scheduler:
-        flag = "--resume" if request.resume else "--scheduler"
+    if arguments.resume or arguments.scheduler:
+        flag = "--resume" if arguments.resume else "--scheduler"
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
-    check_result_format(out, job.fitter.model, job.properties)
-    yield from _fit_alone(job, only, extras.beside(out), hints, inputs, progress)
+    check_result_format(out, fitting.fitter.model, fitting.properties)
+    _fit_alone(fitting, only, extras.beside(out), hints, inputs, progress, tell)
 
 
 def _listed(paths: Sequence[str], model: ShapeModel) -> tuple[list[Path], list[Target]]:
     if model.parts is not None:
-        from dld_cli.batch.part_folders import list_parted_targets
+        from dld_cli.batch.register.part_folders import list_parted_targets
 
         return list_parted_targets(paths, model.parts)
     files = list_inputs(paths)
     return files, list_targets(files)
 
 
-def _is_batch(request: Request, files: list[Path], *, several: bool) -> bool:
-    out = Path(request.output)
-    if out.is_dir() or request.output.endswith(("/", os.sep)):
+def _is_batch(arguments: RegisterArguments, files: list[Path], *, several: bool) -> bool:
+    out = Path(arguments.output)
+    if out.is_dir() or arguments.output.endswith(("/", os.sep)):
         return True
     if several and suffix_of(out) in WRITABLE:
         raise UsageError("names one file, but there are several targets", "Name a folder for their fits", out)
-    could_be_several = Path(request.targets[0]).is_dir() or suffix_of(files[0]) in STACKS
-    has_batch_flag = any((request.file_format, request.resume, request.scheduler))
+    could_be_several = Path(arguments.targets[0]).is_dir() or suffix_of(files[0]) in STACKS
+    has_batch_flag = any((arguments.file_format, arguments.resume, arguments.scheduler))
     return several or (not out.suffix and (could_be_several or has_batch_flag))
 
 
 def _fit_alone(
-    job: Job, target: Target, outputs: Outputs, hints: Hints, inputs: Inputs, progress: Progress
-) -> Iterator[Record]:
+    fitting: Fitting, target: Target, outputs: Outputs, hints: Hints, inputs: Inputs, progress: Progress, tell: Tell
+) -> None:
     """A picture or trace that cannot be written is an error after the fit's record, and not in place of it."""
     assert isinstance(target.content, Shape)
     name = target.name
@@ -101,33 +102,33 @@ def _fit_alone(
         for path in outputs.by_role().values():
             inputs.check(path)
         hint = hints.of(name, target.source)
-        fit, fault = job.run(
+        fit, fault = fitting.fit(
             name, target.content, hint, outputs, lambda stage, done: progress(f"{name}, {stage}", done)
         )
     except UsageError:
         raise
     except DldError as error:
-        yield error_record(target.source, error.about(target.source))
+        tell(error_record(target.source, error.about(target.source)))
         return
-    yield {"target": target.source, "output": str(outputs.fit), **fit.record()}
+    tell({"target": target.source, "output": str(outputs.fit), **fit.record()})
     if fault:
         raise fault
 
 
-def _job(request: Request, settings: Settings) -> tuple[Job, Extras]:
-    fitter, carrier, carried_as = Fitter(_load(request.model, settings), settings), None, None
-    if request.transfer is not None:
+def _fitting(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting, Extras]:
+    fitter, carrier, carried_as = Fitter(_load(arguments.model, settings), settings), None, None
+    if arguments.transfer is not None:
         from dld_cli.io.results.fit_files import read_transfer, transfer_suffix
 
         carrier, carried_as = (
-            read_transfer(Path(request.transfer), fitter.model),
-            transfer_suffix(Path(request.transfer)),
+            read_transfer(Path(arguments.transfer), fitter.model),
+            transfer_suffix(Path(arguments.transfer)),
         )
     trace, plot, report = (
-        None if path is None else Path(path) for path in (request.trace, request.plot, request.report)
+        None if path is None else Path(path) for path in (arguments.trace, arguments.plot, arguments.report)
     )
-    job = Job(fitter, carrier, request.properties, model_name=Path(request.model).name)
-    return job, Extras(carried_as, request.matches, trace, plot, report)
+    fitting = Fitting(fitter, carrier, arguments.properties, model_name=Path(arguments.model).name)
+    return fitting, Extras(carried_as, arguments.matches, trace, plot, report)
 
 
 def _load(path: str, settings: Settings) -> ShapeModel | Shape:

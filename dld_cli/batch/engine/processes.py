@@ -1,80 +1,83 @@
-"""Fit on local processes. Each holds one task at a time, so a death is laid to exactly that task."""
+"""The executor of `--jobs`. Each process holds one call at a time, so a death is laid to exactly that call."""
 
 import gc
 import os
 import signal
 import sys
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
+from itertools import islice
 from multiprocessing import get_context, parent_process
 from multiprocessing.connection import Connection, wait
-from typing import Any
 
-from dld_cli.batch.workers import Runner, Task
+from dld_cli.batch.engine.here import outcome_of
+from dld_cli.batch.engine.items import Call, Function, Outcome, Receiver
 from dld_cli.core.errors import warn
 from dld_cli.core.kernels.threads import set_threads, thread_count
 
 MOST_WINDOWS_JOBS = 61
 
 
-def on_processes(runner: Runner, tasks: Iterator[Task], jobs: int) -> Generator[Any, None, None]:
-    """Outcomes as they come. The jobs share the thread budget, with at least one each."""
+def on_processes(jobs: int, function: Function, calls: Iterator[Call], receive: Receiver) -> None:
+    """The workers share the thread budget, with at least one each."""
     if sys.platform == "win32" and jobs > MOST_WINDOWS_JOBS:
         warn(f"Windows can wait for only {MOST_WINDOWS_JOBS} processes at once, so that is the number of jobs.")
         jobs = MOST_WINDOWS_JOBS
-    share, spare = divmod(thread_count(), jobs)
+    first = list(islice(calls, jobs))  # no process is started for what is finished
+    share, spare = divmod(thread_count(), max(1, len(first)))
     workers: list[_Worker] = []
     try:
-        for number in range(jobs):
-            workers.append(_Worker(runner, max(1, share + (number < spare))))
+        for number in range(len(first)):
+            workers.append(_Worker(function, max(1, share + (number < spare))))
             workers[-1].start()
         for worker in workers:
-            worker.give(next(tasks, None))
-        while busy := [worker for worker in workers if worker.task]:
+            worker.give(first.pop(0))
+        while busy := [worker for worker in workers if worker.call]:
             ready = wait([worker.pipe for worker in busy])
             for worker in (worker for worker in busy if worker.pipe in ready):
-                outcome = worker.take()
-                worker.give(next(tasks, None))
-                yield outcome
+                receive(worker.take())
+                worker.give(next(calls, None))
     finally:
         for worker in workers:
             worker.stop()
 
 
 class _Worker:
-    def __init__(self, runner: Runner, threads: int) -> None:
-        self._runner, self._threads = runner, threads
-        self.task: Task | None = None
+    def __init__(self, function: Function, threads: int) -> None:
+        self._function, self._threads = function, threads
+        self.call: Call | None = None
 
     def start(self) -> None:
         context = get_context("spawn")  # a fork would copy locks that other threads hold
         self.pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, self._threads), daemon=True)
+        module = type(self._function).__module__
+        self._process = context.Process(target=_serve, args=(far_end, self._threads, module), daemon=True)
         self._is_prepared = False
         with far_end, _ignoring_ctrl_c():
             self._process.start()
 
-    def give(self, task: Task | None) -> None:
-        self.task = task
-        if task is None:
+    def give(self, call: Call | None) -> None:
+        self.call = call
+        if call is None:
             return
         if not self._process.is_alive():
             self.stop()
             self.start()
         with suppress(OSError):  # a death shows in `take`
             if not self._is_prepared:
-                self.pipe.send(self._runner)
+                self.pipe.send(self._function)
                 self._is_prepared = True
-            self.pipe.send(task)
+            self.pipe.send(call)
 
-    def take(self) -> Any:
-        assert self.task
+    def take(self) -> Outcome:
+        assert self.call
         try:
             return self.pipe.recv()
         except (EOFError, OSError):
             self.stop()
-            return self.task.lost()
+            return Outcome(self.call.place, lost=True)
 
     def stop(self) -> None:
         if self._process.is_alive():
@@ -83,16 +86,16 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(pipe: Connection, threads: int) -> None:
+def _serve(pipe: Connection, threads: int, module: str) -> None:
     gc.set_threshold(200_000)  # as in `main`
     threading.Thread(target=_end_with_parent, daemon=True).start()
     set_threads(threads)
-    import dld_cli.batch.task  # noqa: F401  (now, while the other workers load it too)
+    import_module(module)  # the function's: now, while the other workers load it too
 
     with suppress(EOFError, OSError):
-        runner = pipe.recv()
+        function = pipe.recv()
         while True:
-            pipe.send(runner(pipe.recv()))
+            pipe.send(outcome_of(function, pipe.recv()))
 
 
 def _end_with_parent() -> None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dld_cli.batch.hints import Hint
 from dld_cli.batch.outputs import Outputs
+from dld_cli.batch.register.hints import Hint
 from dld_cli.core.errors import DldError
 from dld_cli.core.fit import Fit
 from dld_cli.core.fitter import Fitter
@@ -21,12 +21,11 @@ from dld_cli.io.shapes import write_shape
 if TYPE_CHECKING:
     from dld_cli.io.results.fit_files import Carrier
 
-Record = dict[str, Any]  # a line of `register --json`
 Step = tuple[Any, float, float]  # the points, σ and the objective after an iteration
 
 
 @dataclass(frozen=True)
-class Job:
+class Fitting:
     """What all the targets of one command share."""
 
     fitter: Fitter
@@ -35,7 +34,7 @@ class Job:
     thumbnails: bool = False
     model_name: str = ""
 
-    def run(
+    def fit(
         self, name: str, target: Shape, hint: Hint, outputs: Outputs, progress: Progress | None = None
     ) -> tuple[Fit, DldError | None]:
         """The fit, once written, and the error of a report, plot or trace that could not be."""
@@ -103,7 +102,3 @@ def _landmarks_for(target: Shape, hint: Hint) -> Iterator[Mapping[int, Array] | 
         if error.source != SOURCE:
             raise
         raise DldError(error.cause.replace("the scan", target.source, 1), error.remedy, hint.table or SOURCE) from None
-
-
-def error_record(source: str, error: object) -> Record:
-    return {"target": source, "output": None, "error": str(error)}

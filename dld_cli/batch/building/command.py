@@ -2,23 +2,26 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from dld_cli import __version__
-from dld_cli.batch.checkpoints import Clock, checkpoint_folder
-from dld_cli.batch.executor import CheckpointExecutor
+from dld_cli.batch.building.clock import Clock
+from dld_cli.batch.building.marks import Marks
+from dld_cli.batch.building.stages import Stages
+from dld_cli.batch.engine.digests import digest
+from dld_cli.batch.engine.here import on_threads
+from dld_cli.batch.engine.lock import locked
+from dld_cli.batch.engine.private_folder import private_checkpoints
+from dld_cli.batch.engine.workers import Workers
+from dld_cli.batch.fingerprints import files_fingerprint, fingerprint
 from dld_cli.batch.folder import Folder
-from dld_cli.batch.job import Record, error_record
-from dld_cli.batch.marks import Marks
 from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
-from dld_cli.batch.request import check_workers
+from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
-from dld_cli.batch.task import digest
-from dld_cli.batch.workers import workers_for
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.groupwise.building import Build, assemble, assemble_parts, refuse_template
@@ -48,7 +51,7 @@ COLUMNS = (
 
 
 @dataclass(frozen=True)
-class BuildRequest:
+class BuildArguments(Workers):
     """Each field is the argument or flag of that name."""
 
     scans: Sequence[str]
@@ -58,14 +61,11 @@ class BuildRequest:
     template: str | None = None
     transfer: str | None = None
     report: str | None = None
-    threads: int | None = None
-    jobs: int = 1
-    scheduler: str | None = None
     resume: bool = False
     parts: bool = False
 
     def __post_init__(self) -> None:
-        check_workers(self.threads, self.jobs, self.scheduler)
+        super().__post_init__()
         if self.parts:
             refuse_template(self.template)
         if self.file_format is not None and self.fits is None:
@@ -73,45 +73,50 @@ class BuildRequest:
 
 
 def build_files(
-    request: BuildRequest, options: BuildOptions, progress: Progress, tell: Callable[[Record], None]
+    arguments: BuildArguments, options: BuildOptions, progress: Progress, tell: Tell
 ) -> tuple[Build, list[Agreement]]:
     """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
-    model = Path(request.output)
-    parted = list_parted(request.scans) if request.parts else []
-    if request.parts:
+    model = Path(arguments.output)
+    parted = list_parted(arguments.scans) if arguments.parts else []
+    if arguments.parts:
         files = [file for specimen in parted for file in specimen.files]
         targets = [Target(specimen.name, str(specimen.path), specimen.path) for specimen in parted]
     else:
-        files = list_inputs(expand_lists(request.scans))
+        files = list_inputs(expand_lists(arguments.scans))
         targets = list_targets(files)
-        _refuse_folders_of_folders(request.scans, len(targets))
-    template = None if request.template is None else read_shape(request.template)
+        _refuse_folders_of_folders(arguments.scans, len(targets))
+    template = None if arguments.template is None else read_shape(arguments.template)
     marks = None
-    if request.transfer is not None:
-        marks = Marks.read(Path(request.transfer), [target.name for target in targets])
-    extras = Extras(marks.suffix if marks else None, report=None if request.report is None else Path(request.report))
+    if arguments.transfer is not None:
+        marks = Marks.read(Path(arguments.transfer), [target.name for target in targets])
+    extras = Extras(
+        marks.suffix if marks else None, report=None if arguments.report is None else Path(arguments.report)
+    )
     extras.check_usage(model, several=True)
-    folder = Folder(Path(request.fits or ""), folder_suffix(request.file_format) or ".ply", extras)
+    folder = Folder(Path(arguments.fits or ""), folder_suffix(arguments.file_format) or ".ply", extras)
     on_mean = extras.beside(model).landmarks
-    given = [*request.scans, request.template] if request.template else request.scans
+    given = [*arguments.scans, arguments.template] if arguments.template else arguments.scans
     inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
     with ExitStack() as stack:
-        if request.fits is not None:
+        if arguments.fits is not None:
             targets = _prepare(folder, targets, inputs, model)
-            stack.enter_context(folder.held())
+            stack.enter_context(locked(folder.path))
         for path in filter(None, (model, on_mean, extras.report)):
             inputs.check(path)
-        key = _key(targets, options, template)
-        if request.parts:
-            key = digest(key, [(str(file), *_stamp(file)) for file in files])
-        work = stack.enter_context(checkpoint_folder(model, key, resume=request.resume))
-        built = _built(request, targets, parted, options, template, work, progress)
+        with ExitStack() as working:
+            # The scheduler must answer before any work is deleted, and is let go before the outputs are written.
+            executor = working.enter_context(arguments.executor(len(targets), targets[0].file.parent, on_threads))
+            work = model.parent / f".{model.name}.build"
+            checkpoints = stack.enter_context(private_checkpoints(work, resume=arguments.resume))
+            progress("looking at the scans", 0.0)
+            stages = Stages(executor, checkpoints, _keys(targets, parted, options, template), Clock(progress))
+            built = _built(arguments, targets, parted, options, template, stages)
 
         progress("writing", 1.0)
         names = [target.name for target in targets]
         consensus = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
         records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
-        if request.fits is not None:
+        if arguments.fits is not None:
             if marks and consensus:
                 _write_landmarks(folder, names, built, marks, consensus)
             _write_fits(folder, names, built, records)
@@ -147,30 +152,18 @@ def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path)
 
 
 def _built(
-    request: BuildRequest,
+    arguments: BuildArguments,
     targets: list[Target],
     parted: list[PartedPath],
     options: BuildOptions,
     template: Shape | None,
-    work: Path,
-    progress: Progress,
+    stages: Stages,
 ) -> Build:
-    base = Path.cwd() if request.scheduler else Path()
+    if arguments.parts:
+        return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], options, stages)
     reading = current_options()
-    with ExitStack() as stack:
-        workers = None
-        if request.jobs > 1 or request.scheduler:
-            seen = targets[0].file.parent
-            workers = stack.enter_context(
-                workers_for(
-                    len(targets), jobs=request.jobs, scheduler=request.scheduler, folder=seen, threads=request.threads
-                )
-            )
-        executor = CheckpointExecutor(work, workers, Clock(progress))
-        if request.parts:
-            return assemble_parts([_parted_scan(specimen, base) for specimen in parted], options, executor)
-        sources = (_Source(target, reading, base) for target in unpacked(targets))
-        return assemble(sources, len(targets), options, template, executor)
+    sources = (_Source(target, reading, arguments.base) for target in unpacked(targets))
+    return assemble(sources, len(targets), options, template, stages)
 
 
 def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:
@@ -196,19 +189,19 @@ class _Source:
         return replace(content, source=self.target.source)
 
 
-def _key(targets: list[Target], options: BuildOptions, template: Shape | None) -> str:
-    """A digest of all that shapes the work. How and where it runs, and what is kept of the model, is no part of it."""
-    files = [(target.source, *_stamp(target.file)) for target in targets]
+def _keys(targets: list[Target], parted: list[PartedPath], options: BuildOptions, template: Shape | None) -> list[str]:
+    """For each scan, a digest of it and the options. Where the work runs, and what the model keeps, do not count."""
     choices = options.mirror, options.points, options.seed, options.cuts, astuple(current_options())
     given = () if template is None else (template.points, template.faces)
-    return digest(__version__, files, choices, *given)
-
-
-def _stamp(file: Path) -> tuple[int, ...]:
-    try:
-        return file.stat().st_size, file.stat().st_mtime_ns
-    except OSError:
-        return ()
+    common = digest(__version__, choices, *given)
+    if parted:
+        names = [sorted(one.parts) for one in parted if not isinstance(one.parts, DldError)]
+        common = digest(common, names)  # which parts are measured depends on those that all have
+        scans = [files_fingerprint(specimen.files) for specimen in parted]
+    else:
+        with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
+            scans = [fingerprint(target) for target in unpacked(targets)]
+    return [digest(common, target.source, scan) for target, scan in zip(targets, scans, strict=True)]
 
 
 def _record(target: Target, fit: Member | DldError) -> Record:

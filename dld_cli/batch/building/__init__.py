@@ -1,0 +1,1 @@
+"""`dld build` on files. It begins in `command.py`."""

@@ -1,0 +1,1 @@
+"""`dld register` on files. It begins in `command.py`."""
