@@ -34,6 +34,7 @@ def ellipsoid(axes=AXES["plain"]):
 
 def nifti(path, values, affine, kind=nibabel.Nifti1Image, form="sform"):
     image = kind(values, None)
+    image.header["pixdim"][1:4] = np.linalg.norm(affine[:3, :3], axis=0)
     getattr(image, f"set_{form}")(FLIP @ affine, 1)
     image.to_filename(path)
 

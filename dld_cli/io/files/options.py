@@ -18,8 +18,9 @@ _FIRST_OPTIONS = 3  # as many as the first journals of `--resume` knew
 class ReadOptions:
     """A plain value that can be sent to another process. `columns` holds names, or numbers from 1.
 
-    `label` holds a volume's label values, or its segments' names. No reader applies `surfaces`, as a reader keeps every
-    row: whoever fits or measures the shape does, and None leaves the choice to them.
+    `label` holds a volume's label values, or its segments' names, which the reader joins again where a comma split
+    them. No reader applies `surfaces`, as a reader keeps every row: whoever fits or measures the shape does, and None
+    leaves the choice to them.
     """
 
     columns: tuple[str, ...] | None = None
@@ -75,7 +76,8 @@ def _labels(label: str | int | Sequence[str | int] | None) -> tuple[str, ...] | 
     if label is None:
         return None
     names = _listed(label)
-    if not names or "" in names or any(re.fullmatch(r"[-+]?[0-9]*\.[0-9]+", name) for name in names):
+    are_numbers = all(re.fullmatch(r"[-+]?[0-9]*\.?[0-9]+", name) for name in names)
+    if not names or "" in names or (are_numbers and any("." in name for name in names)):
         remedy = "Give whole numbers or the names of segments, such as 1,2; for a threshold, pass --level"
         raise UsageError(f"--label is {','.join(names)!r}", remedy)
     return names

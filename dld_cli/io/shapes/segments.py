@@ -11,8 +11,9 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.options import ReadOptions, current_options, using
 from dld_cli.io.files.source import reading
 from dld_cli.io.formats import reader_for
+from dld_cli.io.formats.volume.choice import labels_meant
 from dld_cli.io.formats.volume.grid import Grid, Segment
-from dld_cli.io.formats.volume.surface import label_meant, labels_in, surface_of
+from dld_cli.io.formats.volume.surface import labels_in, surface_of
 
 
 class _VolumeFormat(Protocol):
@@ -29,11 +30,10 @@ def segments_in(path: Path) -> list[Segment]:
         names = {(segment.layer, segment.value): segment.name for segment in grid.segments}
         present = labels_in(grid)
         if options.label is not None:
-            asked = {label_meant(grid, name) for name in options.label if _is_known(grid, name)}
+            asked = set(labels_meant(grid, options.label, skip_unknown=True))  # a missing part is told later
             present = [(layer, value) for layer, value in present if {(layer, value), (None, value)} & asked]
         segments = [Segment(names.get((layer, value)) or str(value), layer, value) for layer, value in present]
-        if len({segment.name for segment in segments}) < len(segments):
-            raise DldError("has two segments of one name", "Give each a name of its own")
+        _check_names(segments)
     return segments
 
 
@@ -43,6 +43,10 @@ def read_segment(path: Path, segment: Segment) -> Shape:
         return surface_of(replace(grid, segments=(segment._replace(name="part"),)), str(path))
 
 
-def _is_known(grid: Grid, name: str) -> bool:
-    """A segment that this volume lacks is a part that it lacks, which is told later."""
-    return name.lstrip("+-").isdecimal() or any(one.name.casefold() == name.casefold() for one in grid.segments)
+def _check_names(segments: list[Segment]) -> None:
+    values: dict[str, int] = {}
+    for name, _, value in segments:
+        if name in values:
+            cause = f"has two segments of one name: the values {values[name]} and {value} are both called {name!r}"
+            raise DldError(cause, "Give each a name of its own, or take one with --label value:N")
+        values[name] = value

@@ -1,30 +1,26 @@
 """A volume as its header describes it, and its voxels a block at a time, so that their type costs no memory."""
 
-import bz2
 import math
 import re
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, beside
+from dld_cli.io.formats.volume.packings import decoded
 
 HEADER_BYTES = 1 << 20  # room for thousands of segments' names
-AT_END = -1  # the offset of plain voxels that are whatever ends the file
+AT_END = -1  # the skip before voxels that are whatever ends the file
 LPS_FROM_RAS = np.diag([-1.0, -1, 1, 1])
 
-_BLOCK_BYTES = 1 << 22
-_ZLIB_OR_GZIP = zlib.MAX_WBITS | 32
-_DECODERS: dict[str, Any] = {"zlib": partial(zlib.decompressobj, _ZLIB_OR_GZIP), "bzip2": bz2.BZ2Decompressor}
+_MOST_PADDING = 1 << 16  # bytes that may follow the voxels of even the smallest volume
 _FLATTEST = 1e-6  # the least volume of a voxel, beside that of a box with its sides
 
 
@@ -39,7 +35,7 @@ class Grid:
     """`size` has the fastest axis first, and `affine` (4, 4) takes such an index to LPS.
 
     The voxels begin `offset` bytes into `file`, and `skip` bytes into what that unpacks to. `packing` is "raw", "text",
-    "zlib" or "bzip2". The values of a voxel's `layers` lie side by side. `scaling` is a slope and an intercept.
+    "hex", "zlib" or "bzip2". The values of a voxel's `layers` lie side by side. `scaling` is a slope and an intercept.
     """
 
     size: tuple[int, ...]
@@ -54,7 +50,7 @@ class Grid:
     segments: tuple[Segment, ...] = ()
 
     def __post_init__(self) -> None:
-        if min(*self.size, self.layers) < 1 or self.offset < AT_END or self.skip < 0:
+        if min(*self.size, self.layers) < 1 or self.offset < 0 or self.skip < AT_END:
             raise DldError("is damaged: its header has a size below 1 or a negative offset", COPY_AGAIN)
         if self.dtype.kind not in "iuf":
             raise DldError("has colours or complex numbers as voxels", "Export the segmentation as a label map")
@@ -70,30 +66,50 @@ class Grid:
         return math.prod(self.size) * self.layers * self.dtype.itemsize
 
     def blocks(self) -> Iterator[Array]:
-        """(voxels, layers) values in the file's order. The file must hold as many as its header says."""
-        width, rest, left = self.layers * self.dtype.itemsize, b"", self.byte_count
-        for data in self._bytes():
-            if (left := left - len(data)) < 0:
-                raise DldError(f"holds more than the {self.byte_count:,} bytes of voxels that it states", COPY_AGAIN)
+        """(voxels, layers) values in the file's order."""
+        width = self.layers * self.dtype.itemsize
+        rest = b""
+        for data in self._voxel_bytes():
             data = rest + data
             rest = data[len(data) - len(data) % width :]
             values = np.frombuffer(data, self.dtype, len(data) // width * self.layers).reshape(-1, self.layers)
             yield values if self.scaling == (1, 0) else values * self.scaling[0] + self.scaling[1]
+
+    def _voxel_bytes(self) -> Iterator[bytes]:
+        """As many as the header states. The rest is read too, since a checksum comes last."""
+        skip = self._bytes_before_last() if self.skip == AT_END else self.skip
+        left = self.byte_count
+        surplus = 0
+        is_blank = True
+        for piece in self._decoded():
+            voxels = piece[skip : skip + left]
+            after = piece[skip + left :]
+            skip = max(skip - len(piece), 0)
+            left -= len(voxels)
+            surplus += len(after)
+            is_blank = is_blank and not after.strip()
+            if surplus >= max(self.byte_count, _MOST_PADDING):
+                cause = f"holds far more than the {self.byte_count:,} bytes of voxels that it states"
+                raise DldError(cause, "Correct the sizes or the type in its header")
+            yield voxels
         if left:
             raise DldError(f"is cut short: it lacks {left:,} of its {self.byte_count:,} bytes of voxels", COPY_AGAIN)
+        if not is_blank:
+            warn(f"has {surplus:,} bytes after its voxels, which are ignored; check its sizes and type.", self.file)
 
-    def _bytes(self) -> Iterator[bytes]:
-        skip = self.skip
+    def _bytes_before_last(self) -> int:
+        if self.packing == "raw":
+            return max(self.file.stat().st_size - self.offset - self.byte_count, 0)
+        length = 0
+        for piece in self._decoded():
+            length += len(piece)
+            check_limit(length, "unpacked bytes")
+        return max(length - self.byte_count, 0)
+
+    def _decoded(self) -> Iterator[bytes]:
         with self.file.open("rb") as file:
-            length = self.file.stat().st_size
-            file.seek(max(length - self.byte_count, 0) if self.offset == AT_END else min(self.offset, length))
-            if self.packing == "raw":
-                pieces: Iterator[bytes] = iter(partial(file.read, _BLOCK_BYTES), b"")
-            else:
-                pieces = _parsed(file, self.dtype) if self.packing == "text" else _unpacked(file, self.packing)
-            for piece in pieces:
-                yield piece[skip:]
-                skip = max(skip - len(piece), 0)
+            file.seek(min(self.offset, self.file.stat().st_size))
+            yield from decoded(file, self.packing, self.dtype, self.byte_count)
 
 
 def spatial_size(sizes: Sequence[int]) -> tuple[int, ...]:
@@ -129,35 +145,3 @@ def parsing_header(kind: str, *faults: type[Exception]) -> Iterator[None]:
         text = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
         detail = re.sub(r"[^!-~]+", " ", text)[:80]
         raise DldError(f"has no valid {kind} header ({detail})", COPY_AGAIN) from error
-
-
-def _unpacked(file: BinaryIO, packing: str) -> Iterator[bytes]:
-    """Bounded pieces of one compressed stream, or of several end to end, as parallel packers write them."""
-    decoder = _DECODERS[packing]()
-    packed = b""
-    while True:
-        if decoder.eof:
-            packed = decoder.unused_data + file.read(_BLOCK_BYTES * (len(decoder.unused_data) < 2))
-            if not packed.startswith((b"\x1f\x8b", b"BZ")):
-                return
-            decoder = _DECODERS[packing]()
-        elif not packed and getattr(decoder, "needs_input", True):
-            packed = file.read(_BLOCK_BYTES >> 6)
-        try:
-            piece = decoder.decompress(packed, _BLOCK_BYTES)
-        except (zlib.error, OSError):
-            raise DldError("is damaged: its voxels do not unpack", COPY_AGAIN) from None
-        if not (piece or packed or decoder.eof) and not file.peek(1):  # type: ignore[attr-defined]
-            raise DldError("is cut short: its packed voxels end too early", COPY_AGAIN)
-        packed = getattr(decoder, "unconsumed_tail", b"")
-        yield piece
-
-
-def _parsed(file: BinaryIO, dtype: np.dtype[Any]) -> Iterator[bytes]:
-    while text := file.read(_BLOCK_BYTES):
-        while not text[-1:].isspace() and len(text) < _BLOCK_BYTES + 64 and (more := file.read(1)):
-            text += more
-        try:
-            yield np.array(list(map(float, text.replace(b",", b" ").split()))).astype(dtype).tobytes()
-        except ValueError:
-            raise DldError("has voxels that are not numbers", COPY_AGAIN) from None

@@ -1,8 +1,7 @@
 """Which voxels are inside, by `--label` or `--level`, and the surface around them."""
 
 import math
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,13 +11,13 @@ from dld_cli.core.geometry.isosurface import level_surface, mask_surface
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.options import current_options
+from dld_cli.io.formats.volume.choice import labels_meant, listed
 from dld_cli.io.formats.volume.grid import Grid, placement
 
 _SAY_LEVEL = "Give the surface's intensity with --level, or the labels to take with --label"
 _ROUNDING = 0.01  # how far a label strays from a whole number once it is stored scaled
 # Labels are few, or else lie in patches. Intensities are many, and more than this share differ from their neighbour.
 _FEW_LABELS, _MOST_CHANGES = 16, 0.5
-_MOST_LISTED = 12
 # The least distance from the level, as a share of the range, so that no two points of the surface coincide.
 _CLEARANCE = 1e-4
 
@@ -63,7 +62,7 @@ def surface_of(grid: Grid, source: str) -> Shape:
 
 
 def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
-    wanted = None if asked is None else [label_meant(grid, name) for name in asked]
+    wanted = None if asked is None else labels_meant(grid, asked)
     inside, census, start = np.zeros(math.prod(grid.size), bool), _Census(), 0
     for block in grid.blocks():
         for layer, labels in enumerate(_whole(block).T):
@@ -75,8 +74,8 @@ def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
         start += len(block)
     if wanted is None:
         census.check_labels()
-    absent = _listed(value for _, value in wanted or () if value not in census.values)
-    present = _listed(f"{value:.0f}" for value in sorted(census.values - {0}))
+    absent = listed(value for _, value in wanted or () if value not in census.values)
+    present = listed(f"{value:.0f}" for value in sorted(census.values - {0}))
     if not inside.any():
         if asked is None or not present:
             raise DldError("is empty: every voxel is 0", "Check that the segmentation was saved")
@@ -95,22 +94,6 @@ def labels_in(grid: Grid) -> list[tuple[int, int]]:
     for census in layers:
         census.check_labels()
     return [(layer, int(value)) for layer, census in enumerate(layers) for value in sorted(census.values - {0})]
-
-
-def label_meant(grid: Grid, name: str) -> tuple[int | None, int]:
-    """The layer, or None for any, and the value that `--label` means by a number or a segment's name."""
-    is_number = re.fullmatch("[-+]?[0-9]{1,18}", name)
-    found = [one for one in grid.segments if (one.value == int(name) if is_number else one.name == name)]
-    found = found or [one for one in grid.segments if one.name.casefold() == name.casefold()]
-    if len(found) > 1:
-        cause = f"has {len(found)} segments that {name} may mean: {_listed(repr(one.name) for one in found)}"
-        raise DldError(cause, "Give --label a name that only one segment has")
-    if found:
-        return found[0].layer, found[0].value
-    if not is_number:
-        names = _listed(repr(one.name) for one in grid.segments)
-        raise DldError(f"has no segment named {name!r}", f"Choose --label from {names or 'its numbers'}")
-    return None, int(name)
 
 
 def _whole(values: Array) -> Array:
@@ -168,8 +151,3 @@ def _closed(heights: Array, corner: Array, size: tuple[int, ...]) -> Array:
         layers = np.moveaxis(box, axis, 0)
         layers[[0, -1]] = -np.abs(layers[[0, -1]])
     return box
-
-
-def _listed(items: Iterable[object]) -> str:
-    texts = list(map(str, items))
-    return ", ".join(texts[:_MOST_LISTED]) + ", ..." * (len(texts) > _MOST_LISTED)
