@@ -1,4 +1,4 @@
-"""The suffix table. A new format is one row here and one module, which is imported when a file needs it."""
+"""The suffix table. A new format is one line here and one module, which is imported when a file needs it."""
 
 from collections.abc import Mapping, Sequence
 from importlib import import_module

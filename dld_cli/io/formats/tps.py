@@ -15,11 +15,13 @@ from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.files.limits import check_limit, check_lines
 from dld_cli.io.files.options import current_options
 from dld_cli.io.files.source import COPY_AGAIN
+from dld_cli.io.formats import FORMATS, stem_of, suffix_of
 from dld_cli.io.formats.stack import named_shapes, stacked
 from dld_cli.io.text.lines import Lines
 from dld_cli.io.text.plain import excerpt, read_text
 
 _DIMENSIONS = {"LM": 2, "LM3": 3}
+_PICTURE = re.compile(r"\.(?:jpe?g|jp2|png|tiff?|bmp|gif|webp|heic|pcx|tga|p[bgp]m|psd|dcm|dng|nef|cr[23]|raw|avi|mov)")
 
 
 @dataclass
@@ -145,9 +147,27 @@ def _scale(specimens: list[_Specimen], path: Path) -> None:
 
 
 def _labels(specimens: list[_Specimen]) -> list[str] | None:
-    """The IDs, or else the image names, if they tell the specimens apart. tpsDig's own IDs only count them."""
+    """The IDs or the image names, whichever tell the specimens apart; failing that, those that some have."""
     ids = [one.keys.get("ID", "") for one in specimens]
-    images = [PureWindowsPath(one.keys.get("IMAGE", "")).stem for one in specimens]
-    counting = ids == [str(index) for index in range(len(ids))]
-    usable = (labels for labels in ([images] if counting else [ids, images]) if len({"", *labels}) > len(labels))
-    return next(usable, None)
+    images = [_image_name(one.keys.get("IMAGE", "")) for one in specimens]
+    options = [images, ids] if _only_count(ids) else [ids, images]
+    options.sort(key=lambda labels: not all(labels))
+    return next((labels for labels in options if any(labels) and _are_distinct(labels)), None)
+
+
+def _only_count(ids: list[str]) -> bool:
+    """tpsDig numbers the specimens from zero, and deleting some leaves gaps."""
+    if not all(re.fullmatch("0|[1-9][0-9]{0,8}", label) for label in ids):
+        return False
+    return "0" in ids or max(map(int, ids)) <= 2 * len(ids)
+
+
+def _are_distinct(labels: list[str]) -> bool:
+    given = list(filter(None, labels))
+    return len(set(given)) == len(given)
+
+
+def _image_name(image: str) -> str:
+    """Without its folder, and without the suffix of a picture or a shape. That of `AMNH.100` is part of the name."""
+    file = Path(PureWindowsPath(image.strip('"')).name)
+    return stem_of(file) if suffix_of(file) in FORMATS or _PICTURE.fullmatch(suffix_of(file)) else file.name

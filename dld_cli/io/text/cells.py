@@ -34,6 +34,18 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or cell.lower() in _MISSING
 
 
+def is_worded(cells: list[str]) -> bool:
+    return any(cell and not is_number(cell) for cell in cells)
+
+
+def filled_on(cells: list[str]) -> list[str]:
+    """A spreadsheet's merged cell has its text in the first place only."""
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or "".join(filled[-1:]))
+    return filled
+
+
 def split(line: str, separator: str) -> list[str]:
     if '"' in line:
         if separator == BLANKS:

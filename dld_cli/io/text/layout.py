@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.text.cells import BLANKS, SEPARATORS, is_comment, is_number, split, trimmed
-from dld_cli.io.text.names import column_names, column_titles, has_axes, stated_frame
+from dld_cli.io.text.levels import joined_levels
+from dld_cli.io.text.names import column_names, column_titles, has_axes, plain_title, stated_frame, written_titles
 from dld_cli.io.text.plain import excerpt
 
 # Rows of numbers that decide the layout: more would cost time on every small file.
@@ -27,8 +29,8 @@ class Layout:
     """Rows start at line `first_line`, from 1, and have `width` cells. `sample` holds the first few, padded.
 
     `first_width` counts the first row's cells, empty ones at its end included. `names` is empty without a header.
-    `promised` is the row count that some scanners write above the rows. `titles` are the header's own words.
-    `frame` is RAS or LPS where the header names the axes so, and otherwise empty.
+    `promised` is the row count that some scanners write above the rows. `titles` are the header's own words,
+    and `written` its cells as they stand. `frame` is RAS or LPS where the header names the axes so, or else empty.
     """
 
     separator: str
@@ -39,7 +41,11 @@ class Layout:
     sample: list[list[str]]
     promised: int | None
     titles: list[str]
+    written: list[str]
     frame: str
+
+    def title(self, index: int) -> str:
+        return self.titles[index] if index < len(self.titles) else ""
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.sample]
@@ -56,6 +62,8 @@ def find_layout(texts: list[str]) -> Layout:
     lines = [line for line in lines if line.text.strip() and not is_comment(line.text)]
     header = _header(lines, separator)
     body = _below_header(lines, header) if header else _below_titles(lines)
+    if header:
+        header, body = _with_levels(lines, header, body, separator)
     promised = None
     if len(body) > 1 and _is_count(body[0]) and not _is_bare_index(body[0], header, separator):
         promised, body = int(body[0].cells[0]), body[1:]
@@ -67,10 +75,15 @@ def find_layout(texts: list[str]) -> Layout:
     width = max(width, len(names))
     sample = [(row + [""] * width)[:width] for row in rows]
     above = [header.text] if header else [text for text in texts[: body[0].number - 1] if re.search("[A-Za-z]", text)]
-    titles = _titles(above[-1], separator, names, rows[0]) if above else []
+    written = _written(above[-1], separator, names, rows) if above else []
+    titles = list(map(plain_title, written))
+    for place in _renamed_row_names(written, sample):
+        titles[place] = ""
+        if place < len(names):
+            names[place] = ""
     frames = (stated_frame(column_titles(text, mark)) for text in above[-1:] for mark in SEPARATORS if has_axes(names))
     frame = next(filter(None, frames), ("",))[0]
-    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised, titles, frame)
+    return Layout(separator, body[0].number, width, len(body[0].cells), names, sample, promised, titles, written, frame)
 
 
 def counts_rows(cells: list[str]) -> bool:
@@ -156,6 +169,17 @@ def _below_header(lines: list[Line], header: Line) -> list[Line]:
     return below
 
 
+def _with_levels(lines: list[Line], header: Line, body: list[Line], separator: str) -> tuple[Line, list[Line]]:
+    """The header as one line, if it has two, and the lines below it."""
+    at = lines.index(header)
+    joined = joined_levels(lines[at - 1].cells if at else [], header.cells, [line.cells for line in body[:2]])
+    if joined is None:
+        return header, body
+    titles, used = joined
+    text = separator.join('"{}"'.format(title.replace('"', "")) for title in titles)
+    return Line(header.number, text, titles), body[used:]
+
+
 def _below_titles(lines: list[Line]) -> list[Line]:
     """Skip what is surely no point. Anything doubtful stays, to be read or refused as a row."""
     rows = [line.cells for line in lines if _is_row(line.cells)]
@@ -187,8 +211,7 @@ def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
     """The header's names, one for each column of `rows`."""
     mark = next(mark for mark in (separator, *SEPARATORS) if has_axes(column_names(header.text, mark)))
     names, width = trimmed(column_names(header.text, mark)), _usual_width(rows)
-    first = [row[0] for row in rows]
-    if width == len(names) + 1 and (counts_rows(first) or not any(map(_looks_numeric, first))):
+    if width == len(names) + 1 and _opens_with_row_names(rows):
         return ["", *names]  # R heads every column but the row names
     if mark != BLANKS and len(names) < width == len(untitled := column_names(header.text, mark)):
         return untitled
@@ -199,12 +222,39 @@ def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
     return names
 
 
-def _titles(text: str, separator: str, names: list[str], row: list[str]) -> list[str]:
-    """The words of the line above the rows, if there is one for each column."""
-    titles = column_titles(text, separator)
-    if names[:1] == [""] and len(trimmed(titles)) == len(names) - 1:
+def _opens_with_row_names(rows: list[list[str]]) -> bool:
+    first = [row[0] for row in rows]
+    return counts_rows(first) or not any(map(_looks_numeric, first))
+
+
+def _written(text: str, separator: str, names: list[str], rows: list[list[str]]) -> list[str]:
+    """The cells of the line above the rows, if there is one for each column."""
+    titles = written_titles(text, separator)
+    count = len(trimmed(list(map(plain_title, titles))))
+    if names[:1] == [""] and count == len(names) - 1:
         return ["", *titles]
-    return titles if len(titles) == len(row) or len(trimmed(titles)) == len(names) else []
+    if titles[:1] == ["V1"] and count == len(trimmed(rows[0])) - 1 and _opens_with_row_names(rows):
+        return ["", *titles]
+    return titles if len(titles) == len(rows[0]) or count == len(names) else []
+
+
+def _renamed_row_names(written: list[str], sample: list[list[str]]) -> list[int]:
+    """The first columns, where R has read row names back and called them X or X.1."""
+    leading = list(takewhile(lambda title: re.fullmatch(r"|X(?:\.[0-9])?", title), written[: len(sample[0])]))
+    places = []
+    for place, title in enumerate(leading):
+        is_spare = _has_spare_x(written, title[1:])
+        is_named = not any(_looks_numeric(row[place]) and not row[place].isdigit() for row in sample)
+        if title and is_spare and is_named:
+            places.append(place)
+    return places
+
+
+def _has_spare_x(written: list[str], ending: str) -> bool:
+    """Whether more titles are x than y, with this ending, in a header that has some other x."""
+    titles = list(map(plain_title, written))
+    xs, ys = (titles.count(plain_title(axis + ending)) for axis in "xy")
+    return xs > ys and sum("x" in title for title in titles) > 1
 
 
 def _other_names(above: list[str], separator: str, width: int) -> list[str]:

@@ -15,19 +15,30 @@ AXES = ("x", "y", "z")
 _RAS, _LPS = ["r", "a", "s"], ["l", "p", "s"]
 
 Role = Enum("Role", "SPECIMEN POINT EITHER PART UNKNOWN")  # what a column of names or numbers tells apart
+_SPECIMENS = "specimen|spec|individual|indiv|ind|subject|patient|participant|animal"
 _ROLES = {
-    Role.SPECIMEN: "specimen|spec|individual|indiv|ind|subject|patient|participant|animal|sample|case|shape|file|image"
-    "|catalog|catalogue|accession|voucher",
+    Role.SPECIMEN: f"{_SPECIMENS}|sample|case|shape|file|image|catalog|catalogue|accession|voucher",
     Role.POINT: "landmark|lmk?|point|pt|vertex|marker|index|idx|node|keypoint",
-    Role.EITHER: "id|name|label|no|nr|number",
+    Role.EITHER: "id|id string|identifier|name|label|no|nr|number",
     Role.PART: "side|type|kind|class|curve|part|bone|region|segment|structure|layer|ring|row|col|column|slice|defined",
 }
+_TITLE = "(?:(?:id|no|name) )?(?:{})s?(?: ?(?:id|name|label|no|nr|num|number|code|index))?"
+_ROLE_TITLES = {role: _TITLE.format(words) for role, words in _ROLES.items()}
 
 
 def role_of(title: str) -> Role:
     """`Specimen ID` names specimens, `LM` points, and `name` either."""
-    pattern = "(?:(?:id|no|name) )?(?:{})s?(?: ?(?:id|name|label|no|nr|num|number|code|index))?"
-    return next((role for role, words in _ROLES.items() if re.fullmatch(pattern.format(words), title)), Role.UNKNOWN)
+    return next((role for role, pattern in _ROLE_TITLES.items() if re.fullmatch(pattern, title)), Role.UNKNOWN)
+
+
+def names_specimens_surely(title: str) -> bool:
+    """A `sample` or a `file` may hold several specimens, or part of one."""
+    return bool(re.fullmatch(_TITLE.format(_SPECIMENS), title))
+
+
+def is_row_title(title: str) -> bool:
+    """Whether it is what pandas or R call the rows' own numbers or names, whatever the rows are."""
+    return bool(re.fullmatch("|index|idx|unnamed 0(?: [0-9])?|level [0-9]|row ?(?:names?|id)", title))
 
 
 def stated_frame(titles: list[str]) -> tuple[str, int] | None:
@@ -38,7 +49,9 @@ def stated_frame(titles: list[str]) -> tuple[str, int] | None:
 
 def column_names(line: str, separator: str) -> list[str]:
     """The header's names in lower case, with the coordinates as x, y and z and a row number as index."""
-    names = [_SYNONYMS.get(name, name) for name in column_titles(line, separator)]
+    names = column_titles(line, separator)
+    if not has_axes(names):
+        names = [_SYNONYMS.get(name, name) for name in names]
     if frame := stated_frame(names):
         names[frame[1] : frame[1] + 3] = AXES
     if "x" not in names and "y" not in names:
@@ -53,8 +66,14 @@ def column_names(line: str, separator: str) -> list[str]:
 
 def column_titles(line: str, separator: str) -> list[str]:
     """The header's own words, without case, units and punctuation."""
+    return list(map(plain_title, written_titles(line, separator)))
+
+
+def written_titles(line: str, separator: str) -> list[str]:
+    """The header's cells, without the `...2` by which R's readr tells equal or empty ones apart."""
     line = re.sub(r"^\s*(?:#+|//|%)(?![,;\t|])\s*", "", line)
-    return [plain_title(cell) for cell in split(_UNIT.sub("", line) if separator == BLANKS else line, separator)]
+    cells = split(_UNIT.sub("", line) if separator == BLANKS else line, separator)
+    return [re.sub(r"\.\.\.[0-9]+$", "", cell) for cell in cells] if "..." in line else cells
 
 
 def has_axes(names: list[str]) -> bool:

@@ -19,8 +19,8 @@ from dld_cli.io.formats.delimited.long import candidates, find_long
 from dld_cli.io.formats.delimited.wide import Wide, find_wide, read_wide, write_wide
 from dld_cli.io.formats.stack import named_shapes
 from dld_cli.io.text.layout import Layout, counts_rows
-from dld_cli.io.text.names import Role, has_axes, plain_title, role_of
-from dld_cli.io.text.plain import read_head, write_rows
+from dld_cli.io.text.names import AXES, Role, has_axes, plain_title, role_of
+from dld_cli.io.text.plain import excerpt, read_head, write_rows
 from dld_cli.io.text.reader import Table, as_cell, open_table
 from dld_cli.io.text.spreadsheet import write_table
 
@@ -29,6 +29,7 @@ _HEADED = {".csv": ",", ".tsv": "\t"}
 # Position, normal, colour and a few scalars. Wider rows are more likely whole shapes.
 _MOST_UNNAMED_COLUMNS = 13
 _SAY_COLUMNS = "Add a header such as x,y,z or id,x,y, or give the coordinates with --columns, such as 2,3,4"
+_AXIS_TITLES = {"axis", "coord", "coordinate", "dim", "dimension", "variable", "name", "key", "var2"}
 _SNIFFED_BYTES = 4096
 
 
@@ -39,10 +40,16 @@ def read(path: Path) -> list[Shape]:
     if wide := _wide(table):
         return read_wide(table, wide)
     axes = _axes(table)
-    _warn_of_third_axis(table, axes)
     long = find_long(table, axes)
     points = without_marks(_points(table, axes, gaps=long is None), path)
-    return [Shape(points)] if long is None else named_shapes(long.points(points), list(long.rows), path)
+    if long is None:
+        shapes = [Shape(points)]
+    else:
+        specimens = long.points(points)
+        _refuse_constant_axis(table.layout, axes, specimens)
+        shapes = named_shapes(specimens, list(long.rows), path)
+    _warn_of_third_axis(table, axes)
+    return shapes
 
 
 def may_hold_several(path: Path) -> bool:
@@ -138,14 +145,35 @@ def _warn_of_third_axis(table: Table, axes: list[int]) -> None:
         )
 
 
+def _refuse_constant_axis(layout: Layout, axes: list[int], specimens: list[Array]) -> None:
+    """A column such as `height` or `site_x` with one value for each specimen may be no coordinate."""
+    for axis, place in enumerate(axes):
+        if current_options().columns or layout.title(place) in ("", *AXES):
+            continue
+        values = [set(one[np.isfinite(one[:, axis]), axis].tolist()) for one in specimens]
+        if max(map(len, values)) == 1 < len(set().union(*values)):
+            cause = f"{excerpt(layout.written[place])} may be a coordinate, or a fact about each specimen"
+            raise DldError(cause, "Give the coordinates with --columns")
+
+
+def _refuse_melted(layout: Layout) -> None:
+    axes = (set(map(str.lower, layout.column(place))) for place in range(layout.width))
+    is_melted = "value" in layout.titles and bool(_AXIS_TITLES.intersection(layout.titles))
+    if is_melted or any(cells in ({"x", "y"}, {"x", "y", "z"}) for cells in axes):
+        remedy = "Pivot it to the columns specimen,landmark,x,y,z, or pass --columns if a row is one point"
+        raise DldError("seems to have one axis a row, as a melted table has", remedy)
+
+
 def _unnamed_axes(layout: Layout) -> list[int]:
     """The first two or three columns of numbers, after any labels and row numbers."""
+    _refuse_melted(layout)
     columns = layout.numeric_columns()
     if len(columns) < 2:
         cause = f"line {layout.first_line}: has {'only one column' if columns else 'no column'} of plain numbers"
         raise DldError(cause, "Give one point a line, as x,y or x,y,z")
     if layout.names:
         columns = [index for index in columns if layout.names[index] not in ("", "index")]
+        columns = [index for index in columns if role_of(layout.title(index)) in (Role.UNKNOWN, Role.PART)]
         if len(columns) not in (2, 3) or {"x", "y", "z"} & set(layout.names):
             raise DldError(
                 "has a header that does not say which columns are x and y", "Name them so, or pass --columns"

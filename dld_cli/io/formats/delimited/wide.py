@@ -1,7 +1,7 @@
 """Tables with a specimen a row: x1,y1,z1,x2,..., as MorphoJ and R's two.d.array have them."""
 
 import re
-from collections import Counter
+import warnings
 from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple
 
@@ -10,43 +10,53 @@ import numpy as np
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.conventions.marks import without_marks
+from dld_cli.io.formats.delimited.column_sets import (
+    FEWEST_POINTS,
+    ColumnSet,
+    check_axes,
+    check_stages,
+    column_sets,
+    is_point_number,
+    pattern_of,
+    point_sets,
+)
+from dld_cli.io.formats.delimited.wide_rows import row_names, rows_are_points
 from dld_cli.io.formats.stack import named_shapes, stacked
-from dld_cli.io.text.layout import Layout, counts_rows
+from dld_cli.io.text.layout import Layout
 from dld_cli.io.text.names import AXES, Role, role_of
 from dld_cli.io.text.plain import excerpt
 from dld_cli.io.text.reader import Table, as_cell
 from dld_cli.io.text.spreadsheet import write_table
 
-_FEWEST_POINTS = 3  # two sets of x and y are more likely two readings of one point
 _FEWEST_NUMBERED = 8  # fewer columns V1, V2, ... are more likely one point with its normal or colour
-# What one point has several vectors of, and what a specimen has beside its points.
-_VECTORS = {"n", "normal", "normals", "norm", "pos", "position", "vel", "velocity", "sd", "std", "error", "err"}
-_VECTORS |= {"centroid", "centre", "center", "mean", "origin", "scale", "spacing"}
+_FAR = 20  # times the extent of the other points, beyond which a set of x and y is none of them
 _SAY_NAMES = "Name the columns x1,y1,x2,y2,... or x1,y1,z1,x2,..., or pass --columns if a row is one point"
+_SAY_POINT = "Number its columns like the others if it is a point; if not, take the x and y out of their titles"
 
 
 class Wide(NamedTuple):
-    """`columns` is (points, 2 or 3), and `stems` are the points' names without their axes."""
+    """`columns` is (points, 2 or 3). `sets` are those points' titles, if they name axes, and `unused` other ones."""
 
     columns: Array
-    stems: list[str]
+    sets: list[ColumnSet]
+    unused: list[ColumnSet]
 
 
 def find_wide(layout: Layout) -> Wide | None:
-    titles = layout.titles[: layout.width]
-    families = _families(titles)
-    whole = {stem: axes for stem, axes in families.items() if {"x", "y"} <= axes.keys() and stem not in _VECTORS}
-    if len(whole) < _FEWEST_POINTS or ("" in whole and not all(re.fullmatch("[0-9]*", stem) for stem in whole)):
-        return _numbered(titles)
-    if all(re.fullmatch(r"\D*[0-9]{1,9}", stem) for stem in whole) and len(set(map(_without_digits, whole))) == 1:
-        whole = dict(sorted(whole.items(), key=lambda item: int(re.sub(r"\D", "", item[0]))))
-    axes = AXES if any("z" in family for family in whole.values()) else AXES[:2]
-    patterns = {_without_digits(stem) for stem in whole}
-    for stem, family in families.items():
-        if _without_digits(stem) in patterns and (absent := [axis for axis in axes if axis not in family]):
-            cause = f"has no column {absent[0]} to go with {excerpt(titles[min(family.values())])}"
-            raise DldError(cause, "Give every point all its coordinates")
-    return Wide(np.array([[family[axis] for axis in axes] for family in whole.values()]), list(whole))
+    sets = column_sets(layout.titles[: layout.width])
+    points = point_sets(sets)
+    if len(points) < FEWEST_POINTS:
+        return _numbered(layout)
+    if any(not one.stem for one in points) and not _repeats_bare_axes(layout, points):
+        _refuse_bare_axes(layout, [one.title(layout) for one in points if len(one.stem) > 1 or one.stem.isdigit()])
+        return _numbered(layout)
+    axes = AXES if any("z" in one.places for one in points) else AXES[:2]
+    check_axes(layout, sets, points, axes)
+    check_stages(layout, points)
+    stems = {one.stem for one in points}
+    unused = [one for one in sets if one.stem not in stems and len(one.places) >= len(axes)]
+    points = _in_order(points)
+    return Wide(np.array([[one.places[axis] for axis in axes] for one in points]), points, unused)
 
 
 def read_wide(table: Table, wide: Wide) -> list[Shape]:
@@ -54,22 +64,15 @@ def read_wide(table: Table, wide: Wide) -> list[Shape]:
     values = table.numbers(wide.columns.ravel().tolist(), gaps=False).reshape(-1, *wide.columns.shape)
     values = without_marks(values, table.path)
     others = sorted(set(range(layout.width)) - set(wide.columns.ravel().tolist()))
-    roles = {place: role_of(layout.titles[place]) for place in others if place < len(layout.titles)}
-    if not wide.stems:
+    if not wide.sets:
         count, dimension = wide.columns.shape
         warn(f"its columns name no axes, so each row is taken as {count} points in {dimension}-D.", table.path)
-    elif others and roles.get(others[0]) is Role.POINT:  # a point a row, and the specimens side by side
-        return named_shapes(list(values.swapaxes(0, 1)), wide.stems, table.path)
-    named = [place for role in (Role.SPECIMEN, Role.EITHER) for place in roles if roles[place] is role]
-    numeric = set(layout.numeric_columns())
-    unnamed = [place for place in others if place not in numeric or not any(layout.titles[place : place + 1])]
-    options = [cells for place in named + unnamed if any(cells := table.texts(place, gaps=False))]
-    names = next(
-        (cells for cells in options if len(set(cells)) == len(cells)), options[0] if named and options else None
-    )
-    if names is not None and not named and counts_rows(names):
-        names = None
-    return named_shapes(list(values), names, table.path)
+    elif rows_are_points(table, others, [one.stem for one in wide.sets]):
+        _warn_of_unused(table, wide.unused)
+        return named_shapes(list(values.swapaxes(0, 1)), [one.name(layout) for one in wide.sets], table.path)
+    else:
+        values = _without_strays(table, wide, values)
+    return named_shapes(list(values), row_names(table, others, first_is_name=not wide.sets), table.path)
 
 
 def write_wide(file: BinaryIO, shapes: Sequence[Shape], separator: str) -> None:
@@ -81,41 +84,82 @@ def write_wide(file: BinaryIO, shapes: Sequence[Shape], separator: str) -> None:
     write_table(file, ["id", *titles], rows, separator)
 
 
-def _families(titles: list[str]) -> dict[str, dict[str, int]]:
-    """The column of each axis, by what else its title says. A repeated title starts a new family."""
-    families: dict[str, dict[str, int]] = {}
-    repeats: Counter[str] = Counter()
-    for place, title in enumerate(titles):
-        words = title.split()
-        if (axis := next((word for word in reversed(words) if word in AXES), None)) is not None:
-            del words[len(words) - 1 - words[::-1].index(axis)]
-            stem = " ".join(words)
-        elif found := re.fullmatch("(?P<axis>[xyz])(?P<stem>[0-9].*)", title) or re.fullmatch(
-            "(?P<stem>.+)(?P<axis>[xyz])", title
-        ):
-            axis, stem = found["axis"], found["stem"]
-        else:
-            continue
-        families.setdefault(f"{stem} {repeats[title]}".strip() if repeats[title] else stem, {})[axis] = place
-        repeats[title] += 1
-    return families
+def _repeats_bare_axes(layout: Layout, points: list[ColumnSet]) -> bool:
+    """Whether the header is x,y,x,y,..., perhaps made unique by pandas or R as x,y,x.1,y.1,..."""
+    repeats = (one for one in points if one.stem and layout.titles[one.places["x"]] != "x")
+    return all(re.fullmatch(r"(?i)x[^_0-9]*\.[0-9]+", layout.written[one.places["x"]]) for one in repeats)
 
 
-def _numbered(titles: list[str]) -> Wide | None:
+def _refuse_bare_axes(layout: Layout, titles: list[str]) -> None:
+    """Plain x and y are a row's point, unless the row may be a specimen with its points under `titles`."""
+    roles = {role_of(title) for title in layout.titles if title != "index"}
+    is_numbered = len(titles) >= FEWEST_POINTS and all(re.search("[0-9]", title) for title in titles)
+    is_named = len(titles) >= FEWEST_POINTS and bool(roles & {Role.SPECIMEN, Role.EITHER})
+    if (is_numbered or is_named) and Role.POINT not in roles:
+        cause = f"a row may be one point at x and y, or a specimen with its points from {titles[0]} on"
+        raise DldError(cause, "Pass --columns for one point; for a specimen, rename or number the plain x, y and z")
+
+
+def _in_order(points: list[ColumnSet]) -> list[ColumnSet]:
+    """One numbered series is sorted, and any other sets follow it. Several series stay as they stand."""
+    series = [one for one in points if re.fullmatch(r"\D*[0-9]{1,9}", one.stem)]
+    is_one_series = len({pattern_of(one.stem) for one in series}) == 1
+    if not is_one_series or (len(series) < len(points) and not _strays(points)):
+        return points
+    series.sort(key=lambda one: int(re.sub(r"\D", "", one.stem)))
+    return series + [points[at] for at in _strays(points)]
+
+
+def _strays(points: list[ColumnSet]) -> list[int]:
+    """The one or two sets with a name among points that are numbered."""
+    named = [at for at, one in enumerate(points) if one.stem and not re.search("[0-9]", one.stem)]
+    numbered = sum(is_point_number(one.stem) for one in points)
+    return named if len(named) < FEWEST_POINTS <= numbered else []
+
+
+def _without_strays(table: Table, wide: Wide, values: Array) -> Array:
+    """Leave out a set that lies far from the points, and refuse one that may or may not be among them."""
+    named = [at for at, one in enumerate(wide.sets) if one.stem and not is_point_number(one.stem)]
+    far = _far_points(values, named) if named else []
+    for at in _strays(wide.sets):
+        if at not in far:
+            cause = f"{wide.sets[at].title(table.layout)} may be one more point, or a place or size of the specimen"
+            raise DldError(cause, _SAY_POINT)
+    are_named = len(named) > len(far)
+    _warn_of_unused(table, [wide.sets[at] for at in far] + (wide.unused if are_named else []))
+    return np.delete(values, far, axis=1) if far else values
+
+
+def _far_points(values: Array, among: list[int]) -> list[int]:
+    """Those that lie far from the rest in every specimen that has them."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of points that all lack
+        distances = np.linalg.norm(values - np.nanmedian(values, axis=1, keepdims=True), axis=2)
+        ratios = np.nanmin(distances / np.nanmedian(distances, axis=1, keepdims=True), axis=0)
+    return [at for at in among if values.shape[1] > FEWEST_POINTS and _FAR < ratios[at] < np.inf]
+
+
+def _warn_of_unused(table: Table, sets: list[ColumnSet]) -> None:
+    if sets:
+        titles = ", ".join(one.title(table.layout) for one in sets[:3])
+        warn(f"{titles} and the like are not taken as coordinates; to keep them, number all the sets.", table.path)
+
+
+def _numbered(layout: Layout) -> Wide | None:
     """Columns such as RawCoord1 or V1 say no axis, so their count must tell the dimension."""
+    titles = layout.titles[: layout.width]
     runs: dict[str, list[int]] = {}
     for place, title in enumerate(titles):
         if (found := re.fullmatch(r"(\D*)([0-9]+)", title)) and found[2] == str(len(runs.get(found[1], [])) + 1):
             runs.setdefault(found[1], []).append(place)
     places = max(runs.values(), key=len, default=[])
-    if len(places) < _FEWEST_NUMBERED or {"x", "y"} <= set(titles):
+    if len(places) < _FEWEST_NUMBERED:
+        return None
+    if {"x", "y"} <= set(titles):
+        if Role.SPECIMEN in map(role_of, titles) or re.search("coord", titles[places[0]]):
+            _refuse_bare_axes(layout, [excerpt(layout.written[place]) for place in places])
         return None
     dimensions = [dimension for dimension in (2, 3) if len(places) % dimension == 0]
     if len(dimensions) != 1:
         cause = f"has {len(places)} columns from {excerpt(titles[places[0]])} on, which do not tell 2-D from 3-D"
         raise DldError(cause, _SAY_NAMES)
-    return Wide(np.reshape(places, (-1, dimensions[0])), [])
-
-
-def _without_digits(stem: str) -> str:
-    return re.sub("[0-9]+", "0", stem)
+    return Wide(np.reshape(places, (-1, dimensions[0])), [], [])
