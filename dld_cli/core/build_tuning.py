@@ -43,8 +43,7 @@ class Features:
     fewest_samples: int = 2800
     most_samples: int = 32000
     finer: int = 4  # times as many places give their triangles' normals
-    pooled: int = 32  # and a sample's normal is the mean of so many
-    fewest_pooled: int = 16
+    patch: float = 1.8  # spacings, within which those make a sample's normal
     sides_apart: float = 1.5  # spacings that a normal counts for, so that the two sides of a thin wall do not mix
     neighbours: int = 9  # with the sample itself
     curvatures: tuple[Curvature, ...] = (Curvature(1, 0.045), Curvature(7, 0.075))

@@ -32,6 +32,7 @@ CONSTANTS: list[Changes] = [
     {"MATCHING.normal_update": 0.8},
     {"WARPING.stiffness": (30.0, 1.0)},
     {"MESHING.grading": 1.0},
+    {"FEATURES.patch": 2.2},
 ]
 
 

@@ -18,6 +18,7 @@ from dld_cli.core.groupwise.atlas import Atlas
 from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.paths import match_lines
+from dld_cli.core.kernels.pooling import pooled
 from dld_cli.core.scan.clouds import surface_through
 from dld_cli.core.scan.curves import ordered
 from dld_cli.core.scan.meshes import tidied
@@ -99,6 +100,12 @@ def test_two_lines_are_matched_as_a_full_search_matches_them():
     least = min(cost([0, *middle, 8]) for middle in combinations_with_replacement(range(9), 3))
     assert match_lines(moving, np.asfortranarray(fixed), prices, rows) == pytest.approx(least, rel=1e-4)
     assert cost(rows) == pytest.approx(least, rel=1e-4)
+
+
+def test_pooled_vectors_are_the_weighted_sums_within_the_radius():
+    items, queries = floats(0, 1003, 6), floats(1, 77, 6)
+    weights = (1 - ((queries[:, None] - items) ** 2).sum(axis=2) / 1.5**2).clip(0)
+    assert_allclose(pooled(items, queries, 1.5), weights @ items[:, 3:], atol=1e-4)
 
 
 def test_the_samples_of_a_dome_have_its_normal_curvature_and_border():

@@ -9,8 +9,10 @@ _PLASTIC = 1.324717957244746  # its inverse powers step through the unit square 
 
 def triangle_normals(points: Array, faces: Array) -> Array:
     """(F, 3) normals, each twice as long as its triangle's area."""
-    corners = points[faces] if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1)))[faces]
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    points = points if points.shape[1] == 3 else np.pad(points, ((0, 0), (0, 1)))
+    first, second, third = (points.take(corner, axis=0) for corner in faces.T)
+    (ux, uy, uz), (vx, vy, vz) = (second - first).T, (third - first).T
+    return np.stack([uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx], axis=1)
 
 
 def vertex_normals(points: Array, faces: Array) -> Array:

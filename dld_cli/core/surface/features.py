@@ -14,6 +14,7 @@ from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.pooling import pooled
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.meshes import Mesh
 from dld_cli.core.surface.cuts import CutDistances
@@ -110,9 +111,7 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
     """`length` is the root of the whole object's area, which sets the scale of the features."""
     apart = FEATURES.sides_apart * (mesh.area / count) ** 0.5
     points, normals, corners = _even_samples(mesh, count, apart)
-    sided = np.hstack([points, apart * normals])
-    order = tile_order(sided)
-    points, normals, sided = (values[order].astype(np.float32) for values in (points, normals, sided))
+    sided = np.hstack([points, np.float32(apart) * normals])
     graph = Tree(sided).nearest(sided, FEATURES.neighbours)[1]
     tangents = _tangents(normals)
 
@@ -131,7 +130,7 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
     features[:, BORDER] = _nearness(points, mesh.border(), FEATURES.border_width * length)
     if mesh.piece_count < 2:
         return Samples(points, features, tangents, slopes_of(features), length, CutDistances.of(points, mesh.cuts()))
-    pieces = large_pieces(mesh.points, mesh.faces)[corners[order]].astype(np.int16)
+    pieces = large_pieces(mesh.points, mesh.faces)[corners].astype(np.int16)
     cuts = CutDistances.of_pieces(points, pieces, [piece.cuts() for piece in mesh.pieces()])
     return Samples(points, features, tangents, slopes_of(features), length, cuts, pieces)
 
@@ -163,9 +162,9 @@ def feature_turn(turn: Array) -> Array:
 
 
 def _even_samples(mesh: Mesh, count: int, apart: float) -> tuple[Array, Array, Array]:
-    """Their places, their normals, and a corner of the triangle of each.
+    """In tile order: their places, their normals, and a corner of the triangle of each.
 
-    A normal is the mean of the triangles' over a patch of a fixed size. That of a vertex would be blurred over its own
+    A normal is the mean of the triangles' over a patch round the sample. That of a vertex would be blurred over its own
     triangles, and so depend on how large they are. The two sides of a thin wall are held so far `apart`.
     """
     normals = triangle_normals(mesh.points, mesh.faces)
@@ -177,12 +176,11 @@ def _even_samples(mesh: Mesh, count: int, apart: float) -> tuple[Array, Array, A
         return np.hstack([places, lifts[rows]], dtype=np.float32), rows
 
     samples, rows = sided_places(count)
-    finer = sided_places(FEATURES.finer * count)[0]
-    finer = finer[tile_order(finer)]
-    share = min(1.0, count / FEATURES.samples)  # fewer samples must not make the patch wider
-    near = Tree(finer).nearest(samples, round(max(share * FEATURES.pooled, FEATURES.fewest_pooled)))[1]
-    pooled = np.einsum("nkd->nd", np.ascontiguousarray(finer[:, 3:]).take(near, axis=0))
-    return samples[:, :3], unit(pooled), mesh.faces[rows, 0]
+    order = tile_order(samples)
+    samples, rows = samples[order], rows[order]
+    radius = FEATURES.patch * (mesh.area / count) ** 0.5
+    sums = pooled(sided_places(FEATURES.finer * count)[0], samples, radius) + samples[:, 3:] / FEATURES.finer
+    return np.ascontiguousarray(samples[:, :3]), unit(sums), mesh.faces[rows, 0]
 
 
 def _nearness(points: Array, others: Array, width: float) -> Array:
