@@ -151,6 +151,12 @@ def test_numbered_people_and_too_few_of_them_get_a_word(cohort):
         stats(cohort(8), {name: cells[:8] for name, cells in table.items()}, by="visit", subject="who")
 
 
+def test_a_number_that_hardly_varies_within_subjects_gets_a_word(cohort):
+    table = {"who": np.arange(24) // 2, "age": 5 * (np.arange(24) // 2) + np.arange(24) % 2 / 2}
+    with pytest.warns(DldWarning, match="age is tested within who, where only 0.0% of its variation"):
+        stats(cohort(24), table, by="age", subject="who", permutations=9)
+
+
 def test_stray_numbers_and_sizes_are_named(cohort):
     shapes, age = cohort(20), np.linspace(20, 80, 20)
     with pytest.warns(DldWarning, match=r"age is far from the others for 3 \(-999\), 4 \(-999\), and"):

@@ -18,6 +18,7 @@ COMPONENTS, SHUFFLES = 40, 20
 STANDING_OUT, NEARER = 5.0, 1.5  # deviations of the shuffled sets, and times their mean
 FEWEST_FOR_PAIRS, MOST_FOR_PAIRS = 12, 2000
 FOLLOWS, OTHER_RESOLUTION = 0.01, 1.3  # a p, and a ratio
+LITTLE_WITHIN = 0.2  # of a number's variance
 FEWEST_SUBJECTS = 6  # with fewer, flipping their signs cannot give p ≤ 0.05
 
 _INDIVIDUALS = re.compile(r"(?i)(\b|_)(id|person|subject|patient|individual|participant|animal|donor)(\b|_|id)")
@@ -61,6 +62,19 @@ def warn_of_few_subjects(design: Design) -> None:
                 f"only {count} of {design.subjects.variable.name} tell anything about {design.last.name}, so p cannot "
                 f"fall below {2.0 ** (1 - count):.2g}, however large the effect."
             )
+
+
+def warn_of_little_within(design: Design) -> None:
+    """A number such as size differs a little between a person's sides, and a lot between people."""
+    for number in design.last.numbers:
+        if design.subjects and design.subjects.vary_in(number):
+            share = float(np.sum(design.subjects.within(number.columns) ** 2) / np.sum(number.columns**2))
+            if share < LITTLE_WITHIN:
+                subject = design.subjects.variable.name
+                warn(
+                    f"{number.name} is tested within {subject}, where only {share:.1%} of its variation lies. To test "
+                    "it between individuals, give each one value, such as its mean or its first."
+                )
 
 
 def warn_of_near_pairs(design: Design, scores: Array, specimens: Sequence[str]) -> None:

@@ -95,6 +95,7 @@ def stats(
 
         design = _design(questions, subject, columns, groups, specimens, sizes, scores)
         cautions.warn_of_few_subjects(design)
+        cautions.warn_of_little_within(design)
         cautions.warn_of_near_pairs(design, scores, specimens)
         cautions.warn_of_acquisition(design, acquisitions)
         of_cells = design.of_cells()
