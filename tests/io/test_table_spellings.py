@@ -111,6 +111,10 @@ READ = {
     "long, gap in a label": long("specimen,label,point", "{name},{label},{n}", SHUFFLED).replace("tip", "", 1),
     "long, by label": long("name,label", "{name},{label}", sorted(IN_ORDER, key=lambda cell: cell[1])),
     "long, map": long("specimen,easting,northing", "{name},5{s},7{s}"),
+    "MultiIndex, reset": f"specimen,{titles('{n}')}\n" + wide("", "{name}", "{a}"),
+    "long, unknown labels": long("id,anatomy", "{name},{label}", SHUFFLED),
+    "write.table": long("specimen,lm", "r{row},{name},{n}", axes="X1,X2,X3"),
+    "long, by number": long("Tier,Punkt", "{name},{n}", sorted(IN_ORDER, key=lambda cell: cell[1])),
     "concat": long(",", "{name},{i}"),
 }
 
@@ -134,8 +138,9 @@ def test_damage(stored, survives_damage, name):
         (wide("", "{name}", "{label}_{a}"), "each row is taken as a specimen"),
         (titles("V{k}") + "\n" + rows("{name}"), "5 points in 3-D"),
         (long("specimen,Punkt", "{name},{n}", SHUFFLED), "paired by 'punkt'"),
+        (long("bird,name", "{name},{label}"), "column 1 is taken as the specimens"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_likely_reading_is_told(stored, text, warning):
     with pytest.warns(DldWarning, match=warning):
@@ -166,6 +171,7 @@ REFUSED = [
     (long("specimen,label", "{name},{label}", SHUFFLED).replace("tip", "", 1), "without a label for 'Owl'"),
     (long("specimen,site_x,site_y", "{name},5{s},7{s}", axes="V1,V2,V3"), "'site_x' may be a coordinate, or a fact"),
     ("specimen,landmark,axis,value\n" + "".join(f"owl,{p},{a},{STACK[0, p, a]}\n" for p, a in BY_POINT), "melted"),
+    (",owl,tit,jay\n" + "".join(f"{'xyz'[a]}{p},1.5,2,3\n" for p, a in BY_POINT), "transposed"),
     ("id,axis,a,b,c\nowl,x,1.5,2,3\nowl,y,4.5,5,7\ntit,x,2.5,2,3\ntit,y,4.5,6,7\n", "melted"),
 ]
 

@@ -71,11 +71,11 @@ def find_layout(texts: list[str]) -> Layout:
     if not rows:
         raise DldError("holds no rows of numbers", "Give one point a line, as x,y or x,y,z")
     width = _usual_width(rows)
-    names = _names(header, separator, rows) if header else _other_names(texts[: body[0].number - 1], separator, width)
+    names = _names(header, separator, rows) if header else _other_names(texts[: body[0].number - 1], separator, rows)
     width = max(width, len(names))
     sample = [(row + [""] * width)[:width] for row in rows]
     above = [header.text] if header else [text for text in texts[: body[0].number - 1] if re.search("[A-Za-z]", text)]
-    written = _written(above[-1], separator, names, rows) if above else []
+    written = _written(above[-1], separator, names, rows[0]) if above else []
     titles = list(map(plain_title, written))
     for place in _renamed_row_names(written, sample):
         titles[place] = ""
@@ -227,15 +227,13 @@ def _opens_with_row_names(rows: list[list[str]]) -> bool:
     return counts_rows(first) or not any(map(_looks_numeric, first))
 
 
-def _written(text: str, separator: str, names: list[str], rows: list[list[str]]) -> list[str]:
+def _written(text: str, separator: str, names: list[str], row: list[str]) -> list[str]:
     """The cells of the line above the rows, if there is one for each column."""
     titles = written_titles(text, separator)
     count = len(trimmed(list(map(plain_title, titles))))
     if names[:1] == [""] and count == len(names) - 1:
         return ["", *titles]
-    if titles[:1] == ["V1"] and count == len(trimmed(rows[0])) - 1 and _opens_with_row_names(rows):
-        return ["", *titles]
-    return titles if len(titles) == len(rows[0]) or count == len(names) else []
+    return titles if len(titles) == len(row) or count == len(names) else []
 
 
 def _renamed_row_names(written: list[str], sample: list[list[str]]) -> list[int]:
@@ -257,13 +255,17 @@ def _has_spare_x(written: list[str], ending: str) -> bool:
     return xs > ys and sum("x" in title for title in titles) > 1
 
 
-def _other_names(above: list[str], separator: str, width: int) -> list[str]:
+def _other_names(above: list[str], separator: str, rows: list[list[str]]) -> list[str]:
     """Names from the last line above the rows, if it is a header inside a comment or one without x and y."""
     texts = [text for text in above if re.search(r"[^\W\d_]|^,0,1", text)]
     if not texts:
         return []
+    width = _usual_width(rows)
     if is_comment(texts[-1]):
         options = (trimmed(column_names(texts[-1], mark)) for mark in (separator, *SEPARATORS))
         return next((names for names in options if has_axes(names) and len(names) == width), [])
     names = trimmed(column_names(texts[-1], separator))
+    is_from_r = {"v1", "v2"} <= set(names) or {"x1", "x2"} <= set(names)
+    if is_from_r and len(names) == width - 1 and _opens_with_row_names(rows):
+        return ["", *names]
     return names if len(names) == width else []

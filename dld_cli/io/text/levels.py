@@ -20,18 +20,20 @@ def joined_levels(above: list[str], header: list[str], below: Sequence[list[str]
 
     first = min(xs[0], ys[0])
     titles, used = list(header), 0
+    columns_are_specimens = False
     if xs[1] < ys[0] and (level := level_in(below[0])):
         used = 1
+        columns_are_specimens = role_of(plain_title(level[0])) is Role.SPECIMEN
     elif not (level := level_in(above)):
         return None
     elif not all(_padded(above, len(header))[place] for place in xs + ys):  # merged cells
         titles = [own or upper for own, upper in zip(header, _padded(above, len(header)), strict=True)]
-    if first and not titles[0] and role_of(plain_title(level[0])) is Role.SPECIMEN:
-        titles[0] = "point"  # the columns are the specimens
     for cells in below[used : used + 1]:
         if any(cells[:first]) and not any(cells[first:]):  # pandas names its index on a line of its own
             titles[:first] = _padded(cells, first)
             used += 1
+    if first and columns_are_specimens:
+        titles[first - 1] = "point"
     return [f"{level[at]}_{title}" if axes[at] in AXES else title for at, title in enumerate(titles)], used
 
 

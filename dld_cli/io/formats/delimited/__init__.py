@@ -15,9 +15,11 @@ from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import lps_from_ras
 from dld_cli.io.files.options import current_options
 from dld_cli.io.formats.delimited import morphologika
+from dld_cli.io.formats.delimited.column_sets import column_sets
 from dld_cli.io.formats.delimited.long import candidates, find_long
 from dld_cli.io.formats.delimited.wide import Wide, find_wide, read_wide, write_wide
 from dld_cli.io.formats.stack import named_shapes
+from dld_cli.io.text.cells import is_number
 from dld_cli.io.text.layout import Layout, counts_rows
 from dld_cli.io.text.names import AXES, Role, has_axes, plain_title, role_of
 from dld_cli.io.text.plain import excerpt, read_head, write_rows
@@ -157,11 +159,18 @@ def _refuse_constant_axis(layout: Layout, axes: list[int], specimens: list[Array
 
 
 def _refuse_melted(layout: Layout) -> None:
-    axes = (set(map(str.lower, layout.column(place))) for place in range(layout.width))
     is_melted = "value" in layout.titles and bool(_AXIS_TITLES.intersection(layout.titles))
-    if is_melted or any(cells in ({"x", "y"}, {"x", "y", "z"}) for cells in axes):
+    if is_melted or any(_names_axes(layout.column(place)) for place in range(layout.width)):
         remedy = "Pivot it to the columns specimen,landmark,x,y,z, or pass --columns if a row is one point"
-        raise DldError("seems to have one axis a row, as a melted table has", remedy)
+        raise DldError("seems to have one axis a row, as a melted or transposed table has", remedy)
+
+
+def _names_axes(cells: list[str]) -> bool:
+    """Whether a column reads x, y, x, y, ... or x1, y1, x2, y2, ..."""
+    if is_number(cells[0]):
+        return False
+    sets = column_sets(list(map(plain_title, cells)))
+    return 2 * sum({"x", "y"} <= one.places.keys() for one in sets) > len(cells) / 2
 
 
 def _unnamed_axes(layout: Layout) -> list[int]:

@@ -34,11 +34,12 @@ def candidates(table: Table, axes: Sequence[int]) -> list[tuple[int, int | None]
         specimens = [place for place in specimens if layout.title(place) != "label"]
         specimens = [place for place in specimens if place not in untitled or having(Role.POINT)]
         specimens = [place for place in specimens if _opens_with_run(filled_on(cells[place]))]
-    points += [place for place in untitled if counts_rows(cells[place][:FEWEST_POINTS]) or not layout.names]
+    points += [place for place in untitled if _opens_with_count(cells[place]) or not layout.names]
+    worded = [place for place in untitled if place not in points and is_worded(cells[place])]
     pairs: list[tuple[int, int | None]] = [
         (specimen, point)
         for specimen in specimens
-        for point in points
+        for point in points + (worded if specimen not in untitled else [])
         if specimen != point and _may_cross(cells[specimen], cells[point])
     ]
     pairs.sort(key=lambda pair: -sum(map(str.__eq__, cells[pair[0]], cells[pair[0]][1:])))  # a specimen's rows adjoin
@@ -70,12 +71,26 @@ def find_long(table: Table, axes: Sequence[int]) -> Long | None:
             is_found = by_label(rows, labels, is_sure=False) is not None
             is_sure = is_worded(names) or {role, _role(layout, point)} != {Role.UNKNOWN}  # else a grid, perhaps
         if is_found and is_sure:
+            _warn_of_crossing(table, specimen, point, labels)
             return _paired(table, axes, specimen, rows, names)
         if is_found:
             warn(f"is read as one shape; if column {specimen + 1} names several, head it `specimen`.", table.path)
             return None
     _warn_of_repeats(table, axes)
     return None
+
+
+def _warn_of_crossing(table: Table, specimen: int, point: int | None, labels: list[str]) -> None:
+    """Words under `id` or `name` may as well be the specimens."""
+    layout = table.layout
+    if (
+        point is not None
+        and _role(layout, point) is Role.EITHER
+        and layout.title(point) != "label"
+        and is_worded(labels)
+    ):
+        reading = f"column {specimen + 1} is taken as the specimens, and {point + 1} as their points"
+        warn(f"{reading}; to be sure, head the right one `specimen`.", table.path)
 
 
 def _finest_first(table: Table, pairs: list[tuple[int, int | None]]) -> list[tuple[int, int | None]]:
@@ -155,6 +170,10 @@ def _may_cross(first: list[str], second: list[str]) -> bool:
     """Whether two columns together tell the rows apart, and one alone does not."""
     pairs = [pair for pair in zip(filled_on(first), second, strict=True) if pair[1]]
     return len(set(pairs)) == len(pairs) > min(len(set(first)), len(set(second)))
+
+
+def _opens_with_count(cells: list[str]) -> bool:
+    return counts_rows(list(dict.fromkeys(cells))[:FEWEST_POINTS])
 
 
 def _opens_with_run(cells: list[str]) -> bool:

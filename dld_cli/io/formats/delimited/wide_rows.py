@@ -55,9 +55,12 @@ def row_names(table: Table, others: list[int], first_is_name: bool) -> list[str]
 def _doubt_rows(table: Table, titled: list[int], indexes: list[int], stem: str) -> None:
     """Titles such as `ant_x` and `nose_x` look alike, so only a column can tell what a row is."""
     layout = table.layout
-    if any(layout.title(place) != "label" for place in titled):
+    names = [place for place in _having(layout, titled, Role.EITHER) if layout.title(place) != "label"]
+    if any(not counts_rows(layout.column(place)) for place in names):
         return
-    if titled or any(layout.title(place) == "index" or counts_rows(layout.column(place)) for place in indexes):
+    has_labels = any(layout.title(place) == "label" for place in titled)
+    has_index = any(layout.title(place) == "index" or counts_rows(layout.column(place)) for place in indexes)
+    if has_labels or (has_index and not titled):
         cause = f"{excerpt(stem)} may be a point of a specimen in each row, or a specimen with a point in each row"
         raise DldError(cause, f"Head {_SAY_ROWS}")
     warn(f"each row is taken as a specimen, and {excerpt(stem)} as a point; to be sure, head {_SAY_ROWS}.", table.path)
