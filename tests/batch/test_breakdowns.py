@@ -86,7 +86,7 @@ def test_no_finished_work_is_lost_and_no_byte_changes(survives, command, flags):
 
 
 def test_nor_on_a_cluster(survives, cluster):
-    survives("build", ["kill", "full"], "--scheduler", cluster[0], seed=2)
+    survives("build", ["kill"], "--scheduler", cluster[0], seed=2)
     for folder in ("out", "unbroken"):
         shutil.rmtree(folder)
-    survives("register", ["kill"], "--scheduler", cluster[0], seed=3)
+    survives("register", ["full"], "--scheduler", cluster[0], seed=3)

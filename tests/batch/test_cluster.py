@@ -15,6 +15,8 @@ def plugins(client):
 def test_a_lost_worker_changes_no_file_and_a_lost_client_leaves_nothing(
     dld, hand_model, scans, started, contents, cluster, until
 ):
+    from dld_cli.batch.engine.cluster import connected
+
     address, workers = cluster
     scans(10)
     Path("in/h5.csv").write_text("")
@@ -30,6 +32,8 @@ def test_a_lost_worker_changes_no_file_and_a_lost_client_leaves_nothing(
     assert again.out.count("kept from an earlier run") == 9
     with distributed.Client(address, set_as_default=False) as client:
         until(lambda: not plugins(client))
+        with connected(address) as ours:
+            assert ours.scheduler_comm.recent_message_log.maxlen == 0  # or it holds on to what it has sent
         scans(200)
         batch = started("-o", "killed", "--scheduler", address)
         assert plugins(client) == 3  # on the worker, kept for those to come, and the scheduler's own

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from dld_cli import DldError
+from dld_cli import DldError, read_shape, write_shape
 from dld_cli.batch.building import command
 from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.batch.fingerprints import fingerprint
@@ -86,8 +86,8 @@ def test_detached_data_count_without_being_parsed(tmp_path, monkeypatch, suffix,
 
 def test_a_fit_of_a_volume_holds_under_its_former_key_until_the_data_change(dld, monkeypatch):
     write_volume("ball", 6)
-    line = ("register", "ball.ply", "ball.mhd", "-o", "out/", "--method", "icp", "--resume", "--json")
-    dld("convert", "ball.mhd", "-o", "ball.ply")
+    line = ("register", "ball.ply", "ball.mhd", "-o", "out/", "--method", "cpd", "--resume", "--json")
+    write_shape("ball.ply", read_shape("ball.mhd"))
     with monkeypatch.context() as patch:
         patch.setattr(keys, "fingerprint", keys.shape_fingerprint)
         assert dld(*line).code == 0

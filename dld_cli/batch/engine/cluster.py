@@ -15,6 +15,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+import dask
 from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
 from dld_cli import __version__
@@ -28,6 +29,8 @@ CALLS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, a
 COUNT_SECONDS = 2.0  # between counts of the workers, which may come and go
 SAME_INSTALL = "Install the same dld-cli[cluster] for the scheduler and every worker"
 
+# A client would keep its last 1,000 messages, and so the arguments of as many calls.
+_NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
 _MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at glibc's own ceilings
 _one_call = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
 
@@ -37,7 +40,8 @@ def connected(address: str) -> Iterator[Client]:
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):  # their tracebacks would bury our error
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        with dask.config.set(_NO_MESSAGE_LOG):
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints"
         raise DldError(f"is not a Dask scheduler that answers ({error})", remedy, address) from None
@@ -67,6 +71,8 @@ def _outcomes(client: Client, shared: Path, plugin: "_Batch", calls: Iterator[Ca
         _check_workers(client, shared, address)
         with installed(client, plugin) as name:
             yield from _submitted(client, name, chain([first], calls), address)
+    except BrokenPipeError:  # of our own output: kept items are told of as the calls are drawn
+        raise
     except (OSError, CancelledError):
         raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
 
