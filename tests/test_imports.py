@@ -27,7 +27,7 @@ CORE += [
     "cohort",
 ]
 IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results", "given"]
-BATCH = ["engine", "records", "summary", "stacks", "targets", "detached", "fingerprints", "outputs", "folder"]
+BATCH = ["engine", "records", "summary", "stacks", "targets", "fingerprints", "outputs", "folder"]
 BATCH += ["register", "complete", "building"]
 ORDERS = {"core": CORE, "io": IO, "batch": BATCH}
 APART = {"scan": {"model"}, "solve": {"surface"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these too

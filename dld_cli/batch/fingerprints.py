@@ -4,11 +4,11 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from dld_cli.batch.detached import detached_files
 from dld_cli.batch.engine.digests import content_digest, digest, file_digest
 from dld_cli.batch.targets import Target, read_target
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.files.detached import detached_files
 
 
 def fingerprint(target: Target) -> str:

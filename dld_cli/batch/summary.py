@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from dld_cli.io.files.atomic import atomic_write
+from dld_cli.io.shapes import shape_files
+from dld_cli.io.shapes.last_run import name_earlier_runs
 from dld_cli.io.text.spreadsheet import write_table
 
 COLUMNS = (
@@ -53,6 +55,7 @@ def write_records(path: Path, columns: Sequence[str], records: Iterable[Mapping[
 
     with atomic_write(path) as file:
         write_table(file, columns, map(row, records))
+    name_earlier_runs(path.parent, shape_files(path.parent))
 
 
 def _numbers(record: Mapping[str, Any]) -> list[Any]:

@@ -1,6 +1,7 @@
 """The targets in a list of files: first their names, then their shapes, one at a time."""
 
 import warnings
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -13,6 +14,7 @@ from dld_cli.core.geometry.parts import joined_faces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
+from dld_cli.io.shapes.names import names_by_folder
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +35,10 @@ class Target:
 def list_targets(files: Sequence[Path]) -> list[Target]:
     """Only collections, the files that may hold several shapes, are read."""
     with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
-        return [target for file in files for target in _targets_in(file)]
+        targets = [target for file in files for target in _targets_in(file)]
+    counts = Counter(target.file for target in targets if target.index is not None)
+    names = names_by_folder([one.file for one in targets if counts[one.file] < 2 and one.name == stem_of(one.file)])
+    return [replace(target, name=names.get(target.file, target.name)) for target in targets]
 
 
 def unpacked(targets: Sequence[Target]) -> Iterator[Target]:

@@ -10,7 +10,7 @@ from dld_cli.cli.members import noting_warnings
 from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
-from dld_cli.core.errors import warn
+from dld_cli.core.errors import DldError, warn
 from dld_cli.io.files.options import current_options
 
 METHODS = {
@@ -83,6 +83,9 @@ def command(
             say(METHODS[built.method])
         show_model(output, built.model)
         _show_landmarks(landmarks)
+    if transfer is not None and not landmarks:
+        cause = "has landmarks for no scan that is in the model, so the model and the fits have none"
+        raise DldError(cause, "Place them on other scans", transfer)
     uses = {record.get("used") for record in records}
     if None in uses:
         raise typer.Exit(Exit.BAD_INPUT)

@@ -57,7 +57,8 @@ class Marks:
     def suffix(self) -> str:
         return transfer_suffix(self.files[0])
 
-    def agreed(self, fits: Mapping[str, Member | DldError], model: ShapeModel) -> Consensus:
+    def agreed(self, fits: Mapping[str, Member | DldError], model: ShapeModel) -> Consensus | None:
+        """None where no marked scan is in the model."""
         given = []
         for name, shape in self.shapes.items():
             fit = fits[name]
@@ -65,9 +66,7 @@ class Marks:
                 warn("is not used, as its scan is not in the model.", shape.source)
             else:
                 given.append((shape, fit))
-        if not given:
-            raise DldError("has landmarks for no scan that is in the model", "Place them on other scans", self.folder)
-        return Consensus(given, self.labels, model)
+        return Consensus(given, self.labels, model) if given else None
 
     def write(self, path: Path, places: Array) -> None:
         write_labelled(path, Shape(places), self.labels)

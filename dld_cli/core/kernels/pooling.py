@@ -9,10 +9,12 @@ from dld_cli.core.kernels.tiles import padded, squared_gaps, table, tile_boxes
 
 
 def pooled(items: Array, queries: Array, radius: float) -> Array:
-    """Both have a place and a vector in each row. For each query, the sum of the items' vectors, each weighted by
-    1 − (distance / radius)², where the distance is over all six columns. It is fast where both are in `tile_order`."""
+    """For each query, the sum of the items' vectors, weighted by 1 − (distance / radius)².
+
+    A row of either is a place and a vector, and the distance is over both. It is fast in `tile_order`.
+    """
     sums = table(3, padded(len(queries)))
-    _pool(_as_table(items), len(items), _as_table(queries), np.float32(radius**2), sums)
+    _pool(_as_table(items), len(items), _as_table(queries), float(radius**2), sums)
     return sums[:, : len(queries)].T / np.float32(radius**2)
 
 

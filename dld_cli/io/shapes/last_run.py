@@ -37,6 +37,12 @@ def of_last_run(files: Sequence[Path], *, are_named: bool = False) -> list[Path]
     return [file for file in files if file not in dropped]
 
 
+def name_earlier_runs(folder: Path, files: Sequence[Path]) -> None:
+    """For the run that has just written its summary."""
+    if earlier := left_by_earlier_runs(folder, files):
+        warn(f"still holds {_listed(earlier)} from before this run. No command takes such files for its fits.", folder)
+
+
 def left_by_earlier_runs(folder: Path, files: Sequence[Path]) -> list[Path]:
     return _strangers(folder, files)[0]
 

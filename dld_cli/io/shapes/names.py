@@ -9,9 +9,9 @@ from dld_cli.io.formats import stem_of
 
 
 def names_by_folder(files: Sequence[Path]) -> dict[Path, str]:
-    """For files of one name in several folders, as in `study/*/femur.ply`: the folders that tell them apart.
+    """Where every name recurs in another folder, as in `study/*/femur.ply`: the folders that tell the files apart.
 
-    Where the files have other names too, their own follows, as in `P01_femur`.
+    Where there are several names, the file's own follows, as in `P01_femur`.
     """
     by_stem = defaultdict(list)
     for file in files:
@@ -19,19 +19,20 @@ def names_by_folder(files: Sequence[Path]) -> dict[Path, str]:
     names = {}
     for alike in by_stem.values():
         folders = [Path(os.path.abspath(file)).parent.parts for file in alike]
-        if len(set(folders)) > 1:
-            for file, own in zip(alike, _differing(folders), strict=True):
-                stem = [] if own and len(by_stem) == 1 else [stem_of(file)]
-                names[file] = "_".join([*own, *stem]).lstrip(".") or stem_of(file)
+        if len(set(folders)) == 1:
+            return {}
+        for file, own in zip(alike, _differing(folders), strict=True):
+            stem = [] if own and len(by_stem) == 1 else [stem_of(file)]
+            names[file] = "_".join([*own, *stem]).lstrip(".") or stem_of(file)
     return names
 
 
 def _differing(folders: list[tuple[str, ...]]) -> list[list[str]]:
     """Each path without the folders that all have at their start, at their end, or at the same depth."""
-    start = len(os.path.commonprefix(folders))  # type: ignore[arg-type]
+    start = len(os.path.commonprefix(folders))
     rests = [own[start:] for own in folders]
     if len(set(map(len, rests))) == 1:
         varies = [len(set(level)) > 1 for level in zip(*rests, strict=True)]
         return [[part for part, differs in zip(own, varies, strict=True) if differs] for own in rests]
-    end = len(os.path.commonprefix([own[::-1] for own in rests]))  # type: ignore[arg-type]
+    end = len(os.path.commonprefix([own[::-1] for own in rests]))
     return [list(own[: len(own) - end]) for own in rests]
