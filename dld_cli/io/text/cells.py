@@ -40,6 +40,8 @@ def is_worded(cells: list[str]) -> bool:
 
 def filled_on(cells: list[str]) -> list[str]:
     """A spreadsheet's merged cell has its text in the first place only."""
+    if all(cells):
+        return cells
     filled: list[str] = []
     for cell in cells:
         filled.append(cell or "".join(filled[-1:]))

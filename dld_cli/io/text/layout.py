@@ -230,7 +230,9 @@ def _opens_with_row_names(rows: list[list[str]]) -> bool:
 def _written(text: str, separator: str, names: list[str], row: list[str]) -> list[str]:
     """The cells of the line above the rows, if there is one for each column."""
     titles = written_titles(text, separator)
-    count = len(trimmed(list(map(plain_title, titles))))
+    count = len(titles)
+    while count and not plain_title(titles[count - 1]):
+        count -= 1
     if names[:1] == [""] and count == len(names) - 1:
         return ["", *titles]
     return titles if len(titles) == len(row) or count == len(names) else []

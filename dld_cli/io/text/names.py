@@ -2,6 +2,7 @@
 
 import re
 from enum import Enum
+from functools import lru_cache
 
 from dld_cli.io.text.cells import BLANKS, split
 
@@ -80,6 +81,7 @@ def has_axes(names: list[str]) -> bool:
     return "x" in names and "y" in names
 
 
+@lru_cache(maxsize=1 << 13)
 def plain_title(cell: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", cell))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))

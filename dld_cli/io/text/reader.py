@@ -70,8 +70,15 @@ class Table:
 
     def texts(self, column: int, gaps: bool = True) -> list[str]:
         """A column's cells as text, one for each row of `numbers` and, with `gaps`, for any empty rows after those."""
-        rows = (row for row in self._cells if any(row) or (gaps and len(row) >= self.layout.width))
-        return [_as_text(row[column]) if column < len(row) else "" for row in rows]
+        rows = self._filled_rows
+        if gaps:
+            rows = [row for row in self._cells if any(row) or len(row) >= self.layout.width]
+        cells = [row[column] if column < len(row) else "" for row in rows]
+        return list(map(_as_text, cells)) if "'" in "".join(cells) else cells
+
+    @cached_property
+    def _filled_rows(self) -> list[list[str]]:
+        return list(filter(any, self._cells))
 
     @cached_property
     def _cells(self) -> list[list[str]]:

@@ -18,6 +18,7 @@ _OF_SPECIMEN = re.compile(
     "|translation|rot|rotation|stage|camera|crop|bbox|min|max|collection|capture|coords?|mm"
 )
 _STAGE = re.compile(r"\b(?:raw|orig|original|proc|procrustes|gpa|aligned|scaled|fit|fitted|pred|predicted|px|mm)\b")
+_AXIS_WORDS = re.compile("[xyz]"), re.compile("[xyz][0-9].*")
 _POINT_PREFIXES = {"", "x", "p", "l", "v", "sl", "land", "coord", "coords"}
 
 
@@ -105,9 +106,9 @@ def _is_beside_point(stem: str) -> bool:
 
 def _axis_and_stem(title: str, titles: set[str]) -> tuple[str, str] | None:
     words = title.split()
-    for pattern in ("[xyz]", "[xyz][0-9].*"):
+    for pattern in _AXIS_WORDS:
         for at in reversed(range(len(words))):
-            if re.fullmatch(pattern, words[at]):
+            if pattern.fullmatch(words[at]):
                 return words[at][0], " ".join(filter(None, [*words[:at], words[at][1:], *words[at + 1 :]]))
     if title[:1] in AXES and sum(axis + title[1:] in titles for axis in AXES) > 1:
         return title[0], title[1:]

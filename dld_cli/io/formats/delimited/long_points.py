@@ -55,7 +55,7 @@ def point_column(table: Table, rows: Rows, names: list[str], places: list[int]) 
     columns = [column for place in places if (column := _as_points(table, rows, names, place))]
     columns.sort(key=lambda column: not _NO_LABEL.isdisjoint(column.labels))
     for column in columns:
-        if all(other.agrees_with(column) or other.yields_to(column) for other in columns):
+        if all(other is column or other.yields_to(column) or other.agrees_with(column) for other in columns):
             return column
     if not columns:
         return None
@@ -92,6 +92,8 @@ def by_label(rows: Rows, labels: list[str], is_sure: bool) -> Long | None:
 def spelled_alike(cells: list[str], others: list[str]) -> list[str]:
     """Each name in its commonest spelling, unless case or the like is all that tells some rows apart."""
     usual = {folded(cell): cell for cell, _ in reversed(Counter(cells).most_common())}
+    if len(usual) == len(set(cells)):
+        return cells
     alike = [usual[folded(cell)] for cell in cells]
     return alike if len(set(zip(alike, others, strict=True))) == len(set(zip(cells, others, strict=True))) else cells
 
@@ -100,6 +102,8 @@ def _as_points(table: Table, rows: Rows, names: list[str], place: int) -> PointC
     title = table.layout.title(place)
     is_titled = role_of(title) in (Role.POINT, Role.EITHER)
     labels = table.texts(place, gaps=False)
+    if len(set(labels)) < FEWEST_POINTS:
+        return None
     pairs = [pair for pair in zip(names, labels, strict=True) if pair[1] not in _NO_LABEL]
     if len(set(pairs)) < len(pairs) or not _are_shared([label for _, label in pairs], len(rows), is_titled):
         return None
