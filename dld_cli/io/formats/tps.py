@@ -156,10 +156,10 @@ def _labels(specimens: list[_Specimen]) -> list[str] | None:
 
 
 def _only_count(ids: list[str]) -> bool:
-    """tpsDig numbers the specimens from zero, and deleting some leaves gaps."""
+    """tpsDig numbers the specimens from zero, and deleting some leaves gaps. Numbers from 1 to N are a user's own."""
     if not all(re.fullmatch("0|[1-9][0-9]{0,8}", label) for label in ids):
         return False
-    return "0" in ids or max(map(int, ids)) <= 2 * len(ids)
+    return "0" in ids or len(ids) < max(map(int, ids)) <= 2 * len(ids)
 
 
 def _are_distinct(labels: list[str]) -> bool:
