@@ -357,6 +357,10 @@ class Meshing:
     band: int = 3  # cells round the points in which the distance is found
     rim: float = 0.45  # of a neighbourhood's radius: a place that far to one side of its points is beyond their rim
 
+    # A coarser copy of a scan. The fit draws the same few samples from either.
+    most_faces: int = 400_000
+    coarse_faces: int = 150_000
+
     # An even mesh.
     finer: float = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
     centrings: int = 4

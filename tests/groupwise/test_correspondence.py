@@ -10,9 +10,12 @@ from scipy.spatial.transform import Rotation
 from trimesh import Trimesh, creation
 
 from dld_cli import DldWarning, Shape, read_shape
+from dld_cli.core.build_tuning import MESHING
+from dld_cli.core.geometry import coarsening
 from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.topology import compacted, edges_of
 from dld_cli.core.groupwise.consensus import Consensus
 from dld_cli.core.groupwise.patches import FitSurface, Patches
 from dld_cli.core.scan.acquisition import Acquisition
@@ -113,3 +116,17 @@ def test_a_scans_source_and_resolution_are_known(tmp_path):
     ]
     for shape, source, resolution in expected:
         assert Acquisition.of(shape, shape.points, shape.faces is None) == (source, pytest.approx(resolution, rel=1e-4))
+
+
+@pytest.mark.parametrize("with_seam", [False, True])
+def test_a_coarser_copy_of_a_thin_plate_is_closed_and_keeps_its_volume(monkeypatch, with_seam):
+    monkeypatch.setattr(coarsening, "MESHING", replace(MESHING, most_faces=20_000, coarse_faces=6000))
+    plate = creation.icosphere(6).apply_scale((1, 1, 0.015))
+    points, faces = plate.vertices @ Rotation.random(random_state=0).as_matrix(), np.array(plate.faces)
+    if with_seam:
+        faces[plate.triangles_center[:, 0] > 0.3] += len(points)
+        points, faces = compacted(np.vstack([points, points]), faces)
+    copy, moved = coarsening.coarsened(Shape(points, faces))
+    assert 4000 < len(copy.faces) < 9000 and moved > 0.06  # so the plate is thinner than a cell
+    assert not (edges_of(copy.faces)[1] % 2).any()
+    assert Trimesh(copy.points, copy.faces, process=False).volume == pytest.approx(plate.volume, rel=0.05)

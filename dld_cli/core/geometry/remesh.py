@@ -10,7 +10,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.splitting import edge_lengths, split_edges
-from dld_cli.core.geometry.topology import compacted, edges_of, ends_of, side_keys
+from dld_cli.core.geometry.topology import compacted, distinct_faces, edges_of, ends_of, side_keys
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 
@@ -56,7 +56,7 @@ def _dual_mesh(cells: "_Cells", seeds: Array, points: Array, faces: Array, most:
     """Cells whose dual is no manifold get another seed at their far end, up to `most` seeds."""
     for mending in range(MESHING.mendings + 1):
         distances, owners = cells.grow(seeds)
-        dual = _dual(owners[faces])
+        dual = distinct_faces(owners[faces])  # the triangles where three cells meet
         crowded_edges, extra_faces = _crowded(dual)
         if mending == MESHING.mendings or not len(crowded_edges) or len(seeds) == most:
             break
@@ -117,13 +117,6 @@ def _least(values: Array, owners: Array, count: int) -> Array:
     found = np.flatnonzero(values == least[owners])
     rows[owners[found]] = found
     return rows[:count]
-
-
-def _dual(corners: Array) -> Array:
-    """The triangles where three cells meet. Two on the same cells lie back to back, and both go."""
-    corners = corners[(corners != corners[:, [1, 2, 0]]).all(axis=1)]
-    _, first, counts = np.unique(np.sort(corners, axis=1), axis=0, return_index=True, return_counts=True)
-    return corners[first[counts % 2 == 1]]
 
 
 def _crowded(faces: Array) -> tuple[Array, Array]:

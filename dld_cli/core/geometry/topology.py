@@ -54,6 +54,15 @@ def compacted(points: Array, faces: Array) -> tuple[Array, Array]:
     return points[used], (np.cumsum(used) - 1)[faces]
 
 
+def distinct_faces(faces: Array) -> Array:
+    """After points were merged: those that still have three corners. Two on the same lie back to back, and both go."""
+    faces = faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)]
+    corners = np.sort(faces, axis=1)
+    order = np.lexsort(corners.T[::-1])
+    starts = np.flatnonzero(np.diff(corners[order], axis=0, prepend=-1).any(axis=1))
+    return faces[order[starts[np.diff(starts, append=len(order)) % 2 == 1]]]
+
+
 def pieces_of(edges: Array, count: int) -> Array:
     """For each point, the number of its connected piece."""
     from scipy.sparse import coo_array

@@ -6,7 +6,9 @@ from hashlib import blake2b
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.coarsening import coarsened
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
@@ -70,8 +72,8 @@ def prepare_specimen(shape: Shape, options: BuildOptions) -> Specimen:
     if shape.faces is None and points.shape[1] == 3 and _is_flat(points):
         remedy = "For an outline, give its two coordinates alone, as --columns does for a table"
         raise DldError("has all its points in one plane", remedy, shape.source)
-    check_extent(thinned(points), shape.source)
-    digest = blake2b(np.ascontiguousarray(points).tobytes(), digest_size=16).digest()
+    check_extent(thinned(points[:: 1 + len(points) // MESHING.most_faces]), shape.source)
+    digest = blake2b(np.ascontiguousarray(points).data, digest_size=16).digest()
     if points.shape[1] == 2:
         specimen = _outline_specimen(shape, points, digest)
     else:
@@ -98,10 +100,11 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
         from dld_cli.core.scan.scan import Scan
 
         surface = surface_through(Scan(Shape(points, source=shape.source)))
+    surface, moved = coarsened(surface)
     frame, mesh = on_its_axes(surface)
     samples = sample_features(mesh, sample_count(mesh.area_ratio, options.points), mesh.area**0.5)
     signature = _signature(samples, mesh)
-    ends = find_ends(mesh, frame(dropped)) if options.cuts == "auto" else ()
+    ends = find_ends(mesh, frame(dropped), moved * frame.scale) if options.cuts == "auto" else ()
     summary = Summary(
         shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
     )

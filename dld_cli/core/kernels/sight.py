@@ -1,4 +1,4 @@
-"""What a mesh is made of, and what of it can be seen: its pieces, and rays through its triangles."""
+"""What a mesh is made of, and what of it can be seen: its pieces and clusters, and rays through its triangles."""
 
 import numpy as np
 
@@ -27,6 +27,31 @@ def survey(points: Array, faces: Array, areas: Array, pieces: Array) -> int:
             numbers[root] = count
             count += 1
         pieces[face] = numbers[root]
+    return count
+
+
+@kernel
+def cluster(cells: Array, faces: Array, labels: Array, crossing: Array) -> int:
+    """Label each point with the first that it is joined to within its cell, so that a thin wall's sides stay apart.
+
+    `crossing` gets the labels of the triangles that have three different ones, and their number is returned.
+    """
+    for row in range(len(cells)):
+        labels[row] = row
+    for face in range(len(faces)):
+        for corner in range(3):
+            a, b = faces[face, corner], faces[face, (corner + 1) % 3]
+            if cells[a] == cells[b]:
+                a, b = _root(labels, a), _root(labels, b)
+                labels[a] = labels[b] = min(a, b)
+    for row in range(len(cells)):
+        labels[row] = _root(labels, row)
+    count = 0
+    for face in range(len(faces)):
+        a, b, c = labels[faces[face, 0]], labels[faces[face, 1]], labels[faces[face, 2]]
+        if a != b and b != c and c != a:
+            crossing[count, 0], crossing[count, 1], crossing[count, 2] = a, b, c
+            count += 1
     return count
 
 

@@ -30,12 +30,15 @@ class End:
     vertex: int = -1  # of the mesh, on an open rim
 
 
-def find_ends(mesh: Mesh, inner: Array | None = None) -> tuple[End, ...]:
-    """Holes are no ends, and neither are the rims where inner surfaces were dropped. `inner` has their points."""
-    return tuple(end for piece in mesh.pieces() for end in _ends_of_piece(piece, inner))
+def find_ends(mesh: Mesh, inner: Array | None = None, near: float = 0.0) -> tuple[End, ...]:
+    """Holes are no ends, and neither are the rims where inner surfaces were dropped.
+
+    `inner` has their points, which such a rim lies on, or as `near` as a coarser copy has left it.
+    """
+    return tuple(end for piece in mesh.pieces() for end in _ends_of_piece(piece, inner, max(near, SAME_POINT)))
 
 
-def _ends_of_piece(mesh: Mesh, inner: Array | None) -> tuple[End, ...]:
+def _ends_of_piece(mesh: Mesh, inner: Array | None, near: float) -> tuple[End, ...]:
     normals = triangle_normals(mesh.points, mesh.faces)
     rows, weights = spots_by_area(np.linalg.norm(normals, axis=1), CAPS.samples)
     samples = Barycentric(mesh.faces[rows], weights).interpolate(mesh.points)
@@ -44,7 +47,7 @@ def _ends_of_piece(mesh: Mesh, inner: Array | None) -> tuple[End, ...]:
     rims = _open_ends(mesh, samples[order])
     if rims and inner is not None and len(inner):
         tree = Tree(inner[tile_order(inner)])
-        rims = [end for end in rims if np.median(tree.nearest(end.rim)[0]) > SAME_POINT**2]
+        rims = [end for end in rims if np.median(tree.nearest(end.rim)[0]) > near**2]
     return (*(End(_rim_of(cap), cap.normal, cap.is_certain, cap) for cap in caps), *rims)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CUTS, FEATURES, REFINING, ROUNDS, WARPING
 from dld_cli.core.geometry.barycentric import Barycentric, Embedding
+from dld_cli.core.geometry.coarsening import coarsened
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.shape import Shape
@@ -124,7 +125,7 @@ def template_of(model: ShapeModel, frame: Similarity) -> Template:
 
 def surface_of(scan: Scan) -> Shape:
     if scan.counted.faces is not None:
-        return scan.counted
+        return coarsened(scan.counted)[0]
     from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
 
     return surface_through(scan)
