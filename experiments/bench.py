@@ -15,6 +15,7 @@ from experiments import (
     outputs,
     reading,
     scaling,
+    speed,
     suite,
     throughput,
     trust,
@@ -24,7 +25,7 @@ from experiments.building import accuracy as build_accuracy
 from experiments.building import ankles, bodies, cuts, growth, joints, meshing, steps
 
 PARTS = ("suite", "trust", "build", "cuts", "joints", "bodies", "growth", "cohort", "field", "volumes", "kernel")
-PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps")
+PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps", "speed")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -51,6 +52,7 @@ def main() -> None:
         "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
         "meshing": lambda: meshing.report(options.seed),
         "steps": lambda: steps.report(options.data, options.seed),
+        "speed": lambda: speed.report(options.data, options.seed),
         "cuts": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (cuts, cut_femurs)),
         "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),
         "bodies": lambda: bodies.report(options.data, options.seed, bool(options.peers)),

@@ -124,7 +124,7 @@ def large_study(data: Path, seed: int) -> str:
     """The whole command, from a folder of meshes."""
     with TemporaryDirectory() as name:
         folder, rows = Path(name), []
-        _write_cohort(folder, np.random.default_rng(seed))
+        write_cohort(folder, np.random.default_rng(seed))
         cases = {
             "2 groups": ["--by", "two"],
             "2 groups, with `-o` and `--report`": ["--by", "two", "-o", folder / "out", "--report", folder / "r.html"],
@@ -150,7 +150,7 @@ def _child_seconds() -> float:
     return os.times().children_user + os.times().children_system
 
 
-def _write_cohort(folder: Path, rng: np.random.Generator) -> None:
+def write_cohort(folder: Path, rng: np.random.Generator) -> None:
     """Rings with smooth differences and noise, so that no mode is empty, each in a pose of its own."""
     around, across = (2 * np.pi / SIDE * steps.ravel() for steps in np.indices((SIDE, SIDE)))
     radius = 3 + np.cos(across)

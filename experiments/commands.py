@@ -2,6 +2,7 @@
 
 import compileall
 import json
+import os
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -37,10 +38,13 @@ def _compile_to_bytecode() -> None:
     compileall.compile_dir(Path(dld_cli.__file__).parent, quiet=1)
 
 
-def timed_command(*arguments: object, check: bool = True) -> Timed:
+def timed_command(*arguments: object, check: bool = True, package: Path | None = None) -> Timed:
+    """`package` is a folder with another version of `dld_cli`."""
     _compile_to_bytecode()
     command = [sys.executable, "-c", _STOPWATCH, DLD, *map(str, arguments), "--json"]
-    *lines, last = subprocess.run(command, check=check, stdout=subprocess.PIPE, text=True).stdout.splitlines()
+    environment = None if package is None else {**os.environ, "PYTHONPATH": str(package)}
+    run = subprocess.run(command, check=check, stdout=subprocess.PIPE, text=True, env=environment)
+    *lines, last = run.stdout.splitlines()
     seconds, peak, processor = map(float, last.split())
     mebibytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     return Timed(seconds, mebibytes, [json.loads(line) for line in lines], processor)

@@ -16,7 +16,7 @@ from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.point_map import point_map
 from dld_cli.core.cohort.predictors import Predictor
 from dld_cli.core.cohort.resampling import Resampling
-from dld_cli.core.cohort.shape_space import unit_stack
+from dld_cli.core.cohort.shape_space import scores_by_members, unit_stack
 from dld_cli.core.cohort.variables import Variable
 
 
@@ -175,13 +175,20 @@ def test_random_labels_are_classified_at_chance_though_any_could_be_learnt(cohor
     assert np.mean([study.accuracy - study.chance for study in studies]) == pytest.approx(0, abs=0.09)
 
 
+def test_scores_from_inner_products_are_those_of_the_aligned_members(cohort, random_rotation):
+    shapes = [shape @ random_rotation(3, seed) for seed, shape in enumerate(cohort(12, 50, noise=0.2))]
+    scores = scores_by_members(unit_stack(shapes)[0])(np.arange(12) >= 3)[3:]
+    flat = plain_tangents(shapes[3:])
+    np.testing.assert_allclose(scores @ scores.T, flat @ flat.T, atol=1e-9)
+
+
 def test_held_out_shapes_and_covariates_teach_the_classifier_nothing(cohort):
     rng = np.random.default_rng(0)
     stack, given, known = unit_stack(cohort(60, 30))[0], rng.normal(size=(60, 1)), np.arange(60) < 20
-    before = predict(stack, given, known, np.arange(20) % 2)
+    before = predict(scores_by_members(stack)(known), given, known, np.arange(20) % 2)
     stack[40:], given[40:] = unit_stack(cohort(20, 30, seed=1))[0], 50
     assert set(before[20:40]) == {0, 1}
-    assert predict(stack, given, known, np.arange(20) % 2)[:40].tolist() == before[:40].tolist()
+    assert predict(scores_by_members(stack)(known), given, known, np.arange(20) % 2)[:40].tolist() == before[:40].tolist()
 
 
 def test_a_difference_that_a_covariate_makes_is_not_credited_to_the_groups(cohort):

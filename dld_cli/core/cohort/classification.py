@@ -7,8 +7,9 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
-from dld_cli.core.cohort.shape_space import consensus, principal_scores, tangents
+from dld_cli.core.cohort.shape_space import scores_by_members
 from dld_cli.core.cohort.strata import Stratum
+from dld_cli.core.kernels.threads import in_parallel
 
 FOLDS = 10
 UNCLASSIFIED = -1
@@ -58,10 +59,15 @@ def classify(
     stratum = Stratum(design.predictors, None)
     given = stratum.basis[:, 1 : stratum.spans[design.last.name].start]
     predicted = np.full(len(labels), UNCLASSIFIED)
-    for fold in range(folds.max() + 1):
-        progress(fold / FOLDS)
+    scores_of, done = scores_by_members(stack), list[int]()
+
+    def hold_out(fold: int) -> None:
         known, held = (folds != fold) & (folds != UNCLASSIFIED), folds == fold
-        predicted[held] = predict(stack, given, known, labels[known])[held]
+        predicted[held] = predict(scores_of(known), given, known, labels[known])[held]
+        done.append(fold)
+        progress(len(done) / FOLDS)
+
+    in_parallel(hold_out, range(folds.max() + 1))
     confusion = np.zeros((len(counts), len(counts)), dtype=int)
     np.add.at(confusion, (labels[rows], predicted[rows]), 1)
     return Classification(predicted, confusion)
@@ -75,11 +81,10 @@ def _folds(labels: Array, owners: Array, rng: np.random.Generator) -> Array:
     return folds[indices]
 
 
-def predict(stack: Array, given: Array, known: Array, labels: Array) -> Array:
-    """A group for every shape. The mean, the components, the covariates' effect and the rule come from the `known`."""
-    scores = principal_scores(tangents(stack, consensus(stack, known)), known)
+def predict(scores: Array, given: Array, known: Array, labels: Array) -> Array:
+    """A group for every shape. The covariates' effect and the rule come from the `known`, as the `scores` must."""
     covariates = given - given[known].mean(axis=0)
-    scores -= covariates @ np.linalg.lstsq(covariates[known], scores[known], rcond=1e-7)[0]
+    scores = scores - covariates @ np.linalg.lstsq(covariates[known], scores[known], rcond=1e-7)[0]
 
     groups, indices, counts = np.unique(labels, return_inverse=True, return_counts=True)
     means = np.eye(len(groups))[indices].T @ scores[known] / counts[:, None]

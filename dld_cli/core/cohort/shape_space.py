@@ -3,12 +3,13 @@
 A stack here is (N, D, M), one row an axis, so that a round of alignment is two matrix products.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import best_rotation
+from dld_cli.core.kernels.threads import together
 
 ROUNDS = 100
 TOLERANCE = 1e-9  # of the mean, whose size is 1
@@ -50,13 +51,61 @@ def principal_scores(rows: Array, members: Array) -> Array:
 
     The members' rows must sum to zero, as tangents at their consensus do.
     """
-    count = np.count_nonzero(members)
-    is_wide = count <= rows.shape[1]
-    products = rows @ rows.T if is_wide else rows[members].T @ rows[members]
-    values, vectors = np.linalg.eigh(products[np.ix_(members, members)] if is_wide else products)
-    kept = np.flatnonzero(values > WEAKEST_COMPONENT * values[-1])[::-1][: count - 1]
-    scores = products[:, members] @ (vectors[:, kept] / np.sqrt(values[kept])) if is_wide else rows @ vectors[:, kept]
-    return scores * np.sign((scores[members] ** 3).sum(axis=0) + np.finfo(float).tiny)  # the long tail is positive
+    if np.count_nonzero(members) <= rows.shape[1]:
+        return _scores_from_products(rows @ rows.T, members)
+    values, vectors = np.linalg.eigh(rows[members].T @ rows[members])
+    return _signed(rows @ vectors[:, _strong(values, members)], members)
+
+
+def scores_by_members(stack: Array) -> Callable[[Array], Array]:
+    """What gives the `principal_scores` of the stack's `tangents` at the `consensus` of any of its members.
+
+    Where the points outnumber the rows, all of that follows from the rows' inner products, which are taken once.
+    """
+    count, dimension, width = stack.shape
+    if count * dimension >= width:
+        return lambda members: principal_scores(tangents(stack, consensus(stack, members)), members)
+    products = _inner_products(stack.reshape(-1, width))
+
+    def scores(members: Array) -> Array:
+        first = np.argmax(members)
+        covariances = products[:, dimension * first : dimension * (first + 1)].reshape(count, dimension, dimension)
+        for _ in range(ROUNDS):
+            mixing = np.hstack(list(best_rotation(covariances.swapaxes(1, 2)) * members[:, None, None]))
+            with_mean = products @ mixing.T
+            previous = covariances
+            covariances = with_mean.reshape(previous.shape) / np.vdot(mixing.T, with_mean) ** 0.5
+            if np.abs(covariances - previous).max() < TOLERANCE:
+                break
+        turns = best_rotation(covariances.swapaxes(1, 2))
+        turned = (turns @ products.reshape(count, dimension, -1)).reshape(count, dimension, count, dimension)
+        along = np.einsum("nab,nba->n", turns, covariances)
+        return _scores_from_products(np.einsum("iajc,jac->ij", turned, turns) - np.outer(along, along), members)
+
+    return scores
+
+
+def _inner_products(rows: Array) -> Array:
+    """As two tasks of equal work."""
+    first, second = np.array_split(rows, 2)
+    across, (upper, lower) = together(lambda: first @ second.T, lambda: (first @ first.T, second @ second.T))
+    return np.block([[upper, across], [across.T, lower]])
+
+
+def _scores_from_products(products: Array, members: Array) -> Array:
+    values, vectors = np.linalg.eigh(products[np.ix_(members, members)])
+    kept = _strong(values, members)
+    return _signed(products[:, members] @ (vectors[:, kept] / np.sqrt(values[kept])), members)
+
+
+def _strong(values: Array, members: Array) -> Array:
+    return np.flatnonzero(values > WEAKEST_COMPONENT * values[-1])[::-1][: np.count_nonzero(members) - 1]
+
+
+def _signed(scores: Array, members: Array) -> Array:
+    """So that the long tail is positive."""
+    own = scores[members]
+    return scores * np.sign(np.einsum("nk,nk,nk->k", own, own, own) + np.finfo(float).tiny)
 
 
 def _turns(stack: Array, mean: Array) -> Array:

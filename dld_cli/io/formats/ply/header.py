@@ -5,6 +5,7 @@ import io
 import mmap
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty
 
@@ -93,7 +94,7 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
             words[-2] = "double"
         rowless.append(" ".join(words) if words and words[0] not in ("comment", "obj_info") else "comment")
     try:
-        parsed = PlyData.read(io.BytesIO("\n".join([*rowless, ""]).encode("ascii", "replace")), mmap=False)
+        parsed = _layout("\n".join([*rowless, ""]))
     except PlyHeaderParseError as error:
         line = lines[min(error.line or 1, len(lines)) - 1]
         raise DldError(f"line {error.line}: {excerpt(line)} is not valid in a PLY header", COPY_AGAIN) from None
@@ -105,6 +106,12 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
     elements = [Element(layout, count, own, has_parts) for layout, count, own in described if count]
     _check_elements(elements)
     return Header(elements, parsed.text, parsed.byte_order, comments, size, len(lines))
+
+
+@lru_cache(maxsize=8)
+def _layout(rowless: str) -> PlyData:
+    """Files from one program have the same, and parsing it takes longer than reading a fit's points."""
+    return PlyData.read(io.BytesIO(rowless.encode("ascii", "replace")), mmap=False)
 
 
 def _header_lines(data: bytes | mmap.mmap) -> tuple[list[str], int]:

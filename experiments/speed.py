@@ -1,0 +1,90 @@
+"""Commands beside an earlier release from the repository, and very fine meshes beside usual ones."""
+
+import compileall
+import subprocess
+import tarfile
+from collections.abc import Callable
+from dataclasses import replace
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from trimesh import Trimesh
+
+from dld_cli import write_shape
+from experiments.building.sets import RawSet, apart, carried_marks
+from experiments.cohort import PERMUTATIONS, write_cohort
+from experiments.commands import Timed, timed_command
+from experiments.tables import markdown
+
+RELEASE = "4349ac0"
+REPEATS = 2  # of which the faster counts, as the first may have to compile
+BODIES, DENSE_FEMURS = 12, 10
+
+
+def report(data: Path, seed: int = 0) -> str:
+    with TemporaryDirectory() as name:
+        home = Path(name)
+        femurs = RawSet.copied(data, "femurs", home, seed)
+        return "\n\n".join([_beside_release(data, femurs, home, seed), _dense(femurs.only(range(DENSE_FEMURS)), home)])
+
+
+def _beside_release(data: Path, femurs: RawSet, home: Path, seed: int) -> str:
+    archive = subprocess.run(["git", "archive", RELEASE, "dld_cli"], capture_output=True, cwd=Path(__file__).parents[1])
+    if archive.returncode:
+        return f"The repository lacks {RELEASE}, so there is no comparison with it."
+    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+        files.extractall(home / "release", filter="data")
+    compileall.compile_dir(home / "release", quiet=1)
+
+    bodies = np.load(data / "scape_bodies.npz")
+    np.savez(home / "known.npz", shapes=bodies["shapes"][BODIES:], faces=bodies["faces"])
+    np.save(home / "new.npy", np.random.default_rng(seed).permutation(bodies["shapes"][:BODIES], axis=1))
+    timed_command("train", home / "known.npz", "-o", home / "bodies.npz")
+    write_cohort(home, np.random.default_rng(seed))
+    study = "--table", home / "table.csv", "--by", "two", "--permutations", PERMUTATIONS
+    cases: dict[str, tuple[tuple[object, ...], Callable[[Timed], float]]] = {
+        "A clean body, the median fit": (
+            ("register", home / "bodies.npz", home / "new.npy", "-o", home / "fitted"),
+            lambda run: float(np.median([record["seconds"] for record in run.records])),
+        ),
+        "`build` on 20 femurs, processor time a scan": (
+            ("build", *femurs.files, "-o", home / "femurs.npz", "--mirror"),
+            lambda run: run.processor / len(femurs.files),
+        ),
+        "`stats` on 1,000 shapes of 10,000 points": (("stats", home / "fits", *study), lambda run: run.seconds),
+    }
+    rows = []
+    for label, (arguments, measure) in cases.items():
+        runs = [[timed_command(*arguments, package=one) for one in (home / "release", None)] for _ in range(REPEATS)]
+        before, now = np.min([list(map(measure, pair)) for pair in runs], axis=0)
+        rows.append(
+            {
+                "Work": label,
+                f"{RELEASE}, s": f"{before:.3g}",
+                "Now": f"{now:.3g}",
+                "Times as fast": f"{before / now:.2f}",
+            }
+        )
+    return markdown(rows)
+
+
+def _dense(usual: RawSet, home: Path) -> str:
+    dense = replace(usual, files=[home / f"dense{file.name}" for file in usual.files])
+    for file, scan in zip(dense.files, usual.scans, strict=True):
+        write_shape(file, Trimesh(scan.points, scan.faces, process=False).subdivide().subdivide().subdivide())
+    rows = []
+    for label, raw in (("As they are", usual), ("With 64 times the triangles", dense)):
+        run, fits = min(
+            (raw.build(home / f"fits{len(rows)}") for _ in range(REPEATS)), key=lambda one: one[0].processor
+        )
+        rows.append(
+            {
+                f"`build` on {len(fits)} femurs": label,
+                "Landmark error, mm": f"{apart(carried_marks(fits, raw.marks), raw.marks).mean():.2f}",
+                "Processor s a scan": f"{run.processor / len(fits):.2f}",
+                "Peak MiB": f"{run.mebibytes:.0f}",
+            }
+        )
+    return markdown(rows)
