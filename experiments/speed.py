@@ -39,7 +39,7 @@ def _beside_release(data: Path, femurs: RawSet, home: Path, seed: int) -> str:
     compileall.compile_dir(home / "release", quiet=1)
 
     bodies = np.load(data / "scape_bodies.npz")
-    np.savez(home / "known.npz", shapes=bodies["shapes"][BODIES:], faces=bodies["faces"])
+    np.savez(home / "known.npz", shapes=bodies["shapes"][BODIES:])
     np.save(home / "new.npy", np.random.default_rng(seed).permutation(bodies["shapes"][:BODIES], axis=1))
     timed_command("train", home / "known.npz", "-o", home / "bodies.npz")
     write_cohort(home, np.random.default_rng(seed))
