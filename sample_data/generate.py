@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import nibabel
 import numpy as np
+from scipy.ndimage import binary_fill_holes
 from scipy.spatial.transform import Rotation
 
 from dld_cli import write_shape
@@ -13,6 +15,7 @@ from sample_data.ankle import write_ankles
 from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
 from sample_data.figure import animal
 from sample_data.hand import hand
+from sample_data.head import write_heads
 
 SEED = 1711
 TRAINING_SHAPES = 20
@@ -29,6 +32,7 @@ HEADS = {"small": 0.8, "large": 1.2}  # the groups of the raw bones, and the siz
 CUT_BONES = 10  # the first of the raw bones
 CUT_LENGTHS = (130.0, 260.0)  # millimetres from the top of the bone, of about 430
 CUT_TILT_DEGREES = (5.0, 25.0)
+VOXEL = 2.0  # millimetres
 
 
 def generate(folder: Path) -> None:
@@ -55,6 +59,8 @@ def generate(folder: Path) -> None:
     _write_cut_bones(folder / "bones/cut", raw, rng)
     write_ankles(folder / "ankles")
     _write_animals(folder / "animals", np.random.default_rng(SEED))
+    write_heads(folder / "heads")
+    _write_fossil(folder / "bones/fossil.csv", np.random.default_rng(SEED))
 
 
 def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]:
@@ -66,6 +72,7 @@ def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]
         turn, shift = Rotation.from_quat(rng.normal(size=4)).as_matrix() * (side, 1, 1), rng.uniform(-200, 200, 3)
         order = rng.permutation(len(points))
         _write(folder / f"raw/{name}.ply", points[order] @ turn.T + shift, np.argsort(order)[faces[:, ::side]])
+        _write_segmentation(folder / f"ct/{name}.nii.gz", points[faces], turn, shift)
         if number <= MARKED_BONES:
             (folder / "landmarks").mkdir(exist_ok=True)
             places = Shape((marks @ turn.T + shift).round(DECIMALS))
@@ -74,6 +81,28 @@ def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]
         upright[name] = Shape(points * (side, 1, 1), faces[:, ::side])
     (folder / "specimens.csv").write_text("\n".join(rows) + "\n")
     return upright
+
+
+def _write_segmentation(path: Path, triangles: Array, turn: Array, shift: Array) -> None:
+    """The voxels that the upright triangles touch or enclose, on a grid that is turned and shifted as the mesh is."""
+    steps = 10  # along an edge, so that the spots leave no gap of a voxel
+    weights = np.array([(a, b, steps - a - b) for a in range(steps + 1) for b in range(steps + 1 - a)]) / steps
+    spots = (weights @ triangles).reshape(-1, 3)
+    low = np.floor(spots.min(axis=0)) - 2 * VOXEL
+    cells = np.rint((spots - low) / VOXEL).astype(int)
+    shell = np.zeros(cells.max(axis=0) + 3, bool)
+    shell[tuple(cells.T)] = True
+    to_lps = np.vstack([np.column_stack([VOXEL * turn, turn @ low + shift]), [0, 0, 0, 1]])
+    image = nibabel.Nifti1Image(binary_fill_holes(shell).astype(np.uint8), np.diag([-1, -1, 1, 1]) @ to_lps)
+    path.parent.mkdir(exist_ok=True)
+    nibabel.save(image, path)
+
+
+def _write_fossil(path: Path, rng: np.random.Generator) -> None:
+    """The landmarks of one more bone, without the first."""
+    marks = raw_bone(rng)[2].round(DECIMALS)
+    marks[0] = np.nan
+    write_labelled(path, Shape(marks), list(LANDMARKS))
 
 
 def _write_cut_bones(folder: Path, upright: dict[str, Shape], rng: np.random.Generator) -> None:

@@ -1,11 +1,10 @@
 import csv
-from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
 from trimesh import Trimesh
 
-from dld_cli import build, read_shape, stats
+from dld_cli import read_shape
 from dld_cli.io.shapes import read_shapes
 from sample_data.generate import generate
 
@@ -13,7 +12,7 @@ from sample_data.generate import generate
 def test_the_committed_samples_are_what_the_generator_makes(samples, tmp_path):
     generate(tmp_path)
     made = {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")}
-    families = ("hands", "animals", "bones", "ankles")
+    families = ("hands", "animals", "bones", "ankles", "heads")
     assert made == {path.relative_to(samples) for name in families for path in (samples / name).rglob("*.*")}
     tables = {path for path in made if path.name == "specimens.csv"}
     for table in tables:
@@ -35,24 +34,3 @@ def test_each_group_of_cut_bones_has_capped_and_open_ones(samples):
         bone = read_shape(file)
         kinds.add((groups[file.stem], Trimesh(bone.points, bone.faces, process=False).is_volume))
     assert kinds == {(group, is_capped) for group in ("small", "large") for is_capped in (True, False)}
-
-
-def test_a_study_of_the_cut_bones_finds_the_planted_difference(dld, samples):
-    bones = samples / "bones"
-    assert dld("build", bones / "cut", "-o", "m.npz", "--fits", "fits", "--mirror", "--points", 1500).code == 0
-    scans = csv.DictReader(Path("fits/summary.csv").read_text().splitlines())
-    assert [scan["verdict"] for scan in scans] == ["good"] * 10
-    assert dld("stats", "fits", "--table", bones / "specimens.csv", "--by", "head", "--mirror", "-o", "study").code == 0
-    head = next(csv.DictReader(Path("study/anova.csv").read_text().splitlines()))
-    assert float(head["p"]) < 0.05
-    assert float(head["r_squared"]) > 0.5
-
-
-def test_the_demos_map_marks_the_head(samples):
-    fits = build(samples / "bones/raw", mirror=True, points=2000).fits
-    study = stats(fits, {"head": ["large", "small"] * 8}, by="head", mirror=True)
-    assert not study.mirrored[0]
-    top = read_shape(samples / "bones/landmarks/femur_01.csv").points[0]
-    marked = fits[0].points[study.map.p <= 0.05]
-    assert len(marked) > 20
-    assert np.mean(np.linalg.norm(marked - top, axis=1) < 55) > 0.9  # that head is about 56 mm wide

@@ -53,7 +53,12 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Train a statistical shape model, fit it to raw scans, and measure the fit."""
+    """Find out how shapes differ, from raw scans and without landmarks.
+
+    `build` makes a statistical shape model from meshes, point clouds, segmentations or outlines, and `stats` tests and
+    maps the differences between groups. `register` fits the model to new, noisy or partial scans, and says how far to
+    trust each fit. For a command's options, run `dld COMMAND --help`.
+    """
 
 
 class _Notes(logging.Handler):

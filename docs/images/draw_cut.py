@@ -1,9 +1,7 @@
-"""Draw the tutorial's picture of cut femurs from a real build: `python docs/images/draw_cut.py`. Needs matplotlib."""
-
-from pathlib import Path
+"""Draw the guide's picture of cut femurs from a real build: `python docs/images/draw_cut.py`. Needs matplotlib."""
 
 import numpy as np
-from draw_fit import draw
+from drawing import SAMPLES, draw, save
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -12,8 +10,7 @@ from dld_cli.core.groupwise.members import Member
 from dld_cli.report import palette
 from dld_cli.report.left_out import Camera, Placed
 
-HERE = Path(__file__).resolve().parent
-SCANS = HERE.parents[1] / "sample_data/bones/cut"
+SCANS = SAMPLES / "bones/cut"
 STANDING = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])  # from y up to z up, as `draw` has it
 
 
@@ -34,7 +31,7 @@ def main() -> None:
     legend = {"in the model": palette.FIT, "left out": palette.UNEXPLAINED}
     marks = [Line2D([], [], color=colour, marker="o", linestyle="") for colour in legend.values()]
     figure.legend(marks, list(legend), loc="lower center", ncols=2, frameon=False)
-    figure.savefig(HERE / "cut.png", dpi=110)
+    save(figure, "cut.png")
 
 
 if __name__ == "__main__":
