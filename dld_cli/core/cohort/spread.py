@@ -42,9 +42,16 @@ def spread_of(design: Design, scores: Array, resampling: Resampling) -> Spread |
     stratum = Design([groups], design.subject.only(rows) if design.subject else None).stratum(groups)
     if stratum.residual_df < 1 or not stratum.df(groups):
         return Spread(variances, None)
-    residuals = stratum.reduced_residuals(groups, np.sqrt(squares[rows] / left[rows])[:, None])
+    distances = _jackknifed(np.sqrt(squares[rows] / left[rows]), cells.values[rows], members)
+    residuals = stratum.reduced_residuals(groups, distances[:, None])
     null = null_ratios(stratum, stratum.directions(groups)[None], residuals, resampling)[:, 0]
     return Spread(variances, float(p_values(null[0], null)))
+
+
+def _jackknifed(distances: Array, labels: Array, members: Array) -> Array:
+    """A far specimen draws its group's mean along, and so evens out the distances. This undoes that (O'Brien 1979)."""
+    means = (np.bincount(labels, distances) / np.bincount(labels).clip(1))[labels]
+    return means + (distances - means) * (members[labels] - 1) / (members[labels] - 2)
 
 
 def _summed(values: Array, owners: Array) -> Array:
