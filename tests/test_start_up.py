@@ -2,13 +2,19 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 import dld_cli
+from dld_cli.cli.first_run import KERNELS
+from dld_cli.core.kernels import compiler
+from dld_cli.core.kernels.ahead import Ahead, example
 
 # One small kernel stands for them all. It has a step and scratch memory, and prints whether numba was needed.
 ONE_KERNEL = """
@@ -105,9 +111,116 @@ def test_a_warm_fit_imports_only_what_it_uses(samples, hand_model, tmp_path):
         "numba",
         "scipy",
         "dld_cli.cli.train",
+        "dld_cli.cli.first_run",
+        "dld_cli.core.kernels.ahead",
         "trimesh",
         "h5py",
         "matplotlib",
         "distributed",
         "rich.console",
     }
+
+
+def test_the_lists_to_compile_ahead_are_what_the_commands_call(dld, samples, monkeypatch):
+    called, call = set(), compiler._Kernel.__call__
+
+    def variant(kernel, arguments):
+        return kernel.__module__, kernel.__name__, compiler._flatten(arguments, [])
+
+    def noting(kernel, *arguments):
+        called.add(variant(kernel, arguments))
+        return call(kernel, *arguments)
+
+    monkeypatch.setattr(compiler._Kernel, "__call__", noting)
+    build = ["build", *sorted((samples / "bones/raw").iterdir())[:6], "-o", "bones.npz", "--mirror"]
+    register = ["register", "bones.npz", samples / "bones/scans/bone_21.ply", "-o", "fit.ply"]
+    for words in (build, register):
+        called.clear()
+        assert dld(*words).code == 0
+        assert called == {variant(*example(line)) for line in KERNELS[words[0]]}
+
+
+def test_another_process_compiles_the_end_of_the_list_and_passes_over_wrong_lines(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    mine, theirs = "kernels.tiles._split f8:2 i8:1", "kernels.fields.vertex_normals f4:2 i4:2 f4:2"
+    ahead = Ahead([mine, theirs, "kernels.fields.renamed f4:2", "kernels.fields.expand f4:2"])
+    ahead.claim("kernels.tiles._split")
+    ahead.start(1)
+    try:
+        wait_until(lambda: ahead.count() == (4, 4))
+    finally:
+        ahead.stop()
+    assert [path.name.split(".")[2] for path in tmp_path.rglob("*.kernel")] == ["vertex_normals"]
+    kernel, arguments = example(theirs)
+    monkeypatch.setattr(compiler._Kernel, "_emit", lambda *_: pytest.fail("compiled twice"))
+    kernel.prepare(arguments)
+
+
+def test_a_caller_that_has_to_wait_compiles_other_kernels_meanwhile(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    ahead, prepared = Ahead(KERNELS["register"]), []
+
+    def prepare(kernel, arguments):
+        prepared.append(kernel.__name__)
+        ahead.stop()
+
+    monkeypatch.setattr(compiler._Kernel, "prepare", prepare)
+    ahead.start(1)
+    wait_until(lambda: "kernels.descent.descend" not in ahead._waiting)
+    ahead.claim("kernels.descent.descend")
+    assert prepared == ["_split"]
+
+
+def test_a_lost_process_keeps_nobody_waiting(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    ahead = Ahead(KERNELS["register"])
+    ahead.start(1)
+    ahead.stop()
+    for line in KERNELS["register"]:
+        ahead.claim(line.split()[0])
+    assert not list(tmp_path.rglob("*.kernel"))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def running_in_group(group):
+    count = 0
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, _, its_group = path.read_text().rpartition(")")[2].split()[:3]
+            count += state != "Z" and int(its_group) == group
+    return count
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(("threads", "ending"), [(1, "kill"), (2, "kill"), (3, "ctrl-c")])
+def test_a_first_run_shows_progress_keeps_to_its_threads_and_leaves_no_process(
+    samples, hand_model, tmp_path, threads, ending
+):
+    command = [sys.executable, "-m", "dld_cli", "register", hand_model, samples / "hands/scans/hand_21.csv"]
+    command += ["-o", tmp_path / "fit.csv", "--threads", str(threads)]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "TERM": "xterm", "COLUMNS": "120"}
+    screen, terminal = os.openpty()
+    process = subprocess.Popen(command, stderr=terminal, env=environment, start_new_session=True)
+    os.close(terminal)
+    with process, open(screen, "rb", buffering=0) as stream:
+        shown = b""
+        while shown.count(b" kernels") < 4:  # as many frames, so that the processes have started
+            shown += stream.read(4096)
+        running = running_in_group(process.pid)
+        if ending == "kill":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGINT)
+        with suppress(OSError):  # Linux ends a terminal with an error
+            while chunk := stream.read(4096):
+                shown += chunk
+    assert running == threads
+    assert b"Traceback" not in shown
+    wait_until(lambda: not running_in_group(process.pid))
+    assert not list(tmp_path.rglob("*descend*.kernel"))

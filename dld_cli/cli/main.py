@@ -6,6 +6,8 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import partial
 from importlib import import_module
 from typing import Annotated, NoReturn
 
@@ -91,6 +93,12 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return Exit.BAD_INPUT
 
 
+def _missing_kernel(command: str, name: str) -> AbstractContextManager[None]:
+    from dld_cli.cli.first_run import missing
+
+    return missing(command, name)
+
+
 def main() -> NoReturn:
     # Imports make some hundred thousand objects that all live to the end. Looking through them for
     # garbage, as they are made and again on exit, would take a good part of a short run.
@@ -98,6 +106,10 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use its threads, and they spin as they start
     logging.getLogger("dld").addHandler(_Notes())
     logging.getLogger("dld").setLevel(logging.INFO)
+    if len(sys.argv) > 1 and sys.argv[1] in ("build", "register", "complete"):
+        from dld_cli.core.kernels import cache
+
+        cache.while_missing = partial(_missing_kernel, sys.argv[1])
     code = run()
     gc.freeze()
     sys.exit(code)

@@ -3,8 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from dld_cli.cli.show import printable
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_shown: list["Progress"] = []
 
 
 @contextmanager
@@ -26,6 +32,25 @@ def progress_bar(label: str) -> Iterator[Callable[[str, float], None]]:
         redirect_stdout=sys.stdout.isatty(),  # results go above the bar, but never out of a pipe
     ) as bar:
         task = bar.add_task(printable(label), total=None)
-        yield lambda stage, share: bar.update(
-            task, description=printable(f"{label}: {stage}"), total=1, completed=share
-        )
+        _shown.append(bar)
+        try:
+            yield lambda stage, share: bar.update(
+                task, description=printable(f"{label}: {stage}"), total=1, completed=share
+            )
+        finally:
+            _shown.remove(bar)
+
+
+@contextmanager
+def show_compiling(count: Callable[[], tuple[int, int]]) -> Iterator[None]:
+    """A second row under the bar that is shown, if one is. `count` gives the kernels done and the kernels in all."""
+    if not _shown:
+        yield
+        return
+    bar = _shown[-1]
+    done, total = count()
+    task = bar.add_task(f"compiling: {done} of {total} kernels", completed=done, total=total)
+    try:
+        yield
+    finally:
+        bar.remove_task(task)

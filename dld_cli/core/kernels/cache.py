@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,6 +15,8 @@ from typing import Any
 ENTRY = "dld_entry"
 _HERE = Path(__file__).parent
 _linked: list[Any] = []  # code lives as long as its handle
+# Entered with the name of a kernel that is not on disk, and left when it is compiled. It may put the kernel there.
+while_missing: Callable[[str], AbstractContextManager[Any]] = nullcontext
 
 
 def machine_code(
@@ -24,13 +26,36 @@ def machine_code(
 
     A file is a seal, that format and the code. Its name covers the sources, so installs can share a folder.
     """
-    file_name = f"{name.removeprefix('dld_cli.core.')}.{_hash(variant, sources, _host())[:16]}.kernel"
+    name = name.removeprefix("dld_cli.core.")
+    file_name = f"{name}.{_hash(variant, sources, _host())[:16]}.kernel"
+    body = _read(file_name, sources)
+    if body is None:
+        _announce("compiling for this processor, which takes up to half a minute the first time only.")
+        with while_missing(name):
+            body = _read(file_name, sources) or _compile(file_name, sources, emit)
+    return _link(body) if body else None
+
+
+def is_writable() -> bool:
+    """Whether what one process compiles can reach another."""
+    for folder in _folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return True
+    return False
+
+
+def _read(file_name: str, sources: str) -> bytes | None:
     for folder in _folders():
         with suppress(OSError, ValueError):
             seal, body = (folder / file_name).read_bytes().split(b"\n", 1)
             if seal.decode() == _hash(sources, body):
-                return _link(body)
-    _announce("compiling for this processor, which takes up to half a minute the first time only.")
+                return body
+    return None
+
+
+def _compile(file_name: str, sources: str, emit: Callable[[], tuple[bytes, str]]) -> bytes | None:
     try:
         code, result = emit()
     except (NotImplementedError, ImportError, AttributeError):  # numba has changed, or the kernel needs its runtime
@@ -40,7 +65,7 @@ def machine_code(
     body = f"{result}\n".encode() + code
     if not any(_saved(folder / file_name, f"{_hash(sources, body)}\n".encode() + body) for folder in _folders()):
         _announce("no cache folder is writable, so every run compiles. Set NUMBA_CACHE_DIR to one that is.")
-    return _link(body)
+    return body
 
 
 def digest(*sources: str) -> str:

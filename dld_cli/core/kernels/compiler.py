@@ -33,23 +33,26 @@ class _Intrinsic(str):
 class _Step:
     def __init__(self, function: Any, **options: Any) -> None:
         update_wrapper(cast(Any, self), function)
-        self.function, self._options, self._dispatcher = function, options, None
+        self.function = function
+        self._options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        self._registered: Any = None
         self._source = cache.source(function.__code__.co_filename)  # now, in case the file changes while we run
 
     def for_numba(self) -> Any:
-        if self._dispatcher is None:
-            self._dispatcher, namespace = self._jitted(no_cpython_wrapper=True)
-            _resolve(namespace)
-        return self._dispatcher
+        """Not through `njit`, which would compile it anew for each constant that a caller passes."""
+        from numba.extending import register_jitable
 
-    def _jitted(self, suffix: str = "", **options: Any) -> tuple[Any, dict[str, Any]]:
-        """A numba function of the same code, and its own copy of the module's names."""
-        from numba import njit
+        if self._registered is None:
+            self._registered = register_jitable(no_cpython_wrapper=True, **self._options)(self._twin())
+            _resolve(self._registered.__globals__)
+        return self._registered
 
+    def _twin(self, suffix: str = "") -> Any:
+        """A function of the same code, with its own copy of the module's names."""
         own = self.function
         twin = FunctionType(own.__code__, dict(own.__globals__), own.__name__, own.__defaults__, own.__closure__)
         twin.__qualname__ = own.__qualname__ + suffix
-        return njit(error_model="numpy", no_cfunc_wrapper=True, **self._options, **options)(twin), twin.__globals__
+        return twin
 
     def digest(self) -> str:
         """Of all that could be compiled into it: the modules that it reaches steps in, and their constants."""
@@ -78,6 +81,11 @@ class _Kernel(_Step):
                     self._by_kinds[kinds] = self._direct(kinds, arguments, words) or self._through_numba()
         return self._by_kinds[kinds](arguments, words)
 
+    def prepare(self, arguments: tuple[Any, ...]) -> None:
+        """Put the machine code for arguments like these in the cache, and run nothing."""
+        words: list[Any] = []
+        self._direct(_flatten(arguments, words), arguments, words)
+
     def _direct(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...], words: list[Any]) -> Any:
         own = self.function
         name, cells = f"{own.__module__}.{own.__name__}", [cell.cell_contents for cell in own.__closure__ or ()]
@@ -104,11 +112,14 @@ class _Kernel(_Step):
 
     def _through_numba(self) -> Callable[..., Any]:
         """numba watches only a function's own file, so the digest goes into the name that it is cached under."""
+        from numba import njit
+
+        twin = self._twin(f"_{self.digest()[:16]}")
+        _resolve(twin.__globals__)
         try:
-            dispatcher, namespace = self._jitted(f"_{self.digest()[:16]}", nogil=True, cache=True)
+            dispatcher = njit(nogil=True, cache=True, **self._options)(twin)
         except RuntimeError:  # nowhere is writable
-            dispatcher, namespace = self._jitted(nogil=True)
-        _resolve(namespace)
+            dispatcher = njit(nogil=True, **self._options)(twin)
         return lambda arguments, _: dispatcher(*arguments)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
-from dld_cli.core.kernels.lanes import WIDTH, highest, larger, load, lowest, spread
+from dld_cli.core.kernels.lanes import WIDTH, highest, larger, load, lowest, spread, store
 
 WEIGHT = 3  # the row of a cloud that holds the weights
 FAR = 1e18  # beyond any coordinate, yet its square is a finite float32
@@ -96,10 +96,11 @@ def tile_boxes(cloud: Array) -> Array:
     """Rows 0 to 2 hold each tile's low corner and rows 3 to 5 its high one. Padding lies out of any reach."""
     tiles = cloud.shape[1] // WIDTH
     boxes = np.empty((6, -(-tiles // WIDTH) * WIDTH), np.float32)
-    for axis in range(3):
-        for tile in range(boxes.shape[1]):
-            boxes[axis, tile] = boxes[axis + 3, tile] = FAR
-        for tile in range(tiles):
+    if tiles % WIDTH:
+        for row in range(6):
+            store(boxes, row, boxes.shape[1] - WIDTH, spread(FAR))
+    for tile in range(tiles):
+        for axis in range(3):
             values = load(cloud, axis, tile * WIDTH)
             boxes[axis, tile], boxes[axis + 3, tile] = lowest(values), highest(values)
     return boxes
