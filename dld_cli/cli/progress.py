@@ -49,7 +49,12 @@ def show_compiling(count: Callable[[], tuple[int, int]]) -> Iterator[None]:
         return
     bar = _shown[-1]
     done, total = count()
-    task = bar.add_task(f"compiling: {done} of {total} kernels", completed=done, total=total)
+    description = f"compiling: {done} of {total} kernels"
+    if len(bar.task_ids) > 1:  # a kernel that is compiled during the wait for another shares its row
+        bar.update(bar.task_ids[-1], description=description, completed=done)
+        yield
+        return
+    task = bar.add_task(description, completed=done, total=total)
     try:
         yield
     finally:
