@@ -188,7 +188,9 @@ def test_held_out_shapes_and_covariates_teach_the_classifier_nothing(cohort):
     before = predict(scores_by_members(stack)(known), given, known, np.arange(20) % 2)
     stack[40:], given[40:] = unit_stack(cohort(20, 30, seed=1))[0], 50
     assert set(before[20:40]) == {0, 1}
-    assert predict(scores_by_members(stack)(known), given, known, np.arange(20) % 2)[:40].tolist() == before[:40].tolist()
+    assert (
+        predict(scores_by_members(stack)(known), given, known, np.arange(20) % 2)[:40].tolist() == before[:40].tolist()
+    )
 
 
 def test_a_difference_that_a_covariate_makes_is_not_credited_to_the_groups(cohort):
