@@ -8,7 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import RESIDUALS, Design, Row
 from dld_cli.core.cohort.resampling import Resampling, in_batches, p_values
 from dld_cli.core.cohort.strata import NEGLIGIBLE, without
-from dld_cli.core.cohort.welch import null_ratios
+from dld_cli.core.cohort.welch import null_of_term, null_ratios
 
 LEAST_RESIDUAL = 1e-14  # of a sum of squares, so that a perfect fit has a finite F
 
@@ -62,9 +62,7 @@ def null_of(design: Design, row: Row, values: Array, resampling: Resampling) -> 
     """The row's statistic in every draw."""
     if row.predictor is None:
         return _permuted_f(design, row, values, resampling)
-    stratum = design.stratum(row.predictor)
-    residuals = stratum.reduced_residuals(row.predictor, values)
-    return null_ratios(stratum, stratum.directions(row.predictor)[None], residuals, resampling)[:, 0]
+    return null_of_term(design.stratum(row.predictor), row.predictor, values, resampling)
 
 
 def pairwise(design: Design, scores: Array, resampling: Resampling) -> list[Pair]:

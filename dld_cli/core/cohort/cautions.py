@@ -7,7 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
-from dld_cli.core.cohort.strata import Stratum, without
+from dld_cli.core.cohort.strata import without
 from dld_cli.core.cohort.variables import SIZES, Variable, listed
 from dld_cli.core.errors import DldError, warn
 
@@ -128,7 +128,7 @@ def _followed(design: Design, values: Array) -> Array | None:
     """The part of the (N, W) values that the last term explains, if that is more than chance."""
     from scipy.special import fdtrc
 
-    stratum = Stratum(design.predictors, None)
+    stratum = design.of_specimens
     directions = stratum.directions(design.last)
     fitted = directions @ (directions.T @ values)
     explained, rest = np.sum(fitted**2), np.sum(without(stratum.basis, values) ** 2)

@@ -8,7 +8,6 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.shape_space import scores_by_members
-from dld_cli.core.cohort.strata import Stratum
 from dld_cli.core.kernels.threads import in_parallel
 
 FOLDS = 10
@@ -56,7 +55,7 @@ def classify(
     rows = np.flatnonzero(counts[labels] > 1)
     folds = np.full(len(labels), UNCLASSIFIED)
     folds[rows] = _folds(labels[rows], owners[rows], rng)
-    stratum = Stratum(design.predictors, None)
+    stratum = design.of_specimens
     given = stratum.basis[:, 1 : stratum.spans[design.last.name].start]
     predicted = np.full(len(labels), UNCLASSIFIED)
     scores_of, done = scores_by_members(stack), list[int]()

@@ -44,7 +44,7 @@ class Comparison:
         if cells is None:
             return replace(cls.of_column(last.as_variable(), effects), gaps=np.concatenate([0 * gaps, gaps]))
 
-        others = [one for one in design.predictors if not set(one.factors) <= set(last.factors)]
+        others = design.others
         groups = Predictor((cells,))
         if not last.numbers:
             means = _effects(Stratum([*others, groups], None), groups, deviations)

@@ -1,6 +1,7 @@
 """The linear model, term after term: the rows of its table, what each is tested against, and in which stratum."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -29,7 +30,6 @@ class Design:
 
     def __init__(self, predictors: Sequence[Predictor], subject: Variable | None = None) -> None:
         self.predictors = tuple(predictors)
-        self.subject = subject
         self.subjects = None if subject is None else Subjects(subject)
         self._within = [one for one in predictors if self._varying(one)]
         between = [place for place, one in enumerate(predictors) if one not in self._within]
@@ -44,6 +44,20 @@ class Design:
     @property
     def last(self) -> Predictor:
         return self.predictors[-1]
+
+    @property
+    def others(self) -> list[Predictor]:
+        """The terms that are not made of the last one's factors alone."""
+        return [one for one in self.predictors if not set(one.factors) <= set(self.last.factors)]
+
+    @property
+    def subject(self) -> Variable | None:
+        return self.subjects.variable if self.subjects else None
+
+    @cached_property
+    def of_specimens(self) -> Stratum:
+        """The model with a unit for each specimen, whoever they belong to."""
+        return Stratum(self.predictors, None) if self.subjects else self.stratum(self.last)
 
     @property
     def count(self) -> int:
@@ -68,8 +82,7 @@ class Design:
         """For comparing means: an interaction of groups becomes one column, which also stands for its own factors."""
         if len(self.last.factors) == 1 or self.last.cells is None or self.last.numbers:
             return self
-        others = [one for one in self.predictors if not set(one.factors) <= set(self.last.factors)]
-        return Design([*others, Predictor((self.last.cells,))], self.subject)
+        return Design([*self.others, Predictor((self.last.cells,))], self.subject)
 
     def check(self) -> None:
         """Refuse a question that these specimens cannot answer."""
@@ -175,8 +188,8 @@ class _Table:
 
 def _absent_cells(predictor: Predictor) -> list[str]:
     grouped = [factor for factor in predictor.factors if factor.groups]
-    present = set(zip(*(factor.cells for factor in grouped), strict=True))
-    absent = (cell for cell in product(*(factor.groups for factor in grouped)) if cell not in present)
     if len(grouped) < 2:
         return []
+    present = set(zip(*(factor.cells for factor in grouped), strict=True))
+    absent = (cell for cell in product(*(factor.groups for factor in grouped)) if cell not in present)
     return [" with ".join(f"{one.name} {group}" for one, group in zip(grouped, cell, strict=True)) for cell in absent]

@@ -8,8 +8,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.predictors import Predictor
 from dld_cli.core.cohort.resampling import Resampling, p_values
-from dld_cli.core.cohort.strata import NEGLIGIBLE, Stratum, without
-from dld_cli.core.cohort.welch import null_ratios
+from dld_cli.core.cohort.strata import NEGLIGIBLE, without
+from dld_cli.core.cohort.welch import null_of_term
 
 FEWEST_MEMBERS = 3  # two lie equally far from their mean
 
@@ -27,7 +27,7 @@ def spread_of(design: Design, scores: Array, resampling: Resampling) -> Spread |
     cells = design.last.cells
     if cells is None:
         return None
-    basis = Stratum(design.predictors, None).basis
+    basis = design.of_specimens.basis
     squares = np.sum(without(basis, scores) ** 2, axis=1)
     variances = dict(zip(cells.groups, (np.bincount(cells.values, squares) / cells.counts).tolist(), strict=True))
 
@@ -43,8 +43,7 @@ def spread_of(design: Design, scores: Array, resampling: Resampling) -> Spread |
     if stratum.residual_df < 1 or not stratum.df(groups):
         return Spread(variances, None)
     distances = _jackknifed(np.sqrt(squares[rows] / left[rows]), cells.values[rows], members)
-    residuals = stratum.reduced_residuals(groups, distances[:, None])
-    null = null_ratios(stratum, stratum.directions(groups)[None], residuals, resampling)[:, 0]
+    null = null_of_term(stratum, groups, distances[:, None], resampling)
     return Spread(variances, float(p_values(null[0], null)))
 
 

@@ -11,11 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.cohort.predictors import Predictor
 from dld_cli.core.cohort.resampling import Resampling, in_batches
 from dld_cli.core.cohort.strata import NEGLIGIBLE, Stratum, beyond
 
 MUCH_WORK = 2e10  # multiplications, from which single precision is used. It is enough to rank the results.
 FEW_CELLS = 8  # units a cell, on average, from which the cells are summed one by one
+
+
+def null_of_term(stratum: Stratum, predictor: Predictor, values: Array, resampling: Resampling) -> Array:
+    """(P + 1,): a term's statistic on (N, W) values, in every draw."""
+    residuals = stratum.reduced_residuals(predictor, values)
+    return null_ratios(stratum, stratum.directions(predictor)[None], residuals, resampling)[:, 0]
 
 
 def null_ratios(stratum: Stratum, contrasts: Array, residuals: Array, resampling: Resampling) -> Array:

@@ -22,8 +22,8 @@ def remeshed(points: Array, faces: Array, count: int, density: Density | None = 
     points, faces = compacted(points.astype(float), faces.astype(np.int64))
     area = np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2
     spacing = np.sqrt(area / count / np.sin(np.pi / 3))
-    points, faces = _subdivided(points, faces, MESHING.finer * spacing, density)
-    cells = _Cells(points, faces, _stretches(points, density))
+    points, faces, stretches = _subdivided(points, faces, MESHING.finer * spacing, density)
+    cells = _Cells(points, faces, stretches)
     seeds = cells.spread(round(count * (1 - MESHING.reserve)))
     for _ in range(MESHING.centrings):
         seeds = cells.centred(seeds)
@@ -41,14 +41,15 @@ def _stretches(points: Array, density: Density | None) -> Array:
     return np.ones(len(points)) if density is None else np.sqrt(density(points))
 
 
-def _subdivided(points: Array, faces: Array, longest: float, density: Density | None) -> tuple[Array, Array]:
+def _subdivided(points: Array, faces: Array, longest: float, density: Density | None) -> tuple[Array, Array, Array]:
+    """The finer mesh, and the stretch at each of its points."""
     stretches = np.empty(0)
     while True:
         stretches = np.concatenate([stretches, _stretches(points[len(stretches) :], density)])
         edges = edges_of(faces)[0]
         lengths = edge_lengths(points, edges) * stretches[edges].mean(axis=1)
         if lengths.max() <= longest:
-            return points, faces
+            return points, faces, stretches
         points, faces = split_edges(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
 
 

@@ -11,8 +11,8 @@ from dld_cli.core.cohort.variables import SIZES, listed
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import reading
-from dld_cli.io.formats import FORMATS, stem_of, suffix_of
-from dld_cli.io.specimens.summaries import specimen_of
+from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.shapes import specimen_name
 from dld_cli.io.specimens.table import Row, SpecimenTable, check_width, read_specimen_table
 from dld_cli.io.text.cells import is_comment
 
@@ -139,7 +139,7 @@ def _nothing_pairs(shapes: Sequence[Shape], table: SpecimenTable) -> DldError:
 def _without_suffix(name: str) -> str:
     """A name from that of a file, perhaps with its folder."""
     file = Path(PureWindowsPath(name).name)
-    return specimen_of(stem_of(file) if suffix_of(file) in (*FORMATS, *_PICTURES) else name)
+    return specimen_name(file) if suffix_of(file) in (*FORMATS, *_PICTURES) else name.removesuffix(".landmarks")
 
 
 def _loose(name: str) -> str:

@@ -7,7 +7,7 @@ from dld_cli.core.cohort.variables import listed
 from dld_cli.core.errors import warn
 from dld_cli.io.files.source import reading
 from dld_cli.io.formats import stem_of
-from dld_cli.io.shapes import SUMMARY_NAME
+from dld_cli.io.shapes import SUMMARY_NAME, specimen_name
 from dld_cli.io.specimens.table import read_specimen_table
 from dld_cli.io.text.cells import is_number
 
@@ -41,10 +41,6 @@ def acquisitions(sources: Sequence[str]) -> dict[int, tuple[str, float]]:
     }
 
 
-def specimen_of(stem: str) -> str:
-    return stem.removesuffix(".landmarks")
-
-
 def _entries(files: Sequence[Path]) -> dict[Path, dict[Path, Entry]]:
     """For each summary, the entry of each of these files beside it. One that it does not name has an empty entry."""
     found = {}
@@ -52,7 +48,7 @@ def _entries(files: Sequence[Path]) -> dict[Path, dict[Path, Entry]]:
         if (folder / SUMMARY_NAME).is_file():
             by_name = _read(folder / SUMMARY_NAME)
             own = (file for file in files if file.parent == folder)
-            found[folder / SUMMARY_NAME] = {file: by_name.get(specimen_of(stem_of(file)), {}) for file in own}
+            found[folder / SUMMARY_NAME] = {file: by_name.get(specimen_name(file), {}) for file in own}
     return found
 
 
