@@ -1,6 +1,7 @@
 """The one error and the one warning that users see."""
 
 import warnings
+from collections.abc import Iterable
 from os import PathLike
 
 
@@ -30,3 +31,10 @@ class DldWarning(UserWarning):
 
 def warn(message: str, source: str | PathLike[str] = "") -> None:
     warnings.warn(f"{source}: {message}" if source else message, DldWarning, stacklevel=3)
+
+
+def listed(items: Iterable[object], most: int = 20) -> str:
+    """For a message: `a, b, c`, or `a, b and 3 more` where there are over `most`."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown

@@ -8,8 +8,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.strata import without
-from dld_cli.core.cohort.variables import SIZES, Variable, listed
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.cohort.variables import SIZES, Variable
+from dld_cli.core.errors import DldError, listed, warn
 
 FEW_CODES = 6  # no more whole numbers than this, each used again and again, may be codes for groups
 STRAY_DEVIATIONS, STRAY_GAP = 6.0, 3.0  # a stray lies so far out, and so many times as far as the next value

@@ -10,8 +10,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.predictors import Predictor
 from dld_cli.core.cohort.strata import Stratum, Subjects, beyond
-from dld_cli.core.cohort.variables import Variable, listed
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.cohort.variables import Variable
+from dld_cli.core.errors import DldError, listed, warn
 
 RESIDUALS = "Residuals"
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from dld_cli.core.cohort.variables import SIZES, is_missing, listed
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.cohort.variables import SIZES, is_missing
+from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 
 FEWEST_SPECIMENS = 3

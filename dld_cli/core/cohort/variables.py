@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, listed, warn
 
 # The columns that need no table, as they come from the centroid sizes.
 SIZES: dict[str, Callable[[Array], Array]] = {"size": np.asarray, "log_size": np.log}
-MOST_NAMED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +96,6 @@ def is_missing(cell: object) -> bool:
     if isinstance(cell, Real | date | np.datetime64):
         return bool(cell != cell)
     return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def listed(names: Sequence[str]) -> str:
-    rest = len(names) - MOST_NAMED
-    return ", ".join(names[:MOST_NAMED]) + f" and {rest} more" * (rest > 0)
 
 
 def _check_groups(variable: Variable, specimens: Sequence[str]) -> None:
