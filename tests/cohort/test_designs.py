@@ -105,6 +105,26 @@ def test_the_map_of_two_crossed_columns_is_their_difference_of_differences(cohor
     assert (distances[7], distances[3]) == pytest.approx((0.1, 0), abs=0.015)
 
 
+@pytest.mark.parametrize("absent", [None, 2], ids=["two by three", "one cell absent"])
+@pytest.mark.filterwarnings("ignore:no specimen has")
+def test_with_more_groups_it_is_the_largest_such_difference(absent):
+    ball = icosphere(2)
+    a, b = np.divmod([cell for cell in range(6) if cell != absent] * 3, 3)
+    shapes = ball.vertices + np.random.default_rng(0).normal(0, 1e-4, (len(a), *ball.vertices.shape))
+    shapes[(a == 1) & (b == 1), 7] *= 1.1
+    study = stats(shapes, {"a": a, "b": b}, by="a*b", groups=["b"], faces=ball.faces, permutations=1)
+    values = study.point_values()
+    assert values["distance"][7] == pytest.approx(0.1, rel=0.03)
+    assert "outward" not in values if absent is None else values["outward"][7] == pytest.approx(0.1, rel=0.03)
+
+
+def test_a_column_is_not_mistaken_for_another_nor_a_gap_for_a_group(cohort):
+    table = {"age": np.ma.masked_equal(np.arange(12) ** 2, 0), "age_group": np.arange(12) % 3}
+    with pytest.warns(DldWarning, match="left out 1 with an empty cell for age"):
+        study = stats(cohort(12), table, by="age_group", given="age", groups="age_group", permutations=1)
+    assert [variable.groups for variable in study.variables] == [(), ("0", "1", "2")]
+
+
 def test_points_that_only_slide_are_not_on_a_surfaces_map():
     ball, rng = icosphere(2), np.random.default_rng(0)
     points = np.repeat(ball.vertices[None], 24, axis=0)
@@ -134,6 +154,7 @@ PEOPLE = {"who": np.arange(12) // 2, "side": np.arange(12) % 2}
         ({"a": list("xxxxyyyyyyyy"), "b": list("uuuuuuuuvvvv")}, {"by": "a*b"}, "no specimen has a x with b v"),
         (PEOPLE, {"by": "side*side"}, "no interaction"),
         (PEOPLE, {"by": "side", "given": ["side*who"]}, "side is part of --given"),
+        ({"Residuals": PEOPLE["side"]}, {"by": "Residuals"}, "Residuals is the name of a row"),
         (PEOPLE, {"by": "side", "map": "normal"}, "not surfaces"),
     ],
 )
@@ -149,6 +170,8 @@ def test_numbered_people_and_too_few_of_them_get_a_word(cohort):
         stats(cohort(24), table, by="visit", given=["who"], permutations=9)
     with pytest.warns(DldWarning, match="only 4 of who.*cannot fall below 0.12"):
         stats(cohort(8), {name: cells[:8] for name, cells in table.items()}, by="visit", subject="who")
+    with pytest.warns(DldWarning, match="only 2 of who have drug a.*p of drug:visit too small"):
+        stats(cohort(24), {**table, "drug": list("aaaa" + 20 * "b")}, by="drug*visit", subject="who", permutations=9)
 
 
 def test_a_number_that_hardly_varies_within_subjects_gets_a_word(cohort):

@@ -15,7 +15,7 @@ from dld_cli.core.cohort.classification import predict
 from dld_cli.core.cohort.design import Design
 from dld_cli.core.cohort.point_map import point_map
 from dld_cli.core.cohort.predictors import Predictor
-from dld_cli.core.cohort.resampling import Resampling
+from dld_cli.core.cohort.resampling import Resampling, p_values
 from dld_cli.core.cohort.shape_space import scores_by_members, unit_stack
 from dld_cli.core.cohort.variables import Variable
 
@@ -114,6 +114,20 @@ def test_for_two_groups_the_statistic_is_welchs():
     design = design_of(Variable("kind", labels.astype(int), ("a", "b")))
     found = null_of(design, design.rows[0], values, Resampling(1, 0))[0]
     assert found == pytest.approx(ttest_ind(values[labels], values[~labels], equal_var=False).statistic[0] ** 2)
+
+
+def test_a_very_small_group_is_not_found_to_differ_for_having_many_modes():
+    """Flipped signs alone find it in one study of four."""
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], [2, 30])
+    design = design_of(Variable("kind", labels, ("a", "b")))
+
+    def p(effect, seed):
+        values = rng.normal(size=(32, 300)) + effect * labels[:, None]
+        null = null_of(design, design.rows[0], values, Resampling(99, seed))
+        return p_values(null[0], null)
+
+    assert np.mean([p(0, seed) <= 0.05 for seed in range(150)]) < 0.11
+    assert p(1, 0) <= 0.05
 
 
 def test_one_normal_variable_gives_the_p_of_the_f_distribution():

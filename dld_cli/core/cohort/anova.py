@@ -80,14 +80,13 @@ def pairwise(design: Design, scores: Array, resampling: Resampling) -> list[Pair
         return []
     contrasts = weights[first] - weights[second]
     contrasts /= np.linalg.norm(contrasts, axis=1, keepdims=True)
-    null = null_ratios(stratum, contrasts[..., None], stratum.reduced_residuals(last, scores), resampling)
-    adjusted = p_values(null[0], null.max(axis=1))
+    nulls = null_ratios(stratum, last, contrasts[..., None], scores, resampling)
+    alone = np.max([[p_values(own[0], own) for own in null.T] for null in nulls], axis=0)
+    adjusted = np.max([p_values(null[0], null.max(axis=1)) for null in nulls], axis=0)
     groups, effects = last.cells.groups, weights @ stratum.units(scores)
     return [
-        Pair(
-            groups[a], groups[b], float(np.linalg.norm(effects[a] - effects[b])), float(p_values(own[0], own)), float(p)
-        )
-        for a, b, own, p in zip(first, second, null.T, adjusted, strict=True)
+        Pair(groups[a], groups[b], float(np.linalg.norm(effects[a] - effects[b])), float(p), float(p_adjusted))
+        for a, b, p, p_adjusted in zip(first, second, alone, adjusted, strict=True)
     ]
 
 

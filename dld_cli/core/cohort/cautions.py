@@ -7,7 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.design import Design
-from dld_cli.core.cohort.strata import without
+from dld_cli.core.cohort.strata import FEWEST_TO_FLIP, without
 from dld_cli.core.cohort.variables import SIZES, Variable
 from dld_cli.core.errors import DldError, listed, warn
 
@@ -19,7 +19,6 @@ STANDING_OUT, NEARER = 5.0, 1.5  # deviations of the shuffled sets, and times th
 FEWEST_FOR_PAIRS, MOST_FOR_PAIRS = 12, 2000
 FOLLOWS, OTHER_RESOLUTION = 0.01, 1.3  # a p, and a ratio
 LITTLE_WITHIN = 0.2  # of a number's variance
-FEWEST_SUBJECTS = 6  # with fewer, flipping their signs cannot give p ≤ 0.05
 
 _INDIVIDUALS = re.compile(r"(?i)(\b|_)(id|person|subject|patient|individual|participant|animal|donor)(\b|_|id)")
 
@@ -54,13 +53,26 @@ def warn_of_numbers(variable: Variable, specimens: Sequence[str], is_size: bool,
 
 def warn_of_few_subjects(design: Design) -> None:
     stratum = design.stratum(design.last)
-    if design.subjects and stratum.is_within:
-        is_telling = np.abs(stratum.directions(design.last)).max(axis=1) > 1e-9
-        count = len(np.unique(stratum.owners[is_telling]))
-        if count < FEWEST_SUBJECTS:
+    if design.subjects is None or not stratum.is_within:
+        return
+    subject, name = design.subjects.variable.name, design.last.name
+    is_telling = np.abs(stratum.directions(design.last)).max(axis=1) > 1e-9
+    count = len(np.unique(stratum.owners[is_telling]))
+    if count < FEWEST_TO_FLIP:
+        floor = 2.0 ** (1 - count)
+        warn(
+            f"only {count} of {subject} tell anything about {name}, so p cannot fall below {floor:.2g}, however large "
+            "the effect."
+        )
+        return
+    for factor in design.last.factors:
+        if not factor.groups or design.subjects.vary_in(factor):
+            continue
+        counts = factor.individuals(design.owners)
+        if counts.min() < FEWEST_TO_FLIP and counts.max() > 2 * counts.min():
             warn(
-                f"only {count} of {design.subjects.variable.name} tell anything about {design.last.name}, so p cannot "
-                f"fall below {2.0 ** (1 - count):.2g}, however large the effect."
+                f"only {counts.min()} of {subject} have {factor.name} {factor.groups[counts.argmin()]}. Beside a much "
+                f"larger group, so few can make the p of {name} too small."
             )
 
 

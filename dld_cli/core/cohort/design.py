@@ -86,6 +86,8 @@ class Design:
 
     def check(self) -> None:
         """Refuse a question that these specimens cannot answer."""
+        if self.row(RESIDUALS):
+            raise DldError(f"{RESIDUALS} is the name of a row of the results", "Give that column another title")
         for place, predictor in enumerate(self.predictors):
             self._check_added(predictor, self.predictors[:place])
         for stratum in self._strata.values():

@@ -26,9 +26,8 @@ class Resampling:
 
     def signs(self, owners: Array) -> Array:
         """The units of one owner share their sign."""
-        signs = self._rng(2).integers(0, 2, (self.permutations + 1, owners.max() + 1), np.int8) * np.int8(2) - np.int8(
-            1
-        )
+        tosses = self._rng(2).integers(0, 2, (self.permutations + 1, owners.max() + 1), np.int8)
+        signs = 2 * tosses - 1
         signs[0] = 1
         return signs[:, owners]
 

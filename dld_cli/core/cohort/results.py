@@ -131,12 +131,15 @@ class Study:
 
     def point_values(self) -> dict[str, Array]:
         """The map, with lengths in the shapes' own units at their mean size."""
-        shapes = self._compared.gaps * self.sizes.mean()
-        gaps = [np.linalg.norm(shapes[place:] - shape, axis=2).max(axis=0) for place, shape in enumerate(shapes)]
-        values = {"distance": np.max(gaps, axis=0)}
-        is_one_difference = len(shapes) == 2 or (len(self.factors) > 1 and self._term.df == 1)
-        if is_one_difference and self.faces is not None and self.mean.shape[1] == 3:
-            values["outward"] = np.sum((shapes[-1] - shapes[-2]) * outward_normals(self.mean, self.faces), axis=1)
+        size = self.sizes.mean()
+        differences = self._compared.differences()
+        first = next(differences)
+        distances, is_only = np.linalg.norm(first, axis=1), True
+        for other in differences:
+            distances, is_only = np.maximum(distances, np.linalg.norm(other, axis=1)), False
+        values = {"distance": size * distances}
+        if is_only and self.faces is not None and self.mean.shape[1] == 3:
+            values["outward"] = size * np.vecdot(first, outward_normals(self.mean, self.faces))
         significant = (self.map.p <= SIGNIFICANT).astype(int)
         return values | {"r_squared": self.map.r_squared, "f": self.map.f, "significant": significant, "p": self.map.p}
 

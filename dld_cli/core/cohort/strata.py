@@ -12,6 +12,7 @@ from dld_cli.core.cohort.predictors import Predictor
 from dld_cli.core.cohort.variables import Variable
 
 NEGLIGIBLE = 1e-7  # of a column's length, as in R's lm: with no more left after the earlier terms, it is one of them
+FEWEST_TO_FLIP = 6  # individuals. The signs of fewer have too few patterns for p ≤ 0.05.
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,15 @@ class Stratum:
         Otherwise a unit that varies more would take the place of one that weighs more, so signs are flipped.
         """
         return not self.is_within and bool(np.ptp(np.vecdot(self.basis, self.basis)) < NEGLIGIBLE)
+
+    def also_permutes(self, predictor: Predictor) -> bool:
+        """Whether flipped signs are not enough, since the term has a very small group.
+
+        Centring ties that group's residuals to the others', and with many modes p would come out far too small.
+        """
+        if self.is_within or self.is_balanced or predictor.cells is None:
+            return False
+        return bool(np.count_nonzero(self.units(predictor.cells.columns), axis=0).min() < FEWEST_TO_FLIP)
 
     def df(self, predictor: Predictor) -> int:
         return self.directions(predictor).shape[1]

@@ -66,6 +66,7 @@ def stats(
     "normal" or "xyz", and `missing="estimate"` fills rows of NaN. A sheet of shapes may be its own `table`.
     """
     titles = [*([given] if isinstance(given, str) else given), by]
+    groups = [groups] if isinstance(groups, str) else groups
     check_question(titles, permutations, seed, align, map, missing)
     items = list(each_given(shapes, "shape"))
     members = as_shapes(items, "shape", faces, in_correspondence=True)

@@ -95,6 +95,8 @@ def in_years(day: Any) -> float:
 def is_missing(cell: object) -> bool:
     if isinstance(cell, Real | date | np.datetime64):
         return bool(cell != cell)
+    if type(cell).__name__ in ("NAType", "MaskedConstant"):  # of pandas, and of a masked array
+        return True
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 

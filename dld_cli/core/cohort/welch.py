@@ -12,7 +12,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.cohort.predictors import Predictor
-from dld_cli.core.cohort.resampling import Resampling, in_batches
+from dld_cli.core.cohort.resampling import Resampling, in_batches, p_values
 from dld_cli.core.cohort.strata import NEGLIGIBLE, Stratum, beyond
 
 MUCH_WORK = 2e10  # multiplications, from which single precision is used. It is enough to rank the results.
@@ -20,18 +20,24 @@ FEW_CELLS = 8  # units a cell, on average, from which the cells are summed one b
 
 
 def null_of_term(stratum: Stratum, predictor: Predictor, values: Array, resampling: Resampling) -> Array:
-    """(P + 1,): a term's statistic on (N, W) values, in every draw."""
+    """(P + 1,): a term's statistic on (N, W) values, in every draw of the kind that gives the larger p."""
+    nulls = null_ratios(stratum, predictor, stratum.directions(predictor)[None], values, resampling)
+    return max((null[:, 0] for null in nulls), key=lambda null: float(p_values(null[0], null)))
+
+
+def null_ratios(
+    stratum: Stratum, predictor: Predictor, contrasts: Array, values: Array, resampling: Resampling
+) -> list[Array]:
+    """(P + 1, T) for each kind of draw: the statistic of a term's (T, U, k) orthonormal contrasts, on (N, W) values."""
     residuals = stratum.reduced_residuals(predictor, values)
-    return null_ratios(stratum, stratum.directions(predictor)[None], residuals, resampling)[:, 0]
-
-
-def null_ratios(stratum: Stratum, contrasts: Array, residuals: Array, resampling: Resampling) -> Array:
-    """(P + 1, T): the statistic of (T, U, k) orthonormal contrasts, on the reduced model's (U, W) residuals."""
     residuals = residuals / max(np.linalg.norm(residuals), np.finfo(float).tiny)
-    if not stratum.is_within:
-        return _between_units(stratum, contrasts, residuals, resampling)
-    signs = resampling.signs(stratum.owners)
-    return np.hstack([_flipped(Flips(stratum, contrast, float), residuals, signs) for contrast in contrasts])
+    if stratum.is_within:
+        signs = resampling.signs(stratum.owners)
+        return [np.hstack([_flipped(Flips(stratum, contrast, float), residuals, signs) for contrast in contrasts])]
+    nulls = [_between_units(stratum, contrasts, residuals, resampling, permutes=stratum.is_balanced)]
+    if stratum.also_permutes(predictor):
+        nulls.append(_between_units(stratum, contrasts, residuals, resampling, permutes=True))
+    return nulls
 
 
 def _flipped(flips: "Flips", residuals: Array, signs: Array) -> Array:
@@ -39,9 +45,11 @@ def _flipped(flips: "Flips", residuals: Array, signs: Array) -> Array:
     return in_batches(signs, flips.width, lambda some: flips.ratios(some)(tile))
 
 
-def _between_units(stratum: Stratum, contrasts: Array, residuals: Array, resampling: Resampling) -> Array:
+def _between_units(
+    stratum: Stratum, contrasts: Array, residuals: Array, resampling: Resampling, *, permutes: bool
+) -> Array:
     """Moving the design's rows is as good as moving the shapes, and the shapes count only by their inner products."""
-    count, permutes = len(residuals), stratum.is_balanced
+    count = len(residuals)
     draws = resampling.orders(count) if permutes else resampling.signs(stratum.owners)
     basis = stratum.basis[:, 1:] if permutes else stratum.basis  # the residuals have no mean, in any order
     width = basis.shape[1]
