@@ -28,6 +28,12 @@ def test_a_shape_keeps_its_parts(tmp_path, suffix, ascii):
     assert_array_equal(shape.faces, JOINT.faces)
 
 
+def test_an_obj_keeps_parts_whose_names_make_a_long_comment(tmp_path):
+    parts = Parts([f"第{number}胸椎の左横突起" for number in range(60)], range(60))
+    write_shape(tmp_path / "a.obj", Shape(np.tile(POINTS, (10, 1)), parts=parts))
+    assert read_shape(tmp_path / "a.obj").parts.equals(parts)
+
+
 def test_another_program_reads_the_ply(tmp_path):
     write_shape(tmp_path / "a.ply", JOINT)
     mesh = trimesh.load(tmp_path / "a.ply", process=False)

@@ -114,7 +114,7 @@ READ = {
     "MultiIndex, reset": f"specimen,{titles('{n}')}\n" + wide("", "{name}", "{a}"),
     "long, unknown labels": long("id,anatomy", "{name},{label}", SHUFFLED),
     "write.table": long("specimen,lm", "r{row},{name},{n}", axes="X1,X2,X3"),
-    "long, by number": long("Tier,Punkt", "{name},{n}", sorted(IN_ORDER, key=lambda cell: cell[1])),
+    "long, numbers with a point": long("specimen,Punkt", "{name},{n}.0"),
     "concat": long(",", "{name},{i}"),
 }
 
@@ -138,13 +138,44 @@ def test_damage(stored, survives_damage, name):
         (wide("", "{name}", "{label}_{a}"), "each row is taken as a specimen"),
         (titles("V{k}") + "\n" + rows("{name}"), "5 points in 3-D"),
         (long("specimen,Punkt", "{name},{n}", SHUFFLED), "paired by 'punkt'"),
+        (long("specimen,Punkt", "{name},{n}.0", SHUFFLED), "paired by 'punkt'"),
         (long("bird,name", "{name},{label}"), "column 1 is taken as the specimens"),
+        (long("Tier,Punkt", "{name},{n}", sorted(IN_ORDER, key=lambda cell: cell[1])), "column 1 is taken as the"),
+        (long("Punkt,Tier", "{n},{name}"), "column 2 is taken as the specimens"),
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_a_likely_reading_is_told(stored, text, warning):
     with pytest.warns(DldWarning, match=warning):
         check(stored("a.csv", text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        long("Tier,anatomy", "7{s},{label}"),
+        long("Tier,Punkt", "2019.{s},{n}"),
+        long("Tier,anatomy", "{name},{label}", sorted(IN_ORDER, key=lambda cell: cell[1])),
+        long("id,Punkt", "{name},{n}").replace("Owl", "Olw", 1),
+    ],
+    ids=range(4),
+)
+def test_specimens_that_are_read_as_one_shape_are_told(stored, text):
+    with pytest.warns(DldWarning, match="read as one shape; if column [12] names several"):
+        assert len(read_shape(stored("a.csv", text))) == 15
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        (long("specimen,anatomy", "{name},{label}", SHUFFLED).replace("tip", "ear", 1), 5),
+        (long("specimen,anatomy", "{name},{label}", [cell for cell in IN_ORDER if cell[1] - cell[0] not in (0, 1)]), 3),
+    ],
+    ids=["slip", "gaps"],
+)
+def test_labels_that_are_passed_over_are_told(stored, text, count):
+    with pytest.warns(DldWarning, match="in the order of their rows; if column 2 names them"):
+        assert np.shape(read_shapes(stored("a.csv", text))) == (3, count, 3)
 
 
 def test_renumbered_rows_do_not_hide_an_absent_point(stored):
@@ -166,6 +197,8 @@ REFUSED = [
     (wide("id," + titles("proc_{a}{n}"), "{name}" + ",0.5" * 15), "one point given twice"),
     (wide("id", "{name}", "{label}_{a}").replace("ear_y", "w"), "no column y to go with 'ear_x'"),
     (long("specimen,replicate", "{group},{s}"), "gives 2 specimens, and together with 'replicate' it gives 3"),
+    (long("Tier,anatomy", "{s},{label}"), "column 1 may name the specimens and 2 their points, or the other way"),
+    (long("id,Punkt", "{s},0{n}"), "column 1 may name the specimens and 2 their points, or the other way"),
     (long("sample,id", "{group},{name}"), "gives 2 specimens"),
     (long("specimen,point,label", "{name},{n},p{i}", SHUFFLED), "pair the specimens' points differently"),
     (long("specimen,label", "{name},{label}", SHUFFLED).replace("tip", "", 1), "without a label for 'Owl'"),

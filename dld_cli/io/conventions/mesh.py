@@ -17,6 +17,7 @@ from dld_cli.io.files.limits import check_limit
 PLANAR_MARK = "dld dimension 2"
 # The comment by which 3D Slicer says that x and y point right and forward, and not left and back.
 _RAS_MARK = "SPACE=RAS"
+_HEAD_CHARACTERS = 4096
 
 
 class Polygons(NamedTuple):
@@ -60,7 +61,9 @@ def strip_triangles(strip: Array) -> Array:
 
 
 def leading_comments(text: str) -> str:
-    return "\n".join(re.findall("#.*", text[:4096]))
+    """Those that begin near the start, each to its end."""
+    end = text.find("\n", _HEAD_CHARACTERS)
+    return "\n".join(re.findall("#.*", text if end < 0 else text[:end]))
 
 
 def as_marked(points: Array, faces: Array | None, comments: str, path: Path, labels: Array | None = None) -> Shape:

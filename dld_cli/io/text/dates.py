@@ -8,10 +8,10 @@ from datetime import datetime
 from dld_cli.core.errors import DldError
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_TIME = r"(?:[ T]+(\d{1,2}):(\d\d)(?::[\d.]+)?(?:Z|[-+]\d\d:?\d\d)?)?"
+_TIME = r"(?:[ T]+(\d{1,2}):(\d\d)(?::[\d.]+)?(?: ?([ap])m|Z|[-+]\d\d:?\d\d)?)?"
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})(?:[-/ ]|[.,] ?)(\d{1,2}|[a-z]{3,9})(?:[-/ ]|[.,] ?)(\d{1,4})" + _TIME, re.I)
 _YEAR_FIRST, _DAY_FIRST, _MONTH_FIRST = (0, 1, 2), (2, 1, 0), (2, 0, 1)  # the places of year, month and day
-_PIVOT = 69  # a year of two digits is of the 1900s from here on, as in POSIX
+_DASHED = re.compile(r"\d\d-\d\d-\d\d\b")  # which may begin with the year as well as end with it
 
 
 def dates_in(cells: Sequence[str], title: str) -> list[datetime] | None:
@@ -25,9 +25,10 @@ def dates_in(cells: Sequence[str], title: str) -> list[datetime] | None:
     if not whole:
         best = max(readings, key=lambda days: sum(map(bool, days)))
         raise DldError(f"{title} is {cells[best.index(None)]!r} among dates", remedy)
-    for cell, first, second in zip(cells, whole[0], whole[-1], strict=True):
-        if first != second:
-            raise DldError(f"{title} is {cell}, which may be {first:%Y-%m-%d} or {second:%Y-%m-%d}", remedy)
+    for other in whole[1:]:
+        for cell, first, second in zip(cells, whole[0], other, strict=True):
+            if first != second:
+                raise DldError(f"{title} is {cell}, which may be {first:%Y-%m-%d} or {second:%Y-%m-%d}", remedy)
     return whole[0]
 
 
@@ -40,12 +41,25 @@ def _date(match: re.Match[str] | None, order: tuple[int, int, int]) -> datetime 
     if match is None:
         return None
     year, month, day = (match[1 + place] for place in order)
-    if len(year) not in ((4,) if order == _YEAR_FIRST else (2, 4)) or len(day) > 2:
+    may_be_short = order != _YEAR_FIRST or _DASHED.match(match[0])
+    if len(year) not in ((2, 4) if may_be_short else (4,)) or len(day) > 2:
         return None
     if order == _MONTH_FIRST and month.isdecimal() and "." in match[0][: match.end(2) + 1]:
         return None  # those who write points put the day first
     with suppress(ValueError):
-        century = 0 if len(year) == 4 else 1900 if int(year) >= _PIVOT else 2000
         number = int(month) if month.isdecimal() else 1 + _MONTHS.index(month[:3].lower())
-        return datetime(century + int(year), number, int(day), int(match[4] or 0), int(match[5] or 0))
+        return datetime(_full_year(year), number, int(day), _hour(match), int(match[5] or 0))
     return None
+
+
+def _full_year(year: str) -> int:
+    """Two digits mean the last such year, since no specimen is born, found or scanned in the future."""
+    now = datetime.now().year
+    return int(year) if len(year) == 4 else now - (now - int(year)) % 100
+
+
+def _hour(match: re.Match[str]) -> int:
+    hour, half = int(match[4] or 0), match[6]
+    if half is None:
+        return hour
+    return hour % 12 + (12 if half.lower() == "p" else 0)

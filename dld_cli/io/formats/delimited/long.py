@@ -1,11 +1,12 @@
 """Tables with a point a row and several specimens: specimen,landmark,x,y,z."""
 
+import re
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import combinations, groupby
 
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.formats.delimited.column_sets import FEWEST_POINTS
-from dld_cli.io.formats.delimited.long_points import Long, Rows, by_label, point_column, spelled_alike
+from dld_cli.io.formats.delimited.long_points import Long, Rows, by_label, may_name_points, point_column, spelled_alike
 from dld_cli.io.text.cells import filled_on, is_worded
 from dld_cli.io.text.layout import Layout, counts_rows
 from dld_cli.io.text.names import Role, names_specimens_surely, role_of
@@ -14,6 +15,7 @@ from dld_cli.io.text.reader import Table
 
 _SMALL_BYTES = 1 << 20  # a larger table is a scan, and its columns are read as text only for a good reason
 _SIDES = {"l", "r", "left", "right", "m", "mid", "midline", ""}
+_WHOLE = re.compile("[0-9]*(?:[.,]0+)?")  # pandas writes 1.0 throughout a column that once had a gap
 
 
 def candidates(table: Table, axes: Sequence[int]) -> list[tuple[int, int | None]]:
@@ -65,30 +67,34 @@ def find_long(table: Table, axes: Sequence[int]) -> Long | None:
         if is_sure:
             return _paired(table, axes, specimen, rows, names)
         if point is None:
-            is_found = len(list(groupby(names))) == len(rows)
+            is_found = _adjoin(names)
             is_sure = role is Role.EITHER and layout.title(specimen) != "label" and len(sizes) == 1
         else:
             is_found = by_label(rows, labels, is_sure=False) is not None
             is_sure = is_worded(names) or {role, _role(layout, point)} != {Role.UNKNOWN}  # else a grid, perhaps
         if is_found and is_sure:
-            _warn_of_crossing(table, specimen, point, labels)
+            if point is not None:
+                _check_crossing(table, specimen, point, names, labels)
             return _paired(table, axes, specimen, rows, names)
         if is_found:
-            warn(f"is read as one shape; if column {specimen + 1} names several, head it `specimen`.", table.path)
+            _warn_of_one_shape(table, specimen)
             return None
-    _warn_of_repeats(table, axes)
+    if table.path.stat().st_size < _SMALL_BYTES:
+        _warn_of_repeats(table, axes)
     return None
 
 
-def _warn_of_crossing(table: Table, specimen: int, point: int | None, labels: list[str]) -> None:
-    """Words under `id` or `name` may as well be the specimens."""
-    layout = table.layout
-    if (
-        point is not None
-        and _role(layout, point) is Role.EITHER
-        and layout.title(point) != "label"
-        and is_worded(labels)
-    ):
+def _check_crossing(table: Table, specimen: int, point: int, names: list[str], labels: list[str]) -> None:
+    """Where no title tells the points from the specimens, the specimens usually come first, each with its rows."""
+    role = _role(table.layout, point)
+    if role is Role.POINT or table.layout.title(point) == "label":
+        return
+    may_be_points = len(set(names)) >= FEWEST_POINTS
+    if may_be_points and point < specimen and _adjoin(labels):
+        cause = f"column {point + 1} may name the specimens and {specimen + 1} their points, or the other way round"
+        raise DldError(cause, "Head the one `specimen` and the other `landmark`")
+    is_usual = specimen < point and _adjoin(names)
+    if (may_be_points and not is_usual) or (role is Role.EITHER and is_worded(labels)):
         reading = f"column {specimen + 1} is taken as the specimens, and {point + 1} as their points"
         warn(f"{reading}; to be sure, head the right one `specimen`.", table.path)
 
@@ -128,7 +134,18 @@ def _paired(table: Table, axes: Sequence[int], specimen: int, rows: Rows, names:
         warn(f"has no row for some points of {excerpt(short[0])}{more}, so those count as missing.", table.path)
     elif column and column.is_weak and long.rows != rows and role_of(column.title) is Role.UNKNOWN:
         warn(f"its points are paired by {excerpt(column.title)}; delete that column to keep their order.", table.path)
+    elif not long.labels:
+        _warn_of_row_order(table, rows, keys)
     return long
+
+
+def _warn_of_row_order(table: Table, rows: Rows, places: list[int]) -> None:
+    """A column with too many gaps or slips to pair the points by may still show that their order does not."""
+    for place in places:
+        if may_name_points(rows, table.texts(place, gaps=False)):
+            remedy = f"if column {place + 1} names them, head it `landmark`"
+            warn(f"its points are paired in the order of their rows; {remedy}.", table.path)
+            return
 
 
 def _refuse_finer(table: Table, specimen: int, names: list[str], places: list[int]) -> None:
@@ -145,25 +162,57 @@ def _refuse_finer(table: Table, specimen: int, names: list[str], places: list[in
 
 def _is_key(cells: list[str]) -> bool:
     """Whether a column holds names or whole numbers."""
-    return is_worded(cells) or "".join(cells).isdigit()
+    return is_worded(cells) or (any(cells) and all(map(_WHOLE.fullmatch, cells)))
+
+
+def _adjoin(cells: list[str]) -> bool:
+    """Whether equal cells stand together."""
+    return len(list(groupby(cells))) == len(set(cells))
 
 
 def _role(layout: Layout, place: int) -> Role:
     return role_of(layout.title(place))
 
 
+def _warn_of_one_shape(table: Table, specimen: int) -> None:
+    warn(f"is read as one shape; if column {specimen + 1} names several, head it `specimen`.", table.path)
+
+
 def _warn_of_repeats(table: Table, axes: Sequence[int]) -> None:
+    """Points that recur in what is read as one shape."""
     layout = table.layout
     for place, title in enumerate(layout.titles[: layout.width]):
-        if place not in axes and role_of(title) is Role.POINT and table.path.stat().st_size < _SMALL_BYTES:
+        if place not in axes and role_of(title) is Role.POINT:
             labels = table.texts(place, gaps=False)
             once = list(dict.fromkeys(labels))
             is_cycle = labels == once * (len(labels) // max(len(once), 1))
-            mostly_repeats = 2 * len(once) <= len(labels) and Role.PART not in map(role_of, layout.titles)
+            mostly_repeats = _mostly_repeats(labels) and Role.PART not in map(role_of, layout.titles)
             if FEWEST_POINTS <= len(once) < len(labels) and (is_cycle or mostly_repeats):
                 warn(
                     f"is read as one shape, but its {title} repeats; for several, add a column `specimen`.", table.path
                 )
+                return
+    others = [place for place in range(layout.width) if place not in axes and _role(layout, place) is not Role.PART]
+    others = [place for place in others if not set(map(folded, layout.column(place))) <= _SIDES]
+    for first, second in combinations(others, 2):
+        if _form_grid(table, first, second):
+            _warn_of_one_shape(table, second if _role(layout, first) is Role.POINT else first)
+            return
+
+
+def _form_grid(table: Table, first: int, second: int) -> bool:
+    """Whether the rows hold most pairs of two columns' values, each once, as those of specimens and points do."""
+    starts = table.layout.column(first), table.layout.column(second)
+    if not (any(map(_mostly_repeats, starts)) and any(map(_is_key, starts)) and _may_cross(*starts)):
+        return False
+    columns = filled_on(table.texts(first, gaps=False)), table.texts(second, gaps=False)
+    fewer, more = sorted(len(set(cells)) for cells in columns)
+    row_count = len(columns[0])
+    return _may_cross(*columns) and FEWEST_POINTS <= more < row_count and fewer * more < 2 * row_count
+
+
+def _mostly_repeats(cells: list[str]) -> bool:
+    return 2 * len(set(cells)) <= len(cells)
 
 
 def _may_cross(first: list[str], second: list[str]) -> bool:

@@ -89,6 +89,14 @@ def by_label(rows: Rows, labels: list[str], is_sure: bool) -> Long | None:
     return Long({name: [own.get(label, -1) for label in order] for name, own in zip(rows, places, strict=True)}, order)
 
 
+def may_name_points(rows: Rows, labels: list[str]) -> bool:
+    """Whether most labels are single within their specimen and recur in others, but not at the same places."""
+    sequences = [[labels[row] for row in own] for own in rows.values()]
+    single = sum(len(set(sequence) - _NO_LABEL) for sequence in sequences)
+    is_reordered = any(len(set(alike)) > 1 for alike in zip(*sequences, strict=False))
+    return is_reordered and single >= _UNSURE_SHARE * len(labels) and _are_shared(labels, len(rows), is_sure=True)
+
+
 def spelled_alike(cells: list[str], others: list[str]) -> list[str]:
     """Each name in its commonest spelling, unless case or the like is all that tells some rows apart."""
     usual = {folded(cell): cell for cell, _ in reversed(Counter(cells).most_common())}
