@@ -51,7 +51,10 @@ def command(
     Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
     """
     from dld_cli.core.cohort.study import check_question, stats
-    from dld_cli.io.given import own_columns, read_members
+    from dld_cli.io.formats import stem_of
+    from dld_cli.io.given import own_columns
+    from dld_cli.io.shapes.members import read_members
+    from dld_cli.io.shapes.names import names_by_folder
     from dld_cli.io.specimens.pairing import check_names, open_specimens, paired
     from dld_cli.io.specimens.summaries import usable_fits
 
@@ -67,10 +70,12 @@ def command(
         if not table and not is_own_table:
             _refuse_columns(titles, subject)
         specimens = open_specimens(Path(table), titles, subject) if table and not is_own_table else None
-        files, left_out = usable_fits(files)
+        names = names_by_folder(files)
+        files, unused = usable_fits(files)
+        left_out = [names.get(file, stem_of(file)) for file in unused]
         if not files:
             raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
-        members = read_members(files, progress)
+        members = read_members(files, progress, names)
         columns: dict[str, Any] = {}
         check_names(members)
         if specimens:
@@ -110,16 +115,14 @@ def _titles(options: list[str] | None) -> list[str]:
 
 def _shape_files(shapes: list[str], table: str | None) -> tuple[list[Path], bool]:
     """The files, and whether they are one sheet that is also the table. Among other files, the table is no shape."""
-    from dld_cli.io.shapes import SUMMARY_NAME, list_inputs
-    from dld_cli.io.shapes.path_list import expand_lists
+    from dld_cli.io.shapes import SUMMARY_NAME
+    from dld_cli.io.shapes.members import list_members
     from dld_cli.io.specimens.pairing import is_sheet
 
-    beside = {os.path.realpath(table)} if table else set()
-    others = [path for path in shapes if os.path.realpath(path) not in beside]
+    others = [path for path in shapes if not table or os.path.realpath(path) != os.path.realpath(table)]
     if not others:
         return [Path(shapes[0])], True
-    files = list_inputs(expand_lists(others))
-    files = [file for file in files if file.name != SUMMARY_NAME and os.path.realpath(file) not in beside]
+    files = [file for file in list_members(others, table or None) if file.name != SUMMARY_NAME]
     return files, not table and is_sheet(files)
 
 

@@ -37,17 +37,15 @@ def command(
     """
     from dld_cli.core.model.training import train
     from dld_cli.io.files.atomic import check_output
-    from dld_cli.io.given import read_members
     from dld_cli.io.models import save_model
-    from dld_cli.io.shapes import list_inputs
-    from dld_cli.io.shapes.path_list import expand_lists
+    from dld_cli.io.shapes.members import list_members, read_members
 
     if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
         raise UsageError("is not a name for a web page", "Give --report a file that ends in .html", report)
     if report is not None and os.path.realpath(report) == os.path.realpath(output):
         raise UsageError("is both the model and the report", "Give --report another path", report)
     with noting_warnings() as noted, progress_bar("train") as progress:
-        files = list_inputs(expand_lists(shapes))
+        files = list_members(shapes)
         check_output(output, [*shapes, *files])
         if report:
             check_output(report, [*shapes, *files])

@@ -79,3 +79,61 @@ def test_a_build_is_kept_when_its_only_marked_scan_is_left_out(dld, hands):
     run = dld("build", *hands[:4], "broken.csv", *BUILD, "--transfer", "marks")
     assert (run.code, "has landmarks for no scan that is in the model" in run.err) == (1, True)
     assert Path("model.npz").exists() and len(list(Path("fits").glob("*.ply"))) == 4
+
+
+def with_summary(folder, hands, names, text, encoding="utf-8"):
+    """A folder of fits as a build leaves it."""
+    Path(folder).mkdir(parents=True)
+    for name, hand in zip(names, hands, strict=False):
+        shutil.copy(hand, f"{folder}/{name}.csv")
+    Path(folder, "summary.csv").write_text(text, encoding, newline="")
+
+
+def summary_of(names, unused, separator=","):
+    rows = [["name", "target", "output", "verdict", "used"]]
+    rows += [[name, f"{name}.stl", f"{name}.csv", "good", str(name != unused).upper()] for name in names]
+    return "".join(separator.join(row) + "\r\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("unused", "separator", "encoding", "edit"),
+    [
+        ("a\u2013b\xa0c", ",", "utf-8", str),
+        ("-1", ",", "utf-8", lambda text: text.replace("-1", "'-1")),
+        ("007", ",", "utf-8-sig", lambda text: text.replace("\n007,", "\n7,")),
+        ("zoë", ";", "cp1252", lambda text: f"sep=;\r\n{text}"),
+        ("zoë", "\t", "utf-16", str),
+        ("x", " ", "utf-8", lambda text: text.replace("\r\n", '\n"1" ', 4)),
+    ],
+)
+def test_a_summary_holds_with_any_names_and_after_another_program_saved_it(
+    dld, hands, unused, separator, encoding, edit
+):
+    names = ["p", "q", "r", unused]
+    with_summary("fits", hands, [*names, "old"], edit(summary_of(names, unused, separator)), encoding)
+    run = dld("stats", "fits", "--by", "size", "--json")
+    assert (run.records[0]["specimens"], run.records[0]["left_out"]) == (3, [unused])
+    assert "left out old.csv" in run.err
+
+
+def test_files_from_before_a_run_count_if_none_of_its_own_are_named(dld, hands):
+    with_summary("here", hands, ["fit", "a", "b", "c"], summary_of(["fit"], None))
+    run = dld("train", "here/a.csv", "here/b.csv", "here/c.csv", "-o", "m.npz", "--json")
+    assert (run.records[0]["shapes"], "did not write a.csv, b.csv, c.csv" in run.err) == (3, True)
+
+
+@pytest.mark.parametrize("age", [-100, 100])
+def test_the_table_may_lie_among_the_fits(dld, hands, age):
+    with_summary("fits", hands, "abcd", summary_of("abcd", None))
+    Path("fits/table.csv").write_text("name,kind\na,x\nb,x\nc,y\nd,y\n")
+    saved = Path("fits/summary.csv").stat().st_mtime - age
+    os.utime("fits/table.csv", (saved, saved))
+    run = dld("stats", "fits", "--table", "fits/table.csv", "--by", "kind")
+    assert (run.code, "table.csv" in run.err) == (0, False)
+
+
+def test_an_unused_fit_does_not_change_how_the_others_are_named(dld, hands):
+    with_summary("left", hands[:3], "abc", summary_of("abc", "b"))
+    with_summary("right", hands[3:], "abc", summary_of("abc", None))
+    (record,) = dld("stats", "left", "right", "--by", "size", "--json").records
+    assert (record["specimens"], record["left_out"]) == (5, ["left_b"])

@@ -17,9 +17,9 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import ShapeModel
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.solve.estimate import Progress
-from dld_cli.io.formats import FORMATS, STACKS, WRITABLE, suffix_of
-from dld_cli.io.models import is_model_file, load_model
-from dld_cli.io.shapes import list_inputs, read_shape
+from dld_cli.io.formats import STACKS, WRITABLE, suffix_of
+from dld_cli.io.given import read_model
+from dld_cli.io.shapes import list_inputs
 
 DEFAULT_SUFFIX = ".ply"
 
@@ -116,22 +116,15 @@ def _fit_alone(
 
 
 def _fitting(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting, Extras]:
-    fitter, carrier, carried_as = Fitter(_load(arguments.model, settings), settings), None, None
+    fitter = Fitter(read_model(arguments.model, may_be_shape=settings.method in UNTRAINED_METHODS), settings)
+    carrier, carried_as = None, None
     if arguments.transfer is not None:
         from dld_cli.io.results.fit_files import read_transfer, transfer_suffix
 
-        carrier, carried_as = (
-            read_transfer(Path(arguments.transfer), fitter.model),
-            transfer_suffix(Path(arguments.transfer)),
-        )
+        carrier = read_transfer(arguments.transfer, fitter.model)
+        carried_as = transfer_suffix(arguments.transfer)
     trace, plot, report = (
         None if path is None else Path(path) for path in (arguments.trace, arguments.plot, arguments.report)
     )
     fitting = Fitting(fitter, carrier, arguments.properties, model_name=Path(arguments.model).name)
     return fitting, Extras(carried_as, arguments.matches, trace, plot, report)
-
-
-def _load(path: str, settings: Settings) -> ShapeModel | Shape:
-    if settings.method in UNTRAINED_METHODS and suffix_of(Path(path)) in FORMATS and not is_model_file(path):
-        return read_shape(path)
-    return load_model(path)

@@ -1,5 +1,6 @@
 """The suffix table. A new format is one line here and one module, which is imported when a file needs it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -89,6 +90,7 @@ FORMATS = {
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
 STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
 WRITABLE_STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack or entry.table]
+_PICTURE = re.compile(r"\.(?:jpe?g|jp2|png|tiff?|bmp|gif|webp|heic|pcx|tga|p[bgp]m|psd|dcm|dng|nef|cr[23]|raw|avi|mov)")
 
 
 def suffix_of(path: Path) -> str:
@@ -99,6 +101,12 @@ def suffix_of(path: Path) -> str:
 
 def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def is_shape_or_picture(path: Path) -> bool:
+    """Whether the suffix is that of a shape, or of what landmarks are placed on, and so no part of a name."""
+    suffix = suffix_of(path)
+    return suffix in FORMATS or bool(_PICTURE.fullmatch(suffix))
 
 
 def may_hold_several(path: Path) -> bool:

@@ -15,13 +15,12 @@ from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.files.limits import check_limit, check_lines
 from dld_cli.io.files.options import current_options
 from dld_cli.io.files.source import COPY_AGAIN
-from dld_cli.io.formats import FORMATS, stem_of, suffix_of
+from dld_cli.io.formats import is_shape_or_picture, stem_of
 from dld_cli.io.formats.stack import named_shapes, stacked
 from dld_cli.io.text.lines import Lines
 from dld_cli.io.text.plain import excerpt, read_text
 
 _DIMENSIONS = {"LM": 2, "LM3": 3}
-_PICTURE = re.compile(r"\.(?:jpe?g|jp2|png|tiff?|bmp|gif|webp|heic|pcx|tga|p[bgp]m|psd|dcm|dng|nef|cr[23]|raw|avi|mov)")
 
 
 @dataclass
@@ -170,4 +169,4 @@ def _are_distinct(labels: list[str]) -> bool:
 def _image_name(image: str) -> str:
     """Without its folder, and without the suffix of a picture or a shape. That of `AMNH.100` is part of the name."""
     file = Path(PureWindowsPath(image.strip('"')).name)
-    return stem_of(file) if suffix_of(file) in FORMATS or _PICTURE.fullmatch(suffix_of(file)) else file.name
+    return stem_of(file) if is_shape_or_picture(file) else file.name

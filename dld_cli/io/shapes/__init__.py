@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -28,8 +28,9 @@ from dld_cli.io.formats import (
     suffix_of,
     writer_for,
 )
-from dld_cli.io.shapes.last_run import SUMMARY_NAME as SUMMARY_NAME
 from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
+from dld_cli.io.shapes.names import accompanied_fit
+from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
 
 
 def read_shape(
@@ -69,10 +70,10 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     return shapes
 
 
-def list_inputs(paths: Iterable[PathName] | PathName) -> list[Path]:
-    """The files in the order given, each folder replaced by its shape files in natural order."""
+def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], bool] = lambda file: False) -> list[Path]:
+    """The files in the order given, each folder replaced by its shape files in natural order, less those to `skip`."""
     given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
-    return [file for path in given for file in (_some_shape_files(path) if path.is_dir() else [path])]
+    return [file for path in given for file in (_some_shape_files(path, skip) if path.is_dir() else [path])]
 
 
 def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
@@ -155,8 +156,8 @@ def _with_whole_gaps(points: Array, source: str) -> Array:
     return np.where(missing, np.nan, points)
 
 
-def _some_shape_files(folder: Path) -> list[Path]:
-    files = of_last_run(shape_files(folder))
+def _some_shape_files(folder: Path, skip: Callable[[Path], bool]) -> list[Path]:
+    files = of_last_run(folder, [file for file in shape_files(folder) if not skip(file)])
     if files:
         return files
     if shape_folders(folder):
@@ -185,7 +186,7 @@ def shape_files(folder: Path) -> list[Path]:
     except OSError as error:
         raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
     stems = {stem_of(path) for path in files}
-    return sorted((path for path in files if _fit_name(path) not in stems), key=_natural_order)
+    return sorted((path for path in files if accompanied_fit(path) not in stems), key=_natural_order)
 
 
 def _is_shape_file(path: Path) -> bool:
@@ -216,12 +217,6 @@ def landmark_files(folder: Path) -> dict[str, list[Path]]:
 
 def specimen_name(path: Path) -> str:
     return stem_of(path).removesuffix(".landmarks")
-
-
-def _fit_name(path: Path) -> str | None:
-    """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
-    name, _, kind = stem_of(path).rpartition(".")
-    return name if kind == "landmarks" or (kind, suffix_of(path)) == ("matches", ".csv") else None
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:

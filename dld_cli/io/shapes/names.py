@@ -5,7 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from dld_cli.io.formats import stem_of
+from dld_cli.io.formats import stem_of, suffix_of
+
+
+def accompanied_fit(path: Path) -> str | None:
+    """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
+    name, _, kind = stem_of(path).rpartition(".")
+    return name if kind == "landmarks" or (kind, suffix_of(path)) == ("matches", ".csv") else None
 
 
 def names_by_folder(files: Sequence[Path]) -> dict[Path, str]:

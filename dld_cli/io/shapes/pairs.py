@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
 
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import FORMATS, may_hold_several, stem_of, suffix_of
 from dld_cli.io.formats.stack import shape_names
@@ -99,11 +99,8 @@ def _by_label(ours: Member, theirs: Member) -> tuple[Shape, Shape]:
         return shapes
     for shape, own, rows, other in zip(shapes, labels, pairs, shapes[::-1], strict=True):
         if lone := [own[row] for row in sorted(set(range(len(own))) - set(rows))]:
-            listed = ", ".join(lone[:5]) + f" and {len(lone) - 5} more" * (len(lone) > 5)
-            warn(
-                f"{listed} {'is' if len(lone) == 1 else 'are'} left out, as {other.source} has no such label.",
-                shape.source,
-            )
+            verb = "is" if len(lone) == 1 else "are"
+            warn(f"{listed(lone, 5)} {verb} left out, as {other.source} has no such label.", shape.source)
     first, second = (replace(shape, points=shape.points[rows]) for shape, rows in zip(shapes, pairs, strict=True))
     return first, second
 

@@ -7,17 +7,19 @@ from collections.abc import Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
 from dld_cli.core.cohort.predictors import CROSSED, columns_asked
-from dld_cli.core.cohort.variables import SIZES, listed
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.cohort.variables import SIZES
+from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import reading
-from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.formats import is_shape_or_picture, suffix_of
+from dld_cli.io.formats.delimited.morphologika import is_morphologika
 from dld_cli.io.shapes import specimen_name
 from dld_cli.io.specimens.table import Row, SpecimenTable, check_width, read_specimen_table
 from dld_cli.io.text.cells import is_comment
+from dld_cli.io.text.plain import read_head
 
 _SHEETS = (".csv", ".tsv", ".txt")
-_PICTURES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".bmp")  # what landmarks were placed on
+_HEAD_BYTES = 4096  # enough to tell the format
 
 
 def open_specimens(path: Path, titles: Sequence[str], subject: str | None = None) -> tuple[SpecimenTable, list[str]]:
@@ -35,7 +37,10 @@ def open_specimens(path: Path, titles: Sequence[str], subject: str | None = None
 
 def is_sheet(files: Sequence[Path]) -> bool:
     """Whether the shapes are in one table, which may then have other columns too."""
-    return len(files) == 1 and suffix_of(files[0]) in _SHEETS
+    if len(files) != 1 or suffix_of(files[0]) not in _SHEETS:
+        return False
+    with reading(files[0]):
+        return not is_morphologika(read_head(files[0], _HEAD_BYTES))
 
 
 def own_columns(
@@ -45,7 +50,7 @@ def own_columns(
     rows = [row for row in table.rows if not is_comment(row[0])]
     with reading(table.path):
         places = {title: place for title in titles if (place := table.find(title)) is not None}
-        if len(rows) != len(shapes):
+        if places and len(rows) != len(shapes):
             rows = _first_rows(shapes, rows, table, places)
         return {title: table.values(place, rows, title in groups) for title, place in places.items()}
 
@@ -139,7 +144,7 @@ def _nothing_pairs(shapes: Sequence[Shape], table: SpecimenTable) -> DldError:
 def _without_suffix(name: str) -> str:
     """A name from that of a file, perhaps with its folder."""
     file = Path(PureWindowsPath(name).name)
-    return specimen_name(file) if suffix_of(file) in (*FORMATS, *_PICTURES) else name.removesuffix(".landmarks")
+    return specimen_name(file) if is_shape_or_picture(file) else name.removesuffix(".landmarks")
 
 
 def _loose(name: str) -> str:

@@ -1,17 +1,16 @@
 """What `--label` means in a volume: label values, or the names of segments, which may hold digits and commas."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, listed
 from dld_cli.io.formats.volume.grid import Grid, Segment
 
 Label = tuple[int | None, int]  # the layer, or None for any, and the value
 
 _NAME, _VALUE = "name:", "value:"
-_MOST_LISTED = 12
 
 
 def labels_meant(grid: Grid, asked: Sequence[str], *, skip_unknown: bool = False) -> list[Label]:
@@ -25,11 +24,6 @@ def labels_meant(grid: Grid, asked: Sequence[str], *, skip_unknown: bool = False
             names = listed(repr(one.name) for one in grid.segments)
             raise DldError(f"has no segment named {word!r}", f"Choose --label from {names or 'its numbers'}")
     return labels
-
-
-def listed(items: Iterable[object]) -> str:
-    texts = list(map(str, items))
-    return ", ".join(texts[:_MOST_LISTED]) + ", ..." * (len(texts) > _MOST_LISTED)
 
 
 def _rejoined(grid: Grid, pieces: Sequence[str]) -> list[str]:

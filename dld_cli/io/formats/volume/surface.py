@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.isosurface import level_surface, mask_surface
 from dld_cli.core.geometry.shape import Array, Shape
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.options import current_options
-from dld_cli.io.formats.volume.choice import labels_meant, listed
+from dld_cli.io.formats.volume.choice import labels_meant
 from dld_cli.io.formats.volume.grid import Grid, placement
 
 _SAY_LEVEL = "Give the surface's intensity with --level, or the labels to take with --label"

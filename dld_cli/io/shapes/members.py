@@ -1,0 +1,54 @@
+"""Shapes in correspondence, as `train` and `stats` take them."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dld_cli.core.errors import warn
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.files.source import PathName
+from dld_cli.io.formats import stem_of
+from dld_cli.io.shapes import list_inputs, read_shapes
+from dld_cli.io.shapes.last_run import mixed_in
+from dld_cli.io.shapes.names import names_by_folder
+from dld_cli.io.shapes.path_list import expand_lists
+
+
+def list_members(paths: Iterable[PathName], table: PathName | None = None) -> list[Path]:
+    """The files of these folders and text lists, with the fits of only one run a folder. The `table` is no shape."""
+    real_table = None if table is None else os.path.realpath(table)
+
+    def is_table(file: Path) -> bool:
+        return real_table is not None and os.path.realpath(file) == real_table
+
+    entries = [entry for entry in expand_lists(paths) if not is_table(entry)]
+    dropped = mixed_in([entry for entry in entries if not entry.is_dir()])
+    return list_inputs([entry for entry in entries if entry not in dropped], skip=is_table)
+
+
+def read_members(
+    files: Sequence[Path], progress: Callable[[str, float], None], names: Mapping[Path, str] | None = None
+) -> list[Shape]:
+    """Meshes with the same faces share one array of them, which would outweigh the points.
+
+    `names` is the result of `names_by_folder`, where more files were given than are read.
+    """
+    members: list[Shape] = []
+    if names is None:
+        names = names_by_folder(files)
+    for done, file in enumerate(files):
+        progress("reading", done / (len(files) + 1))
+        for shape in read_shapes(file):
+            if file in names and shape.name == stem_of(file):
+                shape = replace(shape, name=names[file])
+            earlier = members[-1].faces if members else None
+            same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
+            members.append(replace(shape, faces=earlier) if same else shape)
+    soups = [file for file in files if file.suffix.lower() == ".stl"]
+    if soups:
+        others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""
+        warn(f"STL carries no point order{others}, so rows may not correspond. Use PLY, OBJ or VTK.", soups[0])
+    return members
