@@ -32,7 +32,7 @@ test: install
 		timeout 60 apt-get update -qq; apt-get install -qq -y --no-install-recommends chromium >/dev/null; fi
 	$(BIN)/ruff check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 bench: .venv/installed-bench
 	$(BIN)/python -m experiments.bench --data $(DATA) $(if $(QUICK),--quick)
