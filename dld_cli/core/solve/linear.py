@@ -9,6 +9,12 @@ from dld_cli.core.kernels.states import COEFFICIENTS
 from dld_cli.core.model.pyramid import Pyramid
 from dld_cli.core.solve.mixture import Mixture
 
+# What one unit of each part of a pose's step does to a point, as a 3 by 4 affine map.
+_UNIT_MOTIONS = np.zeros((POSE_SIZE, 3, 4), np.float32)
+_UNIT_MOTIONS[TURN:GROWTH, :, :3] = np.cross(np.eye(3), np.eye(3)[:, None])
+_UNIT_MOTIONS[GROWTH, :, :3] = np.eye(3)
+_UNIT_MOTIONS[SHIFT:, :, 3] = np.eye(3)
+
 
 def shape_of(pyramid: Pyramid, state: Array) -> Array:
     return pyramid.full.instances(state[None, COEFFICIENTS:])[0].T.astype(np.float32, order="C")
@@ -23,15 +29,42 @@ def prior_stiffness(mixture: Mixture) -> Array:
     return np.concatenate([np.ones(mixture.pyramid.modes), pose])
 
 
+def priors(mixture: Mixture, coefficients: Array, edge_stiffness: float) -> tuple[Array, Array]:
+    """The Hessian and the descent direction of the two priors: on the coefficients, and on the edges."""
+    modes = len(coefficients)
+    hessian = np.diag(prior_stiffness(mixture))
+    gradient = np.concatenate([-coefficients, np.zeros(POSE_SIZE)])
+    if edge_stiffness:
+        strains, relief = mixture.pyramid.edges.linearised(coefficients)
+        hessian[:modes, :modes] += edge_stiffness * (strains @ strains.T)
+        gradient[:modes] += edge_stiffness * (strains @ relief)
+    return hessian, gradient
+
+
 def jacobian(pyramid: Pyramid, shape: Array, columns: Array) -> Array:
     """(K + 7, 3, len(columns)), in float32."""
     modes = pyramid.modes
-    points = shape[:, columns]
-    rows = np.zeros((modes + POSE_SIZE, 3, len(columns)), np.float32)
-    rows[:modes] = pyramid.full.basis[3:].take(columns, axis=1).reshape(modes, 3, len(columns))
-    for row, unit in enumerate(np.eye(POSE_SIZE)):
-        rows[modes + row] = pose_motion(points, unit)
+    rows = np.empty((modes + POSE_SIZE, 3, len(columns)), np.float32)
+    # Any mode but "raise" writes straight to `out`.
+    pyramid.full.basis[3:].take(columns, axis=1, out=rows[:modes].reshape(-1, len(columns)), mode="clip")
+    rows[modes:] = pose_jacobian(shape[:, columns])
     return rows
+
+
+def pose_jacobian(shape: Array) -> Array:
+    """The last seven rows of J."""
+    return _UNIT_MOTIONS[..., :3] @ shape + _UNIT_MOTIONS[..., 3:]
+
+
+def gram(rows: Array, roots: Array) -> Array:
+    """JᵀWJ, in float32, where `roots` holds the square root of each point's weight."""
+    flat = (rows * roots.astype(np.float32)).reshape(len(rows), -1)
+    return flat @ flat.T
+
+
+def along(rows: Array, directions: Array) -> Array:
+    """(K + 7, M): how far each point moves in its own one of the (3, M) directions."""
+    return np.einsum("kdm,dm->km", rows, np.ascontiguousarray(directions, np.float32))
 
 
 def bending(pyramid: Pyramid, coefficients: Array) -> Array:
@@ -42,10 +75,8 @@ def bending(pyramid: Pyramid, coefficients: Array) -> Array:
 
 def pose_motion(shape: Array, step: Array) -> Array:
     """J times the pose of a step."""
-    step = step.astype(shape.dtype)
-    x, y, z = step[TURN:GROWTH]
-    growth = step[GROWTH]
-    return np.array([[growth, -z, y], [z, growth, -x], [-y, x, growth]]) @ shape + step[SHIFT:, None]
+    motion = (step @ _UNIT_MOTIONS.reshape(POSE_SIZE, -1)).reshape(3, 4).astype(shape.dtype)
+    return motion[:, :3] @ shape + motion[:, 3:]
 
 
 def gradient_of(pyramid: Pyramid, shape: Array, pull: Array) -> Array:

@@ -9,7 +9,7 @@ from dld_cli.core.geometry.shape import Array, longest_side
 from dld_cli.core.kernels.descent import SMALLEST_SIGMA
 from dld_cli.core.kernels.newton import POSE_SIZE, advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
-from dld_cli.core.solve.linear import bending, gradient_of, jacobian, pose_motion, prior_stiffness, shape_of
+from dld_cli.core.solve.linear import bending, gradient_of, gram, jacobian, pose_motion, priors, shape_of
 from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.tuning import Overlap
@@ -53,7 +53,7 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
         mass, pull, state, mixing, objective = match(shape, state, mixing)
         if iteration % HESSIAN_AGE == 1:
             hessian = _hessian(mixture, shape, mass)
-        prior, gradient = _prior(mixture, state[COEFFICIENTS:], edge_stiffness)
+        prior, gradient = priors(mixture, state[COEFFICIENTS:], edge_stiffness)
         gradient += precision * gradient_of(pyramid, shape, pull)
         step = np.linalg.solve(precision * hessian + prior, gradient)
 
@@ -83,14 +83,6 @@ def _precision(mixture: Mixture, state: Array) -> float:
     return count / (max(gamma, 1e-12) * longest_side(mixture.pyramid.mean) ** 2)
 
 
-def _prior(mixture: Mixture, coefficients: Array, edge_stiffness: float) -> tuple[Array, Array]:
-    """The Hessian and the descent direction of the two priors: on the coefficients, and on the edges."""
-    strains, relief = mixture.pyramid.edges.linearised(coefficients)
-    hessian = np.diag(prior_stiffness(mixture))
-    hessian[: len(strains), : len(strains)] += edge_stiffness * (strains @ strains.T)
-    return hessian, np.concatenate([edge_stiffness * (strains @ relief) - coefficients, np.zeros(POSE_SIZE)])
-
-
 def _hessian(mixture: Mixture, shape: Array, mass: Array) -> Array:
     """JᵀWJ for a step of `kernels.newton`, from points drawn evenly by their share of the matches."""
     columns = np.arange(len(mass))
@@ -99,7 +91,5 @@ def _hessian(mixture: Mixture, shape: Array, mass: Array) -> Array:
         running = np.cumsum(mass)
         columns = np.searchsorted(running, (np.arange(HESSIAN_POINTS) + 0.5) / HESSIAN_POINTS * running[-1])
         weights = np.full(HESSIAN_POINTS, running[-1] / HESSIAN_POINTS)
-    rows = jacobian(mixture.pyramid, shape, columns) * np.sqrt(weights).astype(np.float32)
-    flat = rows.reshape(len(rows), -1)
-    hessian = (flat @ flat.T).astype(np.float64)
+    hessian = gram(jacobian(mixture.pyramid, shape, columns), np.sqrt(weights)).astype(np.float64)
     return hessian + 1e-4 * np.diag(hessian.diagonal())

@@ -9,10 +9,10 @@ import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.kernels.newton import POSE_SIZE, advance
+from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.scan.view import View
-from dld_cli.core.solve.linear import pose_motion, prior_stiffness
+from dld_cli.core.solve.linear import along, gram, jacobian, pose_jacobian, priors, shape_of
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import CLEANING
@@ -20,6 +20,7 @@ from dld_cli.core.tuning import CLEANING
 ITERATIONS = 8
 PROBES = 2048
 SLIDE_WEIGHT = 0.001  # holds the directions that neither the surface nor the prior does, such as along a shaft
+SLIDE_STRIDE = 2  # that only damps the steps, so some of the probes serve
 
 
 def is_coarser(mixture: Mixture, state: Array) -> bool:
@@ -52,27 +53,27 @@ def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float
     probes = view.at(PROBES)
     # Only the points that the scan chooses: one on the far side of a thin part lies near the scan too.
     columns = nearest(placed(pyramid.full, state[None])[0, :, flat], probes.places(), tiled=True)[1][:, 0]
-    basis = pyramid.full.basis.take(columns, axis=1).reshape(modes + 1, 3, -1)
+    shape = shape_of(pyramid, state)
+    rows = jacobian(pyramid, shape, columns)
+    shape = shape[:, columns]
+    sliding = SLIDE_WEIGHT * gram(rows[..., ::SLIDE_STRIDE], np.sqrt(SLIDE_STRIDE * probes.weights[::SLIDE_STRIDE]))
     for _ in range(mixture.bounds.capped(ITERATIONS)):
-        shape = basis[0] + np.tensordot(state[COEFFICIENTS:].astype(np.float32), basis[1:], 1)
         turn = state[SCALE] * rotations_of(state)[flat]
         moved = (turn @ shape).T + state[TRANSLATION:VARIANCE][flat]
         heights, normals, over = heights_under(view, moved)
-        seen = np.flatnonzero(over & (np.abs(heights) < 2 * view.spacing + 2 * np.sqrt(state[VARIANCE])))
-        if not len(seen):
+        is_seen = over & (np.abs(heights) < 2 * view.spacing + 2 * np.sqrt(state[VARIANCE]))
+        if not is_seen.any():
             break
-        sigma = 1.48 * np.median(np.abs(heights[seen])) + 1e-5
-        roots = np.sqrt(samples * probes.weights[seen] / (sigma**2 + (heights[seen] / 3) ** 2), dtype=np.float32)
+        sigma = 1.48 * np.median(np.abs(heights[is_seen])) + 1e-5
+        weights = is_seen * samples * probes.weights / (sigma**2 + (heights / 3) ** 2)
+        roots = np.sqrt(weights)
 
-        motions = [pose_motion(shape[:, seen], unit) for unit in np.eye(POSE_SIZE)]
-        jacobian = np.concatenate([basis[1:].take(seen, axis=2), motions]) * roots
-        across = np.einsum("kdm,md->km", jacobian, (normals[seen] @ turn).astype(np.float32))
-        whole = jacobian.reshape(len(jacobian), -1)
-        hessian = across @ across.T + SLIDE_WEIGHT * state[SCALE] ** 2 * (whole @ whole.T)
-        gradient = across @ (roots * heights[seen])
-        strains, relief = pyramid.edges.linearised(state[COEFFICIENTS:])
-        hessian[:modes, :modes] += edge_stiffness * (strains @ strains.T)
-        gradient[:modes] += edge_stiffness * (strains @ relief) - state[COEFFICIENTS:]
-        step = np.linalg.solve(hessian + np.diag(prior_stiffness(mixture)), gradient)
+        across = along(rows, (normals @ turn).T * roots)
+        hessian, gradient = priors(mixture, state[COEFFICIENTS:], edge_stiffness)
+        hessian += across @ across.T + weights.sum() * state[SCALE] ** 2 * sliding
+        gradient += across @ (roots * heights).astype(np.float32)
+        step = np.linalg.solve(hessian, gradient)
         advance(state, modes, step, *mixture.bounds.scale)
+        shape = shape + np.tensordot(step[:modes].astype(np.float32), rows[:modes], 1)
+        rows[modes:] = pose_jacobian(shape)
     return state

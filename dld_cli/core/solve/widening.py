@@ -9,7 +9,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.scan.view import seen_share
-from dld_cli.core.solve.linear import jacobian, prior_stiffness, shape_of
+from dld_cli.core.solve.linear import gram, jacobian, pose_jacobian, prior_stiffness, shape_of
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 
@@ -44,6 +44,7 @@ def resized(state: Array, mixture: Mixture) -> Array:
 def onto_stored(mixture: Mixture, wide: Mixture, found: Array) -> Array:
     """The state of `mixture` whose points lie nearest to those that `found` has in `wide`."""
     pyramid = mixture.pyramid
+    modes = pyramid.modes
     view = mixture.view
     state = resized(found, mixture)
     columns = pyramid.sample(SAMPLE)
@@ -51,13 +52,16 @@ def onto_stored(mixture: Mixture, wide: Mixture, found: Array) -> Array:
     gaps = nearest(view.points, goals[:, : pyramid.dimension], tiled=True)[0][:, 0]
     weights = np.maximum(seen_share(gaps, max(mixture.tuning.near * found[SCALE], view.widest_gap)), UNSEEN_WEIGHT)
     precision = mixture.tuning.samples * (found[SCALE] / mixture.expected_residual(found[SCALE])) ** 2
-    roots = np.sqrt(precision * weights / len(weights), dtype=np.float32)
+    weights = precision * weights / len(weights)
+    shape = shape_of(pyramid, state)
+    rows = jacobian(pyramid, shape, columns)
+    shape = shape[:, columns]
     for _ in range(STEPS):
-        shape = shape_of(pyramid, state)
-        rows = (jacobian(pyramid, shape, columns) * roots).reshape(-1, 3 * len(columns))
-        misses = ((goals - state[TRANSLATION:VARIANCE]) @ rotations_of(state) / state[SCALE]).T - shape[:, columns]
-        gradient = rows @ (misses * roots).ravel()
-        gradient[: pyramid.modes] -= state[COEFFICIENTS:]
-        step = np.linalg.solve(rows @ rows.T + np.diag(prior_stiffness(mixture)), gradient)
-        advance(state, pyramid.modes, step, *mixture.bounds.scale)
+        misses = ((goals - state[TRANSLATION:VARIANCE]) @ rotations_of(state) / state[SCALE]).T - shape
+        gradient = np.tensordot(rows, (misses * weights).astype(np.float32)).astype(np.float64)
+        gradient[:modes] -= state[COEFFICIENTS:]
+        step = np.linalg.solve(gram(rows, np.sqrt(weights)) + np.diag(prior_stiffness(mixture)), gradient)
+        advance(state, modes, step, *mixture.bounds.scale)
+        shape = shape + np.tensordot(step[:modes].astype(np.float32), rows[:modes], 1)
+        rows[modes:] = pose_jacobian(shape)
     return state
