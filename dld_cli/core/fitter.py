@@ -184,10 +184,15 @@ class Fitter:
         shape = scan.shape if isinstance(scan, Scan) else as_shape(scan, source="the target")
         check_dimension(shape, self.model.dimension)
         ready, pyramid = together(
-            lambda: scan if isinstance(scan, Scan) else self._scan_of(shape, surfaces),
+            lambda: self._with_caps(scan if isinstance(scan, Scan) else self._scan_of(shape, surfaces)),
             lambda: pyramid_of(self.model, self._modes),
         )
         return ready, pyramid
+
+    def _with_caps(self, scan: Scan) -> Scan:
+        if self._seeks_caps:
+            _ = scan.caps
+        return scan
 
     def _scan_of(self, shape: Shape, surfaces: str | None) -> Scan:
         scan = Scan(shape, surfaces or "outer")

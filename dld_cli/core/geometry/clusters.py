@@ -65,12 +65,14 @@ def principal_frames(points: Array, weights: Array) -> tuple[Array, Array, Array
 
     `points` is (..., N, D) and `weights` (..., N). Each axis points to the heavier tail, so it turns with the set.
     """
-    share = (weights / weights.sum(axis=-1, keepdims=True))[..., None, :]
-    centre = share @ points
-    centred = points - centre
-    values, axes = np.linalg.eigh((share * centred.swapaxes(-1, -2)) @ centred)
+    share = (weights / weights.sum(axis=-1, keepdims=True)).astype(points.dtype)[..., None]
+    rows = np.ascontiguousarray(points.swapaxes(-1, -2))  # numpy is slow along a last axis of three
+    centre = rows @ share
+    centred = rows - centre
+    covariance = (centred * share.swapaxes(-1, -2)) @ centred.swapaxes(-1, -2)
+    values, axes = np.linalg.eigh(covariance.astype(np.float64))
     axes = axes[..., ::-1]
-    along = centred @ axes
-    axes = axes * np.where(share @ (along * along * along) < 0, -1.0, 1.0)
+    along = axes.swapaxes(-1, -2).astype(points.dtype) @ centred
+    axes = axes * np.where((along * along * along) @ share < 0, -1.0, 1.0).swapaxes(-1, -2)
     axes[..., -1] *= np.sign(np.linalg.det(axes))[..., None]
-    return centre[..., 0, :], np.sqrt(np.maximum(values[..., ::-1], 0)), axes
+    return centre[..., 0], np.sqrt(np.maximum(values[..., ::-1], 0)), axes

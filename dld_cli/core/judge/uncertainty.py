@@ -12,7 +12,7 @@ from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import SCALE
 from dld_cli.core.scan.view import seen_share
-from dld_cli.core.solve.linear import jacobian, prior_stiffness, shape_of
+from dld_cli.core.solve.linear import along, jacobian, prior_stiffness, shape_of
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import rotations_of
 
@@ -105,7 +105,7 @@ class Uncertainty:
         shares = solution.seen(distances) * pyramid.full.shares[sample] / pyramid.full.shares[sample].sum()
         columns = jacobian(pyramid, self._shape, sample) * np.sqrt(shares, dtype=np.float32)
         normals = view.normals[rows] @ rotations_of(solution.state)[: pyramid.dimension]
-        across = np.einsum("kdm,md->km", columns, normals)
+        across = along(columns, normals.T).astype(np.float64)
         whole = columns.reshape(len(columns), -1).astype(np.float64)
         friction = FRICTION if solution.on_surface else 1.0
         information = (1 - friction) * (across @ across.T) + friction * (whole @ whole.T)

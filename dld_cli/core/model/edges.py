@@ -27,13 +27,13 @@ class EdgePrior:
     @classmethod
     def of(cls, basis: Array, shapes: Array) -> "EdgePrior":
         """From a level's basis, and its (B, size, 3) exemplars."""
-        linked = nearest(shapes[0], shapes[0], 7)[1]
-        pairs = np.array(
-            sorted({(min(i, j), max(i, j)) for i, row in enumerate(linked.tolist()) for j in row if i != j})
-        )
+        is_linked = np.zeros((shapes.shape[1], shapes.shape[1]), bool)
+        np.put_along_axis(is_linked, nearest(shapes[0], shapes[0], 7)[1], True, axis=1)
+        pairs = np.argwhere(np.triu(is_linked | is_linked.T, 1))
         count = len(pairs)
         first, second = np.pad(pairs, ((0, padded(count) - count), (0, 0)), "edge").T
-        lengths = np.linalg.norm(shapes[:, first] - shapes[:, second], axis=2)[1:]
+        vectors = shapes[1:].take(first, axis=1) - shapes[1:].take(second, axis=1)
+        lengths = np.sqrt(np.einsum("bed,bed->be", vectors, vectors))
         stiffness = (np.arange(len(first)) < count) / np.sqrt(count) / (lengths.std(axis=0) + SLACK * lengths.mean())
         return cls(
             basis.take(first, axis=1) - basis.take(second, axis=1),

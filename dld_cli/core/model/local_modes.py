@@ -5,11 +5,13 @@ a kernel that falls with distance, and the leading modes of that product join th
 few smooth windows, so each new mode is a sum of stored modes seen through windows, and needs nothing but the model.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
+from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.kernels.tiles import table
 
 WIDTH = 1.0  # radii; at half of it a limb bends like rubber, and at twice it the modes add less
@@ -17,7 +19,7 @@ APART = 1.5  # how much farther two points count for moving differently, which t
 AMPLITUDE = 0.35  # of the stored modes
 LEADING = 16  # the modes that this is judged by
 WINDOWS, PRODUCTS = 32, 320
-BLOCK = 1024  # points at a time, so that the products stay in the cache
+BLOCK = 256  # points at a time, so that the products stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +45,23 @@ class LocalModes:
         kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:count]
         return cls(anchors, windows, (window, mode), AMPLITUDE * np.ascontiguousarray(vectors[:, kept].T))
 
-    def appended_to(self, basis: Array) -> Array:
-        wide, (window, mode) = table(len(basis) + 3 * len(self.mixes), basis.shape[1]), self.pairs
+    def appended_to(self, bases: Sequence[Array]) -> list[Array]:
+        """Each basis with the local modes after its own."""
+        wider = [table(len(basis) + 3 * len(self.mixes), basis.shape[1]) for basis in bases]
+        parts = [
+            (basis[:, first : first + BLOCK], wide[:, first : first + BLOCK])
+            for basis, wide in zip(bases, wider, strict=True)
+            for first in range(0, basis.shape[1], BLOCK)
+        ]
+        in_parallel(lambda pair: self._fill(*pair), parts)
+        return wider
+
+    def _fill(self, basis: Array, wide: Array) -> None:
+        window, mode = self.pairs
+        products = basis[3:].reshape(-1, 3, basis.shape[1])[mode]
+        products *= (self.windows @ _kernel(self.anchors, _places(basis)))[window, None]
         wide[: len(basis)] = basis
-        for first in range(0, basis.shape[1], BLOCK):
-            part = basis[:, first : first + BLOCK]
-            products = part[3:].reshape(-1, 3, part.shape[1])[mode]
-            products *= (self.windows @ _kernel(self.anchors, _places(part)))[window, None]
-            mixed = self.mixes @ products.reshape(len(mode), -1)
-            wide[len(basis) :, first : first + BLOCK] = mixed.reshape(-1, part.shape[1])
-        return wide
+        wide[len(basis) :] = (self.mixes @ products.reshape(len(mode), -1)).reshape(-1, basis.shape[1])
 
 
 def _places(basis: Array) -> Array:

@@ -133,11 +133,10 @@ class Pyramid:
         vars(wide).pop("edges", None)
         wide.modes, wide.residual = self.modes + added, LOCAL_RESIDUAL * self.residual
         wide.exemplars = np.pad(self.exemplars, ((0, 0), (0, added)))
-        wide.full = replace(self.full, basis=local.appended_to(self.full.basis))
-        wide.levels = [
-            wide.full if level is self.full else replace(level, basis=local.appended_to(level.basis))
-            for level in self.levels
-        ]
+        levels = self.levels if self.levels[-1] is self.full else [*self.levels, self.full]
+        bases = local.appended_to([level.basis for level in levels])
+        levels = [replace(level, basis=basis) for level, basis in zip(levels, bases, strict=True)]
+        wide.levels, wide.full = levels[: len(self.levels)], levels[-1]
         return wide
 
     def level(self, clusters: int) -> Level:
@@ -173,7 +172,9 @@ def _typical_reach(basis: Array, neighbours: Array) -> Array:
     """
 
     def squares(rows: Array) -> Array:
-        return sum(((row[: len(neighbours)] - row.take(neighbours)) ** 2 for row in rows), np.zeros(1, np.float32))
+        gaps = rows.take(neighbours, axis=1)
+        gaps -= rows[:, : len(neighbours)]
+        return np.einsum("rm,rm->m", gaps, gaps)
 
     in_mean, swings = squares(basis[:3]), squares(basis[3:][: 3 * SWINGING_MODES])
     return np.sqrt(np.minimum(in_mean + swings, np.maximum(in_mean, 2 * np.median(in_mean))))

@@ -117,5 +117,7 @@ def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
 def _without_repeats(points: Array) -> Array:
     """One point of those that coincide, which would otherwise make their neighbourhood look dense."""
     cells = np.rint(points / GRID).astype(np.int64) @ (1, 0x3779B97F4A7C15, 0x2545F4914F6CDD1D)[: points.shape[1]]
+    if np.diff(np.sort(cells)).all():
+        return points
     kept = np.unique(cells, return_index=True)[1]
     return points[np.sort(kept)] if len(kept) > points.shape[1] else points
