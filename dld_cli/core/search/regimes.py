@@ -14,6 +14,7 @@ from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.polish import Step, polish
 from dld_cli.core.solve.settling import is_coarser, settle
+from dld_cli.core.tuning import Overlap
 
 
 class Finish(NamedTuple):
@@ -40,10 +41,11 @@ def _finish_on_surface(mixture: Mixture, found: Found) -> Finish:
     rough = Matcher.by_density(clustered, found.state, found.overlap)
     *earlier, last = polish(rough, found.state, stiffness)
     match = Matcher.by_density(mixture, last.state, found.overlap)
-    boosts = (last.mixing / rough.shares)[labels]
+    start = last._replace(mixing=match.shares * (last.mixing / rough.shares)[labels])
+    steers_by = None if found.overlap is Overlap.FULL else labels  # a whole scan needs only two or three more steps
 
     def steps() -> Iterator[Step]:
-        for step in polish(match, last.state, stiffness, last._replace(mixing=match.shares * boosts)):
+        for step in polish(match, last.state, stiffness, start, steers_by):
             yield step
         if is_coarser(mixture, step.state):
             yield step._replace(state=settle(mixture, step.state, samples=100, edge_stiffness=0))

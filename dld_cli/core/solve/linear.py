@@ -1,12 +1,14 @@
 """How the model's points move under a step of `kernels.newton`: J, Jᵀ and their parts. Shapes here are (3, M)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.descent import DAMPING, LOCKED
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN
 from dld_cli.core.kernels.states import COEFFICIENTS
-from dld_cli.core.model.pyramid import Pyramid
+from dld_cli.core.model.pyramid import Level, Pyramid
 from dld_cli.core.solve.mixture import Mixture
 
 # What one unit of each part of a pose's step does to a point, as a 3 by 4 affine map.
@@ -67,23 +69,28 @@ def along(rows: Array, directions: Array) -> Array:
     return np.einsum("kdm,dm->km", rows, np.ascontiguousarray(directions, np.float32))
 
 
-def bending(pyramid: Pyramid, coefficients: Array) -> Array:
-    """J times the coefficients of a step."""
-    level = pyramid.full
-    return (coefficients.astype(np.float32) @ level.vectors[1:]).reshape(3, -1)[:, : level.size]
-
-
 def pose_motion(shape: Array, step: Array) -> Array:
     """J times the pose of a step."""
     motion = (step @ _UNIT_MOTIONS.reshape(POSE_SIZE, -1)).reshape(3, 4).astype(shape.dtype)
     return motion[:, :3] @ shape + motion[:, 3:]
 
 
-def gradient_of(pyramid: Pyramid, shape: Array, pull: Array) -> Array:
-    """Jᵀ times a pull on each point."""
-    level = pyramid.full
-    moments = shape @ pull.T
-    pulls = np.zeros((3, level.basis.shape[1]), np.float32)
-    pulls[:, : level.size] = pull
-    turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
-    return np.concatenate([level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])
+class Motions(NamedTuple):
+    """Products with J. Given `labels`, each point bends as its cluster in `level` does, which suits small steps."""
+
+    level: Level
+    labels: Array | None = None
+
+    def bending(self, coefficients: Array) -> Array:
+        """J times the coefficients of a step."""
+        bends = (coefficients.astype(np.float32) @ self.level.vectors[1:]).reshape(3, -1)
+        return bends[:, : self.level.size] if self.labels is None else bends.take(self.labels, axis=1)
+
+    def gradient(self, shape: Array, pull: Array) -> Array:
+        """Jᵀ times a pull on each point."""
+        size = self.level.size
+        pulls = np.zeros((3, self.level.basis.shape[1]), np.float32)
+        pulls[:, :size] = pull if self.labels is None else [np.bincount(self.labels, row, size) for row in pull]
+        moments = shape @ pull.T
+        turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
+        return np.concatenate([self.level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])

@@ -9,7 +9,7 @@ from dld_cli.core.geometry.shape import Array, longest_side
 from dld_cli.core.kernels.descent import SMALLEST_SIGMA
 from dld_cli.core.kernels.newton import POSE_SIZE, advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, VARIANCE
-from dld_cli.core.solve.linear import bending, gradient_of, gram, jacobian, pose_motion, priors, shape_of
+from dld_cli.core.solve.linear import Motions, gram, jacobian, pose_motion, priors, shape_of
 from dld_cli.core.solve.matching import Matcher
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.tuning import Overlap
@@ -19,6 +19,7 @@ CONVERGED = 0.6  # passes when iterations run out
 CONFIRMED = 0.4  # ends a run that only confirms a coarser one
 HESSIAN_POINTS = 1024  # the Hessian only steers, so a sample serves
 HESSIAN_AGE = 10  # and for this many iterations
+SHAPE_AGE = 4  # iterations for which the points may move with their clusters, before they are placed exactly
 
 
 class Step(NamedTuple):
@@ -28,10 +29,13 @@ class Step(NamedTuple):
     converged: bool
 
 
-def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | None = None) -> Iterator[Step]:
+def polish(
+    match: Matcher, state: Array, edge_stiffness: float, rough: Step | None = None, labels: Array | None = None
+) -> Iterator[Step]:
     """Gauss-Newton steps on shape and pose together, until they are small beside σ.
 
-    `rough` is where a run on clusters has ended. If that one converged, this one has only to confirm it.
+    `rough` is where a run on clusters has ended. If that one converged, this one has only to confirm it. With
+    `labels`, which give each point's cluster, the steps are worked out from the clusters' modes.
     """
     mixture = match.mixture
     mixing = rough.mixing if rough else match.shares
@@ -43,6 +47,7 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
     pyramid = mixture.pyramid
     modes = mixture.pyramid.modes
     momentum = mixture.tuning.fine_momentum
+    motions = Motions(pyramid.full) if labels is None else Motions(pyramid.levels[-1], labels)
     shape = shape_of(pyramid, state)
     change = np.zeros(modes + POSE_SIZE)
     bends = np.zeros((3, 1), np.float32)
@@ -54,17 +59,17 @@ def polish(match: Matcher, state: Array, edge_stiffness: float, rough: Step | No
         if iteration % HESSIAN_AGE == 1:
             hessian = _hessian(mixture, shape, mass)
         prior, gradient = priors(mixture, state[COEFFICIENTS:], edge_stiffness)
-        gradient += precision * gradient_of(pyramid, shape, pull)
+        gradient += precision * motions.gradient(shape, pull)
         step = np.linalg.solve(precision * hessian + prior, gradient)
 
         # The Hessian is a stale sample, so the step is cut back to the minimum of the true quadratic along it.
-        bent = bending(pyramid, step[:modes])
+        bent = motions.bending(step[:modes])
         motion = float(((bent + pose_motion(shape, step[modes:])) ** 2).sum(axis=0) @ mass)
         length = float(min(1.0, gradient @ step / (precision * motion + step @ prior @ step + 1e-300)))
         change = length * step + momentum * change
         bends = length * bent + momentum * bends
         advance(state, modes, change, *mixture.bounds.scale)
-        shape = shape + bends
+        shape = shape + bends if labels is None or iteration % SHAPE_AGE else shape_of(pyramid, state)
 
         stride = state[SCALE] * length * np.sqrt(motion) / (1 - momentum) - SMALLEST_SIGMA
         # σ falls without end on an exact fit, so an imperceptible step passes too.
