@@ -9,6 +9,7 @@ from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, store
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.newton import advance, factorise, fill_gradient, fill_gram, fill_jacobian, solve
+from dld_cli.core.kernels.products import least_products
 from dld_cli.core.kernels.states import place
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.solve.states import as_states, rotations_of
@@ -51,6 +52,16 @@ def test_tiles_are_the_leaves_of_a_kd_tree(size, dimension, levels):
             members = points[order[start : start + cell]]
             along = members[:, np.ptp(members, axis=0).argmax()]
             assert along[: cell // 2].max() <= along[cell // 2 :].min()
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (37, 16), (100, 259)])
+def test_the_least_products_are_those_of_the_matrix(rows, columns):
+    """Small whole numbers, so that nothing is rounded and there are many ties."""
+    first, second = (np.random.default_rng(size).integers(-4, 5, (size, 5)) for size in (rows, columns))
+    products = first @ second.T
+    forward, backward, cost = least_products(first, second)
+    assert (forward.tolist(), backward.tolist()) == (products.argmin(axis=1).tolist(), products.argmin(axis=0).tolist())
+    assert cost == pytest.approx(products.min(axis=1).mean() + products.min(axis=0).mean(), abs=1e-4)
 
 
 def test_farthest_points_are_those_of_the_plain_loop():

@@ -57,7 +57,7 @@ def test_a_turned_mesh_costs_nothing_and_unbends_to_itself():
     rotations = rest.rotations(points)
     assert_allclose(rotations, np.broadcast_to(turn, rotations.shape), atol=1e-4)
     assert rest.energy(points, rotations) < 1e-8
-    assert_allclose(rest.solver(30)(rotations, points), points, atol=1e-3)
+    assert_allclose(rest.solve(30, rotations, points), points, atol=1e-3)
     assert_allclose(rest.with_edges(rest.unbent(points)), ring.vertices, atol=1e-2)
 
 

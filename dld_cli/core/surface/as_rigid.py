@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -21,7 +22,8 @@ from dld_cli.core.surface.warp import Prior, Warped
 
 NEIGHBOURS = 6  # of a point in an even mesh, by which a stiffness is divided
 
-Solver = Callable[[Array, Array], Array]  # from the rotations and the goals to the points
+# Factors serve every scan, but cannot be pickled, so a `RestShape` does not hold its own.
+_factors: WeakKeyDictionary["RestShape", dict[float, Callable[[Array], Array]]] = WeakKeyDictionary()
 
 
 class RestShape:
@@ -44,14 +46,13 @@ class RestShape:
         rigidity.fit_rotations(self._starts, self._links, self.points, points, LIMBS.smoothing, rotations)
         return rotations
 
-    def solver(self, stiffness: float) -> Solver:
+    def solve(self, stiffness: float, rotations: Array, goals: Array) -> Array:
+        """The points that best keep both to the goals and to the edges at rest, as the rotations turn them."""
         weight = stiffness / NEIGHBOURS
-        factors = _factored(weight * self._laplacian + sparse.eye_array(len(self.points)))
-
-        def solve(rotations: Array, goals: Array) -> Array:
-            return factors(weight * self._turned(self.points, rotations) + goals)
-
-        return solve
+        known = _factors.setdefault(self, {})
+        if stiffness not in known:
+            known[stiffness] = _factored(weight * self._laplacian + sparse.eye_array(len(self.points)))
+        return known[stiffness](weight * self._turned(self.points, rotations) + goals)
 
     def energy(self, points: Array, rotations: Array) -> float:
         """The mean squared change of the edges, once they are turned."""
@@ -95,12 +96,11 @@ class AsRigidAsPossible:
         rotations = None
         pulls = np.empty(points.shape)
         for stiffness in self._stiffnesses:
-            solve = self.rest.solver(stiffness)
             for _ in range(LIMBS.steps):
                 matches = match(self._template.with_features(points)[order], order)
                 pulls[order] = matches.quadrics[:, 6:]
                 rotations = self.rest.rotations(points, rotations)
-                points = solve(rotations, points + pulls).astype(np.float32)
+                points = self.rest.solve(stiffness, rotations, points + pulls).astype(np.float32)
         return Warped(points, matches.cost)
 
 

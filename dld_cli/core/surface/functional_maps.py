@@ -3,6 +3,7 @@
 A map C is an orthogonal matrix that takes the template's functions to the scan's, as `template.functions @ C`.
 """
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LIMBS, OVERLAP
 from dld_cli.core.geometry.similarity import principal_frame
 from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.products import least_products
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.surface import icp
 from dld_cli.core.surface.spectrum import Spectrum
@@ -48,10 +50,7 @@ def matches(template: Spectrum, scan: Spectrum, mapping: Array, count: int) -> t
     reward = np.float32(LIMBS.orientation * used / 2)
     first = np.column_stack([-2 * ours, -reward * our_planes, np.vecdot(ours, ours), np.ones(len(ours), np.float32)])
     second = np.column_stack([theirs, their_planes, np.ones(len(theirs), np.float32), np.vecdot(theirs, theirs)])
-    costs = first @ second.T
-    forward, backward = costs.argmin(axis=1), (second @ first.T).argmin(axis=1)
-    cost = costs[np.arange(len(ours)), forward].mean() + costs[backward, np.arange(len(theirs))].mean()
-    return forward, backward, float(cost)
+    return least_products(first, second)
 
 
 def _signed_maps(template: Spectrum, scan: Spectrum) -> tuple[Array, Array]:
@@ -94,11 +93,17 @@ def _zoomed_out(template: Spectrum, scan: Spectrum, mapping: Array) -> tuple[Arr
 
 def _tangent_planes(gradients: Array) -> Array:
     """(N, m, 2) gradients as oriented planes of about unit size, whose dot product is the determinant of G₁ᵀG₂."""
-    rows, columns = np.triu_indices(gradients.shape[1], 1)
     first, second = np.ascontiguousarray(gradients.transpose(2, 1, 0))
-    planes = (first[rows] * second[columns] - first[columns] * second[rows]).T
-    sizes = np.linalg.norm(planes, axis=1, keepdims=True)
-    return planes / (sizes + np.median(sizes) + np.float32(1e-20))
+    rows, columns = _pairs(len(first))
+    planes = first[rows] * second[columns] - first[columns] * second[rows]
+    sizes = np.sqrt(np.einsum("pn,pn->n", planes, planes))
+    typical = np.sort(sizes)[len(sizes) // 2]
+    return (planes / (sizes + typical + np.float32(1e-20))).T
+
+
+@cache
+def _pairs(count: int) -> tuple[Array, ...]:
+    return np.triu_indices(count, 1)
 
 
 def _best_map(ours: Array, theirs: Array, forward: Array, backward: Array) -> Array:

@@ -8,7 +8,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LIMBS
 from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.similarity import Similarity, best_rotation, procrustes
-from dld_cli.core.surface.as_rigid import RestShape, Solver
+from dld_cli.core.kernels.products import least_products
+from dld_cli.core.surface.as_rigid import RestShape
 from dld_cli.core.surface.fitting import Start
 from dld_cli.core.surface.functional_maps import likely_maps, matches, rigid_maps
 from dld_cli.core.surface.posing import Choice
@@ -42,27 +43,24 @@ class IntrinsicSearch:
     def __call__(self, scan: Spectrum, mirror: bool) -> Choice:
         """Only with `mirror` may the scan be a mirror image."""
         scale = self._spectrum.root_area / scan.root_area
-        solvers = {stiffness: self._rest.solver(stiffness) for stiffness in set(LIMBS.trial_stiffnesses)}
         trials = []
         for mirrored in (False, True) if mirror else (False,):
             side = scan.mirrored() if mirrored else scan
             for mapping in [*likely_maps(self._spectrum, side), *rigid_maps(self._spectrum, side)]:
-                trials.append(_Trial(*self._tried(side, scale, mapping, solvers), mirrored))
+                trials.append(_Trial(*self._tried(side, scale, mapping), mirrored))
         trials.sort(key=lambda trial: trial.cost)
         best = trials[0]
         rivals = (trial.cost for trial in trials if self._differ(trial, best))
         floor = LIMBS.spacing_cost * best.cost
         return Choice(self._start(best, scale), lead=(next(rivals, np.inf) - floor) / (best.cost - floor))
 
-    def _tried(
-        self, scan: Spectrum, scale: float, mapping: Array, solvers: dict[float, Solver]
-    ) -> tuple[float, Array, Array]:
+    def _tried(self, scan: Spectrum, scale: float, mapping: Array) -> tuple[float, Array, Array]:
         """The coarse mesh follows the map at first, and then the scan's own surface."""
         own, size = self._spectrum, self._spectrum.root_area
         places = (scale * scan.points).astype(np.float32)
         goals = places[matches(own, scan, mapping, len(own.points) + len(places))[0]]
         rotations = self._local_rotations(goals)
-        points = solvers[LIMBS.trial_stiffnesses[0]](rotations, goals)
+        points = self._rest.solve(LIMBS.trial_stiffnesses[0], rotations, goals)
         our_functions = (own.functions @ mapping)[:, : LIMBS.guiding]
         fading = np.linspace(1, 0, len(LIMBS.trial_stiffnesses)) * LIMBS.function_weight * size
         for stiffness, weight in zip(LIMBS.trial_stiffnesses, fading, strict=True):
@@ -73,7 +71,7 @@ class IntrinsicSearch:
                 rotations = self._rest.rotations(points, rotations)
                 normals = np.einsum("nij,nj->ni", rotations, own.normals)
                 goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals, weight * our_functions)
-                points = solvers[stiffness](rotations, goals)
+                points = self._rest.solve(stiffness, rotations, goals)
         return cost + LIMBS.energy_weight * self._rest.energy(points, rotations), points, rotations
 
     def _local_rotations(self, goals: Array) -> Array:
@@ -99,7 +97,7 @@ class IntrinsicSearch:
 
 
 class _Nearest:
-    """Matches both ways with a coarse scan. So few points in so many dimensions are best compared all with all."""
+    """Matches both ways with a coarse scan."""
 
     def __init__(self, places: Array, *features: Array) -> None:
         self._places = places
@@ -110,9 +108,7 @@ class _Nearest:
         """The mean of each point's matches, and their mean squared distance."""
         rows = np.hstack([points, *features], dtype=np.float32)
         rows = np.column_stack([rows, np.vecdot(rows, rows), np.ones(len(rows), np.float32)])
-        squares = rows @ self._rows.T
-        forward, backward = squares.argmin(axis=1), (self._rows @ rows.T).argmin(axis=1)
+        forward, backward, cost = least_products(rows, self._rows)
         sums = self._places[forward].astype(float)
         sums += np.stack([np.bincount(backward, column, len(rows)) for column in self._places.T], axis=1)
-        cost = squares[np.arange(len(forward)), forward].mean() + squares[backward, np.arange(len(backward))].mean()
-        return sums / (1 + np.bincount(backward, minlength=len(rows)))[:, None], float(cost) / 2
+        return sums / (1 + np.bincount(backward, minlength=len(rows)))[:, None], cost / 2
