@@ -102,7 +102,10 @@ def _resampling(study: Study) -> str:
         how += ", on the individuals' means"
     elif study.subject:
         how += ", taken within individuals and flipped for each as a whole"
-    return f"The p-value for {study.by.name} came from {how}, with {statistic}."
+    sentence = f"The p-value for {study.by.name} came from {how}, with {statistic}."
+    if study.is_doubly_drawn:
+        sentence += " Since a group was very small, the residuals were also permuted, and the larger p-value was kept."
+    return sentence
 
 
 def _claim(study: Study) -> str:

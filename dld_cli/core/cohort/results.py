@@ -52,6 +52,7 @@ class Study:
     error_term: str = "Residuals"  # the row of `anova` that the question is tested against
     is_balanced: bool = True  # whether its p came from permutations, and not from flipped signs
     factors: tuple[Variable, ...] = ()  # the columns of the question, several for an interaction
+    is_doubly_drawn: bool = False  # whether p is the larger of those from both, since a group is very small
     _comparison: Comparison | None = field(default=None, repr=False)
 
     @property

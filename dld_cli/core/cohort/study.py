@@ -134,6 +134,7 @@ def stats(
             error_term=(row and row.error) or RESIDUALS,
             is_balanced=design.stratum(design.last).is_balanced,
             factors=design.last.factors,
+            is_doubly_drawn=design.stratum(design.last).also_permutes(design.last),
             _comparison=comparison,
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CUTS, SCREENING
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, listed
 from dld_cli.core.geometry.mesh import vertex_normals
 from dld_cli.core.geometry.splitting import clipped, without_scraps
 from dld_cli.core.geometry.topology import compacted
@@ -94,6 +94,4 @@ def _without_fragments(shown: Array, areas: Array, few: int) -> Array:
 
 
 def _names(group: Group, numbers: Array) -> str:
-    names = sorted(group.summaries[number].source for number in numbers)
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more
+    return listed(sorted(group.summaries[number].source for number in numbers), MOST_NAMED)

@@ -99,16 +99,17 @@ def judge_fits(
 
 
 def in_given_order(group: Group, members: Members) -> list[Member | DldError]:
-    """Every scan's fit or its error, once it is clear that enough of them are in the model."""
+    """Every scan's fit or its error."""
     by_row: dict[int, Member | DldError] = {**group.errors, **dict(zip(group.rows, members.fits, strict=True))}
-    results = [by_row[row] for row in range(len(by_row))]
-    objections = [str(one) if isinstance(one, DldError) else one.reasons[0] for one in results if not is_used(one)]
-    require_enough(len(results) - len(objections), len(results), objections)
+    return with_enough_used([by_row[row] for row in range(len(by_row))])
+
+
+def with_enough_used(results: list[Member | DldError]) -> list[Member | DldError]:
+    """The same, or an error if too few of them are in the model."""
+    unused = [one for one in results if isinstance(one, DldError) or not one.used]
+    objections = (str(one) if isinstance(one, DldError) else one.reasons[0] for one in unused)
+    require_enough(len(results) - len(unused), len(results), objections)
     return results
-
-
-def is_used(result: Member | DldError) -> bool:
-    return isinstance(result, Member) and result.used
 
 
 def wound(faces: Array | None, mirrored: bool) -> Array | None:

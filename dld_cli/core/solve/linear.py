@@ -8,6 +8,7 @@ from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.descent import DAMPING, LOCKED
 from dld_cli.core.kernels.newton import GROWTH, POSE_SIZE, SHIFT, TURN
 from dld_cli.core.kernels.states import COEFFICIENTS
+from dld_cli.core.kernels.tiles import pool, table
 from dld_cli.core.model.pyramid import Level, Pyramid
 from dld_cli.core.solve.mixture import Mixture
 
@@ -19,7 +20,8 @@ _UNIT_MOTIONS[SHIFT:, :, 3] = np.eye(3)
 
 
 def shape_of(pyramid: Pyramid, state: Array) -> Array:
-    return pyramid.full.instances(state[None, COEFFICIENTS:])[0].T.astype(np.float32, order="C")
+    level = pyramid.full
+    return level.basis[:3, : level.size] + Motions(level).bending(state[COEFFICIENTS:])
 
 
 def prior_stiffness(mixture: Mixture) -> Array:
@@ -88,9 +90,11 @@ class Motions(NamedTuple):
 
     def gradient(self, shape: Array, pull: Array) -> Array:
         """Jᵀ times a pull on each point."""
-        size = self.level.size
-        pulls = np.zeros((3, self.level.basis.shape[1]), np.float32)
-        pulls[:, :size] = pull if self.labels is None else [np.bincount(self.labels, row, size) for row in pull]
+        pulls = table(3, self.level.basis.shape[1])
+        if self.labels is None:
+            pulls[:, : self.level.size] = pull
+        else:
+            pool(pull.astype(np.float32, order="C"), self.labels, np.ones(len(self.labels), np.float32), pulls)
         moments = shape @ pull.T
         turn = (moments - moments.T)[(1, 2, 0), (2, 0, 1)]
         return np.concatenate([self.level.vectors[1:] @ pulls.ravel(), turn, [moments.trace()], pull.sum(axis=1)])

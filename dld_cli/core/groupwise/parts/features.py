@@ -10,7 +10,7 @@ from dld_cli.core.geometry.parts import joined_faces
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.groupwise.members import wound
 from dld_cli.core.model.shape_model import MeanFeatures, ShapeModel
-from dld_cli.core.surface.features import CURVATURE, feature_turn
+from dld_cli.core.surface.features import feature_turn, with_curvatures_scaled
 
 
 def joined_features(joined: ShapeModel, models: Sequence[ShapeModel], reflected: Sequence[bool]) -> MeanFeatures | None:
@@ -23,7 +23,8 @@ def joined_features(joined: ShapeModel, models: Sequence[ShapeModel], reflected:
         placed.append(_placed(model, model.features, joined.mean[rows], is_reflected))
     points = [np.asarray(part.points) for part in placed]
     areas = np.array([_area(part) for part in placed])
-    values = [_at_length(part.values, (areas.sum() / area) ** 0.5) for part, area in zip(placed, areas, strict=True)]
+    growths = (areas.sum() / areas) ** 0.5  # of the length that a curvature is measured against
+    values = [with_curvatures_scaled(part.values, growth) for part, growth in zip(placed, growths, strict=True)]
     reliability = areas @ [part.reliability for part in placed] / areas.sum()
     on_cut = None
     if any(part.on_cut is not None for part in placed):
@@ -48,10 +49,3 @@ def _placed(model: ShapeModel, features: MeanFeatures, target: Array, reflected:
 def _area(features: MeanFeatures) -> float:
     assert features.points is not None and features.faces is not None
     return float(np.linalg.norm(triangle_normals(features.points, features.faces), axis=1).sum() / 2)
-
-
-def _at_length(values: Array, factor: float) -> Array:
-    """A curvature is measured against the root of the object's area, which is `factor` times a part's."""
-    values = values.astype(np.float32)
-    values[:, CURVATURE] = np.arctan(factor * np.tan(values[:, CURVATURE]))
-    return values

@@ -11,8 +11,7 @@ from dld_cli.core.geometry.parts import Parts, joined_faces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.groupwise.finishing import Overview
-from dld_cli.core.groupwise.group import require_enough
-from dld_cli.core.groupwise.members import Member, is_used, wound
+from dld_cli.core.groupwise.members import Member, with_enough_used, wound
 from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.groupwise.parts.features import joined_features
 from dld_cli.core.groupwise.parts.pairing import Pairing
@@ -62,10 +61,7 @@ def join_fits(
         verdicts = pose_verdicts(pairing.names, means, specimens, keeps_poses=options.align != "parts")
         for (row, fit), found in zip(sound.items(), verdicts, strict=True):
             results[row] = _with_verdicts(fit, found)
-    ordered = [results[row] for row in range(len(results))]
-    objections = [str(one) if isinstance(one, DldError) else one.reasons[0] for one in ordered if not is_used(one)]
-    require_enough(len(ordered) - len(objections), len(ordered), objections)
-    return ordered
+    return with_enough_used([results[row] for row in range(len(results))])
 
 
 def joined_models(
