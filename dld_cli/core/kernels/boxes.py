@@ -81,10 +81,13 @@ def _search(boxes: Array, starts: Array, corners: Array, queries: Array, squares
                 for axis in range(size):
                     side = load(boxes, axis, first) - spread(queries[query, axis])
                     gap = gap + side * side
-            store(gaps, level, 0, gap)
-            nodes[level], waiting[level] = node, at_most(gap, spread(bound))
-            nearest = at_most(gap, spread(lowest(gap))) & waiting[level]  # it goes first, to tighten the bound
+            within = at_most(gap, spread(bound))
+            nodes[level], waiting[level], nearest = node, within, 0
+            if within:
+                store(gaps, level, 0, gap)
+                nearest = at_most(gap, spread(lowest(gap)))  # it goes first, to tighten the bound
             while level <= top:
+                waiting[level] &= at_most(load(gaps, level, 0), spread(bound))
                 if not waiting[level]:
                     level += 1
                     continue
