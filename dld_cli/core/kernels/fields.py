@@ -110,7 +110,7 @@ def add_quadrics(
     Each pair's weight is replaced by that squared distance.
     """
     for pair in range(pairs.shape[1]):
-        i, j, weight = np.uint64(pairs[0, pair]), np.uint64(pairs[1, pair]), weights[pair]
+        i, j, weight = pairs[0, pair], pairs[1, pair], weights[pair]
         x, y, z = fixed[j, 0] - moving[i, 0], fixed[j, 1] - moving[i, 1], fixed[j, 2] - moving[i, 2]
         sx, sy, sz = tangents[j, 0, 0], tangents[j, 0, 1], tangents[j, 0, 2]
         tx, ty, tz = tangents[j, 1, 0], tangents[j, 1, 1], tangents[j, 1, 2]

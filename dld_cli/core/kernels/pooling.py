@@ -5,7 +5,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, at_most, first_lane, larger, load, spread, store
-from dld_cli.core.kernels.tiles import padded, squared_gaps, table, tile_boxes
+from dld_cli.core.kernels.tiles import as_columns, padded, squared_gaps, table, tile_boxes
 
 
 def pooled(items: Array, queries: Array, radius: float) -> Array:
@@ -14,15 +14,8 @@ def pooled(items: Array, queries: Array, radius: float) -> Array:
     A row of either is a place and a vector, and the distance is over both. It is fast in `tile_order`.
     """
     sums = table(3, padded(len(queries)))
-    _pool(_as_table(items), len(items), _as_table(queries), float(radius**2), sums)
+    _pool(as_columns(items), len(items), as_columns(queries), float(radius**2), sums)
     return sums[:, : len(queries)].T / np.float32(radius**2)
-
-
-def _as_table(rows: Array) -> Array:
-    columns = table(rows.shape[1], padded(len(rows)))
-    columns[:, : len(rows)] = rows.T
-    columns[:, len(rows) :] = rows[-1][:, None]
-    return columns
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, lowest, smaller, spread, store, where_less
-from dld_cli.core.kernels.tiles import padded, table
+from dld_cli.core.kernels.tiles import as_columns, padded, table
 
 ROWS = 8  # that share each load of the columns
 LEAST, PLACE = 0, 1  # the rows of a table of results
@@ -17,18 +17,10 @@ def least_products(first: Array, second: Array) -> tuple[Array, Array, float]:
     Few points in many dimensions are best compared all with all. The two means are added.
     """
     forward, backward = table(2, padded(len(first))), table(2, padded(len(second)))
-    _find_least(_as_columns(first), _as_columns(second), forward, backward)
+    _find_least(as_columns(first), as_columns(second), forward, backward)
     forward, backward = forward[:, : len(first)], backward[:, : len(second)]
     cost = float(forward[LEAST].mean() + backward[LEAST].mean())
     return forward[PLACE].astype(np.intp), backward[PLACE].astype(np.intp), cost
-
-
-def _as_columns(rows: Array) -> Array:
-    """Padded with copies of the last, which lose every tie."""
-    columns = table(rows.shape[1], padded(len(rows)))
-    columns[:, : len(rows)] = rows.T
-    columns[:, len(rows) :] = rows[-1][:, None]
-    return columns
 
 
 @kernel
@@ -43,11 +35,11 @@ def _find_least(first: Array, second: Array, forward: Array, backward: Array) ->
         for column in range(0, second.shape[1], WIDTH):
             a = b = c = d = e = f = g = h = spread(0)
             for axis in range(len(first)):
-                theirs = load(second, axis, column)
-                a, b = a + theirs * spread(first[axis, row]), b + theirs * spread(first[axis, row + 1])
-                c, d = c + theirs * spread(first[axis, row + 2]), d + theirs * spread(first[axis, row + 3])
-                e, f = e + theirs * spread(first[axis, row + 4]), f + theirs * spread(first[axis, row + 5])
-                g, h = g + theirs * spread(first[axis, row + 6]), h + theirs * spread(first[axis, row + 7])
+                theirs, ours = load(second, axis, column), first[axis, row : row + ROWS]
+                a, b = a + theirs * spread(ours[0]), b + theirs * spread(ours[1])
+                c, d = c + theirs * spread(ours[2]), d + theirs * spread(ours[3])
+                e, f = e + theirs * spread(ours[4]), f + theirs * spread(ours[5])
+                g, h = g + theirs * spread(ours[6]), h + theirs * spread(ours[7])
             for member, products in enumerate((a, b, c, d, e, f, g, h)):
                 _keep_less(by_lane, member * WIDTH, products, load(places, 0, column))
                 _keep_less(backward, column, products, spread(row + member))

@@ -36,6 +36,14 @@ def as_cloud(points: Array, weights: Array | float = 1.0) -> Array:
     return cloud
 
 
+def as_columns(rows: Array) -> Array:
+    """The transposed table, padded with copies of the last of the rows."""
+    columns = table(rows.shape[1], padded(len(rows)))
+    columns[:, : len(rows)] = rows.T
+    columns[:, len(rows) :] = rows[-1][:, None]
+    return columns
+
+
 def tile_order(points: Array) -> Array:
     """The order in which the points fill the cells of a k-d tree: `WIDTH` to a leaf, twice that to its parent..."""
     order = np.arange(len(points))
