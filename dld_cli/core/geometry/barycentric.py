@@ -17,7 +17,8 @@ class Barycentric(NamedTuple):
 
     def interpolate(self, values: Array) -> Array:
         """The (N, C) values at these places, from (M, C) values at the mesh's points."""
-        return np.einsum("nk,nkd->nd", self.weights, values.take(self.corners, axis=0))
+        kind = np.result_type(self.weights, values)  # einsum is three times as slow on mixed types
+        return np.einsum("nk,nkd->nd", self.weights, values.take(self.corners, axis=0).astype(kind, copy=False))
 
 
 class ClosestPoints:

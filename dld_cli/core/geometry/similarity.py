@@ -78,7 +78,8 @@ def principal_frame(points: Array, weights: Array) -> Similarity:
     centre = weights @ points
     offsets = points - centre
     variances, axes = np.linalg.eigh(offsets.T * weights @ offsets)
-    axes *= np.where(weights @ (offsets @ axes) ** 3 < 0, -1, 1)
+    along = offsets @ axes
+    axes *= np.where(weights @ (along * along * along) < 0, -1, 1)
     axes[:, 0] *= np.sign(np.linalg.det(axes))
     scale = float(variances.sum() ** -0.5)
     return Similarity(scale, axes.T, -scale * centre @ axes)

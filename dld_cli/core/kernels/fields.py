@@ -11,6 +11,8 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.lanes import WIDTH, load, spread, store, total
 
+POOLED_AT_ONCE = 8  # points, which share each update of the sums
+
 
 @kernel
 def diffuse(graph: Array, values: Array, steps: int) -> None:
@@ -81,7 +83,7 @@ def slopes(graph: Array, points: Array, tangents: Array, values: Array, result: 
 def vertex_normals(points: Array, faces: Array, sums: Array) -> None:
     """Add to each row of `sums` the normals of its triangles, each twice as long as its area."""
     for face in range(len(faces)):
-        a, b, c = faces[face, 0], faces[face, 1], faces[face, 2]
+        a, b, c = np.uint32(faces[face, 0]), np.uint32(faces[face, 1]), np.uint32(faces[face, 2])
         for axis in range(3):
             i, j = (axis + 1) % 3, (axis + 2) % 3
             part = (points[b, i] - points[a, i]) * (points[c, j] - points[a, j])
@@ -153,17 +155,23 @@ def respond(basis: Array, weights: Array, quadrics: Array, force: float, field: 
 
     Pooling adds the transposed `field` times `basis` to `pooled`. All in one pass, as the basis outgrows the cache.
     """
-    for point in range(len(field)):
-        x, y, z = _displaced(basis, weights, field, point)
-        x, y, z = _times(quadrics, point, x, y, z)
-        x, y, z = x + force * quadrics[point, 6], y + force * quadrics[point, 7], z + force * quadrics[point, 8]
-        field[point, 0], field[point, 1], field[point, 2] = x, y, z
-        xs, ys, zs = spread(x), spread(y), spread(z)
+    for first in range(0, len(field), POOLED_AT_ONCE):
+        last = min(first + POOLED_AT_ONCE, len(field))
+        for point in range(first, last):
+            x, y, z = _displaced(basis, weights, field, point)
+            x, y, z = _times(quadrics, point, x, y, z)
+            x, y, z = x + force * quadrics[point, 6], y + force * quadrics[point, 7], z + force * quadrics[point, 8]
+            field[point, 0], field[point, 1], field[point, 2] = x, y, z
+        pulls = field[first:last]
         for column in range(0, basis.shape[1], WIDTH):
-            values = load(basis, point, column)
-            store(pooled, 0, column, load(pooled, 0, column) + values * xs)
-            store(pooled, 1, column, load(pooled, 1, column) + values * ys)
-            store(pooled, 2, column, load(pooled, 2, column) + values * zs)
+            xs, ys, zs = load(pooled, 0, column), load(pooled, 1, column), load(pooled, 2, column)
+            for row in range(len(pulls)):
+                values = load(basis, first + row, column)
+                xs, ys = xs + values * spread(pulls[row, 0]), ys + values * spread(pulls[row, 1])
+                zs = zs + values * spread(pulls[row, 2])
+            store(pooled, 0, column, xs)
+            store(pooled, 1, column, ys)
+            store(pooled, 2, column, zs)
 
 
 @kernel

@@ -115,7 +115,7 @@ def search_tile(
                 dx, dy, dz = _beyond(boxes, 0, other, x), _beyond(boxes, 1, other, y), _beyond(boxes, 2, other, z)
                 if not at_most(dx * dx + dy * dy + dz * dz, bound):
                     continue
-                for at in range(other * WIDTH, min((other + 1) * WIDTH, size)):
+                for at in range(np.uint64(other * WIDTH), np.uint64(min((other + 1) * WIDTH, size))):
                     dx, dy, dz = x - spread(cloud[0, at]), y - spread(cloud[1, at]), z - spread(cloud[2, at])
                     squared, label = dx * dx + dy * dy + dz * dz, spread(np.int32(at).view(np.float32))
                     if count == 1:

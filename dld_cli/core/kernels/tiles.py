@@ -62,12 +62,12 @@ def _split(columns: Array, order: Array) -> None:
             stop, longest, along = min(start + cell, len(order)), -1.0, 0
             for axis in range(len(columns)):
                 low = high = columns[axis, order[start]]
-                for at in range(start, stop):
-                    low, high = min(low, columns[axis, order[at]]), max(high, columns[axis, order[at]])
+                for at in range(np.uint64(start), np.uint64(stop)):
+                    low, high = min(low, columns[axis, np.uint64(order[at])]), max(high, columns[axis, np.uint64(order[at])])
                 if high - low > longest:
                     longest, along = high - low, axis
-            for at in range(start, stop):
-                keys[at] = columns[along, order[at]]
+            for at in range(np.uint64(start), np.uint64(stop)):
+                keys[at] = columns[along, np.uint64(order[at])]
             _select(keys, order, start, stop, start + cell // 2)
         cell //= 2
 
@@ -79,10 +79,10 @@ def _select(keys: Array, order: Array, start: int, stop: int, middle: int) -> No
         a, b, c = keys[start + (stop - start) // 4], keys[middle], keys[stop - 1 - (stop - start) // 4]
         pivot, below = max(min(a, b), min(max(a, b), c)), start
         for ties in (False, True):
-            for at in range(start, stop):
+            for at in range(np.uint64(start), np.uint64(stop)):
                 key, row = keys[at], order[at]
-                keys[at], order[at] = keys[below], order[below]
-                keys[below], order[below] = key, row
+                keys[at], order[at] = keys[np.uint64(below)], order[np.uint64(below)]
+                keys[np.uint64(below)], order[np.uint64(below)] = key, row
                 below += not key > pivot if ties else key < pivot
             if below > start:
                 break

@@ -79,7 +79,7 @@ class RestShape:
         normals = unit(vertex_normals(points, self.faces))
         first = unit(np.cross(normals, points[self._links[self._starts[:-1]]] - points))
         frames = np.stack([normals, first, np.cross(normals, first)], axis=2)
-        return np.where(np.abs(np.linalg.det(frames))[:, None, None] > 0.5, frames, np.eye(3))
+        return np.where(np.vecdot(first, first)[:, None, None] > 0.5, frames, np.eye(3))
 
 
 class AsRigidAsPossible:

@@ -69,7 +69,7 @@ class IntrinsicSearch:
             )
             for _ in range(LIMBS.trial_steps):
                 rotations = self._rest.rotations(points, rotations)
-                normals = np.einsum("nij,nj->ni", rotations, own.normals)
+                normals = np.einsum("nij,nj->ni", rotations, own.normals.astype(float))
                 goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals, weight * our_functions)
                 points = self._rest.solve(stiffness, rotations, goals)
         return cost + LIMBS.energy_weight * self._rest.energy(points, rotations), points, rotations
