@@ -19,7 +19,7 @@ from experiments.commands import Timed, timed_command
 from experiments.tables import markdown
 
 RELEASE = "4349ac0"
-REPEATS = 2  # of which the faster counts, as the first may have to compile
+REPEATS = 3  # of which the fastest counts, as the first may have to compile
 BODIES, DENSE_FEMURS = 12, 10
 
 

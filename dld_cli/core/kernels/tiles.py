@@ -63,7 +63,8 @@ def _split(columns: Array, order: Array) -> None:
             for axis in range(len(columns)):
                 low = high = columns[axis, order[start]]
                 for at in range(np.uint64(start), np.uint64(stop)):
-                    low, high = min(low, columns[axis, np.uint64(order[at])]), max(high, columns[axis, np.uint64(order[at])])
+                    value = columns[axis, np.uint64(order[at])]
+                    low, high = min(low, value), max(high, value)
                 if high - low > longest:
                     longest, along = high - low, axis
             for at in range(np.uint64(start), np.uint64(stop)):
