@@ -3,7 +3,6 @@
 python -m experiments.cohort DATA [PART...]
 """
 
-import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -132,22 +131,18 @@ def large_study(data: Path, seed: int) -> str:
             "10 groups": ["--by", "ten"],
         }
         for label, options in cases.items():
-            table, before = ["--table", folder / "table.csv"], _child_seconds()
+            table = ["--table", folder / "table.csv"]
             timed = timed_command("stats", folder / "fits", *table, "--permutations", PERMUTATIONS, *options)
             rows.append(
                 {
                     f"{SHAPES:,} shapes, {SIDE**2:,} points, {PERMUTATIONS:,} permutations": label,
                     "Threads": thread_count(),
                     "Seconds": f"{timed.seconds:.0f}",
-                    "Processor seconds": f"{_child_seconds() - before:.0f}",
+                    "Processor seconds": f"{timed.processor:.0f}",
                     "Peak MiB": f"{timed.mebibytes:.0f}",
                 }
             )
     return markdown(rows)
-
-
-def _child_seconds() -> float:
-    return os.times().children_user + os.times().children_system
 
 
 def write_cohort(folder: Path, rng: np.random.Generator) -> None:

@@ -144,4 +144,5 @@ DESIGNS: dict[str, Callable[[Population], Trial]] = {
     "Time, in 15 people with slopes of their own": over_time,
     "Three visits of 15 people, some missed": three_visits,
     "`treated*time`, in 9 and 15 people": treatment_over_time,
+    "3 and 30": groups([3, 30], [1, 1]),
 }
