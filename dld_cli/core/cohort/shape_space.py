@@ -9,7 +9,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import best_rotation
-from dld_cli.core.kernels.threads import together
+from dld_cli.core.kernels.threads import blocks, in_parallel, together
 
 ROUNDS = 100
 TOLERANCE = 1e-9  # of the mean, whose size is 1
@@ -40,10 +40,14 @@ def consensus(stack: Array, members: Array) -> Array:
 
 def tangents(stack: Array, mean: Array) -> Array:
     """(N, D·M): each shape turned onto the mean, less its part along the mean."""
-    rows, pole = (_turns(stack, mean) @ stack).reshape(len(stack), -1), mean.ravel()
-    for row in rows:
-        row -= (row @ pole) * pole
-    return rows
+    turns, result = _turns(stack, mean), np.empty_like(stack)
+
+    def fill(part: slice) -> None:
+        for shape in np.matmul(turns[part], stack[part], out=result[part]):
+            shape -= np.vdot(shape, mean) * mean
+
+    in_parallel(fill, blocks(len(stack), 8, step=100))
+    return result.reshape(len(stack), -1)
 
 
 def principal_scores(rows: Array, members: Array) -> Array:
@@ -87,9 +91,16 @@ def scores_by_members(stack: Array) -> Callable[[Array], Array]:
 
 def _inner_products(rows: Array) -> Array:
     """As two tasks of equal work."""
-    first, second = np.array_split(rows, 2)
-    across, (upper, lower) = together(lambda: first @ second.T, lambda: (first @ first.T, second @ second.T))
-    return np.block([[upper, across], [across.T, lower]])
+    first, second = slice(len(rows) // 2), slice(len(rows) // 2, None)
+    products = np.empty((len(rows), len(rows)))
+
+    def fill(*pairs: tuple[slice, slice]) -> None:
+        for one, other in pairs:
+            np.matmul(rows[one], rows[other].T, out=products[one, other])
+
+    together(lambda: fill((first, second)), lambda: fill((first, first), (second, second)))
+    products[second, first] = products[first, second].T
+    return products
 
 
 def _scores_from_products(products: Array, members: Array) -> Array:

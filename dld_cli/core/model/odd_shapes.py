@@ -7,6 +7,7 @@ import numpy as np
 
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.model.comparison import (
     CLEARLY_BETTER,
     FAR,
@@ -35,17 +36,17 @@ _CHECK = "Check its points and their order, or leave it out."
 def warn_of_odd_shapes(members: list[Shape], align: str) -> None:
     """One warning for each shape that is out of order or far from the rest."""
     centre, reference, views = panel_of(members)
-    findings, torn = {}, 0
     whole_panel = Usual.among(list(views.values()))
-    for index, member in enumerate(members):
-        if index == centre:
-            continue
-        view = views.get(index) or reference.view(member.points)
-        others = [other for other in views.values() if other is not view]
-        usual = Usual.among(others) if index in views else whole_panel
-        torn += reference.is_torn(view)
-        if finding := disorder(view, reference, usual) or _distance(view, reference, usual):
-            findings[index] = finding
+
+    def judged(index: int) -> tuple[bool, str | None]:
+        view = views.get(index) or reference.view(members[index].points)
+        usual = Usual.among([other for other in views.values() if other is not view]) if index in views else whole_panel
+        return reference.is_torn(view), disorder(view, reference, usual) or _distance(view, reference, usual)
+
+    indices = [index for index in range(len(members)) if index != centre]
+    results = in_parallel(judged, indices)
+    torn = sum(is_torn for is_torn, _ in results)
+    findings = {index: finding for index, (_, finding) in zip(indices, results, strict=True) if finding}
     if torn > max(1, len(members) / 2):
         cause = f"most shapes have their points in another order than {reference.source}, as if shuffled"
         warn(f"{cause}. Bring them into correspondence first: row i must be the same point in every shape.")
