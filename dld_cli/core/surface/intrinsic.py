@@ -76,9 +76,10 @@ class IntrinsicSearch:
 
     def _local_rotations(self, goals: Array) -> Array:
         """Procrustes fits of each point's geodesic neighbourhood."""
-        rest, weights = self._spectrum.points.astype(np.float32), self._neighbourhoods
-        products = (weights @ (goals[:, :, None] * rest[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
-        return best_rotation((products - (weights @ goals)[:, :, None] * (weights @ rest)[:, None]).astype(float))
+        rest = self._spectrum.points.astype(np.float32)
+        products = (goals[:, :, None] * rest[:, None]).reshape(-1, 9)
+        products, goals, rest = np.split(self._neighbourhoods @ np.hstack([products, goals, rest]), (9, 12), axis=1)
+        return best_rotation((products.reshape(-1, 3, 3) - goals[:, :, None] * rest[:, None]).astype(float))
 
     def _differ(self, one: _Trial, other: _Trial) -> bool:
         apart = np.linalg.norm(one.points - other.points, axis=1).mean() / self._spectrum.root_area
