@@ -1,5 +1,6 @@
 """From the fits to the model: its modes, and the features of its mean that `register --refine` needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, procrustes
+from dld_cli.core.groupwise.executor import OnDemand
 from dld_cli.core.groupwise.group import Group
 from dld_cli.core.groupwise.joints import JointTemplate
 from dld_cli.core.groupwise.limbs import LimbTemplate
@@ -36,19 +38,20 @@ def train_models(
     return replace(model, features=features), replace(whole, features=features)
 
 
-def _training_shapes(members: Members, reference: Similarity, align: str) -> list[Shape]:
+def _training_shapes(members: Members, reference: Similarity, align: str) -> Sequence[Shape]:
     """Each at its own size and, unless `align` is none, placed like the reference."""
     centre = reference.inverse().translation
-    shapes = []
-    for fit, turn in zip(members.fits, members.turns, strict=True):
-        if not fit.used:
-            continue
+    used = [number for number, fit in enumerate(members.fits) if fit.used]
+
+    def shape(place: int) -> Shape:
+        fit, turn = members.fits[used[place]], members.turns[used[place]]
         if align == "none":
             points = fit.points @ mirror_matrix(len(turn), fit.mirrored)
         else:
             points = (fit.points - fit.points.mean(axis=0)) @ turn.T @ reference.rotation + centre
-        shapes.append(Shape(points, wound(fit.faces, fit.mirrored)))
-    return shapes
+        return Shape(points, wound(fit.faces, fit.mirrored))
+
+    return OnDemand(shape, len(used))
 
 
 def _mean_features(model: ShapeModel, last: Round, layout: Layout, reflected: bool) -> MeanFeatures | None:

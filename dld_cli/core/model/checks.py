@@ -1,6 +1,7 @@
 """What a training set must have in common: its layout and its faces."""
 
 from collections import Counter
+from collections.abc import Sequence
 from hashlib import blake2b
 
 import numpy as np
@@ -47,7 +48,7 @@ def check_members(members: list[Shape], *, gaps: bool = False) -> None:
             raise DldError("has all its points in one place", "Leave this shape out", member.source)
 
 
-def usual_faces(members: list[Shape]) -> Array | None:
+def usual_faces(members: Sequence[Shape]) -> Array | None:
     """The faces that most meshes have, with a warning for each mesh that has others."""
     meshes = [(member.source, member.faces) for member in members if member.faces is not None]
     if not meshes:

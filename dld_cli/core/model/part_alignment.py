@@ -1,5 +1,6 @@
 """`--align parts` and `--part`: shapes in correspondence, without the poses of their parts or with one part alone."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ MIRRORED = 0.8  # a shape is of the other side if its mirror image leaves under 
 _NAME_THEM = "Give the fits of `dld build --parts`, as .ply, .vtp, .vtk, .obj or .npz"
 
 
-def usual_parts(members: list[Shape]) -> Parts | None:
+def usual_parts(members: Sequence[Shape]) -> Parts | None:
     """The parts of the shapes that name any, which must agree."""
     named = [(member.source, member.parts) for member in members if member.parts is not None]
     if not named:

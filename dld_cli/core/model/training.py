@@ -1,5 +1,7 @@
 """From shapes in correspondence to their principal components."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -18,6 +20,7 @@ from dld_cli.core.model.sides import one_side
 TRAINING_ALIGNMENTS = (*ALIGNMENTS, "parts")
 # Shapes that differ by less than this share of their size are copies, up to the precision of a float32 file.
 SMALLEST_DIFFERENCE = 2e-7
+BLOCK = 384  # coordinates that are turned into modes at a time
 
 
 def train(
@@ -50,10 +53,11 @@ def train(
         return principal_model(members, modes, variance, align)
 
 
-def principal_model(members: list[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+def principal_model(members: Sequence[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+    """It makes one copy of the points, which becomes the modes."""
     if align == "parts":
-        members = in_mean_pose(members)
-    stack = np.stack([member.points for member in members])
+        members = in_mean_pose(list(members))
+    stack = np.fromiter((member.points for member in members), (float, members[0].points.shape), len(members))
     if align != "none":
         align_in_place(stack, scaling=align != "rigid")
     mean = stack.mean(axis=0)
@@ -93,13 +97,25 @@ def _spectrum(deviations: Array) -> tuple[Array, Array]:
 
 
 def _components(deviations: Array, directions: Array, variances: Array) -> tuple[Array, Array]:
-    """Orthonormal modes (K, M·D), each with its largest entry positive, and the scores (B, K)."""
-    basis = (directions / np.sqrt(variances * (len(deviations) - 1))).T @ deviations
+    """Orthonormal modes (K, M·D), each with its largest entry positive, and the scores (B, K).
+
+    The modes overwrite the `deviations`.
+    """
+    basis = _mixed_in_place((directions / np.sqrt(variances * (len(deviations) - 1))).T, deviations)
     # Weak modes come out of the Gram matrix slightly skew; one Cholesky step squares them up.
-    basis = np.linalg.inv(np.linalg.cholesky(basis @ basis.T)) @ basis
-    signs = np.sign(basis[np.arange(len(basis)), np.abs(basis).argmax(axis=1)])
+    basis = _mixed_in_place(np.linalg.inv(np.linalg.cholesky(basis @ basis.T)), basis)
+    signs = np.sign([mode[np.abs(mode).argmax()] for mode in basis])
     basis *= signs[:, None]
     return basis, directions * signs * np.sqrt(len(deviations) - 1)
+
+
+def _mixed_in_place(mixing: Array, rows: Array) -> Array:
+    """`mixing @ rows`, written over the rows. Where it is much smaller it is a new array, so that they can be freed."""
+    if 2 * len(mixing) < len(rows):
+        return mixing @ rows
+    for first in range(0, rows.shape[1], BLOCK):
+        rows[: len(mixing), first : first + BLOCK] = mixing @ rows[:, first : first + BLOCK]
+    return rows[: len(mixing)]
 
 
 def _count_kept(variances: Array, shape_count: int, modes: int | None, variance: float | None) -> int:
