@@ -36,7 +36,7 @@ def place_in(reason):
 def test_local_modes_have_the_covariance_tapered_by_distance():
     rng = np.random.default_rng(0)
     basis = np.vstack([rng.normal(size=(3, 16)), 0.2 * rng.normal(size=(12, 16))]).astype(np.float32)
-    (wide,) = LocalModes.of(basis, basis, np.full(16, 1 / 16), 48).appended_to([basis])
+    wide = LocalModes.of(basis, basis, np.full(16, 1 / 16), 48).appended_to(basis)
     stored, local = basis[3:].reshape(4, 48), wide[15:].reshape(-1, 48)
     places = np.vstack([basis[:3], local_modes.APART * basis[3:]]).T / local_modes.WIDTH
     taper = np.exp(-0.5 * ((places[:, None] - places) ** 2).sum(axis=2))

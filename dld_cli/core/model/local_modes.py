@@ -5,7 +5,6 @@ a kernel that falls with distance, and the leading modes of that product join th
 few smooth windows, so each new mode is a sum of stored modes seen through windows, and needs nothing but the model.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,16 +44,11 @@ class LocalModes:
         kept = np.flatnonzero(values > 1e-6 * values[-1])[::-1][:count]
         return cls(anchors, windows, (window, mode), AMPLITUDE * np.ascontiguousarray(vectors[:, kept].T))
 
-    def appended_to(self, bases: Sequence[Array]) -> list[Array]:
-        """Each basis with the local modes after its own."""
-        wider = [table(len(basis) + 3 * len(self.mixes), basis.shape[1]) for basis in bases]
-        parts = [
-            (basis[:, first : first + BLOCK], wide[:, first : first + BLOCK])
-            for basis, wide in zip(bases, wider, strict=True)
-            for first in range(0, basis.shape[1], BLOCK)
-        ]
-        in_parallel(lambda pair: self._fill(*pair), parts)
-        return wider
+    def appended_to(self, basis: Array) -> Array:
+        wide = table(len(basis) + 3 * len(self.mixes), basis.shape[1])
+        parts = [slice(first, first + BLOCK) for first in range(0, basis.shape[1], BLOCK)]
+        in_parallel(lambda part: self._fill(basis[:, part], wide[:, part]), parts)
+        return wide
 
     def _fill(self, basis: Array, wide: Array) -> None:
         window, mode = self.pairs

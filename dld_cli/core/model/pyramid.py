@@ -133,10 +133,11 @@ class Pyramid:
         vars(wide).pop("edges", None)
         wide.modes, wide.residual = self.modes + added, LOCAL_RESIDUAL * self.residual
         wide.exemplars = np.pad(self.exemplars, ((0, 0), (0, added)))
-        levels = self.levels if self.levels[-1] is self.full else [*self.levels, self.full]
-        bases = local.appended_to([level.basis for level in levels])
-        levels = [replace(level, basis=basis) for level, basis in zip(levels, bases, strict=True)]
-        wide.levels, wide.full = levels[: len(self.levels)], levels[-1]
+        wide.full = replace(self.full, basis=local.appended_to(self.full.basis))
+        wide.levels = [
+            wide.full if level is self.full else replace(level, basis=local.appended_to(level.basis))
+            for level in self.levels
+        ]
         return wide
 
     def level(self, clusters: int) -> Level:

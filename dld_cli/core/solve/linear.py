@@ -51,13 +51,27 @@ def jacobian(pyramid: Pyramid, shape: Array, columns: Array) -> Array:
     rows = np.empty((modes + POSE_SIZE, 3, len(columns)), np.float32)
     # Any mode but "raise" writes straight to `out`.
     pyramid.full.basis[3:].take(columns, axis=1, out=rows[:modes].reshape(-1, len(columns)), mode="clip")
-    rows[modes:] = pose_jacobian(shape[:, columns])
+    rows[modes:] = _pose_jacobian(shape[:, columns])
     return rows
 
 
-def pose_jacobian(shape: Array) -> Array:
+def _pose_jacobian(shape: Array) -> Array:
     """The last seven rows of J."""
     return _UNIT_MOTIONS[..., :3] @ shape + _UNIT_MOTIONS[..., 3:]
+
+
+class Linearised:
+    """Some of the model's points as `shape`, and their Jacobian as `rows`. Both follow a state from step to step."""
+
+    def __init__(self, pyramid: Pyramid, state: Array, columns: Array) -> None:
+        whole = shape_of(pyramid, state)
+        self.shape = whole[:, columns]
+        self.rows = jacobian(pyramid, whole, columns)
+
+    def follow(self, step: Array) -> None:
+        bends = np.tensordot(step[:-POSE_SIZE].astype(np.float32), self.rows[:-POSE_SIZE], 1)
+        self.shape = self.shape + bends
+        self.rows[-POSE_SIZE:] = _pose_jacobian(self.shape)
 
 
 def gram(rows: Array, roots: Array) -> Array:

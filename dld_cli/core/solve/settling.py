@@ -12,7 +12,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.scan.view import View
-from dld_cli.core.solve.linear import along, gram, jacobian, pose_jacobian, priors, shape_of
+from dld_cli.core.solve.linear import Linearised, along, gram, priors
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 from dld_cli.core.tuning import CLEANING
@@ -53,13 +53,12 @@ def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float
     probes = view.at(PROBES)
     # Only the points that the scan chooses: one on the far side of a thin part lies near the scan too.
     columns = nearest(placed(pyramid.full, state[None])[0, :, flat], probes.places(), tiled=True)[1][:, 0]
-    shape = shape_of(pyramid, state)
-    rows = jacobian(pyramid, shape, columns)
-    shape = shape[:, columns]
-    sliding = SLIDE_WEIGHT * gram(rows[..., ::SLIDE_STRIDE], np.sqrt(SLIDE_STRIDE * probes.weights[::SLIDE_STRIDE]))
+    sample = Linearised(pyramid, state, columns)
+    some = slice(None, None, SLIDE_STRIDE)
+    sliding = SLIDE_WEIGHT * gram(sample.rows[..., some], np.sqrt(SLIDE_STRIDE * probes.weights[some]))
     for _ in range(mixture.bounds.capped(ITERATIONS)):
         turn = state[SCALE] * rotations_of(state)[flat]
-        moved = (turn @ shape).T + state[TRANSLATION:VARIANCE][flat]
+        moved = (turn @ sample.shape).T + state[TRANSLATION:VARIANCE][flat]
         heights, normals, over = heights_under(view, moved)
         is_seen = over & (np.abs(heights) < 2 * view.spacing + 2 * np.sqrt(state[VARIANCE]))
         if not is_seen.any():
@@ -68,12 +67,11 @@ def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float
         weights = is_seen * samples * probes.weights / (sigma**2 + (heights / 3) ** 2)
         roots = np.sqrt(weights)
 
-        across = along(rows, (normals @ turn).T * roots)
+        across = along(sample.rows, (normals @ turn).T * roots)
         hessian, gradient = priors(mixture, state[COEFFICIENTS:], edge_stiffness)
         hessian += across @ across.T + weights.sum() * state[SCALE] ** 2 * sliding
         gradient += across @ (roots * heights).astype(np.float32)
         step = np.linalg.solve(hessian, gradient)
         advance(state, modes, step, *mixture.bounds.scale)
-        shape = shape + np.tensordot(step[:modes].astype(np.float32), rows[:modes], 1)
-        rows[modes:] = pose_jacobian(shape)
+        sample.follow(step)
     return state

@@ -9,7 +9,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
 from dld_cli.core.scan.view import seen_share
-from dld_cli.core.solve.linear import gram, jacobian, pose_jacobian, prior_stiffness, shape_of
+from dld_cli.core.solve.linear import Linearised, gram, prior_stiffness
 from dld_cli.core.solve.mixture import Mixture
 from dld_cli.core.solve.states import placed, rotations_of
 
@@ -53,15 +53,12 @@ def onto_stored(mixture: Mixture, wide: Mixture, found: Array) -> Array:
     weights = np.maximum(seen_share(gaps, max(mixture.tuning.near * found[SCALE], view.widest_gap)), UNSEEN_WEIGHT)
     precision = mixture.tuning.samples * (found[SCALE] / mixture.expected_residual(found[SCALE])) ** 2
     weights = precision * weights / len(weights)
-    shape = shape_of(pyramid, state)
-    rows = jacobian(pyramid, shape, columns)
-    shape = shape[:, columns]
+    sample = Linearised(pyramid, state, columns)
     for _ in range(STEPS):
-        misses = ((goals - state[TRANSLATION:VARIANCE]) @ rotations_of(state) / state[SCALE]).T - shape
-        gradient = np.tensordot(rows, (misses * weights).astype(np.float32)).astype(np.float64)
+        misses = ((goals - state[TRANSLATION:VARIANCE]) @ rotations_of(state) / state[SCALE]).T - sample.shape
+        gradient = np.tensordot(sample.rows, (misses * weights).astype(np.float32)).astype(np.float64)
         gradient[:modes] -= state[COEFFICIENTS:]
-        step = np.linalg.solve(gram(rows, np.sqrt(weights)) + np.diag(prior_stiffness(mixture)), gradient)
+        step = np.linalg.solve(gram(sample.rows, np.sqrt(weights)) + np.diag(prior_stiffness(mixture)), gradient)
         advance(state, modes, step, *mixture.bounds.scale)
-        shape = shape + np.tensordot(step[:modes].astype(np.float32), rows[:modes], 1)
-        rows[modes:] = pose_jacobian(shape)
+        sample.follow(step)
     return state

@@ -33,7 +33,6 @@ class Matcher:
         self._tree = Tree(self._fixed)
         self._slopes = samples.slopes * template.weights[:, None]
         self._salience = 1 + np.einsum("nct,nct->n", self._slopes, self._slopes) / 2
-        self._borders = np.ascontiguousarray(samples.features[:, BORDER])
         self._subsets: dict[int, tuple[Array, Array]] = {}
 
     def __call__(self, moving: Array, rows: Array) -> Matches:
@@ -91,6 +90,6 @@ class Matcher:
 
     def _forward_weights(self, rows: Array, found: Array) -> Array:
         """The rim of a hole must not draw in the points that belong over it."""
-        unexpected_border = self._borders.take(found) - self._template.features[:, BORDER].take(rows)
+        unexpected_border = self._samples.features[found, BORDER] - self._template.features[rows, BORDER]
         weights = (1 - MATCHING.border_rejection * unexpected_border).clip(0, 1)
         return weights if self._shown is None else weights * self._shown[rows]

@@ -12,14 +12,12 @@ from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import reading
 from dld_cli.io.formats import is_shape_or_picture, suffix_of
-from dld_cli.io.formats.delimited.morphologika import is_morphologika
+from dld_cli.io.formats.delimited import holds_morphologika
 from dld_cli.io.shapes import specimen_name
 from dld_cli.io.specimens.table import Row, SpecimenTable, check_width, read_specimen_table
 from dld_cli.io.text.cells import is_comment
-from dld_cli.io.text.plain import read_head
 
 _SHEETS = (".csv", ".tsv", ".txt")
-_HEAD_BYTES = 4096  # enough to tell the format
 
 
 def open_specimens(path: Path, titles: Sequence[str], subject: str | None = None) -> tuple[SpecimenTable, list[str]]:
@@ -40,7 +38,7 @@ def is_sheet(files: Sequence[Path]) -> bool:
     if len(files) != 1 or suffix_of(files[0]) not in _SHEETS:
         return False
     with reading(files[0]):
-        return not is_morphologika(read_head(files[0], _HEAD_BYTES))
+        return not holds_morphologika(files[0])
 
 
 def own_columns(

@@ -36,7 +36,7 @@ _SNIFFED_BYTES = 4096
 
 
 def read(path: Path) -> list[Shape]:
-    if morphologika.is_morphologika(read_head(path, _SNIFFED_BYTES)):
+    if holds_morphologika(path):
         return morphologika.read(path)
     table = open_table(path, current_options().decimal)
     if wide := _wide(table):
@@ -52,6 +52,10 @@ def read(path: Path) -> list[Shape]:
         shapes = named_shapes(specimens, list(long.rows), path)
     _warn_of_third_axis(table, axes)
     return shapes
+
+
+def holds_morphologika(path: Path) -> bool:
+    return morphologika.is_morphologika(read_head(path, _SNIFFED_BYTES))
 
 
 def may_hold_several(path: Path) -> bool:
@@ -77,7 +81,7 @@ def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
 
 def read_labels(path: Path) -> list[str]:
     """The column called label or name, or else the first of text, or else the points' numbers."""
-    if morphologika.is_morphologika(read_head(path, _SNIFFED_BYTES)):
+    if holds_morphologika(path):
         return []
     table = open_table(path, current_options().decimal)
     if _wide(table):
