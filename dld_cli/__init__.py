@@ -6,32 +6,34 @@ The names load on first use, so that importing the package, as `dld --help` does
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dld_cli.core.geometry import readers as _readers
-
 if TYPE_CHECKING:
-    from dld_cli.core.cohort.anova import Pair, Term
-    from dld_cli.core.cohort.classification import Classification
-    from dld_cli.core.cohort.point_map import PointMap
-    from dld_cli.core.cohort.results import Study
-    from dld_cli.core.cohort.study import stats
-    from dld_cli.core.cohort.variables import Variable
+    from dld_cli.api.build import build
+    from dld_cli.api.complete import complete
+    from dld_cli.api.evaluate import evaluate
+    from dld_cli.api.given import ShapeLike
+    from dld_cli.api.models import ShapeModel, load_model
+    from dld_cli.api.register import Fitter, prepare_scan, register
+    from dld_cli.api.shapes import write_shape
+    from dld_cli.api.stats import stats
+    from dld_cli.api.train import train
+    from dld_cli.core.build.assembly import Build
+    from dld_cli.core.build.members import Member
     from dld_cli.core.errors import DldError, DldWarning
-    from dld_cli.core.fit import Fit
-    from dld_cli.core.fitter import Fitter
-    from dld_cli.core.geometry.metrics import Evaluation, evaluate
+    from dld_cli.core.geometry.metrics import Evaluation
     from dld_cli.core.geometry.parts import Parts
-    from dld_cli.core.geometry.shape import Shape, ShapeLike
-    from dld_cli.core.groupwise.building import Build, build
-    from dld_cli.core.groupwise.members import Member
-    from dld_cli.core.judge.details import Details
-    from dld_cli.core.model.completion import Completion, complete
-    from dld_cli.core.model.shape_model import ShapeModel
-    from dld_cli.core.model.training import train
-    from dld_cli.core.registration import register
-    from dld_cli.core.scan.scan import Scan, prepare_scan
+    from dld_cli.core.geometry.shape import Shape
+    from dld_cli.core.model.completion import Completion
+    from dld_cli.core.register.details import Details
+    from dld_cli.core.register.fit import Fit
+    from dld_cli.core.scan.scan import Scan
     from dld_cli.core.settings import Settings
-    from dld_cli.io.models import load_model, save_model
-    from dld_cli.io.shapes import read_shape, write_shape
+    from dld_cli.core.stats.anova import Pair, Term
+    from dld_cli.core.stats.classification import Classification
+    from dld_cli.core.stats.point_map import PointMap
+    from dld_cli.core.stats.results import Study
+    from dld_cli.core.stats.variables import Variable
+    from dld_cli.io.models import save_model
+    from dld_cli.io.shapes import read_shape
 
 __version__ = "0.1.0"
 __all__ = [
@@ -70,48 +72,40 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Build": "core.groupwise.building",
-    "Classification": "core.cohort.classification",
+    "Build": "core.build.assembly",
+    "Classification": "core.stats.classification",
     "Completion": "core.model.completion",
-    "Details": "core.judge.details",
+    "Details": "core.register.details",
     "DldError": "core.errors",
     "DldWarning": "core.errors",
     "Evaluation": "core.geometry.metrics",
-    "Fit": "core.fit",
-    "Fitter": "core.fitter",
-    "Member": "core.groupwise.members",
-    "Pair": "core.cohort.anova",
+    "Fit": "core.register.fit",
+    "Fitter": "api.register",
+    "Member": "core.build.members",
+    "Pair": "core.stats.anova",
     "Parts": "core.geometry.parts",
-    "PointMap": "core.cohort.point_map",
+    "PointMap": "core.stats.point_map",
     "Scan": "core.scan.scan",
     "Settings": "core.settings",
     "Shape": "core.geometry.shape",
-    "ShapeLike": "core.geometry.shape",
-    "ShapeModel": "core.model.shape_model",
-    "Study": "core.cohort.results",
-    "Term": "core.cohort.anova",
-    "Variable": "core.cohort.variables",
-    "build": "core.groupwise.building",
-    "complete": "core.model.completion",
-    "evaluate": "core.geometry.metrics",
-    "load_model": "io.models",
-    "prepare_scan": "core.scan.scan",
+    "ShapeLike": "api.given",
+    "ShapeModel": "api.models",
+    "Study": "core.stats.results",
+    "Term": "core.stats.anova",
+    "Variable": "core.stats.variables",
+    "build": "api.build",
+    "complete": "api.complete",
+    "evaluate": "api.evaluate",
+    "load_model": "api.models",
+    "prepare_scan": "api.register",
     "read_shape": "io.shapes",
-    "register": "core.registration",
+    "register": "api.register",
     "save_model": "io.models",
-    "stats": "core.cohort.study",
-    "train": "core.model.training",
-    "write_shape": "io.shapes",
+    "stats": "api.stats",
+    "train": "api.train",
+    "write_shape": "api.shapes",
 }
 
-
-def _load_readers() -> _readers.Readers:
-    from dld_cli.io import given
-
-    return given
-
-
-_readers.plug_in(_load_readers)
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from dld_cli import DldWarning, write_shape
-from dld_cli.core.cohort.study import stats
+from dld_cli.api.stats import stats
 from dld_cli.core.kernels.threads import thread_count
 from dld_cli.io.shapes import read_shapes
 from dld_cli.io.specimens.pairing import open_specimens, paired

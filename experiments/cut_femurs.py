@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dld_cli import Fit, register, train
-from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli import Fit, ShapeModel, register, train
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from experiments.slicing import sliced
 from experiments.tables import markdown
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import longest_side
 
 
 @dataclass(frozen=True)

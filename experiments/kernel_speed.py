@@ -7,13 +7,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.compiler import kernel
 from dld_cli.core.kernels.lanes import WIDTH, exp2, load, spread, total
 from dld_cli.core.kernels.mixture import accumulate
 from dld_cli.core.kernels.threads import set_threads
 from dld_cli.core.kernels.tiles import as_cloud
-from dld_cli.core.solve.estep.exact import direct
+from dld_cli.core.paper.estep.exact import direct
 from experiments.tables import markdown
 
 POINTS = 12_500

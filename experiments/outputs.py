@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from dld_cli import register, train
-from dld_cli.core.fit import Fit
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.neighbours import farthest_points
 from dld_cli.core.model.transfer import Transfer
+from dld_cli.core.register.fit import Fit
 from experiments import damage, suite
 from experiments.tables import markdown
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
-from dld_cli.core.model import ShapeModel
+from dld_cli import ShapeModel
+from dld_cli.core.arrays import Array
 
 
 def rustcpd_fit(

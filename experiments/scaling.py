@@ -10,8 +10,8 @@ from unittest.mock import patch
 import numpy as np
 
 from dld_cli import read_shape, save_model, train, write_shape
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.shape import Array
 from experiments.commands import Timed, timed_command
 from experiments.tables import markdown
 

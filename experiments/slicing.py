@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import compacted, ends_of, pieces_of, side_keys, sides_of
 
 

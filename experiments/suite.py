@@ -9,12 +9,12 @@ from zlib import crc32
 
 import numpy as np
 
-from dld_cli import read_shape, train
+from dld_cli import ShapeModel, read_shape, train
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.distances import distances_to
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import procrustes
-from dld_cli.core.model import ShapeModel
 from experiments import damage
 
 BODY_THRESHOLD = 0.15  # the paper's, in the file's units

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from dld_cli import DldWarning, register
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from experiments import trust_cases
 from experiments.tables import markdown
 

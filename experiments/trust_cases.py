@@ -9,10 +9,10 @@ from zlib import crc32
 import numpy as np
 from scipy.spatial import KDTree
 
-from dld_cli import read_shape, train
+from dld_cli import ShapeModel, read_shape, train
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.geometry.shape import Shape
 from experiments import damage, suite
 
 CALIBRATING, MEASURING = tuple(range(9)), (9, 10, 11)  # the seeds of the splits

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dld_cli import write_shape
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.isosurface import level_surface
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 
 SEED = 2104
 PEOPLE = 8

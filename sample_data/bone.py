@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 
 HEAD = np.array([44.0, -12, 408])
 # The bone is a blend of tapered rods: start, its radius, end, its radius.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from sample_data.bone import rod_depth
 
 TRUNK = [((-62, 0, 4), 25, (10, 0, -3), 29), ((10, 0, -3), 29, (60, 0, 6), 31)]

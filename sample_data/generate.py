@@ -8,7 +8,8 @@ from scipy.ndimage import binary_fill_holes
 from scipy.spatial.transform import Rotation
 
 from dld_cli import write_shape
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.io.shapes import write_labelled
 from experiments.slicing import sliced
 from sample_data.ankle import write_ankles

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 
 # Thumb to little finger: knuckle x, knuckle y, lean to the right in degrees, length, width.
 DIGITS = np.array(

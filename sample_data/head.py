@@ -7,7 +7,8 @@ from scipy.spatial.transform import Rotation
 from skimage.measure import marching_cubes
 
 from dld_cli import write_shape
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from sample_data.bone import rod_depth
 
 SEED = 3107

@@ -13,16 +13,20 @@ from dld_cli import read_shape
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
+
 def guide_commands():
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide.md").read_text(encoding="utf-8"), re.DOTALL)
     return [shlex.split(line)[1:] for block in blocks for line in block.splitlines() if line.startswith("dld ")]
 
+
 def rows(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
+
 
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
 
 @pytest.fixture
 def scheduler():
@@ -30,6 +34,7 @@ def scheduler():
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
         yield cluster.scheduler_address
+
 
 def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
     for command in guide_commands():
@@ -56,6 +61,7 @@ def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
     (restored,) = dld("eval", "restored.ply", samples / "bones/truth/bone_22.ply", "--json").records
     assert restored["chamfer"] < 2
     assert np.isfinite(read_shape("restored.csv").points).all()
+
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):

@@ -9,29 +9,16 @@ import pytest
 import dld_cli
 
 PACKAGE = Path(dld_cli.__file__).parent
-LAYERS = ["core", "io", "report", "batch", "cli"]  # each may import only those before it
+LAYERS = ["core", "io", "api", "report", "batch", "cli"]  # each may import only those before it
 # The parts of the core, in the same sense.
-CORE = ["arrays", "errors", "settings", "tuning", "build_tuning", "kernels", "geometry", "model", "scan", "surface"]
-CORE += [
-    "solve",
-    "search",
-    "judge",
-    "paper",
-    "fit",
-    "default_method",
-    "limb_method",
-    "joint_method",
-    "fitter",
-    "registration",
-    "groupwise",
-    "cohort",
-]
-IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results", "given"]
+CORE = ["arrays", "errors", "settings", "tuning", "build_tuning", "kernels", "geometry", "model", "estimate", "scan"]
+CORE += ["paper", "template", "verdict", "register", "build", "stats"]
+IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results"]
 BATCH = ["engine", "records", "summary", "stacks", "targets", "fingerprints", "outputs", "folder"]
-BATCH += ["register", "complete", "building"]
+BATCH += ["register", "complete", "build"]
 ORDERS = {"core": CORE, "io": IO, "batch": BATCH}
-APART = {"scan": {"model"}, "solve": {"surface"}, "judge": {"search"}, "paper": {"search", "judge"}}  # and these too
-APART |= {"complete": {"register"}, "building": {"register", "complete"}}
+APART = {"scan": {"model"}, "template": {"paper"}, "stats": {"template", "register", "build"}}  # and these too
+APART |= {"complete": {"register"}, "build": {"register", "complete"}}
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}
 EXCUSED = {("cache.py", "pathlib.Path")}  # the kernels' cache reads their own source, and no file of the user

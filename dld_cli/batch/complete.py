@@ -16,7 +16,7 @@ from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.model.completion import check_noise, complete
 from dld_cli.io.formats import WRITABLE, WRITABLE_STACKS, stem_of, suffix_of
 from dld_cli.io.models import load_model
@@ -80,9 +80,7 @@ def complete_files(arguments: CompleteArguments, progress: Callable[[str, float]
         tell(record)
 
 
-def _complete_row(
-    arguments: CompleteArguments, model: ShapeModel, is_table: bool, row: _Row
-) -> tuple[Record, Shape | None]:
+def _complete_row(arguments: CompleteArguments, model: Model, is_table: bool, row: _Row) -> tuple[Record, Shape | None]:
     """The record, and the shape if that is left for a table."""
     target = row.target
     try:
@@ -106,7 +104,7 @@ def _complete_row(
 
 
 def _outputs(
-    arguments: CompleteArguments, targets: list[Target], model: ShapeModel, inputs: Inputs
+    arguments: CompleteArguments, targets: list[Target], model: Model, inputs: Inputs
 ) -> tuple[list[Target], list[Path]]:
     """The targets with their final names, and the file of each, all checked."""
     out, suffix, several = Path(arguments.output), folder_suffix(arguments.file_format), len(targets) > 1
@@ -127,7 +125,7 @@ def _outputs(
     return targets, [out] * len(targets)
 
 
-def _read(files: list[Path], model: ShapeModel) -> tuple[list[Target], Labels]:
+def _read(files: list[Path], model: Model) -> tuple[list[Target], Labels]:
     targets, labels = list[Target](), Labels()
     for file in files:
         try:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from dld_cli.core.errors import UsageError
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.io.files.atomic import check_output
 from dld_cli.io.formats import FORMATS, WRITABLE, stem_of, suffix_of
 from dld_cli.io.shapes import check_format
@@ -69,7 +69,7 @@ class Inputs:
         check_output(output, [clash] if clash else [])
 
 
-def check_result_format(fit: Path, model: ShapeModel, properties: bool) -> None:
+def check_result_format(fit: Path, model: Model, properties: bool) -> None:
     check_format(fit, model.faces is not None)
     if properties and not FORMATS[suffix_of(fit)].properties:
         raise UsageError(

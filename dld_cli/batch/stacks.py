@@ -13,8 +13,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Shape, checked_faces
 from dld_cli.io.files.arrays import read_npz
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN

@@ -57,8 +57,8 @@ def command(
     They may be meshes, clouds, volumes or 2-D outlines, in any pose and units, and need no landmarks.
     """
     given = locals()
-    from dld_cli.batch.building.command import BuildArguments, build_files
-    from dld_cli.core.groupwise.options import BuildOptions
+    from dld_cli.batch.build.command import BuildArguments, build_files
+    from dld_cli.core.build.options import BuildOptions
     from dld_cli.core.kernels.threads import set_threads
 
     arguments = BuildArguments(**{field.name: given[field.name] for field in fields(BuildArguments)})

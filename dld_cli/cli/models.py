@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 from dld_cli.cli.show import printable, say
 
 if TYPE_CHECKING:
-    from dld_cli.core.model import ShapeModel
+    from dld_cli.core.model import Model
 
 LEADING_ROWS = 10  # of the variance table; after them, only the modes that complete a milestone, and the last
 MILESTONES = (0.9, 0.95, 0.99)
 
 
-def model_record(model: "ShapeModel") -> dict[str, Any]:
+def model_record(model: "Model") -> dict[str, Any]:
     return {
         "shapes": len(model.scores),
         "points": len(model.mean),
@@ -25,7 +25,7 @@ def model_record(model: "ShapeModel") -> dict[str, Any]:
     }
 
 
-def show_model(path: str, model: "ShapeModel") -> None:
+def show_model(path: str, model: "Model") -> None:
     """A line of counts, and the table of the variance explained."""
     origin = " from {shapes} shapes" if len(model.scores) else ", no training scores"
     summary = "{modes} modes" + origin + "; {points} points in {dimension}-D, {faces} faces, size {size:.4g}"

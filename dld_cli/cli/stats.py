@@ -14,7 +14,7 @@ from dld_cli.cli.show import JsonFlag, printable, say, show_json
 from dld_cli.core.errors import DldError, UsageError
 
 if TYPE_CHECKING:
-    from dld_cli.core.cohort.results import Study
+    from dld_cli.core.stats.results import Study
 
 MOST_SHOWN_GROUPS = 8  # beyond this, the pairs and the confusion table are too long for a terminal
 
@@ -50,11 +50,12 @@ def command(
 
     Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
     """
-    from dld_cli.core.cohort.study import check_question, stats
+    from dld_cli.api.stats import stats
+    from dld_cli.core.stats.study import check_question
     from dld_cli.io.formats import stem_of
-    from dld_cli.io.given import own_columns
     from dld_cli.io.shapes.members import read_members
     from dld_cli.io.shapes.names import names_by_folder
+    from dld_cli.io.specimens.beside_shapes import own_columns
     from dld_cli.io.specimens.pairing import check_names, open_specimens, paired
     from dld_cli.io.specimens.summaries import usable_fits
 
@@ -127,8 +128,8 @@ def _shape_files(shapes: list[str], table: str | None) -> tuple[list[Path], bool
 
 
 def _refuse_columns(titles: list[str], subject: str | None) -> None:
-    from dld_cli.core.cohort.predictors import columns_asked
-    from dld_cli.core.cohort.variables import SIZES
+    from dld_cli.core.stats.predictors import columns_asked
+    from dld_cli.core.stats.variables import SIZES
 
     needed = [name for name in columns_asked(titles, subject, ())[1] if name not in SIZES]
     if needed:
@@ -136,7 +137,7 @@ def _refuse_columns(titles: list[str], subject: str | None) -> None:
 
 
 def _check_usage(titles: list[str], as_groups: list[str], modes: int, report: str | None) -> None:
-    from dld_cli.core.cohort.predictors import CROSSED
+    from dld_cli.core.stats.predictors import CROSSED
 
     names = [*titles, *(name.strip() for title in titles for name in CROSSED.split(title))]
     unused = [title for title in as_groups if title not in names]

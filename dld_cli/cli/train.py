@@ -15,7 +15,7 @@ from dld_cli.cli.show import JsonFlag, show_json
 from dld_cli.core.errors import UsageError
 
 if TYPE_CHECKING:
-    from dld_cli.core.model import ShapeModel
+    from dld_cli.core.model import Model
 
 
 def command(
@@ -64,7 +64,7 @@ def command(
         show_model(output, model)
 
 
-def _write_report(path: str, name: str, model: "ShapeModel", untruncated: "Callable[[], ShapeModel]") -> None:
+def _write_report(path: str, name: str, model: "Model", untruncated: "Callable[[], Model]") -> None:
     import numpy as np
 
     from dld_cli.core.model.quality import model_quality

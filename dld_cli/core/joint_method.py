@@ -8,23 +8,23 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS, SCREENING, WARPING
+from dld_cli.core.estimate import Estimate, Rival
 from dld_cli.core.geometry.barycentric import Embedding
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, procrustes
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.model.nearest import nearest_instance
+from dld_cli.core.register.by_template import among, surface_of, template_of
 from dld_cli.core.scan.ends import evident, find_ends, opened
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
+from dld_cli.core.scan.samples import BORDER, Samples, sample_count, sample_features
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
-from dld_cli.core.solve.estimate import Estimate, Rival
-from dld_cli.core.surface.articulation import Articulation, Chosen
-from dld_cli.core.surface.features import BORDER, Samples, sample_count, sample_features
-from dld_cli.core.surface.joint import Joint, Piece, Placement
-from dld_cli.core.surface.projection import MeshProjection
-from dld_cli.core.surface.refining import among, surface_of, template_of
-from dld_cli.core.surface.registration import Registration, normalising_pose
-from dld_cli.core.surface.warp import Prior, Warp
+from dld_cli.core.template.correspondence import Registration, normalising_pose
+from dld_cli.core.template.pieces import Joint, Piece, Placement
+from dld_cli.core.template.pose.arrangement import Articulation, Chosen
+from dld_cli.core.template.projection import MeshProjection
+from dld_cli.core.template.warps.warp import Prior, Warp
 
 
 class _Followed(NamedTuple):
@@ -40,7 +40,7 @@ class _Followed(NamedTuple):
 class JointMethod:
     """For one model. It takes up the default method's estimate, in which pieces move only as the modes do."""
 
-    def __init__(self, model: ShapeModel, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: Settings) -> None:
         self._model = model
         self._settings = settings
         self._frame = normalising_pose(model.mean, model.mean - model.mean.mean(axis=0))

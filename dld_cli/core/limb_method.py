@@ -3,29 +3,29 @@
 import numpy as np
 
 from dld_cli.core.build_tuning import LIMBS, SCREENING
+from dld_cli.core.estimate import Estimate
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.model.nearest import nearest_instance
+from dld_cli.core.register.by_template import surface_of
 from dld_cli.core.scan.meshes import on_its_axes
+from dld_cli.core.scan.samples import CURVATURE, sample_count, sample_features
 from dld_cli.core.scan.scan import Scan
+from dld_cli.core.scan.spectrum import Spectrum
 from dld_cli.core.settings import Settings
-from dld_cli.core.solve.estimate import Estimate
-from dld_cli.core.surface.as_rigid import AsRigidAsPossible, Polish
-from dld_cli.core.surface.distortion import UsualShape
-from dld_cli.core.surface.features import CURVATURE, sample_count, sample_features
-from dld_cli.core.surface.fitting import register_surface
-from dld_cli.core.surface.intrinsic import IntrinsicSearch
-from dld_cli.core.surface.projection import MeshProjection
-from dld_cli.core.surface.refining import surface_of
-from dld_cli.core.surface.registration import Registration, normalising_pose
-from dld_cli.core.surface.spectrum import Spectrum
-from dld_cli.core.surface.template import Template
+from dld_cli.core.template.correspondence import Registration, normalising_pose
+from dld_cli.core.template.distortion import UsualShape
+from dld_cli.core.template.fitting import register_surface
+from dld_cli.core.template.mesh import Template
+from dld_cli.core.template.pose.intrinsic import IntrinsicSearch
+from dld_cli.core.template.projection import MeshProjection
+from dld_cli.core.template.warps.as_rigid import AsRigidAsPossible, Polish
 
 
 class LimbMethod:
     """For one model."""
 
-    def __init__(self, model: ShapeModel, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: Settings) -> None:
         stored = model.features
         assert stored is not None and stored.points is not None and stored.faces is not None
         self._model = model

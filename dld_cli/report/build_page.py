@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from dld_cli.core.build.assembly import Build
+from dld_cli.core.build.members import Member
+from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.groupwise.building import Build
-from dld_cli.core.groupwise.members import Member
-from dld_cli.core.groupwise.options import BuildOptions
 from dld_cli.core.model.part_alignment import posed_like, rows_of_parts
 from dld_cli.core.model.quality import model_quality
 from dld_cli.io.files.source import PathName

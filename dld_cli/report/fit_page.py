@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dld_cli.core.fit import Fit
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.source import PathName
 from dld_cli.report.page import columns, run_of, write_page
 from dld_cli.report.scene import links, scene_of

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build.members import Member
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
-from dld_cli.core.groupwise.members import Member
 from dld_cli.report.scene import SIDE_VIEW
 from dld_cli.report.thumbnail import part_view
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.model.quality import ModelQuality
 from dld_cli.io.files.source import PathName
 from dld_cli.report.page import columns, write_page
@@ -13,11 +13,11 @@ from dld_cli.report.scene import front_view, links, part_data, simplified
 SLIDERS = 8  # each costs the file as much as the mean does
 
 
-def write_model_report(path: PathName, name: str, model: ShapeModel, quality: ModelQuality) -> None:
+def write_model_report(path: PathName, name: str, model: Model, quality: ModelQuality) -> None:
     write_page(path, "model", model_data(name, model, quality))
 
 
-def model_data(name: str, model: ShapeModel, quality: ModelQuality) -> dict[str, Any]:
+def model_data(name: str, model: Model, quality: ModelQuality) -> dict[str, Any]:
     turn = front_view(model.mean)
     mean = (model.mean - model.mean.mean(axis=0)) @ turn
     rows, faces = simplified(mean, model.faces)

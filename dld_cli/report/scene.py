@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dld_cli.core.fit import Fit
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.geometry.similarity import mirror_matrix
-from dld_cli.core.judge.details import UNMATCHED
+from dld_cli.core.register.details import UNMATCHED
+from dld_cli.core.register.fit import Fit
 
 # More points make a larger file and a slower view, and hide the fit.
 MOST_SCAN_POINTS = 20_000

@@ -12,9 +12,10 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dld_cli.core.fit import Fit
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import triangle_normals
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName
 from dld_cli.report import palette

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from dld_cli.core.cohort.comparison import REACH
-from dld_cli.core.cohort.results import SIGNIFICANT, Study
+from dld_cli.core.stats.comparison import REACH
+from dld_cli.core.stats.results import SIGNIFICANT, Study
 from dld_cli.io.files.source import PathName
 from dld_cli.report.page import columns, write_page
 from dld_cli.report.scene import links, part_data, simplified, widest_view

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dld_cli import __version__
-from dld_cli.core.cohort.results import SIGNIFICANT, Study
+from dld_cli.core.stats.results import SIGNIFICANT, Study
 
 FEW_INDIVIDUALS = 10  # in a group
 

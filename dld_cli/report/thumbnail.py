@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from dld_cli.core.fit import Fit
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import triangle_normals
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
-from dld_cli.core.judge.details import UNMATCHED
+from dld_cli.core.geometry.shape import Shape, longest_side
+from dld_cli.core.register.details import UNMATCHED
+from dld_cli.core.register.fit import Fit
 from dld_cli.report import palette
 from dld_cli.report.scene import SIDE_VIEW, links, scan_points, some, upright, within_reach
 

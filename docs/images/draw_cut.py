@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dld_cli import build, read_shape
-from dld_cli.core.groupwise.members import Member
+from dld_cli.core.build.members import Member
 from dld_cli.report import palette
 from dld_cli.report.left_out import Camera, Placed
 

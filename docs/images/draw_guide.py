@@ -17,7 +17,7 @@ from plyfile import PlyData
 from scipy.spatial.transform import Rotation
 
 from dld_cli import Shape, read_shape
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.report import palette
 
 BONE = "#ddd6c6"

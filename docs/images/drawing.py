@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.report import palette
 
 HERE = Path(__file__).resolve().parent

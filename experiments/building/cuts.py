@@ -8,8 +8,9 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 from dld_cli import read_shape, train, write_shape
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import triangle_normals
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import compacted
 from experiments.building.sets import apart, carried_marks
 from experiments.commands import Timed, timed_command

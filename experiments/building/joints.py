@@ -11,8 +11,9 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import special_ortho_group
 
 from dld_cli import read_shape, write_shape
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.pieces import large_pieces
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import compacted
 from experiments.building.sets import apart, carried_marks
 from experiments.commands import Timed, timed_command

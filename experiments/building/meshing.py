@@ -8,10 +8,10 @@ import numpy as np
 import trimesh
 
 from dld_cli import Shape, build, read_shape, write_shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.build.members import Member
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
-from dld_cli.core.groupwise.members import Member
 from experiments.commands import timed_command
 from experiments.tables import markdown
 from sample_data.bone import raw_bone

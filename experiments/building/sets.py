@@ -8,9 +8,10 @@ import numpy as np
 from scipy.stats import special_ortho_group
 
 from dld_cli import read_shape, write_shape
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.barycentric import Barycentric, ClosestPoints
 from dld_cli.core.geometry.mesh import triangle_normals, unit
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import hinges_of
 from experiments.commands import Timed, timed_command
 

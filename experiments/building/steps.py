@@ -12,10 +12,10 @@ import numpy as np
 
 from dld_cli import Shape, read_shape
 from dld_cli.core import build_tuning
-from dld_cli.core.groupwise.building import assemble
-from dld_cli.core.groupwise.executor import in_memory
-from dld_cli.core.groupwise.members import Member
-from dld_cli.core.groupwise.options import BuildOptions
+from dld_cli.core.build.assembly import assemble
+from dld_cli.core.build.executor import in_memory
+from dld_cli.core.build.members import Member
+from dld_cli.core.build.options import BuildOptions
 from experiments.building.sets import SURFACE_SETS, RawSet, apart, carried_marks
 from experiments.tables import markdown
 

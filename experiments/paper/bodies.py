@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dld_cli import register
-from dld_cli.core.geometry.shape import Array
-from dld_cli.core.model import ShapeModel
+from dld_cli import ShapeModel, register
+from dld_cli.core.arrays import Array
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows
 from experiments.suite import nearest_instance

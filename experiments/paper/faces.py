@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from dld_cli import read_shape, register
+from dld_cli import ShapeModel, read_shape, register
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model.procrustes import align_in_place
 from experiments.paper.runner import Job, Plan, Row, grid, run, seeded
 from experiments.paper.trials import model_of, moved, paper_unit, scored, some_rows

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from experiments.paper.examples import kept
 from experiments.paper.runner import Plan, Row, distinct, select
 from experiments.paper.style import FIT, TARGET, TRUTH, figure

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from dld_cli import train
+from dld_cli import ShapeModel, train
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldWarning
-from dld_cli.core.geometry.shape import Array
-from dld_cli.core.model import ShapeModel
 from experiments.paper.runner import Row, seeded
 
 

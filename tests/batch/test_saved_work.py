@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from dld_cli import DldError, read_shape, write_shape
-from dld_cli.batch.building import command
+from dld_cli.batch.build import command
 from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.batch.fingerprints import fingerprint
 from dld_cli.batch.register import keys

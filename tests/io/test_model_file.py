@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from dld_cli import ShapeModel
 from dld_cli.core.errors import DldError
-from dld_cli.core.model import ShapeModel
 from dld_cli.io.models import is_model_file, load_model, save_model
 
 RNG = np.random.default_rng(0)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
+from dld_cli.api.register import Fitter
 from dld_cli.batch.outputs import Extras, Inputs, Outputs, check_result_format, folder_suffix
 from dld_cli.batch.records import Tell, error_record
 from dld_cli.batch.register.arguments import RegisterArguments
@@ -12,13 +13,12 @@ from dld_cli.batch.register.fitting import Fitting
 from dld_cli.batch.register.hints import Hints
 from dld_cli.batch.targets import Target, list_targets, read_one
 from dld_cli.core.errors import DldError, UsageError
-from dld_cli.core.fitter import Fitter
+from dld_cli.core.estimate import Progress
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
-from dld_cli.core.solve.estimate import Progress
 from dld_cli.io.formats import STACKS, WRITABLE, suffix_of
-from dld_cli.io.given import read_model
+from dld_cli.io.models.or_shape import read_model
 from dld_cli.io.shapes import list_inputs
 
 DEFAULT_SUFFIX = ".ply"
@@ -72,7 +72,7 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
     _fit_alone(fitting, only, extras.beside(out), hints, inputs, progress, tell)
 
 
-def _listed(paths: Sequence[str], model: ShapeModel) -> tuple[list[Path], list[Target]]:
+def _listed(paths: Sequence[str], model: Model) -> tuple[list[Path], list[Target]]:
     if model.parts is not None:
         from dld_cli.batch.register.part_folders import list_parted_targets
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dld_cli.api.register import Fitter
 from dld_cli.batch.outputs import Outputs
 from dld_cli.batch.register.hints import Hint
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.fit import Fit
-from dld_cli.core.fitter import Fitter
-from dld_cli.core.geometry.shape import Array, Shape
-from dld_cli.core.solve.estimate import Progress
+from dld_cli.core.estimate import Progress
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.options import current_options
 from dld_cli.io.results.trace import write_trace
 from dld_cli.io.shapes import write_shape

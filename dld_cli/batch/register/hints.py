@@ -3,10 +3,10 @@
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.fit import start_from
-from dld_cli.core.geometry.shape import Array
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
+from dld_cli.core.register.fit import start_from
 from dld_cli.io.formats import stem_of
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -21,7 +21,7 @@ class Hint(NamedTuple):
 class Hints:
     """The values of `--landmarks` and `--start`."""
 
-    def __init__(self, landmarks: str | None, start: str | None, model: ShapeModel) -> None:
+    def __init__(self, landmarks: str | None, start: str | None, model: Model) -> None:
         self.tables = None if landmarks is None else LandmarkTables(Path(landmarks), model)
         self._starts = None if start is None else StartRecords(Path(start), model)
 
@@ -33,7 +33,7 @@ class Hints:
 class StartRecords:
     """One record serves every target. Of several, a target takes the one with its path, or else with its name."""
 
-    def __init__(self, path: Path, model: ShapeModel) -> None:
+    def __init__(self, path: Path, model: Model) -> None:
         from dld_cli.io.results.records import read_records
 
         self._path, self._records = path, read_records(path)
@@ -57,7 +57,7 @@ class StartRecords:
 class LandmarkTables:
     """The value of `--landmarks`: one table, which is read at once, or a folder whose tables are read in their turn."""
 
-    def __init__(self, path: Path, model: ShapeModel) -> None:
+    def __init__(self, path: Path, model: Model) -> None:
         self.path, self.is_folder = path, path.is_dir()
         self._point_count, self._dimension = model.mean.shape
         self.files = _tables_in(path) if self.is_folder else [path]

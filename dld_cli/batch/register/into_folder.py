@@ -24,7 +24,7 @@ from dld_cli.batch.register.row import FitRow, Row
 from dld_cli.batch.summary import write_summary
 from dld_cli.batch.targets import Target, unpacked
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.solve.estimate import Progress
+from dld_cli.core.estimate import Progress
 from dld_cli.io.files.options import current_options
 from dld_cli.io.shapes import SUMMARY_NAME
 

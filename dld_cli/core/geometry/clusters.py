@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.planes import fit_planes
 from dld_cli.core.kernels.tiles import padded, pool, table, tile_order

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import UsageError
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.geometry.shape import longest_side
 
 SHARED_CUTS = ("end", "ends", "plane", "hole")  # these take a share; `view` takes what it cannot see
 OCCLUDERS = 40_000  # samples of a mesh that hide what is behind it: more give sharper shadows, and cost time

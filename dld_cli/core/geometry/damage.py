@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.cuts import Cut, random_direction
 from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
-from dld_cli.core.geometry.shape import Array, Shape, as_shape, longest_side
+from dld_cli.core.geometry.shape import Shape, as_shape, longest_side
 from dld_cli.core.geometry.similarity import Similarity
 
 OUTLIER_MARGIN = 0.1  # of the size, on every side of the bounding box

@@ -5,7 +5,8 @@ from itertools import chain
 import numpy as np
 from scipy.spatial import KDTree
 
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 
 PAIRS_AT_ONCE = 100_000  # point-triangle pairs; trades memory for fewer NumPy calls
 

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from skimage.measure import marching_cubes
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import precise_vertex_normals, unit
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import pieces_of, sides_of
 
 # Just off the middle, so that voxels which touch along an edge are joined in both cubes that see them.

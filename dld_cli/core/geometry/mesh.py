@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 
 _PLASTIC = 1.324717957244746  # its inverse powers step through the unit square more evenly than chance does
 

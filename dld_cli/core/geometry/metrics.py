@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.distances import distances_to
-from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape, longest_side
+from dld_cli.core.geometry.shape import Shape, as_shape, longest_side
 from dld_cli.core.geometry.similarity import ALIGNMENTS, procrustes
 
 # The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.
@@ -43,19 +44,8 @@ class Evaluation:
         return asdict(self)
 
 
-def evaluate(
-    fitted: ShapeLike,
-    truth: ShapeLike,
-    *,
-    threshold: float | None = None,
-    align: str = "none",
-    surfaces: str = "all",
-) -> Evaluation:
-    """Score `fitted` against `truth`, as they stand unless `align` is "rigid" or "similarity".
-
-    A success has every paired distance below `threshold`, by default a tenth of the truth's longest side.
-    With `surfaces` "outer", inner surfaces and specks do not count as surface. Rows pair by their numbers either way.
-    """
+def evaluate(fitted: Shape, truth: Shape, *, threshold: float | None, align: str, surfaces: str) -> Evaluation:
+    """The options are those of `dld eval`."""
     _check_options(threshold, align)
     ours, true = _checked(fitted, "the fitted shape"), _checked(truth, "the true shape")
     if ours.points.shape[1] != true.points.shape[1]:
@@ -98,7 +88,7 @@ def _check_options(threshold: float | None, align: str) -> None:
         raise UsageError(f"--align is {align!r}", f"Choose from {', '.join(ALIGNMENTS)}")
 
 
-def _checked(value: ShapeLike, source: str) -> Shape:
+def _checked(value: Shape, source: str) -> Shape:
     shape = as_shape(value, source=source)
     missing = int(np.count_nonzero(~_present(shape)))
     if missing == len(shape):

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.sight import block_rays
 
 RAYS = 64  # in pairs, both ways along an axis

@@ -1,9 +1,6 @@
-"""A set of points in a fixed order, with or without triangles, and all that a caller may pass for one."""
+"""A set of points in a fixed order, with or without triangles."""
 
-from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import groupby
-from os import PathLike
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,9 +9,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.readers import PathName, readers
 
-MESH_LIBRARIES = ("trimesh", "pyvista", "open3d")
 _ACCEPTED = (
     "Pass a path, an array with one row a point and 2 or 3 columns, Shape(points, faces), "
     "or a mesh or cloud of trimesh, PyVista or Open3D"
@@ -77,29 +72,7 @@ class Surface(Protocol):
     def faces(self) -> Array | None: ...
 
 
-class _HasPoints(Protocol):
-    @property
-    def points(self) -> Any: ...
-
-
-class _HasVertices(Protocol):
-    @property
-    def vertices(self) -> Any: ...
-
-
-class _TrimeshScene(Protocol):
-    def to_mesh(self) -> Any: ...
-
-
-class _Open3dTensors(Protocol):
-    def to_legacy(self) -> Any: ...
-
-
-ShapeLike = Shape | PathName | ArrayLike | _HasPoints | _HasVertices | _TrimeshScene | _Open3dTensors
-ShapesLike = Iterable[ShapeLike] | PathName
-
-
-def as_shape(value: ShapeLike, faces: ArrayLike | None = None, source: str = "") -> Shape:
+def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, source: str = "") -> Shape:
     """Check what a caller passed, and wrap it. `source` names it unless it has a name already."""
     given = _unchecked(value, faces is None, source)
     source = given.source or source
@@ -113,73 +86,14 @@ def as_shape(value: ShapeLike, faces: ArrayLike | None = None, source: str = "")
     return replace(given, points=points, faces=triangles, source=source)
 
 
-def as_shapes(
-    values: ShapesLike, noun: str, faces: ArrayLike | None = None, *, in_correspondence: bool = False
-) -> list[Shape]:
-    """Check many shapes. A path stands for all that it holds: it may be a folder, a stack or a text list.
-
-    Messages call a shape with no name by `noun` and its place, as in "scan 3".
-    """
-    shapes: list[Shape] = []
-    for are_paths, group in groupby(each_given(values, noun), is_path):
-        run: Iterable[Any] = group
-        if are_paths:
-            run = readers().read_all(list(run), in_correspondence)
-        for value in run:
-            shapes.append(as_shape(value, faces, f"{noun} {len(shapes)}"))
-    return shapes
-
-
-def each_given(values: Any, noun: str) -> Iterator[Any]:
-    """The items of a collection of shapes, still unchecked. A lone path is a collection of one."""
-    if is_path(values):
-        return iter([values])
-    remedy = "Pass a list of shapes or paths, a (B, M, D) array, or the path of a folder or a stack"
-    refusal = DldError(f"are given as one {type(values).__name__}", remedy, f"the {noun}s")
-    is_one_mesh = _library_of(values) and (hasattr(values, "points") or hasattr(values, "vertices"))
-    if is_one_mesh or isinstance(values, Mapping | bytes):
-        raise refusal
-    try:
-        return iter(values)
-    except TypeError:
-        raise refusal from None
-
-
-def is_path(value: object) -> bool:
-    return isinstance(value, str | PathLike)
-
-
 def _unchecked(value: Any, with_faces: bool, source: str) -> Shape:
     if isinstance(value, Shape):
         return value
-    if is_path(value):
-        return readers().read_shape(value)
-    if isinstance(value, np.ndarray):
-        return Shape(value)
-    converted = _from_library(value, source)
-    if converted is not None:
-        return converted
-    if hasattr(value, "points"):
-        faces = getattr(value, "faces", None) if with_faces else None
-        parts = getattr(value, "parts", None)
-        return Shape(value.points, faces, source=source, parts=parts if isinstance(parts, Parts) else None)
-    return Shape(value, source=source)
-
-
-def _from_library(value: Any, source: str) -> Shape | None:
-    library = _library_of(value)
-    if library is None:
-        return None
-    try:
-        return readers().from_library(value, library)
-    except DldError as error:
-        raise error.about(source) from None
-
-
-def _library_of(value: object) -> str | None:
-    """The mesh library that defines the value's class, or one that it derives from."""
-    packages = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    return next((library for library in MESH_LIBRARIES if library in packages), None)
+    if not hasattr(value, "points"):
+        return Shape(value, source=source)
+    faces = getattr(value, "faces", None) if with_faces else None
+    parts = getattr(value, "parts", None)
+    return Shape(value.points, faces, source=source, parts=parts if isinstance(parts, Parts) else None)
 
 
 def _as_points(value: Any, source: str) -> Array:

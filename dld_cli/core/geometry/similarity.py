@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 
 ALIGNMENTS = ("similarity", "rigid", "none")
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import UsageError
 from dld_cli.core.geometry.clusters import local_planes
 from dld_cli.core.geometry.openness import RAYS, escapes, frames
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.geometry.topology import compacted, used_points
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.sight import survey

@@ -1,5 +1,5 @@
 """The model: its training and checks, and its forms at several resolutions."""
 
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
-__all__ = ["ShapeModel"]
+__all__ = ["Model"]

@@ -6,8 +6,9 @@ from hashlib import blake2b
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 
 LARGEST = 1e60  # a variance's square must still be finite
 

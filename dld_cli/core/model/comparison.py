@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import best_rotation
 
 PANEL = 24  # shapes that stand for the set; more would steady the medians, at a cost that grows with the square

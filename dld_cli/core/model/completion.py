@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
+from dld_cli.core.geometry.shape import Shape, as_shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.model.given import ModelLike, as_model
 from dld_cli.core.model.kriging import posterior_of
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
 THINNEST_LINE = 1e-4  # of its length
 # The mirror image's misfit over the model's own, under which it is taken where it is allowed, and else is evident.
@@ -49,20 +49,10 @@ class Completion:
 
 
 def complete(
-    model: ModelLike,
-    shape: ShapeLike | Mapping[int, ArrayLike],
-    *,
-    noise: float | None = None,
-    mirror: bool = False,
-    details: bool = False,
+    model: Model, shape: Shape | Mapping[int, ArrayLike], *, noise: float | None, mirror: bool, details: bool
 ) -> Completion:
-    """Estimate the points that `shape` lacks. It has the model's rows, with NaN for those, or maps rows to places.
-
-    It may be in any pose and units. Given points stay where they are, unless `noise` is a standard deviation a
-    coordinate for them. `mirror` also tries the model's mirror image, and `details` fills `uncertainty`.
-    """
+    """`shape` has the model's rows, with NaN for the missing ones, or maps rows to places."""
     check_noise(noise)
-    model = as_model(model)
     partial = _in_rows(shape, model)
     known = placed_rows(partial)
     with serial_blas():
@@ -118,7 +108,7 @@ def mirror_ratio(own: Array, given: Array) -> float:
     return float(np.hypot(mirrored, floor) / np.hypot(plain, floor))
 
 
-def _in_rows(shape: ShapeLike | Mapping[int, ArrayLike], model: ShapeModel) -> Shape:
+def _in_rows(shape: Shape | Mapping[int, ArrayLike], model: Model) -> Shape:
     count, dimension = model.mean.shape
     if isinstance(shape, Mapping):
         points = np.full((count, dimension), np.nan)

@@ -5,19 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.model.completion import EVIDENT, LIKELIER, mirror_ratio, placed_rows
 from dld_cli.core.model.kriging import posterior_of
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
 ROUNDS = 2
 FOLDS = 10  # models a round: a shape is filled from one that lacks it, or its first guess would only confirm itself
 CONSENSUS_ROUNDS = 3
 
 
-def with_gaps_filled(members: list[Shape], mirror: bool, model_of: Callable[[list[Shape]], ShapeModel]) -> list[Shape]:
+def with_gaps_filled(members: list[Shape], mirror: bool, model_of: Callable[[list[Shape]], Model]) -> list[Shape]:
     """Each missing point gets its posterior mean, first by the consensus and then by a model of the other shapes."""
     damaged = [index for index, member in enumerate(members) if not np.isfinite(member.points).all()]
     if not damaged:
@@ -31,11 +32,11 @@ def with_gaps_filled(members: list[Shape], mirror: bool, model_of: Callable[[lis
     given = [member.points @ flip for member, flip in zip(members, flips, strict=True)]
     filled = [Shape(points) for points in given]
 
-    def fill(indices: list[int], model: ShapeModel) -> None:
+    def fill(indices: list[int], model: Model) -> None:
         for index in indices:
             filled[index] = Shape(posterior_of(model, given[index], 0.0).points)
 
-    fill(damaged, ShapeModel.rigid(consensus, None))
+    fill(damaged, Model.rigid(consensus, None))
     for fold in [damaged[first::FOLDS] for first in range(min(FOLDS, len(damaged)))] * ROUNDS:
         others = [filled[index] for index in sorted(set(range(len(members))) - set(fold))]
         try:

@@ -9,11 +9,11 @@ from itertools import combinations
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.model.pyramid import left_out_residual
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
 # Lengths are in radii of the mean.
 ANCHORS = 600  # given points that the solve uses; the cost grows with their cube
@@ -37,7 +37,7 @@ class Posterior:
     uncertainty: Array | None
 
 
-def posterior_of(model: ShapeModel, given: Array, noise: float, *, details: bool = False) -> Posterior:
+def posterior_of(model: Model, given: Array, noise: float, *, details: bool = False) -> Posterior:
     """`given` is (M, D), with NaN for the unknown rows. `noise` is a coordinate's deviation, and may be 0."""
     centre = model.mean.mean(axis=0)
     radius = float(np.sqrt(model.mean.var(axis=0).sum()))

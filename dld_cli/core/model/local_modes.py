@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.kernels.tiles import table
 

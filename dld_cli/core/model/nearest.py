@@ -4,13 +4,13 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
 ALTERNATIONS = 5  # of pose and coefficients
 
 
 def nearest_instance(
-    model: ShapeModel, points: Array, mirrored: bool, scales: tuple[float, float] | None
+    model: Model, points: Array, mirrored: bool, scales: tuple[float, float] | None
 ) -> tuple[Similarity, Array]:
     """Its pose and its coefficients. `scales` are the least and the greatest that are allowed."""
     side = Similarity.reflection(model.dimension) if mirrored else Similarity.identity(model.dimension)

@@ -5,8 +5,9 @@ Every shape is compared with the most central one, and judged by how the rest of
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.model.comparison import (
     CLEARLY_BETTER,

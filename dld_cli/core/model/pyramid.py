@@ -7,15 +7,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import FINEST_CLUSTERS, areas, cluster, principal_frames
-from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import fill_modes
 from dld_cli.core.kernels.tiles import padded, table, tile_order
 from dld_cli.core.model.edges import EdgePrior
 from dld_cli.core.model.local_modes import LocalModes
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 from dld_cli.core.model.symmetry import symmetries
 
 COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
@@ -68,7 +68,7 @@ class Pyramid:
     Point i of `full` and of `mean` is the model's point `order[i]`. Holds no reference to the model.
     """
 
-    def __init__(self, model: ShapeModel) -> None:
+    def __init__(self, model: Model) -> None:
         count, self.dimension = model.mean.shape
         self.modes = min(len(model.variances), MOST_MODES)
         self.order = tile_order(model.mean)
@@ -154,10 +154,10 @@ class Pyramid:
         return np.abs(np.log(np.reshape(spacings + 1e-12, (-1, 1)) / own)).argmin(axis=1)
 
 
-_prepared: WeakKeyDictionary[ShapeModel, dict[int, Pyramid]] = WeakKeyDictionary()
+_prepared: WeakKeyDictionary[Model, dict[int, Pyramid]] = WeakKeyDictionary()
 
 
-def pyramid_of(model: ShapeModel, modes: int) -> Pyramid:
+def pyramid_of(model: Model, modes: int) -> Pyramid:
     """The pyramid of the model's first `modes`, kept for as long as the model lives."""
     known = _prepared.setdefault(model, {})
     if modes not in known:
@@ -193,7 +193,7 @@ def _exemplars(scores: Array, deviations: Array) -> Array:
     return scores[chosen]
 
 
-def left_out_residual(model: ShapeModel) -> float:
+def left_out_residual(model: Model) -> float:
     """How far a new shape's points typically lie from the model's span, per coordinate.
 
     With every mode kept, a training shape lies from the span of the others at one over the norm of its row in the

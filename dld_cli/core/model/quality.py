@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
+from dld_cli.core.model.shape_model import WEAKEST_MODE, Model
 
 # These bound the work for a large training set. The first two leave the result exact up to 100 shapes.
 MOST_LEFT_OUT = 100
@@ -25,7 +25,7 @@ class ModelQuality:
     left_out: int  # how many shapes took a turn
 
 
-def model_quality(whole: ShapeModel, modes: int, rng: np.random.Generator) -> ModelQuality:
+def model_quality(whole: Model, modes: int, rng: np.random.Generator) -> ModelQuality:
     """The curves up to `modes` modes. `whole` must have kept every mode, so that its scores are the aligned shapes."""
     count = min(modes, len(whole.variances), MOST_MODES)
     shapes = whole.scores * np.sqrt(whole.variances / len(whole.mean))  # a norm is now a root-mean-square distance

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.shape import Array, ShapeLike, as_shape, longest_side
+from dld_cli.core.geometry.shape import as_shape, longest_side
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
 WEAKEST_MODE = 1e-11
@@ -36,7 +38,7 @@ class MeanFeatures:
 
 
 @dataclass(frozen=True, eq=False)
-class ShapeModel:
+class Model:
     """A Gaussian over shapes, in the training data's units.
 
     `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
@@ -55,7 +57,7 @@ class ShapeModel:
     parts: Parts | None = field(default=None, repr=False)
 
     @classmethod
-    def rigid(cls, points: Array, faces: Array | None) -> "ShapeModel":
+    def rigid(cls, points: Array, faces: Array | None) -> Self:
         """One shape, as a model with no modes."""
         return cls(points, np.empty((0, *points.shape)), np.empty(0), np.empty((0, 0)), faces)
 
@@ -78,11 +80,11 @@ class ShapeModel:
         count = len(weights)
         return self.mean + np.einsum("k,kmd->md", weights * np.sqrt(self.variances[:count]), self.modes[:count])
 
-    def coefficients(self, points: ShapeLike) -> Array:
+    def coefficients(self, points: ArrayLike) -> Array:
         """The weights of the instance nearest to `points`, which are in the model's own frame and order."""
         return np.tensordot(self.modes, self._own(points) - self.mean, 2) / np.sqrt(self.variances)
 
-    def project(self, points: ShapeLike) -> Array:
+    def project(self, points: ArrayLike) -> Array:
         """That instance."""
         return self.instance(self.coefficients(points))
 
@@ -91,7 +93,7 @@ class ShapeModel:
         draws = np.random.default_rng(seed).standard_normal((count, len(self.variances)))
         return self.mean + np.tensordot(draws * np.sqrt(self.variances), self.modes, 1)
 
-    def posterior(self, points: Mapping[int, ArrayLike] | ShapeLike, noise: float) -> "ShapeModel":
+    def posterior(self, points: Mapping[int, ArrayLike] | ArrayLike, noise: float) -> Self:
         """The model given some of its points, seen in its own frame with this standard deviation a coordinate.
 
         `points` maps rows to places, or is a whole shape with NaN for the unknown rows.
@@ -114,14 +116,14 @@ class ShapeModel:
         modes = np.tensordot(turn.T, self.modes, 1)
         return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0])
 
-    def _own(self, points: ShapeLike) -> Array:
+    def _own(self, points: ArrayLike) -> Array:
         shape = as_shape(points, source="the shape")
         if shape.points.shape != self.mean.shape:
             cause = f"has the array shape {shape.points.shape}, and the model {self.mean.shape}"
             raise DldError(cause, "Give the model's points, in order; `register` finds them on a scan", shape.source)
         return shape.points
 
-    def truncate(self, count: int) -> "ShapeModel":
+    def truncate(self, count: int) -> Self:
         """The model with its first `count` modes."""
         if count >= len(self.variances):
             return self

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import principal_frames
-from dld_cli.core.geometry.shape import Array
 from dld_cli.core.kernels.neighbours import nearest
 
 SPINS = 30  # turns tried about each principal axis

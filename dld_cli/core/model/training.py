@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
-from dld_cli.core.geometry.shape import Array, Shape, ShapesLike, as_shapes
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import ALIGNMENTS
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.checks import check_members, usual_faces
@@ -14,7 +14,7 @@ from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
 from dld_cli.core.model.part_alignment import in_mean_pose, usual_parts
 from dld_cli.core.model.procrustes import align_in_place
-from dld_cli.core.model.shape_model import WEAKEST_MODE, ShapeModel
+from dld_cli.core.model.shape_model import WEAKEST_MODE, Model
 from dld_cli.core.model.sides import one_side
 
 TRAINING_ALIGNMENTS = (*ALIGNMENTS, "parts")
@@ -24,24 +24,16 @@ BLOCK = 384  # coordinates that are turned into modes at a time
 
 
 def train(
-    shapes: ShapesLike,
+    members: list[Shape],
     *,
-    faces: ArrayLike | None = None,
     modes: int | None = None,
     variance: float | None = None,
-    align: str = "similarity",
-    mirror: bool = False,
-    missing: str = "refuse",
-) -> ShapeModel:
-    """Build a model from shapes in correspondence: a (B, M, D) array, any sequence of shapes, or a folder or stack.
-
-    `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
-    `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
-    `align="parts"` aligns each named part, or else each separate piece, by itself.
-    A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
-    """
+    align: str,
+    mirror: bool,
+    missing: str,
+) -> Model:
+    """The options are those of `dld train`. A shape that seems odd is named in a warning, and still used."""
     check_options(modes, variance, align, missing)
-    members = as_shapes(shapes, "shape", faces, in_correspondence=True)
     with serial_blas():
         members = with_missing_points(members, mirror, missing)
         if align == "parts":
@@ -53,7 +45,7 @@ def train(
         return principal_model(members, modes, variance, align)
 
 
-def principal_model(members: Sequence[Shape], modes: int | None, variance: float | None, align: str) -> ShapeModel:
+def principal_model(members: Sequence[Shape], modes: int | None, variance: float | None, align: str) -> Model:
     """It makes one copy of the points, which becomes the modes."""
     if align == "parts":
         members = in_mean_pose(list(members))
@@ -73,7 +65,7 @@ def principal_model(members: Sequence[Shape], modes: int | None, variance: float
         )
     kept = _count_kept(variances, len(members), modes, variance)
     basis, scores = _components(deviations, directions[:, :kept], variances[:kept])
-    return ShapeModel(
+    return Model(
         mean=mean,
         modes=basis.reshape(kept, *mean.shape),
         variances=variances[:kept],

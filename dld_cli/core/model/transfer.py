@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
-from dld_cli.core.model.shape_model import ShapeModel
+from dld_cli.core.model.shape_model import Model
 
 NEIGHBOURS = 8
 OFF_THE_MEAN = 0.03  # of the model's size, beyond the spacing of its points
@@ -22,7 +23,7 @@ class Transfer:
     patches: Array  # the mean at those rows
 
     @classmethod
-    def of(cls, model: ShapeModel, landmarks: Shape) -> "Transfer":
+    def of(cls, model: Model, landmarks: Shape) -> "Transfer":
         places = landmarks.points
         if places.shape[1] != model.dimension:
             cause = f"is {places.shape[1]}-D, but the model is {model.dimension}-D"

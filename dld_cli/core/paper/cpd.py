@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.paper import dld
 from dld_cli.core.paper.dld import State, Task
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.kernels.threads import blocks, in_parallel
-from dld_cli.core.model import ShapeModel
-from dld_cli.core.solve.estep import EStep, Expectation
-from dld_cli.core.solve.estep.expectation import THINNEST_SIDE, outlier_term, outlier_volume
+from dld_cli.core.model import Model
+from dld_cli.core.paper.estep import EStep, Expectation
+from dld_cli.core.paper.estep.expectation import THINNEST_SIDE, outlier_term, outlier_volume
 
 TOLERANCE = 1e-4  # on the gain in log-likelihood a target point, over one iteration
 RELAXED_GAMMA = 1e-7  # adaptive γ drops to this once the fit first converges
@@ -26,7 +26,7 @@ SMALLEST_VARIANCE = 1e-12  # float32 coordinates resolve no less
 class Task:
     """The inputs of Algorithm 1, with lengths of order one."""
 
-    model: ShapeModel  # u, H and Λ
+    model: Model  # u, H and Λ
     target: Array  # X
     estep: EStep
     omega: float
@@ -71,7 +71,7 @@ def gamma_from_paper(printed: float, mean: Array) -> float:
     return float(printed * (mean.size - 1) * cube_side**2)
 
 
-def initial_state(model: ShapeModel, target: Array) -> State:
+def initial_state(model: Model, target: Array) -> State:
     """Y = u, and σ² is the mean squared distance over all pairs, per coordinate."""
     mean = model.mean
     squares = (
@@ -89,7 +89,7 @@ def expect(task: Task, state: State, volume: float) -> tuple[Expectation, float]
     return matches, -float(matches.log_evidence / len(task.target) + normaliser)
 
 
-def update_shape(model: ShapeModel, state: State, matches: Expectation, gamma: float) -> State:
+def update_shape(model: Model, state: State, matches: Expectation, gamma: float) -> State:
     """(a) The shape weights z and the translation d, given s and R."""
     mass, scale, rotation = matches.model_mass, state.pose.scale, state.pose.rotation
     pull = matches.pull @ rotation / scale  # PX, seen from the model's frame, where γ reads γ / s²

@@ -8,8 +8,8 @@ import numpy as np
 
 from dld_cli.core.paper import cpd, dld
 from dld_cli.core.paper.dld import State, Task
-from dld_cli.core.solve.estep import Expectation
-from dld_cli.core.solve.estep.expectation import outlier_volume
+from dld_cli.core.paper.estep import Expectation
+from dld_cli.core.paper.estep.expectation import outlier_volume
 
 
 def gmm_asm(task: Task) -> Iterator[State]:

@@ -9,7 +9,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.paper import dld
 from dld_cli.core.paper.dld import State, Task
-from dld_cli.core.solve.estep import Expectation
+from dld_cli.core.paper.estep import Expectation
 
 TOLERANCE = 1e-6  # on the energy a point, in units of μ
 

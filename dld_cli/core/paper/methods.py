@@ -6,14 +6,15 @@ from itertools import islice
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.arrays import Array
+from dld_cli.core.estimate import Estimate, Watchers
+from dld_cli.core.geometry.shape import longest_side
 from dld_cli.core.geometry.similarity import Similarity
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.model import Model
 from dld_cli.core.paper import cpd, gmm_asm, icp, tps_rpm
 from dld_cli.core.paper.dld import State, Task, dependent_landmark_drift, gamma_from_paper
+from dld_cli.core.paper.estep.choice import choose_estep
 from dld_cli.core.settings import Settings
-from dld_cli.core.solve.estep.choice import choose_estep
-from dld_cli.core.solve.estimate import Estimate, Watchers
 
 SMALLEST_SCALE = 1e-6  # the first, blurred iterations shrink the model, and it cannot grow back from nothing
 PRINTED_GAMMA = 3e-5  # in the paper's unit; its own 1e-4 does as well on bodies, and a little worse in 2-D
@@ -45,7 +46,7 @@ METHODS = {
 }
 
 
-def estimate_by(settings: Settings, model: ShapeModel, target: Array, watchers: Watchers) -> Estimate:
+def estimate_by(settings: Settings, model: Model, target: Array, watchers: Watchers) -> Estimate:
     method = METHODS[settings.method]
     to_model = _centring(model.mean, 1 / method.size(model.mean))
     ratio = 1.0 if settings.as_placed else _radius(target) / _radius(model.mean)
@@ -87,7 +88,7 @@ def estimate_by(settings: Settings, model: ShapeModel, target: Array, watchers: 
     )
 
 
-def default_gamma(model: ShapeModel, target: Array) -> float:
+def default_gamma(model: Model, target: Array) -> float:
     """The prior is weighed against a sum over the target's points, so it must grow with their number."""
     return gamma_from_paper(PRINTED_GAMMA, model.mean) * len(target) / len(model.mean)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.paper import dld
 from dld_cli.core.paper.dld import State, Task
-from dld_cli.core.solve.estep import Expectation
+from dld_cli.core.paper.estep import Expectation
 
 # The authors' schedule, for sets in a unit box. Both penalties fall with the temperature T.
 FIRST_TEMPERATURE, COOLING, STEPS_A_TEMPERATURE = 0.5, 0.93, 5

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import areas, local_planes
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.caps import find_caps

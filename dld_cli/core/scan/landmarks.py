@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.geometry.shape import longest_side
 from dld_cli.core.geometry.similarity import procrustes
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.scan.view import View

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import used_points
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit

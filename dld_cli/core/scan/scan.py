@@ -1,14 +1,14 @@
-"""`prepare_scan`: all the work on a target that does not depend on the model."""
+"""All the work on a target that does not depend on the model."""
 
 from functools import cached_property
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.caps import Cap, find_caps, is_on_caps
 from dld_cli.core.scan.clutter import Neighbourhoods, without_loose_points, without_supports
@@ -103,15 +103,6 @@ class Scan:
 
     def _view(self, near: Neighbourhoods, weights: Array) -> View:
         return View(near, weights, self._raw.points, self.frame)
-
-
-def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
-    """Make a shape, a path, an array or another library's mesh ready for `Fitter.fit`.
-
-    `surfaces` is "outer" or "all", as the flag.
-    """
-    with serial_blas():
-        return Scan(as_shape(shape, source="the target"), surfaces)
 
 
 def _without_repeats(points: Array) -> Array:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import FINEST_CLUSTERS, cluster, principal_frames
-from dld_cli.core.geometry.shape import Array
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import warn
-from dld_cli.core.geometry.shape import Array, longest_side
+from dld_cli.core.geometry.shape import longest_side
 
 _MARKS = (999, 9999, 99999, 999999)  # with either sign
 # How far outside the other points' box a mark must lie, in its longest sides: a whole point, and one coordinate.

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.parts import checked_parts
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.part_names import commented_names
 from dld_cli.io.conventions.units import stated_unit
 from dld_cli.io.files.limits import check_limit

@@ -14,8 +14,8 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN
 

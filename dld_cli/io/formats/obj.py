@@ -9,9 +9,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.conventions.part_names import commented_names, names_line, parts_comment
 from dld_cli.io.conventions.units import unit_comment

@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.text.lines import Lines

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.compression import unpack
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, mapped

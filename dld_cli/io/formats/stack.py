@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Shape, checked_faces
 from dld_cli.io.conventions.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.files.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
 from dld_cli.io.formats import stem_of

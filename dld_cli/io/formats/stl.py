@@ -6,8 +6,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, as_marked, padded
 from dld_cli.io.files.limits import check_limit, check_lines
 from dld_cli.io.files.source import COPY_AGAIN

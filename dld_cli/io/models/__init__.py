@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, checked_faces
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.geometry.shape import checked_faces
+from dld_cli.core.model import Model
 from dld_cli.io.conventions.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.files.arrays import as_floats, npz_keys, read_npz, write_npz
 from dld_cli.io.files.atomic import atomic_write
@@ -24,7 +25,7 @@ _RETRAIN = "Make a model with `dld train`"
 _UNIT_LENGTH_TOLERANCE = 1e-3
 
 
-def save_model(model: ShapeModel, path: PathName) -> None:
+def save_model(model: Model, path: PathName) -> None:
     """Write to exactly `path`, for statismo if that ends in .h5, .hdf5 or .h5.json. Equal models give equal bytes."""
     if Path(path).name.lower().endswith(STATISMO_SUFFIXES):
         from dld_cli.io.models.statismo import save_statismo
@@ -43,7 +44,7 @@ def save_model(model: ShapeModel, path: PathName) -> None:
         write_npz(file, arrays)
 
 
-def load_model(path: PathName) -> ShapeModel:
+def load_model(path: PathName) -> Model:
     """Read and check a model file of either kind, whatever its suffix."""
     path = Path(path)
     with reading(path):
@@ -64,7 +65,7 @@ def load_model(path: PathName) -> ShapeModel:
         numbers.setdefault("discarded_variance", np.zeros(()))
         _check_sizes(numbers)
         _check_values(numbers)
-        return ShapeModel(
+        return Model(
             mean=numbers["mean"],
             modes=numbers["modes"],
             variances=numbers["variances"],

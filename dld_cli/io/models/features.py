@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, checked_faces
+from dld_cli.core.geometry.shape import checked_faces
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.io.files.arrays import as_floats
 

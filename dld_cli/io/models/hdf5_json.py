@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 
 Json = dict[str, Any]
 Attributes = Mapping[str, Mapping[str, str]]  # texts by a group's path and their own name

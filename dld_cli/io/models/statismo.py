@@ -9,10 +9,11 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.parts import Parts, checked_parts
-from dld_cli.core.geometry.shape import Array, checked_faces
-from dld_cli.core.model.shape_model import ShapeModel, principal_axes
+from dld_cli.core.geometry.shape import checked_faces
+from dld_cli.core.model.shape_model import Model, principal_axes
 from dld_cli.io.conventions.part_names import names_in, names_line
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.limits import check_limit
@@ -35,7 +36,7 @@ _SCORE_SQUARES = (0.25, 4.0)
 _SIDES = np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]])
 
 
-def read_statismo(path: Path) -> ShapeModel:
+def read_statismo(path: Path) -> Model:
     """The model with the file's distribution of shapes, and orthonormal modes. The caller puts the path in errors."""
     with path.open("rb") as stream, np.errstate(all="ignore"):
         is_json = stream.read(64).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
@@ -52,7 +53,7 @@ def read_statismo(path: Path) -> ShapeModel:
             raise DldError("is a damaged or cut-off HDF5 file", COPY_AGAIN) from error
 
 
-def save_statismo(model: ShapeModel, path: PathName) -> None:
+def save_statismo(model: Model, path: PathName) -> None:
     suffix = Path(path).suffix
     if suffix not in (".h5", ".json"):
         warn("scalismo opens only names that end in .h5 or .h5.json; statismo opens any.", path)
@@ -60,7 +61,7 @@ def save_statismo(model: ShapeModel, path: PathName) -> None:
         write_statismo(file, model, as_json=suffix.lower() == ".json")
 
 
-def write_statismo(stream: BinaryIO, model: ShapeModel, as_json: bool = False) -> None:
+def write_statismo(stream: BinaryIO, model: Model, as_json: bool = False) -> None:
     """Version 0.9, in the only types that scalismo reads: float32 and int32."""
     with np.errstate(over="ignore"):
         mean, variances = model.mean.astype("<f4"), model.variances.astype("<f4")
@@ -155,7 +156,7 @@ class _Contents:
         return "".join(part.decode(errors="replace") if isinstance(part, bytes) else str(part) for part in value)
 
 
-def _model(contents: _Contents) -> ShapeModel:
+def _model(contents: _Contents) -> Model:
     root = "shape/" if contents.node("model") is None and contents.node("shape/model") is not None else ""
     kind = contents.text(f"{root}representer", "datasetType")
     if kind and kind not in _SHAPE_KINDS:
@@ -178,7 +179,7 @@ def _model(contents: _Contents) -> ShapeModel:
     faces = _faces(contents.dataset(f"{root}representer/cells"), mean, kind)
     own = {key: contents.dataset(f"{_OWN}/{key}") for key in FEATURE_KEYS}
     features = {key: dataset[()] for key, dataset in own.items() if dataset is not None}
-    return ShapeModel(
+    return Model(
         mean=mean,
         modes=modes.reshape(-1, *mean.shape),
         variances=variances,

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.fit import Fit
-from dld_cli.core.geometry.shape import Array, Shape, Surface
-from dld_cli.core.model import ShapeModel
+from dld_cli.core.geometry.shape import Shape, Surface
+from dld_cli.core.model import Model
 from dld_cli.core.model.transfer import Transfer
+from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import FORMATS, PropertyWriter, suffix_of, writer_for
@@ -36,7 +37,7 @@ class Carrier:
     labels: tuple[str, ...] = ()
 
 
-def read_transfer(path: PathName, model: ShapeModel) -> Carrier:
+def read_transfer(path: PathName, model: Model) -> Carrier:
     landmarks = read_shape(path)
     return Carrier(Transfer.of(model, landmarks), tuple(read_labels(Path(path), len(landmarks))))
 

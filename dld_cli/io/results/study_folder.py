@@ -12,10 +12,10 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.cohort.comparison import REACH
-from dld_cli.core.cohort.results import SIGNIFICANT, Study
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.stats.comparison import REACH
+from dld_cli.core.stats.results import SIGNIFICANT, Study
 from dld_cli.io.conventions.part_names import part_arrays
 from dld_cli.io.files.arrays import write_npz
 from dld_cli.io.files.atomic import atomic_write, check_output

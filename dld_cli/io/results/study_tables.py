@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dld_cli.core.cohort.anova import Pair, Term
-from dld_cli.core.cohort.classification import UNCLASSIFIED
-from dld_cli.core.cohort.results import Study
+from dld_cli.core.stats.anova import Pair, Term
+from dld_cli.core.stats.classification import UNCLASSIFIED
+from dld_cli.core.stats.results import Study
 
 Table = list[list[Any]]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array
+from dld_cli.core.arrays import Array
 from dld_cli.io.files.arrays import write_npz
 from dld_cli.io.files.atomic import atomic_write
 

@@ -11,8 +11,9 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape, ShapeLike, as_shape, checked_faces
+from dld_cli.core.geometry.shape import Shape, Surface, as_shape, checked_faces
 from dld_cli.io.conventions.units import note_unit
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.limits import check_limit
@@ -76,8 +77,10 @@ def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], boo
     return [file for path in given for file in (_some_shape_files(path, skip) if path.is_dir() else [path])]
 
 
-def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
-    """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice."""
+def write_shape(
+    path: PathName, shape: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, *, ascii: bool = False
+) -> None:
+    """Write a shape, a fit or an array. `ascii` asks for text where there is a choice."""
     path = Path(path)
     check_format(path)
     with atomic_write(path) as file:

@@ -7,8 +7,9 @@ from typing import cast
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import PathName, reading
 from dld_cli.io.formats import FORMATS, LabelledFormat, reader_for, suffix_of
 from dld_cli.io.text.layout import counts_rows

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape, longest_side
+from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import lps_from_ras
 from dld_cli.io.files.source import PathName, reading

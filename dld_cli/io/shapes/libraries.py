@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats.vtk.cells import from_counted, triangles
 
 

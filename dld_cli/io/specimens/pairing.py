@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path, PureWindowsPath
 
-from dld_cli.core.cohort.predictors import CROSSED, columns_asked
-from dld_cli.core.cohort.variables import SIZES
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.stats.predictors import CROSSED, columns_asked
+from dld_cli.core.stats.variables import SIZES
 from dld_cli.io.files.source import reading
 from dld_cli.io.formats import is_shape_or_picture, suffix_of
 from dld_cli.io.formats.delimited import holds_morphologika

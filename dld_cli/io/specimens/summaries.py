@@ -24,14 +24,13 @@ def usable_fits(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     return [file for file in files if file not in unused], [file for file in files if file in unused]
 
 
-def acquisitions(sources: Sequence[str]) -> dict[int, tuple[str, float]]:
-    """The source and resolution of the scan behind each fit, by its place among these, where a summary has them."""
-    files = list(map(Path, sources))
-    entries = {file: entry for own in _entries(files).values() for file, entry in own.items()}
-    found = ((place, entries.get(file, {})) for place, file in enumerate(files))
+def acquisitions(sources: Sequence[str]) -> dict[str, tuple[str, float]]:
+    """The source and resolution of the scan behind each of these fits, where a summary has them."""
+    entries = {file: entry for own in _entries(list(map(Path, sources))).values() for file, entry in own.items()}
+    found = ((source, entries.get(Path(source), {})) for source in sources)
     return {
-        place: (entry["source"], float(entry["resolution"]) if is_number(entry.get("resolution", "")) else 0.0)
-        for place, entry in found
+        source: (entry["source"], float(entry["resolution"]) if is_number(entry.get("resolution", "")) else 0.0)
+        for source, entry in found
         if entry.get("source")
     }
 

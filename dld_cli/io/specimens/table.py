@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from io import StringIO
 from pathlib import Path
 
-from dld_cli.core.cohort.variables import in_years
 from dld_cli.core.errors import DldError, listed
+from dld_cli.core.stats.variables import in_years
 from dld_cli.io.files.options import current_options
 from dld_cli.io.text import workbook
 from dld_cli.io.text.cells import BLANKS, SEPARATORS, is_comment, is_number, split, to_numbers, trimmed

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.formats.delimited.column_sets import FEWEST_POINTS
 from dld_cli.io.text.cells import is_worded
 from dld_cli.io.text.layout import counts_rows

@@ -7,8 +7,9 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.formats.delimited.column_sets import (
     FEWEST_POINTS,

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape, checked_faces
+from dld_cli.core.geometry.shape import Shape, checked_faces
 from dld_cli.io.conventions.mesh import Polygons, strip_triangles
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN

@@ -10,8 +10,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.files.source import COPY_AGAIN, beside, mapped
 from dld_cli.io.text.plain import decode
 

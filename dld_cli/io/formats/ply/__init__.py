@@ -7,7 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import parts_comment
 from dld_cli.io.conventions.units import unit_comment

@@ -11,8 +11,8 @@ from itertools import islice
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.formats.ply.header import Element, Header, is_list
 from dld_cli.io.text.plain import excerpt

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from plyfile import PlyData, PlyElementParseError
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats.ply.header import Element, Header, is_list

@@ -9,8 +9,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded
 from dld_cli.io.files.limits import check_lines

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, beside
 from dld_cli.io.formats.volume.packings import decoded

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.units import MILLIMETRES, unit_named
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats.volume.grid import (

@@ -11,8 +11,9 @@ from nibabel import Nifti1Header, Nifti2Header
 from nibabel.quaternions import quat2mat
 from nibabel.spatialimages import HeaderDataError
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import COPY_AGAIN, GZIP_MARK
 from dld_cli.io.formats.volume.grid import LPS_FROM_RAS, Grid, parsing_header, placement, spatial_size
 from dld_cli.io.formats.volume.surface import surface_of

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.units import MILLIMETRES, unit_named
 from dld_cli.io.formats.volume.grid import (
     HEADER_BYTES,

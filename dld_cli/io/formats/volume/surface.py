@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.isosurface import level_surface, mask_surface
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.options import current_options
 from dld_cli.io.formats.volume.choice import labels_meant

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.files.source import COPY_AGAIN
 

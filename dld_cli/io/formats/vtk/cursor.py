@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.text.plain import excerpt
 

@@ -7,8 +7,9 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import commented_names, names_line
 from dld_cli.io.files.limits import check_limit

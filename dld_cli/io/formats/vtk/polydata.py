@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Array, Shape
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import names_line
 from dld_cli.io.files.limits import check_limit

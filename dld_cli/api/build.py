@@ -1,0 +1,73 @@
+"""`build`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
+
+from dld_cli.api.given import PathName, ShapeLike, ShapesLike, each_given, given_shape, given_shapes, is_path
+from dld_cli.api.models import public
+from dld_cli.core.build.assembly import Build, assemble, assemble_parts, refuse_template
+from dld_cli.core.build.executor import in_memory
+from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.shape import as_shape
+
+PartedScansLike = Iterable[Mapping[str, ShapeLike] | PathName] | PathName
+
+
+def build(
+    scans: ShapesLike | PartedScansLike,
+    *,
+    mirror: bool = False,
+    points: int | None = None,
+    template: ShapeLike | None = None,
+    modes: int | None = None,
+    variance: float | None = None,
+    align: str = "similarity",
+    surfaces: str = "outer",
+    seed: int = 0,
+    cuts: str = "auto",
+    parts: bool = False,
+) -> Build:
+    """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
+
+    The options are those of `dld build`. A scan that is left out of the model is named in a `DldWarning`.
+    With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape.
+    """
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts)
+    if parts:
+        refuse_template(template)
+        specimens = _parted_scans(scans)
+        names = [specimen.source for specimen in specimens]
+        built = assemble_parts(specimens, options, in_memory)
+    else:
+        shapes = given_shapes(cast(ShapesLike, scans), "scan")
+        names = [shape.source for shape in shapes]
+        given = None if template is None else given_shape(template, source="the template")
+        built = assemble([partial(as_shape, shape) for shape in shapes], len(shapes), options, given, in_memory)
+    for name, fit in zip(names, built.fits, strict=True):
+        if isinstance(fit, DldError):
+            subject = fit.source if parts and fit.source != name else "It"
+            warn(f"is left out of the model. {subject} {fit.cause.rstrip('.')}.", name)
+        elif not fit.used:
+            warn(f"is left out of the model. {fit.reasons[0]}", name)
+    return replace(built, model=public(built.model), whole=public(built.whole))
+
+
+def _parted_scans(values: Any) -> list[PartedScan]:
+    scans: list[PartedScan] = []
+    for value in each_given(values, "scan"):
+        source = f"scan {len(scans)}"
+        if is_path(value):
+            from dld_cli.io.shapes.parted_scans import list_parted
+
+            scans += [PartedScan(str(specimen.path), specimen.parts) for specimen in list_parted([value])]
+        elif isinstance(value, Mapping) and all(map(str, value)):
+            parts = {str(name): partial(given_shape, one, source=f"{source}, {name}") for name, one in value.items()}
+            scans.append(PartedScan(source, parts))
+        else:
+            remedy = "With parts=True, pass folders, label volumes, or mappings from a part's name to its shape"
+            raise DldError(f"is a {type(value).__name__}, which does not name its parts", remedy, source)
+    return scans

@@ -1,0 +1,100 @@
+"""`register`, and the two halves of it that can be kept: a `Fitter` and a prepared scan."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from dld_cli.api.given import ShapeLike, given_shape
+from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
+from dld_cli.core.estimate import Progress, Trace
+from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.register.fit import Fit
+from dld_cli.core.register.fitter import ModelFitter
+from dld_cli.core.scan.scan import Scan
+from dld_cli.core.settings import Settings
+from dld_cli.core.tuning import TUNING, Tuning
+
+
+class Fitter(ModelFitter):
+    """Fits one model, with one set of options. For `cpd` and `tps-rpm`, the model may be a plain shape."""
+
+    model: ShapeModel
+
+    def __init__(self, model: ModelLike | ShapeLike, settings: Settings | None = None, tuning: Tuning = TUNING) -> None:
+        super().__init__(given_model_or_shape(model), settings, tuning)
+        self.model = public(self.model)
+
+    def fit(
+        self,
+        scan: Scan | ShapeLike,
+        *,
+        start: Fit | Mapping[str, Any] | None = None,
+        landmarks: Mapping[int, ArrayLike] | None = None,
+        surfaces: str | None = None,
+        details: bool = False,
+        progress: Progress | None = None,
+        trace: Trace | None = None,
+    ) -> Fit:
+        """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
+
+        `landmarks` maps model points to their places on the target, and `details` fills `Fit.details`. `progress` is
+        called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
+        σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
+        count only if the model has some, and a `Scan` keeps its own.
+        """
+        target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        return super().fit(
+            target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
+        )
+
+
+def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
+    """Make a shape, a path, an array or another library's mesh ready for `Fitter.fit`.
+
+    `surfaces` is "outer" or "all", as the flag.
+    """
+    with serial_blas():
+        return Scan(given_shape(shape, source="the target"), surfaces)
+
+
+def register(
+    model: ModelLike | ShapeLike,
+    target: Scan | ShapeLike,
+    *,
+    start: Fit | Mapping[str, Any] | None = None,
+    landmarks: Mapping[int, ArrayLike] | None = None,
+    surfaces: str | None = None,
+    details: bool = False,
+    progress: Progress | None = None,
+    trace: Trace | None = None,
+    method: str = Settings.method,
+    estep: str = Settings.estep,
+    omega: float | None = None,
+    gamma: float | None = None,
+    paper_gamma: float | None = None,
+    fixed_gamma: bool = False,
+    modes: int | None = None,
+    max_iterations: int | None = None,
+    scale: str = Settings.scale,
+    pose: str = Settings.pose,
+    mirror: bool = False,
+    refine: bool = False,
+    seed: int = Settings.seed,
+    as_placed: bool = False,
+    nystrom_samples: int = Settings.nystrom_samples,
+    ifgt_error: float = Settings.ifgt_error,
+    mu: float = Settings.mu,
+    beta: float = Settings.beta,
+    cuts: str = Settings.cuts,
+) -> Fit:
+    """Fit `model` to `target`. Either may be a path, and the target an array, a `Shape` or another library's mesh.
+
+    The options from `method` on are the flags of `dld register`. Those before it are as for `Fitter.fit`.
+    """
+    given = locals()
+    settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    return Fitter(model, settings).fit(
+        target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
+    )

@@ -1,0 +1,238 @@
+"""`dld build` on files: check the outputs, build, and write the model and whatever else was asked for."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+from dld_cli import __version__
+from dld_cli.batch.build.clock import Clock
+from dld_cli.batch.build.marks import Marks
+from dld_cli.batch.build.stages import Stages
+from dld_cli.batch.engine.digests import digest
+from dld_cli.batch.engine.here import on_threads
+from dld_cli.batch.engine.lock import locked
+from dld_cli.batch.engine.private_folder import private_checkpoints
+from dld_cli.batch.engine.workers import Workers
+from dld_cli.batch.fingerprints import files_fingerprint, fingerprint
+from dld_cli.batch.folder import Folder
+from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
+from dld_cli.batch.records import Record, Tell, error_record
+from dld_cli.batch.summary import write_records
+from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
+from dld_cli.core.build.assembly import Build, assemble, assemble_parts, refuse_template
+from dld_cli.core.build.group import FEWEST_SCANS
+from dld_cli.core.build.landmark_votes import Agreement, Consensus
+from dld_cli.core.build.members import Member
+from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.estimate import Progress
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.files.options import ReadOptions, current_options, using
+from dld_cli.io.models import save_model
+from dld_cli.io.shapes import (
+    SUMMARY_NAME,
+    check_format,
+    list_inputs,
+    read_shape,
+    shape_folders,
+    write_shape,
+)
+from dld_cli.io.shapes.parted_scans import PartedPath, list_parted
+from dld_cli.io.shapes.path_list import expand_lists
+
+COLUMNS = (
+    *("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error"),
+    *("coverage", "cut_away", "source", "resolution"),
+)
+
+
+@dataclass(frozen=True)
+class BuildArguments(Workers):
+    """Each field is the argument or flag of that name."""
+
+    scans: Sequence[str]
+    output: str
+    fits: str | None = None
+    file_format: str | None = None
+    template: str | None = None
+    transfer: str | None = None
+    report: str | None = None
+    resume: bool = False
+    parts: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.parts:
+            refuse_template(self.template)
+        if self.file_format is not None and self.fits is None:
+            raise UsageError("--format is that of the fits, and none are asked for", "Give --fits a folder")
+
+
+def build_files(
+    arguments: BuildArguments, options: BuildOptions, progress: Progress, tell: Tell
+) -> tuple[Build, list[Agreement]]:
+    """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
+    model = Path(arguments.output)
+    parted = list_parted(arguments.scans) if arguments.parts else []
+    if arguments.parts:
+        files = [file for specimen in parted for file in specimen.files]
+        targets = [Target(specimen.name, str(specimen.path), specimen.path) for specimen in parted]
+    else:
+        files = list_inputs(expand_lists(arguments.scans))
+        targets = list_targets(files)
+        _refuse_folders_of_folders(arguments.scans, len(targets))
+    template = None if arguments.template is None else read_shape(arguments.template)
+    marks = None
+    if arguments.transfer is not None:
+        marks = Marks.read(Path(arguments.transfer), [target.name for target in targets])
+    extras = Extras(
+        marks.suffix if marks else None, report=None if arguments.report is None else Path(arguments.report)
+    )
+    extras.check_usage(model, several=True)
+    folder = Folder(Path(arguments.fits or ""), folder_suffix(arguments.file_format) or ".ply", extras)
+    on_mean = extras.beside(model).landmarks
+    given = [*arguments.scans, arguments.template] if arguments.template else arguments.scans
+    inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
+    with ExitStack() as stack:
+        if arguments.fits is not None:
+            targets = _prepare(folder, targets, inputs, model)
+            stack.enter_context(locked(folder.path))
+        for path in filter(None, (model, on_mean, extras.report)):
+            inputs.check(path)
+        with ExitStack() as working:
+            # The scheduler must answer before any work is deleted, and is let go before the outputs are written.
+            executor = working.enter_context(arguments.executor(len(targets), targets[0].file.parent, on_threads))
+            work = model.parent / f".{model.name}.build"
+            checkpoints = stack.enter_context(private_checkpoints(work, resume=arguments.resume))
+            progress("looking at the scans", 0.0)
+            stages = Stages(executor, checkpoints, _keys(targets, parted, options, template), Clock(progress))
+            built = _built(arguments, targets, parted, options, template, stages)
+
+        progress("writing", 1.0)
+        names = [target.name for target in targets]
+        consensus = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
+        records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
+        if arguments.fits is not None:
+            if marks and consensus:
+                _write_landmarks(folder, names, built, marks, consensus)
+            _write_fits(folder, names, built, records)
+        if marks and consensus and on_mean:
+            marks.write(on_mean, consensus.on_mean)
+        save_model(built.model, model)
+        for record in records:
+            tell(record)
+        if extras.report:
+            from dld_cli.report.build_page import write_build_report
+
+            write_build_report(extras.report, model.name, built, names, options)
+    return built, consensus.agreement() if consensus else []
+
+
+def _refuse_folders_of_folders(scans: Sequence[str], count: int) -> None:
+    """A table that lies beside the specimens' folders would be the only scan."""
+    if count >= FEWEST_SCANS:
+        return
+    for path in filter(Path.is_dir, map(Path, scans)):
+        if len(shape_folders(path)) >= FEWEST_SCANS:
+            remedy = "If each holds the parts of one specimen, give --parts; or else name those folders"
+            raise DldError("holds folders of shapes, and too few scans of its own", remedy, path)
+
+
+def _prepare(folder: Folder, targets: list[Target], inputs: Inputs, model: Path) -> list[Target]:
+    if os.path.realpath(folder.path) in (*inputs.given, os.path.realpath(model)):
+        raise DldError("is also an input or the model", "Give --fits a folder of its own", folder.path)
+    check_format(folder.path / f"fit{folder.suffix}")
+    targets = folder.named(targets)
+    folder.prepare(targets, inputs)
+    return targets
+
+
+def _built(
+    arguments: BuildArguments,
+    targets: list[Target],
+    parted: list[PartedPath],
+    options: BuildOptions,
+    template: Shape | None,
+    stages: Stages,
+) -> Build:
+    if arguments.parts:
+        return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], options, stages)
+    reading = current_options()
+    sources = (_Source(target, reading, arguments.base) for target in unpacked(targets))
+    return assemble(sources, len(targets), options, template, stages)
+
+
+def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:
+    if isinstance(specimen.parts, DldError):
+        return PartedScan(str(specimen.path), specimen.parts)
+    return PartedScan(str(specimen.path), {name: replace(part, base=base) for name, part in specimen.parts.items()})
+
+
+@dataclass(frozen=True)
+class _Source:
+    target: Target
+    options: ReadOptions
+    base: Path
+
+    def __call__(self) -> Shape:
+        content = self.target.content
+        if content is None:
+            with using(self.options):
+                content = read_one(replace(self.target, file=self.base / self.target.file)).content
+        if not isinstance(content, Shape):
+            assert content is not None
+            raise DldError(content.cause, content.remedy, self.target.source)
+        return replace(content, source=self.target.source)
+
+
+def _keys(targets: list[Target], parted: list[PartedPath], options: BuildOptions, template: Shape | None) -> list[str]:
+    """For each scan, a digest of it and the options. Where the work runs, and what the model keeps, do not count."""
+    choices = options.mirror, options.points, options.seed, options.cuts, astuple(current_options())
+    given = () if template is None else (template.points, template.faces)
+    common = digest(__version__, choices, *given)
+    if parted:
+        names = [sorted(one.parts) for one in parted if not isinstance(one.parts, DldError)]
+        common = digest(common, names)  # which parts are measured depends on those that all have
+        scans = [files_fingerprint(specimen.files) for specimen in parted]
+    else:
+        with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
+            scans = [fingerprint(target) for target in unpacked(targets)]
+    return [digest(common, target.source, scan) for target, scan in zip(targets, scans, strict=True)]
+
+
+def _record(target: Target, fit: Member | DldError) -> Record:
+    if isinstance(fit, DldError):
+        return error_record(target.source, fit.about(target.source))
+    facts = {
+        name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away")
+    }
+    return {"target": target.source, "output": None, **facts, **fit.acquisition._asdict()}
+
+
+def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Marks, consensus: Consensus) -> None:
+    for name, fit in zip(names, built.fits, strict=True):
+        path = folder.outputs(name).landmarks
+        if path and isinstance(fit, Member):
+            marks.write(path, consensus.onto(fit))
+
+
+def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record]) -> None:
+    """Each record gets its `output`."""
+    told = False
+    for name, fit, record in zip(names, built.fits, records, strict=True):
+        if isinstance(fit, Member):
+            outputs = folder.outputs(name)
+            with warnings.catch_warnings(action="ignore" if told else None):  # of the format, which is one for all
+                write_shape(outputs.fit, fit)
+            told = True
+            record["output"] = str(outputs.fit)
+    _write_summary(folder.path / SUMMARY_NAME, names, records)
+
+
+def _write_summary(path: Path, names: list[str], records: list[Record]) -> None:
+    named = ({"used": False, **record, "name": name} for name, record in zip(names, records, strict=True))
+    write_records(path, COLUMNS, named)

@@ -1,0 +1,134 @@
+"""From the fits of each part to one fit of each specimen, and to one model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build.members import Member, with_enough_used, wound
+from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.parts.features import joined_features
+from dld_cli.core.build.parts.pairing import Pairing
+from dld_cli.core.build.results import Overview
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.parts import Parts, joined_faces
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.model import Model
+from dld_cli.core.model.training import principal_model
+from dld_cli.core.verdict.of_members import Verdict
+from dld_cli.core.verdict.of_parts import pose_verdicts
+
+_WORST_FIRST = ("failed", "doubtful", "good")
+_ASK_FOR_MIRROR = "Give --mirror for scans of both sides."
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltPart:
+    """One part's own build. `reflected` says that the joined model has the mirror image of its `model`."""
+
+    model: Model
+    fits: list[Member | DldError]  # as the `rows` of the pairing
+    reflected: bool = False
+    limited_by: int | None = None
+    has_limbs: bool = False
+
+    @property
+    def mean(self) -> Array:
+        return self.model.mean @ mirror_matrix(self.model.dimension, self.reflected)
+
+    @property
+    def cut_away(self) -> float:
+        return float(np.mean([fit.cut_away for fit in self.fits if isinstance(fit, Member)]))
+
+
+def join_fits(
+    pairing: Pairing, built: Sequence[BuiltPart], mirrored: Sequence[bool], options: BuildOptions
+) -> list[Member | DldError]:
+    """Every specimen's fit or its error, in the order given."""
+    parts = Parts.in_turn(pairing.names, [len(part.model.mean) for part in built])
+    results: dict[int, Member | DldError] = dict(pairing.errors)
+    for number, row in enumerate(pairing.rows):
+        own = [part.fits[number] for part in built]
+        fits = [fit for fit in own if isinstance(fit, Member)]
+        errors = [fit for fit in own if isinstance(fit, DldError)]
+        results[row] = errors[0] if errors else _joined(fits, parts, pairing.shares, mirrored[number], options)
+    sound = {row: fit for row, fit in results.items() if isinstance(fit, Member) and fit.verdict != "failed"}
+    if sound:
+        specimens = [[_on_model_side(fit)[rows] for rows in parts.each()] for fit in sound.values()]
+        means = [part.mean for part in built]
+        verdicts = pose_verdicts(pairing.names, means, specimens, keeps_poses=options.align != "parts")
+        for (row, fit), found in zip(sound.items(), verdicts, strict=True):
+            results[row] = _with_verdicts(fit, found)
+    return with_enough_used([results[row] for row in range(len(results))])
+
+
+def joined_models(
+    built: Sequence[BuiltPart], fits: Sequence[Member | DldError], options: BuildOptions
+) -> tuple[Model, Model]:
+    """The model that was asked for, and that with every mode. They lie as the largest part's own model does."""
+    largest = int(np.argmax([len(part.model.mean) for part in built]))
+    shapes = []
+    for fit in fits:
+        if isinstance(fit, DldError) or not fit.used:
+            continue
+        assert fit.parts is not None
+        points = _on_model_side(fit)
+        if options.align != "none":
+            points = procrustes(points[fit.parts.labels == largest], built[largest].mean, scaling=False)(points)
+        shapes.append(Shape(points, wound(fit.faces, fit.mirrored), parts=fit.parts))
+    shapes.sort(key=lambda shape: shape.points.tobytes())  # so that no result depends on the specimens' order
+    model = whole = principal_model(shapes, None, None, options.align)
+    if options.modes or options.variance:
+        model = principal_model(shapes, options.modes, options.variance, options.align)
+    features = joined_features(whole, [part.model for part in built], [part.reflected for part in built])
+    return replace(model, features=features), replace(whole, features=features)
+
+
+def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool, options: BuildOptions) -> Member:
+    """It is as good as its worst part. The reasons that keep it out of the model come first."""
+    named = sorted(zip(parts.names, fits, strict=True), key=lambda pair: pair[1].used)
+    reasons = [f"{name}: {reason}" for name, fit in named for reason in fit.reasons]
+    if options.mirror:
+        other_side = "Check that it is of the same side as the other parts."
+        reasons = [reason.replace(_ASK_FOR_MIRROR, other_side) for reason in reasons]
+    return Member(
+        points=np.vstack([fit.points for fit in fits]),
+        faces=joined_faces([fit.faces for fit in fits], [len(fit.points) for fit in fits]),
+        verdict=min((fit.verdict for fit in fits), key=_WORST_FIRST.index),
+        reasons=reasons,
+        mirrored=mirrored,
+        gap=float(shares @ [fit.gap for fit in fits]),
+        used=all(fit.used for fit in fits),
+        looseness=max(fit.looseness for fit in fits),
+        coverage=1 - float(shares @ [1 - fit.coverage for fit in fits]),
+        cut_away=float(shares @ [fit.cut_away for fit in fits]),
+        overview=_joined_overview(fits),
+        lead=min(fit.lead for fit in fits),
+        parts=parts,
+        acquisition=max((fit.acquisition for fit in fits), key=lambda one: one.resolution),
+    )
+
+
+def _joined_overview(fits: Sequence[Member]) -> Overview | None:
+    """The fit of a part that is whole stands for its samples."""
+    if not any(fit.overview for fit in fits):
+        return None
+    overviews = [fit.overview or Overview(fit.points, np.zeros(len(fit.points), bool)) for fit in fits]
+    return Overview(
+        np.vstack([one.points for one in overviews]), np.concatenate([one.is_left_out for one in overviews])
+    )
+
+
+def _with_verdicts(fit: Member, verdicts: Sequence[Verdict]) -> Member:
+    if not verdicts:
+        return fit
+    objections = [verdict.reason for verdict in verdicts if not verdict.used]
+    cautions = [verdict.reason for verdict in verdicts if verdict.used]
+    reasons = [*objections, *fit.reasons, *cautions]
+    return replace(fit, verdict="doubtful", reasons=reasons, used=fit.used and not objections)
+
+
+def _on_model_side(fit: Member) -> Array:
+    return fit.points @ mirror_matrix(fit.points.shape[1], fit.mirrored)

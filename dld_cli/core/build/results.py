@@ -1,0 +1,111 @@
+"""After the rounds: each fit is projected onto its scan, and one that looks odd gets a second opinion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build.group import Group
+from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.reference import Layout
+from dld_cli.core.build.rounds import Round
+from dld_cli.core.build.summary import Specimen
+from dld_cli.core.build_tuning import SCREENING
+from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
+from dld_cli.core.model import Model
+from dld_cli.core.register.fitter import ModelFitter
+from dld_cli.core.settings import Settings
+from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.distortion import Distortion, UsualShape
+from dld_cli.core.template.outline import OutlineProjection
+from dld_cli.core.template.projection import MeshProjection, Projected
+from dld_cli.core.verdict.of_members import SecondOpinion
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Even samples of all of a scan, in its own frame, and which of them a model of a part leaves out."""
+
+    points: Array
+    is_left_out: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    warped: Projected
+    opinion: SecondOpinion | None = None
+    registered: Projected | None = None  # the fit that the second opinion is of
+    overview: Overview | None = None
+    distortion: Distortion = Distortion()  # of the warp
+
+
+def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions) -> Sequence[Finished]:
+    finisher = _Finisher(
+        last.template.projection(layout.embedding),
+        last.atlas.model(last.template.faces),
+        Settings(mirror=options.mirror, refine=True, seed=options.seed, cuts=options.cuts),
+        _usual_shape(last),
+    )
+
+    def task_of(number: int) -> _Task:
+        is_outlier = last.residuals.is_outlier[number] or last.residuals.is_fragment[number]
+        return _Task(group[number], last.fits[number], bool(is_outlier))
+
+    return group.each("finishing", finisher, task_of)
+
+
+def _usual_shape(last: Round) -> UsualShape | None:
+    if last.template.faces is None:
+        return None
+    inliers = last.atlas.inliers
+    shapes = (last.fits[inliers[row]].points for row in even_rows(len(inliers), SCREENING.usual_scans))
+    return UsualShape.of(last.template.faces, shapes, last.atlas.features)
+
+
+class _Task(NamedTuple):
+    specimen: Specimen
+    fit: Registration
+    is_outlier: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Finisher:
+    projection: MeshProjection | OutlineProjection
+    model: Model  # of the inliers
+    settings: Settings
+    usual: UsualShape | None
+
+    def __call__(self, task: _Task) -> Finished:
+        finished = self._with_opinion(task)
+        return finished if self.usual is None else replace(finished, distortion=self.usual.distortion(task.fit))
+
+    def _with_opinion(self, task: _Task) -> Finished:
+        """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
+        warped = self._projected(task.fit, task.specimen, is_partial=False)
+        is_odd = task.is_outlier or warped.unseen > SCREENING.unseen
+        if task.specimen.overview is not None:  # its warp has known of its cuts
+            points = task.specimen.summary.frame.inverse()(task.specimen.overview)
+            return Finished(
+                warped, overview=None if warped.is_left_out is None else Overview(points, warped.is_left_out)
+            )
+        if not is_odd or task.fit.lacking or not len(self.model.variances):
+            return Finished(warped)
+        try:
+            fit = ModelFitter(self.model, self.settings).fit(task.specimen.as_shape())
+        except DldError:
+            return Finished(warped)
+        turn = fit.rotation @ mirror_matrix(self.model.dimension, fit.mirrored)
+        pose = Similarity(fit.scale, turn, fit.translation).inverse()
+        registration = replace(task.fit, pose=pose, points=pose(fit.points))
+        opinion = SecondOpinion(fit.verdict, fit.coverage, fit.outlier_fraction)
+        return Finished(warped, opinion, self._projected(registration, task.specimen, is_partial=True))
+
+    def _projected(self, fit: Registration, specimen: Specimen, is_partial: bool) -> Projected:
+        if isinstance(self.projection, OutlineProjection):
+            assert specimen.curve is not None
+            return self.projection(fit, specimen.curve, is_partial=is_partial)
+        assert specimen.mesh is not None and specimen.samples is not None
+        probes = specimen.samples.points if specimen.overview is None else specimen.overview
+        return self.projection(fit, specimen.mesh, probes, is_partial=is_partial)

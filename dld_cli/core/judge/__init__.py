@@ -1,1 +1,0 @@
-"""Evidence and verdict. It knows a fit, and not how the fit was found."""

@@ -1,0 +1,1 @@
+"""`register`: a model onto one scan. It begins in `fitter.py`."""

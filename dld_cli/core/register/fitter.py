@@ -1,0 +1,328 @@
+"""One model, made ready for any number of scans. It prepares a scan, runs a method and judges the result."""
+
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.estimate import Estimate, Progress, Trace, Watchers
+from dld_cli.core.geometry.pieces import has_large_pieces
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.kernels.cache import load_cached
+from dld_cli.core.kernels.threads import serial_blas, together
+from dld_cli.core.model import Model
+from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
+from dld_cli.core.register.by_modes import DefaultMethod
+from dld_cli.core.register.details import Details, details_of
+from dld_cli.core.register.evidence import Evidence, gather, solution_of
+from dld_cli.core.register.fit import Fit
+from dld_cli.core.register.search.regimes import SCATTER, SURFACE, Regime
+from dld_cli.core.register.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
+from dld_cli.core.scan.caps import Cap
+from dld_cli.core.scan.clutter import has_cap, has_flat_side
+from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
+from dld_cli.core.scan.scan import Scan
+from dld_cli.core.scan.view import View
+from dld_cli.core.settings import UNTRAINED_METHODS, Settings
+from dld_cli.core.tuning import TUNING, Tuning
+from dld_cli.core.verdict.of_fits import judge
+
+if TYPE_CHECKING:
+    from dld_cli.core.joint_method import JointMethod
+    from dld_cli.core.limb_method import LimbMethod
+    from dld_cli.core.register.by_template import Refiner
+
+
+class ModelFitter:
+    """Fits one model, with one set of options. For `cpd` and `tps-rpm`, the model may be a plain shape."""
+
+    def __init__(self, model: Model | Shape, settings: Settings | None = None, tuning: Tuning = TUNING) -> None:
+        self.settings = settings or Settings()
+        self.model = _model_for(self.settings, model)
+        self._tuning = tuning
+        self._seeks_caps = self.settings.cuts == "auto" and self.settings.method == "auto"
+        stored_modes = len(self.model.variances)
+        self._modes = min(self.settings.modes or stored_modes, stored_modes)
+
+    def fit(
+        self,
+        scan: Scan | Shape,
+        *,
+        start: Fit | Mapping[str, Any] | None = None,
+        landmarks: Mapping[int, ArrayLike] | None = None,
+        surfaces: str | None = None,
+        details: bool = False,
+        progress: Progress | None = None,
+        trace: Trace | None = None,
+    ) -> Fit:
+        """Search, solve and judge."""
+        load_cached()
+        began = time.perf_counter()
+        self._check_hints(start, landmarks)
+        watchers = Watchers(progress or (lambda stage, share: None), trace)
+        watchers.progress("preparing", 0.0)
+        with serial_blas():
+            scan, pyramid = self._prepared(scan, surfaces)
+            regime, view = self._regime_and_view(scan)
+            mixture = self._mixture(pyramid, regime, view, landmarks)
+
+            estimate = self._estimate(scan, regime, mixture, start, watchers)
+            points = self._points_of(estimate, scan)
+
+            solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
+            evidence, uncertainty = gather(solution, estimate, self._suspected_caps(scan), scan.frame)
+            seconds = time.perf_counter() - began
+            per_point = details_of(solution, estimate, scan.shape.points, evidence, uncertainty) if details else None
+        return self._judged(points, estimate, evidence, seconds, per_point)
+
+    def _check_hints(self, start: Fit | Mapping[str, Any] | None, landmarks: Mapping[int, ArrayLike] | None) -> None:
+        if landmarks:
+            self.settings.require_auto("--landmarks")
+        if start:
+            self.settings.require_auto("--start")
+
+    def _estimate(
+        self, scan: Scan, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+    ) -> Estimate:
+        """By the method that the settings name."""
+        if self.settings.method != "auto":
+            return self._by_paper_method(scan, watchers)
+        if start is None and self._follows_limbs(scan, mixture):
+            estimate = self._limb_method.estimate(scan)
+            if estimate is not None:
+                return estimate
+        if regime is SURFACE and self._has_surface_fit(scan, mixture) and self._has_pieces:
+            estimate = self._by_pieces(scan, mixture, start, watchers)
+            if estimate is not None:
+                return estimate
+        surface_fit = None
+        if self.settings.refine and regime is SURFACE and self._has_surface_fit(scan, mixture):
+            surface_fit = partial(self._refined, scan)
+        return DefaultMethod(self.model, self.settings, regime, mixture, watchers, surface_fit).estimate(start)
+
+    def _by_pieces(
+        self, scan: Scan, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+    ) -> Estimate | None:
+        """The stored shape, and then each piece by itself."""
+        refines_as_one = self.settings.refine and self._was_warped_as_one
+        settings = replace(self.settings, refine=refines_as_one)
+        surface_fit = partial(self._refined, scan)
+        stored = DefaultMethod(self.model, settings, SURFACE, mixture, watchers, surface_fit).estimate(start)
+        is_capped = self._leaves_out_caps(scan)
+        searches = start is None and settings.pose == "search"
+        if refines_as_one or not self.settings.refine:
+            checked = self._joint_method.checked(scan, stored, is_capped=is_capped, searches=searches)
+            if not (refines_as_one and checked.has_moved_piece):
+                return checked
+        return self._joint_method.refined(scan, stored, is_capped=is_capped, searches=searches)
+
+    def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
+        """Algorithm 1, or one of its rivals."""
+        from dld_cli.core.paper.methods import estimate_by  # the default method needs none of it
+
+        settings = replace(self.settings, gamma=self._gamma, paper_gamma=None)
+        return estimate_by(settings, self.model.truncate(self._modes), scan.points, watchers)
+
+    def _points_of(self, estimate: Estimate, scan: Scan) -> Array:
+        """The model's points in the target's frame."""
+        shape = self.model.instance(estimate.coefficients)
+        if estimate.displacement is not None:
+            shape = shape + estimate.displacement
+        points = estimate.pose(shape)
+        if not np.isfinite(points.sum() + estimate.sigma):
+            remedy = "Check that --scale, --landmarks and --start suit this scan's units and frame"
+            raise DldError("cannot be fitted, as the fit is not finite", remedy, scan.shape.source)
+        return points
+
+    def _judged(
+        self, points: Array, estimate: Estimate, evidence: Evidence, seconds: float, details: Details | None
+    ) -> Fit:
+        verdict, reasons = judge(estimate, evidence)
+        rotation, mirrored = estimate.pose.turn_and_side()
+        faces = self.model.faces
+        if mirrored and faces is not None:
+            faces = faces[:, ::-1]
+        least_scale, most_scale = self.settings.scale_bounds() or (0, np.inf)
+        unused_modes = self._modes - len(estimate.coefficients)
+        return Fit(
+            points=points,
+            faces=faces,
+            verdict=verdict,
+            reasons=reasons,
+            scale=float(np.clip(estimate.pose.scale, least_scale, most_scale)),  # exactly 1 if fixed
+            rotation=rotation,
+            translation=estimate.pose.translation,
+            mirrored=mirrored,
+            coefficients=np.pad(estimate.coefficients, (0, unused_modes)),
+            sigma=estimate.sigma,
+            outlier_fraction=evidence.outlier_fraction,
+            coverage=evidence.coverage,
+            error_bound=evidence.bound * evidence.radius,
+            iterations=estimate.iterations,
+            converged=estimate.converged,
+            seconds=seconds,
+            settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
+            details=details,
+            parts=self.model.parts,
+        )
+
+    def _prepared(self, scan: Scan | Shape, surfaces: str | None) -> tuple[Scan, Pyramid]:
+        """Scan and model are made ready side by side, where they are not yet."""
+        shape = scan.shape if isinstance(scan, Scan) else scan
+        check_dimension(shape, self.model.dimension)
+        ready, pyramid = together(
+            lambda: self._with_caps(scan if isinstance(scan, Scan) else self._scan_of(shape, surfaces)),
+            lambda: pyramid_of(self.model, self._modes),
+        )
+        return ready, pyramid
+
+    def _with_caps(self, scan: Scan) -> Scan:
+        if self._seeks_caps:
+            _ = scan.caps
+        return scan
+
+    def _scan_of(self, shape: Shape, surfaces: str | None) -> Scan:
+        scan = Scan(shape, surfaces or "outer")
+        if surfaces is None and scan.is_trimmed and self._is_hollow:
+            with warnings.catch_warnings(action="ignore"):  # they have been given once
+                return Scan(shape, "all")
+        return scan
+
+    def _regime_and_view(self, scan: Scan) -> tuple[Regime, View]:
+        """Whether the scan is taken as a surface or as a scatter, and its points for that."""
+        if not scan.has_surface and len(self.model.mean) <= SMALL_MODEL:
+            return SCATTER, scan.scatter
+        if self._leaves_out_caps(scan):
+            return SURFACE, scan.open_surface
+        if scan.has_support and (self._is_flat or (self.settings.cuts == "none" and scan.support_caps)):
+            return SURFACE, scan.surface_with_support
+        return SURFACE, scan.surface
+
+    def _leaves_out_caps(self, scan: Scan) -> bool:
+        """A certain cap is no part of the object, unless the model has such a face itself."""
+        if not self._seeks_caps or not scan.certain_caps:
+            return False
+        return not self._has_cap and not (scan.has_support and self._is_flat)
+
+    def _suspected_caps(self, scan: Scan) -> list[Cap]:
+        """The caps that stay in the scan, though they may close a cut."""
+        if not self._seeks_caps:
+            return []
+        if self._leaves_out_caps(scan):
+            return [cap for cap in scan.caps if not cap.is_certain]
+        return scan.caps
+
+    def _mixture(
+        self, pyramid: Pyramid, regime: Regime, view: View, landmarks: Mapping[int, ArrayLike] | None
+    ) -> Mixture:
+        scales = self.settings.scale_bounds()
+        factor = view.frame.scale / pyramid.frame.scale
+        bounds = Bounds(
+            scale=FREE_SCALE if scales is None else (scales[0] * factor, scales[1] * factor),
+            omega=self.settings.omega,
+            gamma=self._gamma,
+            iterations=self.settings.max_iterations,
+            reach=np.inf if self.settings.estep == "direct" else REACH,
+            landmarks=Landmarks.of(landmarks, pyramid, view) if landmarks else None,
+        )
+        if landmarks:
+            from dld_cli.core.scan.landmarks import check_landmarks
+
+            check_landmarks(landmarks, self.model.mean, view)
+        return Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
+
+    def _has_surface_fit(self, scan: Scan, mixture: Mixture) -> bool:
+        """Whether `--refine` can end as `build` does. A cloud is meshed for that only if the model was built."""
+        if self.model.dimension != 3 or mixture.bounds.landmarks:
+            return False
+        if scan.counted.faces is not None:
+            return self.model.faces is not None or self.model.features is not None
+        return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
+
+    def _follows_limbs(self, scan: Scan, mixture: Mixture) -> bool:
+        has_limbs = self.model.features is not None and self.model.features.has_limbs
+        return has_limbs and self.settings.pose == "search" and self._has_surface_fit(scan, mixture)
+
+    @cached_property
+    def _limb_method(self) -> "LimbMethod":
+        from dld_cli.core.limb_method import LimbMethod  # it needs scipy
+
+        return LimbMethod(self.model.truncate(self._modes), self.settings)
+
+    @cached_property
+    def _has_pieces(self) -> bool:
+        """Whether the model's surface is in several large pieces."""
+        stored = self.model.features
+        if stored is not None and stored.points is not None and stored.faces is not None:
+            return has_large_pieces(stored.points, stored.faces)
+        return self.model.faces is not None and has_large_pieces(self.model.mean, self.model.faces)
+
+    @property
+    def _was_warped_as_one(self) -> bool:
+        """Whether `build` found the pieces still, as in a pelvis. It stores a template for those that move."""
+        stored = self.model.features
+        return stored is not None and stored.points is None and self.model.parts is None
+
+    @cached_property
+    def _joint_method(self) -> "JointMethod":
+        from dld_cli.core.joint_method import JointMethod  # it needs scipy
+
+        return JointMethod(self.model.truncate(self._modes), self.settings)
+
+    def _refined(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
+        return self._refiner(scan, points, mirrored, is_whole and not self._leaves_out_caps(scan))
+
+    @cached_property
+    def _refiner(self) -> "Refiner":
+        from dld_cli.core.register.by_template import Refiner  # it needs scipy
+
+        return Refiner(self.model, self.settings.cuts)
+
+    @cached_property
+    def _is_flat(self) -> bool:
+        return has_flat_side(self.model.mean)
+
+    @cached_property
+    def _has_cap(self) -> bool:
+        return has_cap(Shape(self.model.mean, self.model.faces))
+
+    @cached_property
+    def _is_hollow(self) -> bool:
+        from dld_cli.core.geometry.surfaces import has_inner_surfaces
+
+        return has_inner_surfaces(Shape(self.model.mean, self.model.faces))
+
+    @cached_property
+    def _gamma(self) -> float | None:
+        if self.settings.paper_gamma is None:
+            return self.settings.gamma
+        from dld_cli.core.paper.dld import gamma_from_paper
+
+        return gamma_from_paper(self.settings.paper_gamma, self.model.mean)
+
+
+def _model_for(settings: Settings, given: Model | Shape) -> Model:
+    """The model that the method works on, with a word on any setting that it cannot follow."""
+    if settings.method == "auto" and settings.estep in ("nystrom", "ifgt"):
+        warn(f"--method auto never sums wide Gaussians over large sets, so it uses grid and not {settings.estep}.")
+    if isinstance(given, Shape):
+        template = given
+        if settings.method not in UNTRAINED_METHODS:
+            remedy = f"Make one with `dld train`, or use --method {' or '.join(UNTRAINED_METHODS)}"
+            raise DldError("is a plain shape and not a model", remedy, template.source)
+        if not np.isfinite(template.points).all():
+            raise DldError("has a missing point", "Place it, or remove its row", template.source)
+        check_extent(usable_points(template), template.source)
+        return Model.rigid(template.points, template.faces)
+    if settings.method in UNTRAINED_METHODS:
+        return Model.rigid(given.mean, given.faces)
+    if settings.modes and settings.modes > len(given.variances):
+        warn(f"{settings.modes} modes were asked for, but the model has {len(given.variances)}; using them all.")
+    return given

@@ -1,0 +1,62 @@
+"""Signs of a wrong fit that still lies close to its scan: it is stretched, folded, or turned front to back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import PROJECTING
+from dld_cli.core.geometry.mesh import triangle_normals, unit
+from dld_cli.core.geometry.splitting import edge_lengths
+from dld_cli.core.geometry.topology import edges_of, hinges_of
+from dld_cli.core.scan.samples import CURVATURE
+from dld_cli.core.template.correspondence import Registration
+
+
+class Distortion(NamedTuple):
+    stretch: float = 0.0  # the mean absolute logarithm of an edge's length over its usual one, at equal areas
+    folded: float = 0.0  # the share of the neighbouring triangles that lie flat as a rule, and fold here
+    likeness: float = 1.0  # the correlation of the fine curvature with the usual one
+
+
+@dataclass(frozen=True, eq=False)
+class UsualShape:
+    """What right fits have in common, whatever their pose."""
+
+    faces: Array
+    edges: Array
+    lengths: Array
+    flat_hinges: Array
+    curvature: Array
+
+    @classmethod
+    def of(cls, faces: Array, shapes: Iterable[Array], features: Array) -> "UsualShape":
+        """From the median of some `shapes`, and the mean `features`."""
+        edges, hinges = edges_of(faces)[0], hinges_of(faces) // 3
+        lengths, cosines = zip(
+            *((_relative_lengths(points, faces, edges), hinge_cosines(points, faces, hinges)) for points in shapes),
+            strict=True,
+        )
+        is_flat = np.median(cosines, axis=0) > np.cos(np.radians(PROJECTING.flat))
+        return cls(faces, edges, np.median(lengths, axis=0), hinges[is_flat], features[:, CURVATURE.start])
+
+    def distortion(self, fit: Registration) -> Distortion:
+        stretch = np.abs(np.log(_relative_lengths(fit.points, self.faces, self.edges) / self.lengths)).mean()
+        folds = hinge_cosines(fit.points, self.faces, self.flat_hinges) < np.cos(np.radians(PROJECTING.folded))
+        ours, theirs = (
+            values - values.mean() for values in (fit.features[:, CURVATURE.start].astype(float), self.curvature)
+        )
+        likeness = ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-12)
+        return Distortion(float(stretch), float(folds.sum() / max(len(folds), 1)), float(likeness))
+
+
+def hinge_cosines(points: Array, faces: Array, hinges: Array) -> Array:
+    """Of the angles between these pairs of triangles."""
+    normals = unit(triangle_normals(points, faces))
+    return np.einsum("hd,hd->h", normals.take(hinges[:, 0], axis=0), normals.take(hinges[:, 1], axis=0))
+
+
+def _relative_lengths(points: Array, faces: Array, edges: Array) -> Array:
+    return edge_lengths(points, edges) / np.linalg.norm(triangle_normals(points, faces), axis=1).sum() ** 0.5 + 1e-9

@@ -1,0 +1,115 @@
+"""Where a warp begins when limbs have moved: functional maps propose, and a trial warp of a coarse mesh decides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import LIMBS
+from dld_cli.core.geometry.barycentric import ClosestPoints
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, procrustes
+from dld_cli.core.kernels.products import least_products
+from dld_cli.core.scan.spectrum import Spectrum, geodesics
+from dld_cli.core.template.fitting import Start
+from dld_cli.core.template.mesh import Template
+from dld_cli.core.template.pose.functional_maps import likely_maps, matches, rigid_maps
+from dld_cli.core.template.pose.starts import Choice
+from dld_cli.core.template.warps.as_rigid import RestShape
+from dld_cli.core.template.warps.warp import Prior
+
+
+class _Trial(NamedTuple):
+    """The coarse mesh on a scan, in the scan's frame at the template's size."""
+
+    cost: float
+    points: Array
+    rotations: Array
+    mirrored: bool
+
+
+class IntrinsicSearch:
+    """For one template."""
+
+    def __init__(self, template: Template) -> None:
+        self._template = template
+        self._spectrum = coarse = Spectrum.of(template.points, template.faces)
+        self._rest = RestShape(coarse.points, coarse.faces)
+        self._places = ClosestPoints.of(coarse.points, coarse.faces).locate(template.points)
+        width = LIMBS.neighbourhood * coarse.root_area
+        distances = geodesics(coarse.points, self._rest.edges, None, 3 * width)
+        weights = np.exp(-0.5 * (distances / width) ** 2)
+        self._neighbourhoods = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+    def __call__(self, scan: Spectrum, mirror: bool) -> Choice:
+        """Only with `mirror` may the scan be a mirror image."""
+        scale = self._spectrum.root_area / scan.root_area
+        trials = []
+        for mirrored in (False, True) if mirror else (False,):
+            side = scan.mirrored() if mirrored else scan
+            for mapping in [*likely_maps(self._spectrum, side), *rigid_maps(self._spectrum, side)]:
+                trials.append(_Trial(*self._tried(side, scale, mapping), mirrored))
+        trials.sort(key=lambda trial: trial.cost)
+        best = trials[0]
+        rivals = (trial.cost for trial in trials if self._differ(trial, best))
+        floor = LIMBS.spacing_cost * best.cost
+        return Choice(self._start(best, scale), lead=(next(rivals, np.inf) - floor) / (best.cost - floor))
+
+    def _tried(self, scan: Spectrum, scale: float, mapping: Array) -> tuple[float, Array, Array]:
+        """The coarse mesh follows the map at first, and then the scan's own surface."""
+        own, size = self._spectrum, self._spectrum.root_area
+        places = (scale * scan.points).astype(np.float32)
+        goals = places[matches(own, scan, mapping, len(own.points) + len(places))[0]]
+        rotations = self._local_rotations(goals)
+        points = self._rest.solve(LIMBS.trial_stiffnesses[0], rotations, goals)
+        our_functions = (own.functions @ mapping)[:, : LIMBS.guiding]
+        fading = np.linspace(1, 0, len(LIMBS.trial_stiffnesses)) * LIMBS.function_weight * size
+        for stiffness, weight in zip(LIMBS.trial_stiffnesses, fading, strict=True):
+            fixed = _Nearest(
+                places, LIMBS.normal_weight * size * scan.normals, weight * scan.functions[:, : LIMBS.guiding]
+            )
+            for _ in range(LIMBS.trial_steps):
+                rotations = self._rest.rotations(points, rotations)
+                normals = np.einsum("nij,nj->ni", rotations, own.normals.astype(float))
+                goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals, weight * our_functions)
+                points = self._rest.solve(stiffness, rotations, goals)
+        return cost + LIMBS.energy_weight * self._rest.energy(points, rotations), points, rotations
+
+    def _local_rotations(self, goals: Array) -> Array:
+        """Procrustes fits of each point's geodesic neighbourhood."""
+        rest = self._spectrum.points.astype(np.float32)
+        products = (goals[:, :, None] * rest[:, None]).reshape(-1, 9)
+        products, goals, rest = np.split(self._neighbourhoods @ np.hstack([products, goals, rest]), (9, 12), axis=1)
+        return best_rotation((products.reshape(-1, 3, 3) - goals[:, :, None] * rest[:, None]).astype(float))
+
+    def _differ(self, one: _Trial, other: _Trial) -> bool:
+        apart = np.linalg.norm(one.points - other.points, axis=1).mean() / self._spectrum.root_area
+        return one.mirrored != other.mirrored or bool(apart > LIMBS.other_map)
+
+    def _start(self, trial: _Trial, scale: float) -> Start:
+        """Each of the template's points moves with the corners of its coarse triangle."""
+        corners, weights = self._places
+        offsets = self._template.points[:, None] - self._spectrum.points[corners]
+        carried = trial.points[corners] + np.einsum("mcij,mcj->mci", trial.rotations[corners], offsets)
+        points = np.einsum("mc,mci->mi", weights, carried)
+        side = Similarity.reflection(3) if trial.mirrored else Similarity.identity(3)
+        turn = procrustes(points, self._template.points, scaling=False)
+        pose = turn.after(Similarity(scale, side.rotation, side.translation))
+        return Start(pose, Prior.at((turn(points) - self._template.points).astype(np.float32)))
+
+
+class _Nearest:
+    """Matches both ways with a coarse scan."""
+
+    def __init__(self, places: Array, *features: Array) -> None:
+        self._places = places
+        rows = np.hstack([places, *features], dtype=np.float32)
+        self._rows = np.column_stack([-2 * rows, np.ones(len(rows), np.float32), np.vecdot(rows, rows)])
+
+    def goals(self, points: Array, *features: Array) -> tuple[Array, float]:
+        """The mean of each point's matches, and their mean squared distance."""
+        rows = np.hstack([points, *features], dtype=np.float32)
+        rows = np.column_stack([rows, np.vecdot(rows, rows), np.ones(len(rows), np.float32)])
+        forward, backward, cost = least_products(rows, self._rows)
+        sums = self._places[forward].astype(float)
+        sums += np.stack([np.bincount(backward, column, len(rows)) for column in self._places.T], axis=1)
+        return sums / (1 + np.bincount(backward, minlength=len(rows)))[:, None], cost / 2

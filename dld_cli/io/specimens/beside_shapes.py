@@ -1,0 +1,34 @@
+"""What the files of shapes say about their specimens, with no table."""
+
+import warnings
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.files.source import PathName
+from dld_cli.io.shapes.members import list_members
+from dld_cli.io.specimens import pairing
+from dld_cli.io.specimens.summaries import usable_fits
+
+
+def unused_fits(paths: Sequence[PathName]) -> set[str]:
+    """The files among these that the summary beside them marks as not used. A warning names them."""
+    _, unused = usable_fits(_listed_again(paths))
+    return set(map(str, unused))
+
+
+def own_columns(
+    paths: Sequence[PathName], shapes: list[Shape], titles: Sequence[str], groups: Collection[str], subject: str | None
+) -> dict[str, Any]:
+    """The columns that the titles name, where the shapes come from one sheet that has them."""
+    files = _listed_again(paths)
+    if not pairing.is_sheet(files):
+        return {}
+    table, names = pairing.open_specimens(files[0], titles, subject)
+    return pairing.own_columns(shapes, table, names, [*groups, subject or ""])
+
+
+def _listed_again(paths: Sequence[PathName]) -> list[Path]:
+    with warnings.catch_warnings(action="ignore"):  # they were given when the shapes were read
+        return list_members(paths)

@@ -1,0 +1,170 @@
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dld_cli import DldError, load_model, read_shape, write_shape
+from dld_cli.batch.build.clock import Clock
+from dld_cli.batch.build.stages import Stages
+from dld_cli.batch.engine.checkpoints import Checkpoints
+from dld_cli.batch.engine.here import on_threads, outcome_of
+from dld_cli.batch.engine.items import Outcome
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.shapes import write_labelled
+
+BUILD = ("build", "in", "-o", "model.npz", "--fits", "fits", "--points", 200)
+
+
+@pytest.fixture
+def scans(hands, tmp_path):
+    (tmp_path / "in").mkdir()
+    for number, points in enumerate(hands[0]):
+        write_shape(tmp_path / f"in/h{number}.csv", points)
+
+
+def outputs():
+    return {str(path): path.read_bytes() for path in [Path("model.npz"), *Path("fits").iterdir()]}
+
+
+def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
+    Path("in/=broken.ply").write_text("ply\nformat")
+    run = dld(*BUILD, "--json", "--format", "csv")
+    broken, *fits, model = run.records
+    assert (run.code, run.err.count("\n"), broken["output"]) == (1, 1, None)
+    assert broken["error"].startswith("in/=broken.ply: ")
+    keys = ["target", "output", "verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away"]
+    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution"]] * 8
+    assert (model["shapes"], model["points"], load_model("model.npz").mean.shape) == (8, 200, (200, 2))
+    rows = list(csv.DictReader(Path("fits/summary.csv").read_text().splitlines()))
+    assert [(row["name"], row["used"]) for row in rows[:2]] == [("'=broken", "False"), ("h0", "True")]
+    assert sorted(os.listdir()) == ["fits", "in", "model.npz"]
+    assert dld("train", "fits", "-o", "again.npz").code == 0
+    np.testing.assert_allclose(load_model("again.npz").variances, load_model("model.npz").variances, rtol=1e-4)
+
+
+def test_a_scan_left_out_is_a_warning_or_under_strict_exit_3(dld, scans, hands):
+    write_shape("in/left.csv", hands[0][0] * (-1, 1))
+    run = dld(*BUILD)
+    assert (run.code, run.err.startswith("warning: in/left.csv: is left out"), "--mirror" in run.err) == (0, True, True)
+    assert dld(*BUILD, "--strict").code == 3
+    assert dld(*BUILD, "--strict", "--mirror").code == 0
+
+
+def test_threads_and_jobs_change_no_byte(dld, raw):
+    Path("in").mkdir()
+    for scan in raw[0][:4]:
+        write_shape(f"in/{scan.name}.ply", scan)
+    results = []
+    for flags in (("--threads", 1), ("--threads", 3), ("--jobs", 2)):
+        assert dld(*BUILD, *flags).code == 0
+        results.append(outputs())
+    assert results[0] == results[1] == results[2]
+
+
+def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
+    dld(*BUILD)
+    expected, save, done, allowed = outputs(), Checkpoints.save, [], [20]
+
+    def counted(checkpoints, item, result):
+        if result.data is None:  # it only says which build was begun
+            return save(checkpoints, item, result)
+        if len(done) >= allowed[0]:
+            raise KeyboardInterrupt
+        return done.append(save(checkpoints, item, result))
+
+    monkeypatch.setattr(Checkpoints, "save", counted)
+    Path("model.npz").unlink()
+    assert (dld(*BUILD, "--threads", 1).code, Path("model.npz").exists()) == (130, False)
+    allowed[0] = 99
+    assert (dld(*BUILD, "--resume").code, len(done), outputs()) == (0, 5 * 8, expected)
+
+    allowed[0] = 50
+    dld(*BUILD, "--threads", 1)
+    write_shape("in/h0.csv", read_shape("in/h0.csv").points * 2)
+    allowed[0] = 99
+    assert "starts anew" in dld(*BUILD, "--resume").err
+    assert np.ptp(read_shape("fits/h0.ply").points[:, 0]) == pytest.approx(
+        np.ptp(read_shape("in/h0.csv").points[:, 0]), rel=0.02
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
+def test_work_that_others_could_have_written_is_not_resumed(dld, scans):
+    Path(".model.npz.build").mkdir()
+    Path(".model.npz.build").chmod(0o777)
+    assert "not trusted" in dld(*BUILD, "--resume").err
+
+
+@pytest.fixture
+def stages(tmp_path):
+    with Checkpoints.open(tmp_path, resume=True) as checkpoints:
+        yield lambda executor: Stages(executor, checkpoints, [], lambda *_: None)
+
+
+@pytest.mark.parametrize("deaths", [1, 2])
+def test_a_scan_whose_worker_is_killed_is_tried_once_more(stages, deaths):
+    left = [deaths]
+
+    def executor(function, calls, receive):
+        for call in calls:
+            dies = call.place == 1 and left[0] > 0
+            left[0] -= dies
+            receive(Outcome(call.place, lost=True) if dies else outcome_of(function, call))
+
+    def run():
+        return list(stages(executor)("stage", abs, [lambda: -1, lambda: -2, lambda: -3], 3))
+
+    if deaths == 1:
+        assert run() == [1, 2, 3]
+    else:
+        pytest.raises(DldError, run).match("killed twice")
+
+
+def test_a_finished_item_does_not_load_its_input_again(stages):
+    stages(on_threads)("stage", abs, [lambda: -1], 1)
+    assert list(stages(on_threads)("stage", abs, [lambda: pytest.fail("it was loaded"), lambda: -2], 2)) == [1, 2]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".mrk.json"])
+def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, hands, suffix):
+    Path("marks").mkdir()
+    labels = [f"tip {chr(97 + row % 26)}{chr(97 + row // 26)}" for row in range(len(hands[1][0]))]
+    for number, step in ((0, 1), (1, -1), (2, 1)):
+        write_labelled(f"marks/h{number}{suffix}", Shape(hands[1][number][::step]), labels[::step])
+    landmarks = dld(*BUILD, "--transfer", "marks", "--json").records[-1]["landmarks"]
+    assert [(one["label"], one["given"]) for one in landmarks] == [(label, 3) for label in labels]
+    assert 0 < np.mean([one["expected_error"] for one in landmarks]) < 0.02 * load_model("model.npz").size
+    assert dld("register", "model.npz", "in/h7.csv", "-o", "h7.csv", "--transfer", f"model.landmarks{suffix}").code == 0
+    for file, limit in ((f"fits/h7.landmarks{suffix}", 0.015), (f"h7.landmarks{suffix}", 0.03)):
+        misses = np.linalg.norm(read_shape(file).points[:, :2] - hands[1][7], axis=1)
+        assert misses.mean() < limit * load_model("model.npz").size
+        assert "tip a" in Path(file).read_text()
+
+
+@pytest.mark.parametrize(("name", "scale", "words"), [("nobody", 1, "named as a scan"), ("h0", 1e3, "away from its")])
+def test_landmarks_of_no_scan_or_in_other_units_are_refused(dld, scans, hands, name, scale, words):
+    Path("marks").mkdir()
+    write_shape(f"marks/{name}.csv", hands[1][0] * scale)
+    run = dld(*BUILD, "--transfer", "marks")
+    assert (run.code, words in run.err, Path("model.npz").exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    "flags", [("--fits", "in"), ("-o", "in/h0.csv"), ("-o", "no/model.npz"), ("--report", "r.txt"), ("--jobs", 0)]
+)
+def test_a_bad_output_is_refused_before_any_work(dld, scans, monkeypatch, flags):
+    monkeypatch.setattr(Stages, "__call__", lambda *_: pytest.fail("it began"))
+    run = dld(*BUILD, *flags)
+    assert (run.code in (1, 2), run.err.count("\n")) == (True, 1)
+
+
+def test_progress_names_the_round_and_the_time_left():
+    lines = []
+    clock = Clock(lambda *line: lines.append(line))
+    for stage in ("reading", "round 1 of 3"):
+        for done in range(1, 5):
+            clock(stage, done, 4, True)
+    assert lines[-1][0].startswith("round 1 of 3, 4 of 4, 0:") and lines[-1][0].endswith(" left")
+    assert lines[-1][1] == pytest.approx(2 / 5)
