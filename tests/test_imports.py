@@ -11,14 +11,26 @@ import dld_cli
 PACKAGE = Path(dld_cli.__file__).parent
 LAYERS = ["core", "io", "api", "report", "batch", "cli"]  # each may import only those before it
 # The parts of the core, in the same sense.
-CORE = ["arrays", "errors", "settings", "tuning", "build_tuning", "kernels", "geometry", "model", "estimate", "scan"]
+CORE = [
+    "arrays",
+    "on_demand",
+    "errors",
+    "settings",
+    "tuning",
+    "build_tuning",
+    "kernels",
+    "geometry",
+    "model",
+    "estimate",
+    "scan",
+]
 CORE += ["paper", "template", "verdict", "register", "build", "stats"]
 IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results"]
 BATCH = ["engine", "records", "summary", "stacks", "targets", "fingerprints", "outputs", "folder"]
 BATCH += ["register", "complete", "build"]
 ORDERS = {"core": CORE, "io": IO, "batch": BATCH}
 APART = {"scan": {"model"}, "template": {"paper"}, "stats": {"template", "register", "build"}}  # and these too
-APART |= {"complete": {"register"}, "build": {"register", "complete"}}
+APART = {"core": APART, "io": {}, "batch": {"complete": {"register"}, "build": {"register", "complete"}}}
 TERMINAL = {"typer", "rich"}
 FILES = {"pathlib", "csv", "json", "plyfile"}
 EXCUSED = {("cache.py", "pathlib.Path")}  # the kernels' cache reads their own source, and no file of the user
@@ -59,7 +71,7 @@ def test_every_part_of_a_layer_has_a_place_in_the_order(layer):
 
 @pytest.mark.parametrize(("layer", "part"), [(layer, part) for layer, order in ORDERS.items() for part in order])
 def test_imports_point_one_way_within_a_layer(layer, part):
-    allowed = set(ORDERS[layer][: ORDERS[layer].index(part) + 1]) - APART.get(part, set())
+    allowed = set(ORDERS[layer][: ORDERS[layer].index(part) + 1]) - APART[layer].get(part, set())
     files = [*(PACKAGE / layer / part).rglob("*.py"), *(PACKAGE / layer).glob(f"{part}.py")]
     used = {name[2] for path in files for name in imports(path) if name[:2] == ("dld_cli", layer)}
     assert used <= allowed

@@ -24,7 +24,7 @@ COLUMNS = (
     "converged",
     "error",
 )
-LATER_COLUMNS = ("error_bound",)  # last, so that a script which counts columns still finds its own
+LATER_COLUMNS = ("error_bound", "findings")  # last, so that a script which counts columns still finds its own
 
 
 def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: int, modes: int) -> None:
@@ -50,7 +50,8 @@ def write_records(path: Path, columns: Sequence[str], records: Iterable[Mapping[
         cells = dict(record)
         if record["output"]:
             cells["output"] = Path(record["output"]).name
-        cells["reasons"] = "; ".join(record.get("reasons", []))
+        for column in ("reasons", "findings"):
+            cells[column] = "; ".join(record.get(column, []))
         return [cells.get(column) for column in columns]
 
     with atomic_write(path) as file:

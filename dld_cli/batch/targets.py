@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.parts import joined_faces
+from dld_cli.core.geometry.parts import Parts, joined_faces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
@@ -66,12 +66,16 @@ def read_target(target: Target, base: Path = Path()) -> Shape:
     path = base / target.file
     if not target.part_files:
         return read_shape(path)
+    from dld_cli.io.shapes.parted_scans import part_name
+
     parts = [read_shape(path / name) for name in target.part_files]
     if len({(part.points.shape[1], part.faces is None) for part in parts}) > 1:
         raise DldError("has parts of different kinds", "Give all as meshes, all as clouds or all as outlines", path)
     faces = joined_faces([part.faces for part in parts], [len(part) for part in parts])
     points = np.vstack([part.points for part in parts])
-    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=None)
+    names = [part_name(path / name) for name in target.part_files]
+    named = Parts.in_turn(names, [len(part) for part in parts]) if len(set(names)) == len(names) else None
+    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=named)
 
 
 def _collection(place: int, target: Target) -> tuple[Path, int | None]:

@@ -64,7 +64,7 @@ class Matching:
     border_rejection: float = 1.4  # how fast a match loses its weight on a border that the template lacks
 
 
-class Level(NamedTuple):
+class WarpLevel(NamedTuple):
     """So many points are matched, and moved by so many basis functions, with one step for each noise."""
 
     points: int
@@ -72,7 +72,7 @@ class Level(NamedTuple):
     noises: tuple[float, ...]
 
 
-class Gaussian(NamedTuple):
+class Bump(NamedTuple):
     width: float
     height: float
 
@@ -80,10 +80,10 @@ class Gaussian(NamedTuple):
 @dataclass(frozen=True)
 class Warping:
     # The Gaussian process.
-    kernel: tuple[Gaussian, ...] = (Gaussian(1.5, 0.1), Gaussian(0.5, 0.04), Gaussian(0.18, 0.015))
-    trial: Level = Level(400, 64, (0.3, 0.15, 0.08, 0.05, 0.05))  # only to tell poses apart
-    coarse: Level = Level(900, 128, (0.3, 0.2, 0.12, 0.08, 0.05, 0.04))
-    fine: Level = Level(5000, 352, (0.035, 0.03, 0.025, 0.025, 0.025, 0.025))
+    kernel: tuple[Bump, ...] = (Bump(1.5, 0.1), Bump(0.5, 0.04), Bump(0.18, 0.015))
+    trial: WarpLevel = WarpLevel(400, 64, (0.3, 0.15, 0.08, 0.05, 0.05))  # only to tell poses apart
+    coarse: WarpLevel = WarpLevel(900, 128, (0.3, 0.2, 0.12, 0.08, 0.05, 0.04))
+    fine: WarpLevel = WarpLevel(5000, 352, (0.035, 0.03, 0.025, 0.025, 0.025, 0.025))
     prior_modes: int = 30
     solver_steps: int = 6
 
@@ -107,7 +107,21 @@ class Posing:
     heats: tuple[Heat, ...] = (Heat(64, 4, 12), Heat(192, 5, 6))
     rival_cost: float = 1.6  # a pose that costs more than this many times the best is no rival
     same_turn: float = 25.0  # degrees within which two poses end in the same fit
+    kept_turn: float = 60.0  # degrees from a given pose, within which a fit keeps to it
+    beyond_cut: float = 0.55  # what a point costs there, where one that is far from the other surface costs 1
+    settling: Heat = Heat(160, 6, 1)
     trial_samples: int = 2048
+    other_fit: float = 0.12  # the mean distance between two trials that are different answers
+
+
+@dataclass(frozen=True)
+class Marking:
+    """Landmarks that guide a fit."""
+
+    telling: float = 0.1  # a pose that misses them by this much costs twice as much
+    patch: float = 0.015  # the share of the template that each draws along
+    along_line: float = 0.02  # the same of an outline
+    exact: float = 0.02  # the slack of a point of the model that a user has placed
 
 
 class PartSize(NamedTuple):
@@ -116,7 +130,7 @@ class PartSize(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Overlap:
+class Overlapping:
     """Posing where scan or template is cut."""
 
     points: int = 1024  # of each surface, for a match to be found among
@@ -131,11 +145,10 @@ class Overlap:
     clear_opening: float = 0.03  # the length of the mean normal
     heats: tuple[Heat, ...] = (Heat(24, 2, 64), Heat(48, 4, 12), Heat(160, 8, 6))
     far: float = 0.3  # radii of the overlap: a wider gap costs no more
-    outside_cost: float = 0.05  # for the share of the smaller surface that lies beyond the other's cuts
 
 
 @dataclass(frozen=True)
-class Cuts:
+class Cutting:
     # A scan's open rims.
     most_rims: int = 16
     shortest_rim: float = 0.2  # in roots of the area
@@ -209,7 +222,6 @@ class Limbs:
     function_weight: float = 0.02
     energy_weight: float = 0.5
     spacing_cost: float = 0.7  # the share of the best trial's cost that is only the spacing of its points
-    other_map: float = 0.04  # the mean distance between two trials that are different answers
 
     # The warp of the template.
     smoothing: float = 0.5  # of the rotations
@@ -235,7 +247,6 @@ class Joints:
     samples: int = 3000  # of the scan
     far: float = 0.045
     normal_weight: float = 0.03
-    beyond_cut: float = 0.5  # what a point costs there
     fitting: float = 0.4  # if no piece costs more where the whole's pose puts it, no joint has turned far
     lacking: float = 0.75  # a piece that costs more wherever it is put is not in the scan
     heats: tuple[Heat, ...] = (Heat(32, 4, 4), Heat(96, 6, 1))
@@ -253,7 +264,6 @@ class Joints:
     rivals: int = 3
     rival_cost: float = 1.3
     lacking_power: float = 4.0  # a trial's cost is divided by this power of the share of the template that it finds
-    settling: Heat = Heat(160, 6, 1)
 
     # Fitting them.
     points_a_piece: float = 0.68  # of a single bone's, at least
@@ -305,7 +315,7 @@ class Refining:
 
 
 @dataclass(frozen=True)
-class Patches:
+class Patching:
     """`build --transfer`. Lengths are in roots of the area."""
 
     radius: float = 0.035
@@ -365,9 +375,6 @@ class Meshing:
     finer: float = 0.6  # the longest edge that cells are grown on, as a share of the even mesh's
     centrings: int = 4
     mendings: int = 3
-    grading: float = 0.5  # what a template's density gains, over that on a flat, where the bending is average
-    densest: float = 6.0  # times that on a flat
-    density_neighbours: int = 9
     reserve: float = 0.04  # the share of the points that is held back for mending
 
 
@@ -413,14 +420,15 @@ FEATURES = Features()
 MATCHING = Matching()
 WARPING = Warping()
 POSING = Posing()
-OVERLAP = Overlap()
-CUTS = Cuts()
+LANDMARKS = Marking()
+OVERLAP = Overlapping()
+CUTS = Cutting()
 LIMBS = Limbs()
 JOINTS = Joints()
 PROJECTING = Projecting()
 TIPS = Tips()
 REFINING = Refining()
-PATCHES = Patches()
+PATCHES = Patching()
 OUTLINES = Outlines()
 MESHING = Meshing()
 ROUNDS = Rounds()

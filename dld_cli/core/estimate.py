@@ -1,11 +1,12 @@
 """What a method finds, before it is judged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.model.shape_model import Model
 
 Progress = Callable[[str, float], None]  # the stage's name, and the share of the fit that is done
 Trace = Callable[[Array, float, float], None]  # the points, σ and the objective after an iteration, in the user's units
@@ -41,3 +42,8 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
     has_moved_piece: bool = False  # whether a separate piece of the scan lies where the modes do not reach
     lacks_piece: bool = False
+    states: Array | None = None  # of each point, where a template has been fitted
+
+    def refined_to(self, points: Array, model: Model) -> "Estimate":
+        """With the displacement that takes it to these points on the target."""
+        return replace(self, displacement=self.pose.inverse()(points) - model.instance(self.coefficients))

@@ -46,7 +46,7 @@ from dld_cli.io.shapes.path_list import expand_lists
 
 COLUMNS = (
     *("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error"),
-    *("coverage", "cut_away", "source", "resolution"),
+    *("coverage", "cut_away", "source", "resolution", "findings"),
 )
 
 
@@ -210,7 +210,7 @@ def _record(target: Target, fit: Member | DldError) -> Record:
     facts = {
         name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away")
     }
-    return {"target": target.source, "output": None, **facts, **fit.acquisition._asdict()}
+    return {"target": target.source, "output": None, **facts, **fit.acquisition._asdict(), "findings": fit.findings}
 
 
 def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Marks, consensus: Consensus) -> None:

@@ -9,9 +9,9 @@ from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.batch.engine.digests import digest
 from dld_cli.batch.engine.items import Executor, Function, Item, Outcome, Result
 from dld_cli.batch.engine.mapping import LOST_REMEDY, map_items
-from dld_cli.core.build.executor import OnDemand
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.on_demand import OnDemand
 
 _OF_ONE_SCAN = ("reading", "measuring")  # the results of any other stage depend on all the scans
 _WHOLE = "build"  # the checkpoint that says which build was last begun

@@ -5,19 +5,21 @@ from dataclasses import dataclass, field, replace
 
 from dld_cli.core.build.executor import Executor, prefixed
 from dld_cli.core.build.extent import find_shared
-from dld_cli.core.build.group import Source, read_group
+from dld_cli.core.build.group import Group, Source, read_group
 from dld_cli.core.build.members import Member, in_given_order, judge_fits
-from dld_cli.core.build.models import train_models
+from dld_cli.core.build.models import train_models, warn_of_units
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.parts.joining import BuiltPart, join_fits, joined_models
 from dld_cli.core.build.parts.pairing import Pairing, PartedScan, pair_parts
 from dld_cli.core.build.parts.sides import MirrorImage, agreed_sides, of_reflected_model, on_own_side
-from dld_cli.core.build.reference import given_reference, model_layout, typical_reference
+from dld_cli.core.build.plan import make_plan
+from dld_cli.core.build.reference import given_reference, model_layout
 from dld_cli.core.build.results import finish_fits
 from dld_cli.core.build.rounds import later_rounds
 from dld_cli.core.build.shared_part import require_overlap
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import unit_frame
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model import Model
 from dld_cli.core.model.part_alignment import rows_of_parts
@@ -45,13 +47,12 @@ def assemble(
     """The method from end to end. `given` is the user's template, and the `executor` runs the work on each scan."""
     keep_side = given is not None
     with serial_blas():
-        reference = given_reference(given, options)
+        given_one = given_reference(given, options)
         group = read_group(sources, count, options, given, executor)
-        reference = reference or typical_reference(group)
-        if options.align == "parts":  # refused now, and not after all the work
-            rows_of_parts([given or replace(reference.specimen.as_shape(), source=reference.specimen.summary.source)])
-        shared = find_shared(group, reference, options)
-        reference = shared.reference or reference
+        _check_alignment(group, given, options)
+        plan = make_plan(group, given_one, options)
+        reference = plan.reference
+        shared = find_shared(plan, options)
         last = later_rounds(shared.group, shared.round, options.mirror)
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
@@ -60,7 +61,14 @@ def assemble(
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
     limited_by = None if shared.limit is None else group.rows[shared.limit]
-    return Build(model, fits, whole, limited_by, last.template.method)
+    return Build(model, fits, whole, limited_by, last.template.kind.replace("outline", "smooth"))
+
+
+def _check_alignment(group: Group, given: Shape | None, options: BuildOptions) -> None:
+    """`--align parts` with no parts is refused now, and not after all the work."""
+    if options.align == "parts":
+        number = group.most_typical()
+        rows_of_parts([given or replace(group[number].as_shape(), source=group.summaries[number].source)])
 
 
 def assemble_parts(scans: Sequence[PartedScan], options: BuildOptions, executor: Executor) -> Build:
@@ -75,6 +83,14 @@ def assemble_parts(scans: Sequence[PartedScan], options: BuildOptions, executor:
             elif sides.reflected[place]:
                 parts[place] = replace(part, fits=list(map(of_reflected_model, part.fits)), reflected=True)
         fits = join_fits(pairing, parts, sides.mirrored, options)
+        warn_of_units(
+            {
+                scans[row].source: 1 / unit_frame(fit.points).scale
+                for row, fit in enumerate(fits)
+                if isinstance(fit, Member)
+            },
+            options.align,
+        )
         model, whole = joined_models(parts, fits, options)
     limit = max(parts, key=lambda part: part.cut_away).limited_by
     method = "limbs" if any(part.has_limbs for part in parts) else "smooth"

@@ -9,7 +9,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.group import Group
-from dld_cli.core.build.rounds import Round
+from dld_cli.core.build.rounds import BuildRound
 from dld_cli.core.build_tuning import CUTS, SCREENING
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import procrustes
@@ -18,14 +18,14 @@ from dld_cli.core.scan.ends import End, evident
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class ScanCuts:
     """By number: each scan's cuts, and whether it has an end besides that may be one."""
 
     of_scans: list[list[End]]
     is_suspected: list[bool]
 
     @classmethod
-    def none(cls, count: int) -> "Cuts":
+    def none(cls, count: int) -> "ScanCuts":
         return cls([[] for _ in range(count)], [False] * count)
 
     @property
@@ -55,7 +55,7 @@ def are_mostly_cut(group: Group) -> bool:
     return 2 * sum(any(end.is_certain for end in summary.ends) for summary in group.summaries) > len(group)
 
 
-def evident_cuts(group: Group) -> Cuts:
+def evident_cuts(group: Group) -> ScanCuts:
     """Before any fit. Among capped scans, one with no evident cut has its flattest face taken for one, if that is like
     their caps."""
     of_scans = [evident(summary.ends) for summary in group.summaries]
@@ -65,18 +65,18 @@ def evident_cuts(group: Group) -> Cuts:
         faces = [(end.cap.roughness, end) for end in summary.ends if end.cap is not None and end.cap.roughness < limit]
         if faces and not own:
             own.append(min(faces, key=lambda pair: pair[0])[1])
-    return Cuts(of_scans, [False] * len(group))
+    return ScanCuts(of_scans, [False] * len(group))
 
 
-def suspected_cuts(group: Group) -> Cuts:
+def suspected_cuts(group: Group) -> ScanCuts:
     """Where limbs move, no part is cut away. A scan that has more ends than most may lack some of a limb."""
     counts = np.array([len(evident(summary.ends)) for summary in group.summaries])
-    return replace(Cuts.none(len(group)), is_suspected=(counts > np.median(counts)).tolist())
+    return replace(ScanCuts.none(len(group)), is_suspected=(counts > np.median(counts)).tolist())
 
 
-def cuts_by_stretch(group: Group, first: Round) -> Cuts:
+def cuts_by_stretch(group: Group, first: BuildRound) -> ScanCuts:
     """From a round that has stretched the template over each scan, from end to end."""
-    cuts = Cuts.none(len(group))
+    cuts = ScanCuts.none(len(group))
     for cluster in _clusters([summary.ends for summary in group.summaries], first):
         is_common = _is_common(cluster, len(group))
         if is_common and _are_of_one_kind(cluster) and not _stretch_differs(cluster, first):
@@ -93,7 +93,7 @@ def cuts_by_stretch(group: Group, first: Round) -> Cuts:
     return cuts
 
 
-def without_level_ends(cuts: Cuts, overlap: Round) -> Cuts:
+def without_level_ends(cuts: ScanCuts, overlap: BuildRound) -> ScanCuts:
     """Without the ends that all lie at one level of a template that none of them has pulled, as a joint's faces do."""
     level = set()
     for cluster in _clusters(cuts.of_scans, overlap):
@@ -105,10 +105,10 @@ def without_level_ends(cuts: Cuts, overlap: Round) -> Cuts:
             level |= {one.end for one in cluster}
     if not level:
         return cuts
-    return Cuts([[end for end in own if end not in level] for own in cuts.of_scans], cuts.is_suspected)
+    return ScanCuts([[end for end in own if end not in level] for own in cuts.of_scans], cuts.is_suspected)
 
 
-def _clusters(ends_of_scans: Sequence[Sequence[End]], latest: Round) -> list[list[_Placed]]:
+def _clusters(ends_of_scans: Sequence[Sequence[End]], latest: BuildRound) -> list[list[_Placed]]:
     """The ends that lie at about the same place on the template, the largest cluster first."""
     placed = []
     for number, ends in enumerate(ends_of_scans):
@@ -148,7 +148,7 @@ def _some_scans(cluster: list[_Placed]) -> list[_Placed]:
     return chosen
 
 
-def _stretch_differs(cluster: list[_Placed], first: Round) -> bool:
+def _stretch_differs(cluster: list[_Placed], first: BuildRound) -> bool:
     """Whether the rims lie much farther from each other than the rest does, once the fits are aligned far from them."""
     chosen = _some_scans(cluster)
     template = first.template.points
@@ -164,7 +164,7 @@ def _stretch_differs(cluster: list[_Placed], first: Round) -> bool:
     return bool(np.quantile(of_rims, CUTS.level_quantile) > CUTS.spread * np.quantile(of_shapes, CUTS.level_quantile))
 
 
-def _level_differs(cluster: list[_Placed], overlap: Round) -> bool:
+def _level_differs(cluster: list[_Placed], overlap: BuildRound) -> bool:
     """Whether the rims lie apart, once each is carried from its scan's fit to the template."""
     template = overlap.template.points
     rims = []
@@ -175,7 +175,7 @@ def _level_differs(cluster: list[_Placed], overlap: Round) -> bool:
     return bool(spread > CUTS.one_level)
 
 
-def _falls_short(one: _Placed, first: Round) -> bool:
+def _falls_short(one: _Placed, first: BuildRound) -> bool:
     """Whether the scan ends here well before the others do, or fits so loosely that this cannot be told."""
     if first.residuals.looseness[one.number] > SCREENING.loose:
         return True

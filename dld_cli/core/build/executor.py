@@ -1,7 +1,6 @@
 """What runs a build's work on each scan."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 from dld_cli.core.kernels.threads import in_parallel
@@ -24,19 +23,3 @@ def in_memory(stage: str, work: Callable[[Any], Any], tasks: Iterable[Callable[[
 def prefixed(executor: Executor, prefix: str) -> Executor:
     """For one of several builds that share an executor, which tells stages apart by their names."""
     return lambda stage, work, tasks, count: executor(prefix + stage, work, tasks, count)
-
-
-@dataclass(frozen=True)
-class OnDemand(Sequence):
-    """A sequence whose items are loaded when they are asked for, and not kept."""
-
-    load: Callable[[int], Any]
-    size: int
-
-    def __len__(self) -> int:
-        return self.size
-
-    def __getitem__(self, place: Any) -> Any:
-        if not 0 <= place < self.size:
-            raise IndexError(place)
-        return self.load(place)

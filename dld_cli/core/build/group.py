@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.executor import Executor, OnDemand
+from dld_cli.core.build.executor import Executor
 from dld_cli.core.build.options import BuildOptions
-from dld_cli.core.build.summary import Specimen, Summary, prepare_specimen
+from dld_cli.core.build.summary import Prepared, Summary, prepare
 from dld_cli.core.build_tuning import JOINTS
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.on_demand import OnDemand
 
 FEWEST_SCANS = 3
 
@@ -29,7 +30,7 @@ class Group:
     """
 
     executor: Executor
-    specimens: Sequence[Specimen]  # by number, and perhaps read on demand
+    specimens: Sequence[Any]  # a `Specimen` by number, and perhaps read on demand
     rows: list[int]  # by number
     summaries: list[Summary]  # by number
     errors: dict[int, DldError]  # by row, why a scan is not in the group
@@ -37,7 +38,7 @@ class Group:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, number: int) -> Specimen:
+    def __getitem__(self, number: int) -> Any:
         return self.specimens[number]
 
     def only(self, numbers: list[int]) -> "Group":
@@ -91,15 +92,15 @@ def read_group(
     prepared = executor("reading", partial(_prepared, options), tasks, count)
     summaries: dict[int, Summary] = {}
     errors: dict[int, DldError] = {}
-    for row, specimen in enumerate(prepared):
-        if isinstance(specimen, DldError):
-            errors[row] = specimen
+    for row, one in enumerate(prepared):
+        if isinstance(one, DldError):
+            errors[row] = one
         else:
-            summaries[row] = specimen.summary
+            summaries[row] = one.summary
     errors |= _of_other_dimension(summaries, given)
     rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
     require_enough(len(rows), count, map(str, errors.values()))
-    specimens = OnDemand(lambda number: prepared[rows[number]], len(rows))
+    specimens = OnDemand(lambda number: prepared[rows[number]].specimen, len(rows))
     return Group(executor, specimens, rows, [summaries[row] for row in rows], errors)
 
 
@@ -119,12 +120,12 @@ def _itself(source: Source) -> Source:
     return source
 
 
-def _prepared(options: BuildOptions, source: Source) -> Specimen | DldError:
+def _prepared(options: BuildOptions, source: Source) -> Prepared | DldError:
     name = ""
     try:
         shape = source()
         name = shape.source
-        return prepare_specimen(shape, options)
+        return prepare(shape, options)
     except DldError as error:
         return error
     except (ValueError, IndexError, RuntimeError) as error:  # one strange scan must not cost the others their build

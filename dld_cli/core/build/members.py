@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.extent import Shared
 from dld_cli.core.build.group import Group, require_enough
-from dld_cli.core.build.reference import Layout
+from dld_cli.core.build.overlap import Shared
+from dld_cli.core.build.reference import ModelLayout
 from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build.results import Finished, Overview
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.similarity import mirror_matrix
+from dld_cli.core.geometry.topology import wound
 from dld_cli.core.scan.acquisition import Acquisition
-from dld_cli.core.verdict.of_members import Findings, verdict_on
+from dld_cli.core.verdict.findings import Finding, verdict_of
+from dld_cli.core.verdict.of_members import Signs, findings_on_member
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class Member:
     lead: float = field(default=np.inf, repr=False)  # how many times as much the next best pose costs
     parts: Parts | None = field(default=None, repr=False)
     acquisition: Acquisition = field(default=Acquisition(), repr=False)
+    findings: list[str] = field(default_factory=list)  # the code of each reason
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,30 +65,38 @@ class Members:
 
 
 def judge_fits(
-    shared: Shared, finished: Sequence[Finished], residuals: Residuals, layout: Layout, *, keep_side: bool
+    shared: Shared, finished: Sequence[Finished], residuals: Residuals, layout: ModelLayout, *, keep_side: bool
 ) -> Members:
     """Unless the model must `keep_side`, it takes that of most of its scans."""
     unseen, likeness = np.transpose([(one.warped.unseen, one.distortion.likeness) for one in finished])
     usually_unseen = float(np.median(unseen))
-    usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.method == "limbs" else None
+    usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.kind == "limbs" else None
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
         fit, coverage = one.warped, 1 - one.warped.unseen
-        lacks = fit.unseen - usually_unseen
-        may_be_cut = shared.cuts.is_suspected[number]
-        findings = Findings(number, coverage, lacks, may_be_cut, one.opinion, one.distortion, usual_likeness)
-        verdict = verdict_on(residuals, findings)
-        if verdict.takes_second_opinion and one.registered and one.opinion:
+        signs = Signs(
+            looseness=residuals.looseness[number],
+            strain=residuals.strains[number],
+            lead=residuals.leads[number],
+            is_other_side=residuals.of_other_side[number],
+            is_fragment=residuals.is_fragment[number],
+            may_be_cut=shared.cuts.is_suspected[number],
+            coverage=coverage,
+            lacks=fit.unseen - usually_unseen,
+            opinion=one.opinion,
+            distortion=one.distortion,
+            usual_likeness=usual_likeness,
+        )
+        findings = findings_on_member(signs)
+        if one.registered and one.opinion and any(own.code in ("partial", "cluttered") for own in findings):
             fit, coverage = one.registered, one.opinion.coverage
         mirrored = bool(np.linalg.det(fit.rotation) < 0)
         member = Member(
             points=summary.frame.inverse()(fit.points),
             faces=wound(layout.faces, mirrored),
-            verdict=verdict.word,
-            reasons=[verdict.reason] if verdict.reason else [],
+            **verdict_fields(findings),
             mirrored=mirrored,
             gap=fit.gap / summary.frame.scale,
-            used=verdict.used,
             looseness=float(residuals.looseness[number]),
             coverage=coverage,
             cut_away=float(one.overview.is_left_out.mean()) if one.overview else 0.0,
@@ -96,6 +108,16 @@ def judge_fits(
         turns.append(fit.rotation @ summary.frame.rotation)
     members = Members(fits, turns)
     return members if keep_side else members.on_commoner_side()
+
+
+def verdict_fields(findings: Sequence[Finding]) -> dict[str, Any]:
+    """The fields of a `Member` that these findings settle."""
+    return {
+        "verdict": verdict_of(findings),
+        "reasons": [one.sentence for one in findings],
+        "findings": [one.code for one in findings],
+        "used": not any(one.keeps_out for one in findings),
+    }
 
 
 def in_given_order(group: Group, members: Members) -> list[Member | DldError]:
@@ -110,8 +132,3 @@ def with_enough_used(results: list[Member | DldError]) -> list[Member | DldError
     objections = (str(one) if isinstance(one, DldError) else one.reasons[0] for one in unused)
     require_enough(len(results) - len(unused), len(results), objections)
     return results
-
-
-def wound(faces: Array | None, mirrored: bool) -> Array | None:
-    """The faces of a mirror image are reversed, so that they still face outward."""
-    return faces[:, ::-1] if mirrored and faces is not None else faces

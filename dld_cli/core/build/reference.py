@@ -1,25 +1,31 @@
 """The shape that the first template is made from, and the points that the model is to have."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.options import BuildOptions
-from dld_cli.core.build.summary import Specimen, prepare_specimen
+from dld_cli.core.build.summary import Summary, prepare
 from dld_cli.core.build_tuning import OUTLINES, ROUNDS
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.barycentric import Embedding
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.template.smooth import GroupTemplate, OutlineTemplate, SurfaceTemplate
+from dld_cli.core.template.base import Template
+from dld_cli.core.template.kinds import MESH_KINDS
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.template.warps.lines import Line
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
     """One of the scans, or the shape `given` as `--template`. The model takes its place and its turn."""
 
-    specimen: Specimen
+    summary: Summary
+    specimen: Any
     given: Shape | None = None
     number: int | None = None  # of the scan
 
@@ -29,7 +35,7 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ModelLayout:
     """The model's faces and, where its points are not the template's own, their places on the template."""
 
     faces: Array | None
@@ -42,23 +48,23 @@ def given_reference(given: Shape | None, options: BuildOptions) -> Reference | N
         return None
     if options.points is not None:
         raise UsageError("--template and --points both set the model's points", "Give only one of them")
-    specimen = prepare_specimen(given, options)
+    summary, specimen = prepare(given, options)
     if not np.isfinite(given.points).all():
         raise DldError("has a missing point", "Place it, or remove its row", given.source)
-    return Reference(specimen, given)
+    return Reference(summary, specimen, given)
 
 
-def typical_reference(group: Group) -> Reference:
-    number = group.most_typical()
-    return Reference(group[number], number=number)
+def scan_as_reference(group: Group, number: int) -> Reference:
+    return Reference(group.summaries[number], group[number], number=number)
 
 
-def first_template(reference: Reference, group: Group, options: BuildOptions) -> GroupTemplate:
-    """A new mesh on the reference, with enough points to work on."""
-    if reference.specimen.summary.dimension == 2:
+def first_template(kind: str, reference: Reference, group: Group, options: BuildOptions) -> Template[Any]:
+    """A new mesh or line on the reference, with enough points to work on."""
+    if kind == "outline":
         count = max(options.points or OUTLINES.points, OUTLINES.fewest_points)
-        return OutlineTemplate.of(reference.specimen, count, group.is_closed)
-    return SurfaceTemplate.of(reference.specimen, template_size(group, options))
+        return OutlineTemplate(Line.on(reference.specimen.curve, count, group.is_closed))
+    count = template_size(group, options, follows_bending=kind != "limbs")
+    return MESH_KINDS[kind](TemplateMesh.of(reference.specimen, count))
 
 
 def template_size(group: Group, options: BuildOptions, *, follows_bending: bool = True) -> int:
@@ -70,12 +76,12 @@ def template_size(group: Group, options: BuildOptions, *, follows_bending: bool 
     return max(options.points or usual, ROUNDS.fewest_points)
 
 
-def model_layout(reference: Reference, first: GroupTemplate, last: GroupTemplate, options: BuildOptions) -> Layout:
+def model_layout(reference: Reference, first: Template[Any], last: Template[Any], options: BuildOptions) -> ModelLayout:
     """A user's points may be uneven, or too few to work on. They are then carried by the template."""
     if reference.given is not None:
-        points = reference.specimen.summary.frame(reference.given.points)
-        return Layout(reference.given.faces, first.embed(points))
+        points = reference.summary.frame(reference.given.points)
+        return ModelLayout(reference.given.faces, first.embed(points))
     if options.points is not None and options.points < len(last.points):
         points, faces = last.fewer_points(options.points)
-        return Layout(faces, last.embed(points))
-    return Layout(last.faces)
+        return ModelLayout(faces, last.embed(points))
+    return ModelLayout(last.faces)

@@ -9,12 +9,12 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import ROUNDS, SCREENING
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.correspondence import Correspondence, PointState
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """The measures of one round's `Registration`s, with an entry a scan."""
+    """The measures of one round's `Correspondence`s, with an entry a scan."""
 
     costs: Array
     leads: Array
@@ -23,9 +23,9 @@ class Residuals:
     is_fragment: Array
 
     @classmethod
-    def of(cls, fits: Sequence[Registration], fragments: Array | None) -> "Residuals":
+    def of(cls, fits: Sequence[Correspondence], fragments: Array | None) -> "Residuals":
         """`fragments` marks the scans that are known to be such, whatever their fits say."""
-        measures = [(fit.cost, fit.lead, fit.other_side, fit.strain, fit.beyond_cuts) for fit in fits]
+        measures = [(fit.cost, fit.lead, fit.other_side, fit.strain, 1 - fit.share(PointState.SEEN)) for fit in fits]
         costs, leads, other_sides, strains, beyond_cuts = np.transpose(measures)
         is_fragment = beyond_cuts > SCREENING.unseen if fragments is None else fragments
         return cls(costs, leads, other_sides, strains, is_fragment)

@@ -2,25 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.options import BuildOptions
-from dld_cli.core.build.reference import Layout
-from dld_cli.core.build.rounds import Round
-from dld_cli.core.build.summary import Specimen
+from dld_cli.core.build.reference import ModelLayout
+from dld_cli.core.build.rounds import BuildRound
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
 from dld_cli.core.model import Model
 from dld_cli.core.register.fitter import ModelFitter
+from dld_cli.core.scan.specimen import Specimen, SurfaceSpecimen
 from dld_cli.core.settings import Settings
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.correspondence import Correspondence, PointState
 from dld_cli.core.template.distortion import Distortion, UsualShape
-from dld_cli.core.template.outline import OutlineProjection
-from dld_cli.core.template.projection import MeshProjection, Projected
+from dld_cli.core.template.projection import Projected, Projection
 from dld_cli.core.verdict.of_members import SecondOpinion
 
 
@@ -41,7 +40,7 @@ class Finished:
     distortion: Distortion = Distortion()  # of the warp
 
 
-def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions) -> Sequence[Finished]:
+def finish_fits(group: Group, last: BuildRound, layout: ModelLayout, options: BuildOptions) -> Sequence[Finished]:
     finisher = _Finisher(
         last.template.projection(layout.embedding),
         last.atlas.model(last.template.faces),
@@ -56,7 +55,7 @@ def finish_fits(group: Group, last: Round, layout: Layout, options: BuildOptions
     return group.each("finishing", finisher, task_of)
 
 
-def _usual_shape(last: Round) -> UsualShape | None:
+def _usual_shape(last: BuildRound) -> UsualShape | None:
     if last.template.faces is None:
         return None
     inliers = last.atlas.inliers
@@ -66,13 +65,13 @@ def _usual_shape(last: Round) -> UsualShape | None:
 
 class _Task(NamedTuple):
     specimen: Specimen
-    fit: Registration
+    fit: Correspondence
     is_outlier: bool
 
 
 @dataclass(frozen=True, eq=False)
 class _Finisher:
-    projection: MeshProjection | OutlineProjection
+    projection: Projection[Any]
     model: Model  # of the inliers
     settings: Settings
     usual: UsualShape | None
@@ -83,14 +82,16 @@ class _Finisher:
 
     def _with_opinion(self, task: _Task) -> Finished:
         """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
-        warped = self._projected(task.fit, task.specimen, is_partial=False)
+        warped = self.projection(task.fit, task.specimen)
         is_odd = task.is_outlier or warped.unseen > SCREENING.unseen
-        if task.specimen.overview is not None:  # its warp has known of its cuts
-            points = task.specimen.summary.frame.inverse()(task.specimen.overview)
+        if (
+            isinstance(task.specimen, SurfaceSpecimen) and task.specimen.overview is not None
+        ):  # its warp has known of its cuts
+            points = task.specimen.frame.inverse()(task.specimen.overview)
             return Finished(
                 warped, overview=None if warped.is_left_out is None else Overview(points, warped.is_left_out)
             )
-        if not is_odd or task.fit.lacking or not len(self.model.variances):
+        if not is_odd or task.fit.share(PointState.MISSING) or not len(self.model.variances):
             return Finished(warped)
         try:
             fit = ModelFitter(self.model, self.settings).fit(task.specimen.as_shape())
@@ -100,12 +101,4 @@ class _Finisher:
         pose = Similarity(fit.scale, turn, fit.translation).inverse()
         registration = replace(task.fit, pose=pose, points=pose(fit.points))
         opinion = SecondOpinion(fit.verdict, fit.coverage, fit.outlier_fraction)
-        return Finished(warped, opinion, self._projected(registration, task.specimen, is_partial=True))
-
-    def _projected(self, fit: Registration, specimen: Specimen, is_partial: bool) -> Projected:
-        if isinstance(self.projection, OutlineProjection):
-            assert specimen.curve is not None
-            return self.projection(fit, specimen.curve, is_partial=is_partial)
-        assert specimen.mesh is not None and specimen.samples is not None
-        probes = specimen.samples.points if specimen.overview is None else specimen.overview
-        return self.projection(fit, specimen.mesh, probes, is_partial=is_partial)
+        return Finished(warped, opinion, self.projection(registration, task.specimen, is_partial=True))

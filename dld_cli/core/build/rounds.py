@@ -1,8 +1,9 @@
 """The rounds of a build: the template goes onto every scan, and then moves to the mean of its fits."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +11,17 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build_tuning import CUTS, ROUNDS
+from dld_cli.core.scan.specimen import Specimen
 from dld_cli.core.template.atlas import Atlas
-from dld_cli.core.template.correspondence import Registration
-from dld_cli.core.template.smooth import GroupTemplate, Task
+from dld_cli.core.template.base import Template
+from dld_cli.core.template.correspondence import Correspondence
+from dld_cli.core.template.guide import Effort, Guide, sides_for
 
 
 @dataclass(frozen=True, eq=False)
-class Round:
-    template: GroupTemplate
-    fits: Sequence[Registration]  # by number, and perhaps read on demand
+class BuildRound:
+    template: Template[Any]
+    fits: Sequence[Correspondence]  # by number, and perhaps read on demand
     fragments: Array | None = None  # which scans are cut, where the template is stretched over them all the same
 
     @cached_property
@@ -30,32 +33,42 @@ class Round:
         return Atlas.of(self.fits, self.residuals.inliers, self.template.points)
 
 
-def first_round(group: Group, template: GroupTemplate, stage: str, mirror: bool, keep_side: bool) -> Round:
+def first_round(group: Group, template: Template[Any], stage: str, mirror: bool, keep_side: bool) -> BuildRound:
     """Each scan's pose is sought. Unless it must `keep_side`, the template takes the side of most scans."""
-    fit = partial(template.fit, mirror=mirror, is_last=False)
-    first = Round(template, group.each(stage, fit, lambda number: Task(number, group[number].without_mesh())))
+    guide = Guide(sides=sides_for(mirror), effort=Effort.EARLY)
+    first = BuildRound(template, fit_all(group, template, stage, lambda number: guide))
     if not keep_side and first.residuals.of_other_side.mean() > 0.5:
         return first_round(group, template.mirrored(), f"{stage}, mirrored", mirror, keep_side=True)
     return first
 
 
-def later_rounds(group: Group, latest: Round, mirror: bool) -> Round:
+def later_rounds(group: Group, latest: BuildRound, mirror: bool) -> BuildRound:
     """The last of them."""
     for count in range(2, ROUNDS.count + 1):
         template = latest.template.updated(latest.atlas, latest.fits)
-        fit = partial(template.fit, mirror=mirror, is_last=count == ROUNDS.count)
-        fits = group.each(f"round {count} of {ROUNDS.count}", fit, partial(_later_task, group, latest))
-        latest = Round(template, fits, latest.fragments)
+        guide = Guide(sides=sides_for(mirror), effort=Effort.LAST if count == ROUNDS.count else Effort.EARLY)
+        fits = fit_all(group, template, f"round {count} of {ROUNDS.count}", partial(_after, group, latest, guide))
+        latest = BuildRound(template, fits, latest.fragments)
     return latest
 
 
-def _later_task(group: Group, earlier: Round, number: int) -> Task:
-    """A scan whose pose is in doubt is given the fits of the inliers that are most like it."""
-    task = Task(number, group[number].without_mesh(), earlier.fits[number], in_doubt=False)
-    if not earlier.residuals.in_doubt[number]:
-        return task
+def fit_all(
+    group: Group, template: Template[Any], stage: str, guide_of: Callable[[int], Guide]
+) -> Sequence[Correspondence]:
+    return group.each(stage, partial(_fit, template), lambda number: (group[number].light(), guide_of(number)))
+
+
+def _fit(template: Template[Any], task: tuple[Specimen, Guide]) -> Correspondence:
+    return template.fit(*task)
+
+
+def _after(group: Group, earlier: BuildRound, guide: Guide, number: int) -> Guide:
+    """A scan whose pose is in doubt seeks it again, also on the fits of the inliers that are most like it."""
+    guide = replace(guide, start=earlier.fits[number], number=number, searches=False)
+    if not earlier.residuals.in_doubt[number] or earlier.template.kind == "limbs":
+        return guide
     others = np.array([inlier for inlier in earlier.residuals.inliers if inlier != number], int)
-    count = ROUNDS.neighbours if task.specimen.overview is None else CUTS.neighbours
+    count = ROUNDS.neighbours if earlier.fits[number].depths is None else CUTS.neighbours
     distances = np.linalg.norm(group.signatures[others] - group.signatures[number], axis=1)
-    nearest = others[np.argsort(distances, kind="stable")[:count]]
-    return task._replace(in_doubt=True, neighbours=[earlier.fits[other] for other in nearest.tolist()])
+    likest = others[np.argsort(distances, kind="stable")[:count]]
+    return replace(guide, searches=True, neighbours=[earlier.fits[other] for other in likest.tolist()])

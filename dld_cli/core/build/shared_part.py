@@ -7,15 +7,15 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.cuts import few_of
 from dld_cli.core.build.group import Group
-from dld_cli.core.build.rounds import Round
+from dld_cli.core.build.rounds import BuildRound
 from dld_cli.core.build_tuning import CUTS, SCREENING
 from dld_cli.core.errors import DldError, listed
 from dld_cli.core.geometry.mesh import vertex_normals
 from dld_cli.core.geometry.splitting import clipped, without_scraps
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.scan.cut_distances import UNCUT
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.smooth import MeshTemplate
+from dld_cli.core.template.base import MeshTemplate
+from dld_cli.core.template.mesh import TemplateMesh
 
 MOST_NAMED = 6
 SEPARATELY = "Build scans of each part by themselves, or give --cuts none if their flat faces and rims are no cuts"
@@ -31,7 +31,7 @@ class SharedPart:
     limit: int  # the number of the scan that sets most of its edge
 
 
-def shared_part(group: Group, overlap: Round, template: Template) -> SharedPart:
+def shared_part(group: Group, overlap: BuildRound, template: TemplateMesh) -> SharedPart:
     """What all scans show, but for those that fit badly and a few fragments."""
     residuals = overlap.residuals
     numbers = np.flatnonzero((residuals.looseness <= SCREENING.too_loose) & ~residuals.of_other_side)
@@ -55,7 +55,7 @@ def shared_part(group: Group, overlap: Round, template: Template) -> SharedPart:
     )
 
 
-def require_overlap(group: Group, last: Round) -> None:
+def require_overlap(group: Group, last: BuildRound) -> None:
     """A few cut scans that fit badly are left out. More show another part, and nothing tells which is meant."""
     template = last.template
     if not isinstance(template, MeshTemplate) or template.mesh.cuts is None or template.mesh.is_region:
@@ -69,12 +69,10 @@ def require_overlap(group: Group, last: Round) -> None:
         raise DldError(f"the scans share no part of the shape: {others} do not fit onto {rest}", SEPARATELY)
 
 
-def _depths(overlap: Round, number: int) -> Array:
+def _depths(overlap: BuildRound, number: int) -> Array:
     """How far within the scan's cuts each point of the template lies. A piece that it lacks sets no limit."""
     fit = overlap.fits[number]
-    if fit.depths is None:
-        return np.full(len(fit.points), UNCUT, np.float16)
-    return np.nan_to_num(fit.depths, neginf=UNCUT)
+    return np.full(len(fit.points), UNCUT, np.float16) if fit.depths is None else fit.depths
 
 
 def _without_fragments(shown: Array, areas: Array, few: int) -> Array:

@@ -1,7 +1,8 @@
-"""A raw scan made ready for a build: centred, turned on its axes, scaled to a radius of one, and sampled."""
+"""A raw scan made ready for a build: its specimen, and a summary of it."""
 
 from dataclasses import dataclass, replace
 from hashlib import blake2b
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.coarsening import coarsened
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import Similarity, principal_frame
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.scan.acquisition import Acquisition
-from dld_cli.core.scan.curves import ordered, resampled
+from dld_cli.core.scan.curves import length_of, resampled
 from dld_cli.core.scan.ends import End, find_ends
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
-from dld_cli.core.scan.samples import CURVATURE, Samples, sample_count, sample_features
-from dld_cli.core.scan.spectrum import Spectrum
+from dld_cli.core.scan.samples import CURVATURE, Samples, sample_count
+from dld_cli.core.scan.specimen import OutlineSpecimen, SurfaceSpecimen
 
 _QUANTILES = np.linspace(0.03, 0.97, 12)  # of which a signature is made
 
@@ -35,7 +36,6 @@ class Summary:
     frame: Similarity  # from the scan to the specimen's frame
     signature: Array  # what the shape is like, whatever its pose and side
     is_cloud: bool = False
-    is_sided: bool = True  # as for a `Mesh`
     area: float = 0.0
     area_ratio: float = 1.0  # as for a `Mesh`
     ends: tuple[End, ...] = ()
@@ -45,29 +45,12 @@ class Summary:
     acquisition: Acquisition = Acquisition()
 
 
-@dataclass(frozen=True, eq=False)
-class Specimen:
-    """A surface has `samples` and a `mesh`, and an outline has a `curve`. All are in the specimen's frame."""
-
+class Prepared(NamedTuple):
     summary: Summary
-    samples: Samples | None = None
-    mesh: Mesh | None = None
-    curve: Array | None = None
-    overview: Array | None = None  # samples of all of a scan that is opened and trimmed
-    spectrum: Spectrum | None = None  # of a scan with limbs
-
-    def without_mesh(self) -> "Specimen":
-        """For the rounds, which need only the samples."""
-        return replace(self, mesh=None)
-
-    def as_shape(self) -> Shape:
-        if self.mesh is not None:
-            return Shape(self.mesh.points.astype(float), self.mesh.faces)
-        assert self.curve is not None
-        return Shape(resampled(self.curve, 1000, self.summary.is_closed))
+    specimen: Any  # a `SurfaceSpecimen` or an `OutlineSpecimen`
 
 
-def prepare_specimen(shape: Shape, options: BuildOptions) -> Specimen:
+def prepare(shape: Shape, options: BuildOptions) -> Prepared:
     points = usable_points(shape)
     if shape.faces is None and points.shape[1] == 3 and _is_flat(points):
         remedy = "For an outline, give its two coordinates alone, as --columns does for a table"
@@ -75,24 +58,20 @@ def prepare_specimen(shape: Shape, options: BuildOptions) -> Specimen:
     check_extent(thinned(points[:: 1 + len(points) // MESHING.most_faces]), shape.source)
     digest = blake2b(np.ascontiguousarray(points).data, digest_size=16).digest()
     if points.shape[1] == 2:
-        specimen = _outline_specimen(shape, points, digest)
+        summary, specimen = _outline(shape, points, digest)
     else:
-        specimen = _surface_specimen(shape, points, digest, options)
-    acquisition = Acquisition.of(shape, points, specimen.summary.is_cloud)
-    return replace(specimen, summary=replace(specimen.summary, acquisition=acquisition))
+        summary, specimen = _surface(shape, points, digest, options)
+    return Prepared(replace(summary, acquisition=Acquisition.of(shape, points, summary.is_cloud)), specimen)
 
 
-def _outline_specimen(shape: Shape, points: Array, digest: bytes) -> Specimen:
-    curve, is_closed = ordered(shape, points)
-    even = resampled(curve, 512, is_closed)
-    frame = principal_frame(even, np.ones(len(even)))
-    radii = np.linalg.norm(frame(even), axis=1)
-    length = np.linalg.norm(np.diff(frame(even), axis=0), axis=1).sum()
-    signature = np.append(np.quantile(radii, _QUANTILES), np.log(length))
-    return Specimen(Summary(shape.source, digest, 2, frame, signature, is_closed=is_closed), curve=frame(curve))
+def _outline(shape: Shape, points: Array, digest: bytes) -> Prepared:
+    specimen = OutlineSpecimen.of(shape, points)
+    even = resampled(specimen.curve, 512, specimen.is_closed)
+    signature = np.append(np.quantile(np.linalg.norm(even, axis=1), _QUANTILES), np.log(length_of(even)))
+    return Prepared(Summary(shape.source, digest, 2, specimen.frame, signature, is_closed=specimen.is_closed), specimen)
 
 
-def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: BuildOptions) -> Specimen:
+def _surface(shape: Shape, points: Array, digest: bytes, options: BuildOptions) -> Prepared:
     surface, dropped = _own_mesh(shape, options.surfaces)
     is_cloud = surface is None
     if surface is None:
@@ -102,14 +81,12 @@ def _surface_specimen(shape: Shape, points: Array, digest: bytes, options: Build
         surface = surface_through(Scan(Shape(points, source=shape.source)))
     surface, moved = coarsened(surface)
     frame, mesh = on_its_axes(surface)
-    samples = sample_features(mesh, sample_count(mesh.area_ratio, options.points), mesh.area**0.5)
-    signature = _signature(samples, mesh)
+    specimen = SurfaceSpecimen.of(frame, mesh, sample_count(mesh.area_ratio, options.points))
+    signature = _signature(specimen.samples, mesh)
     ends = find_ends(mesh, frame(dropped), moved * frame.scale) if options.cuts == "auto" else ()
-    summary = Summary(
-        shape.source, digest, 3, frame, signature, is_cloud, mesh.is_sided, mesh.area, mesh.area_ratio, ends
-    )
-    summary = replace(summary, piece_count=mesh.piece_count, bending=float(samples.bending.mean()))
-    return Specimen(summary, samples, mesh)
+    summary = Summary(shape.source, digest, 3, frame, signature, is_cloud, mesh.area, mesh.area_ratio, ends)
+    summary = replace(summary, piece_count=mesh.piece_count, bending=float(specimen.samples.bending.mean()))
+    return Prepared(summary, specimen)
 
 
 def _is_flat(points: Array) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import triangle_normals, unit, vertex_normals
 from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
 
 
@@ -19,6 +20,10 @@ class Barycentric(NamedTuple):
         """The (N, C) values at these places, from (M, C) values at the mesh's points."""
         kind = np.result_type(self.weights, values)  # einsum is three times as slow on mixed types
         return np.einsum("nk,nkd->nd", self.weights, values.take(self.corners, axis=0).astype(kind, copy=False))
+
+    def nearest(self, values: Array) -> Array:
+        """The values at the nearest corners, for those that cannot be mixed."""
+        return values[self.corners[np.arange(len(self.corners)), self.weights.argmax(axis=1)]]
 
 
 class ClosestPoints:
@@ -91,3 +96,10 @@ def _normals_at(places: Barycentric, points: Array, faces: Array | None) -> Arra
 
 def _in_3d(points: Array) -> Array:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
+def among(points: Array, others: Array) -> Barycentric:
+    """Each point between the three nearest others, weighted by their inverse squared distances."""
+    distances, rows = nearest(others, points, 3)
+    weights = 1 / (distances**2 + 1e-12)
+    return Barycentric(rows, weights / weights.sum(axis=1, keepdims=True))

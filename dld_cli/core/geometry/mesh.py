@@ -66,3 +66,7 @@ def spots_by_area(areas: Array, count: int, rng: np.random.Generator | None = No
 def unit(vectors: Array) -> Array:
     """Rows of length one, or of zeros."""
     return vectors / np.sqrt(np.einsum("nd,nd->n", vectors, vectors) + 1e-30)[:, None]
+
+
+def surface_area(points: Array, faces: Array) -> float:
+    return float(np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2)

@@ -1,6 +1,4 @@
-"""A mesh of a given size, even or graded, as the dual of Voronoi cells that are grown along a finer one."""
-
-from collections.abc import Callable
+"""An even mesh of a given size, as the dual of Voronoi cells that are grown along a finer one."""
 
 import numpy as np
 from scipy import sparse
@@ -8,48 +6,32 @@ from scipy.sparse.csgraph import dijkstra
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import MESHING
+from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.splitting import edge_lengths, split_edges
 from dld_cli.core.geometry.topology import compacted, distinct_faces, edges_of, ends_of, side_keys
-from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 
-Density = Callable[[Array], Array]  # of the points at these places, with a mean of one
 
-
-def remeshed(points: Array, faces: Array, count: int, density: Density | None = None) -> tuple[Array, Array]:
+def remeshed(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
     """Exactly `count` points on the surface. No edge of the result has more than two triangles."""
     points, faces = compacted(points.astype(float), faces.astype(np.int64))
     area = np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2
     spacing = np.sqrt(area / count / np.sin(np.pi / 3))
-    points, faces, stretches = _subdivided(points, faces, MESHING.finer * spacing, density)
-    cells = _Cells(points, faces, stretches)
+    points, faces = _subdivided(points, faces, MESHING.finer * spacing)
+    cells = _Cells(points, faces)
     seeds = cells.spread(round(count * (1 - MESHING.reserve)))
     for _ in range(MESHING.centrings):
         seeds = cells.centred(seeds)
     return _filled_up(*_dual_mesh(cells, seeds, points, faces, count), count)
 
 
-def density_near(points: Array, values: Array) -> Density:
-    """The mean of the `values` at the nearest of these points, which are in tile order."""
-    tree = Tree(points)
-    return lambda places: values[tree.nearest(places, MESHING.density_neighbours)[1]].mean(axis=1)
-
-
-def _stretches(points: Array, density: Density | None) -> Array:
-    """The factor on lengths at each point, by which an even mesh gets the density."""
-    return np.ones(len(points)) if density is None else np.sqrt(density(points))
-
-
-def _subdivided(points: Array, faces: Array, longest: float, density: Density | None) -> tuple[Array, Array, Array]:
-    """The finer mesh, and the stretch at each of its points."""
-    stretches = np.empty(0)
+def _subdivided(points: Array, faces: Array, longest: float) -> tuple[Array, Array]:
     while True:
-        stretches = np.concatenate([stretches, _stretches(points[len(stretches) :], density)])
         edges = edges_of(faces)[0]
-        lengths = edge_lengths(points, edges) * stretches[edges].mean(axis=1)
+        lengths = edge_lengths(points, edges)
         if lengths.max() <= longest:
-            return points, faces, stretches
+            return points, faces
         points, faces = split_edges(points, faces, edges[lengths > max(longest, lengths.max() / 2)])
 
 
@@ -69,6 +51,8 @@ def _dual_mesh(cells: "_Cells", seeds: Array, points: Array, faces: Array, most:
 
 def _filled_up(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
     """The longest edges are halved until there are `count` points."""
+    if not len(faces):
+        raise DldError("has triangles that do not hang together", "Merge its close vertices in a mesh editor")
     while len(points) < count:
         edges = edges_of(faces)[0]
         chosen = np.argsort(-edge_lengths(points, edges), kind="stable")[: count - len(points)]
@@ -77,15 +61,15 @@ def _filled_up(points: Array, faces: Array, count: int) -> tuple[Array, Array]:
 
 
 class _Cells:
-    def __init__(self, points: Array, faces: Array, stretches: Array) -> None:
+    def __init__(self, points: Array, faces: Array) -> None:
         edges, uses = edges_of(faces)
         self._points = points
         self._border = np.bincount(edges[uses == 1].ravel(), minlength=len(points)) > 0
         both = np.concatenate([edges, edges[:, ::-1]]).astype(np.int32)
-        lengths = edge_lengths(points, both) * stretches[both].mean(axis=1)
+        lengths = edge_lengths(points, both)
         self._graph = sparse.csr_array((lengths + 1e-12, tuple(both.T)), (len(points),) * 2)
         areas = np.linalg.norm(triangle_normals(points, faces), axis=1)
-        self._areas = np.bincount(faces.ravel(), np.repeat(areas, 3), len(points)) * stretches**2 + 1e-30
+        self._areas = np.bincount(faces.ravel(), np.repeat(areas, 3), len(points)) + 1e-30
 
     def spread(self, count: int) -> Array:
         order = tile_order(self._points)

@@ -88,3 +88,18 @@ def principal_frame(points: Array, weights: Array) -> Similarity:
 def mirror_matrix(dimension: int, mirrored: bool | int) -> Array:
     """Negates x if `mirrored`."""
     return np.diag([-1.0 if mirrored else 1.0] + [1.0] * (dimension - 1))
+
+
+def normalising_pose(points: Array, reference: Array) -> Similarity:
+    """The pose that centres the points, gives them a radius of one and turns them like `reference`."""
+    centre = points.mean(axis=0, dtype=float)
+    offsets = points - centre
+    scale = float(np.sqrt(len(points) / np.vdot(offsets, offsets)))
+    rotation = best_rotation(reference.T @ offsets)
+    return Similarity(scale, rotation, -scale * rotation @ centre)
+
+
+def unit_frame(points: Array) -> Similarity:
+    """The pose that centres the points and gives them a radius of one, with no turn."""
+    scale = float(points.var(axis=0, dtype=float).sum() ** -0.5)
+    return Similarity(scale, np.eye(points.shape[1]), -scale * points.mean(axis=0, dtype=float))

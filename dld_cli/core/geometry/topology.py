@@ -70,3 +70,8 @@ def pieces_of(edges: Array, count: int) -> Array:
 
     graph = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), (count, count))
     return connected_components(graph, directed=False)[1]
+
+
+def wound(faces: Array | None, mirrored: bool) -> Array | None:
+    """The faces of a mirror image are reversed, so that they still face outward."""
+    return faces[:, ::-1] if mirrored and faces is not None else faces

@@ -24,7 +24,7 @@ NOTICEABLE = 0.05  # no smaller difference is reported, however alike the other 
 
 
 @dataclass(frozen=True)
-class View:
+class LaidShape:
     """A shape laid on the reference, through a mirror if it is `mirrored`."""
 
     points: Array
@@ -34,7 +34,7 @@ class View:
     kinks: Array  # (M, D): each point's displacement, less that of its neighbours
 
 
-class Reference:
+class CentralShape:
     """The central shape, with its neighbourhoods."""
 
     def __init__(self, shape: Shape) -> None:
@@ -53,15 +53,15 @@ class Reference:
             seeds.append(int(gaps.argmax()))
         self.patches = tree.query(self.points[seeds], min(count, max(SMALLEST_PATCH, count // PATCHES)))[1]
 
-    def view(self, points: Array) -> View:
+    def view(self, points: Array) -> LaidShape:
         points = normalised(points)
         mirrored = self.is_mirrored(points)
         points[:, 0] *= -1 if mirrored else 1
         points = points @ best_rotation(self.points.T @ points).T
         shifts = points - self.points
-        return View(points, mirrored, self._spacing(points), rms(shifts), shifts - self.averaging @ shifts)
+        return LaidShape(points, mirrored, self._spacing(points), rms(shifts), shifts - self.averaging @ shifts)
 
-    def is_torn(self, view: View) -> bool:
+    def is_torn(self, view: LaidShape) -> bool:
         """Whether neighbours have moved half as far apart as random pairs are, which is about √2 radii."""
         return view.spacing > max(self.spacing / CLEARLY_BETTER, 2**0.5 / 2)
 
@@ -93,26 +93,26 @@ class Usual:
     factor: float
 
     @classmethod
-    def among(cls, views: list[View]) -> "Usual":
+    def among(cls, views: list[LaidShape]) -> "Usual":
         if not views:
             return cls(0.0, 0.0, 0.0, np.inf)
         kinks = np.median([norms(view.kinks) for view in views], axis=0)
         distance, spacing = np.median([(view.distance, view.spacing) for view in views], axis=0)
         return cls(distance, spacing, kinks, too_far(len(views)))
 
-    def strangeness(self, view: View) -> Array:
+    def strangeness(self, view: LaidShape) -> Array:
         """Each point's kink, over what is usual both for that point and in that shape."""
         lengths = norms(view.kinks)
         return lengths / np.maximum(self.kinks, max(float(np.median(lengths)), NOTICEABLE / FAR**2))
 
 
-def panel_of(members: list[Shape]) -> tuple[int, Reference, dict[int, View]]:
+def panel_of(members: list[Shape]) -> tuple[int, CentralShape, dict[int, LaidShape]]:
     """The most central shape of the usual handedness, and its view of shapes from all over the set."""
     panel = np.unique(np.linspace(0, len(members) - 1, PANEL).round().astype(int)).tolist()
 
-    def around_one_of(candidates: list[int]) -> tuple[int, Reference, dict[int, View]]:
+    def around_one_of(candidates: list[int]) -> tuple[int, CentralShape, dict[int, LaidShape]]:
         centre = candidates[_most_central([normalised(members[index].points) for index in candidates])]
-        reference = Reference(members[centre])
+        reference = CentralShape(members[centre])
         return centre, reference, {index: reference.view(members[index].points) for index in panel if index != centre}
 
     centre, reference, views = around_one_of(panel)

@@ -12,6 +12,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
+from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.model.pyramid import left_out_residual
 from dld_cli.core.model.shape_model import Model
 
@@ -89,8 +90,7 @@ class _Solve:
     misfit: Array
     field: float
     variances: Array
-    precision: Array
-    weights: Array
+    posterior: Gaussian
     cost: float
 
     @classmethod
@@ -98,16 +98,20 @@ class _Solve:
         variances = field**2 * np.maximum(values, 1e-7) + noise**2
         scales = variances[:, None] ** -0.5
         columns, target = (basis * scales).reshape(len(basis), -1), (seen * scales).ravel()
-        precision = columns @ columns.T + np.eye(len(basis))
-        weights = np.linalg.solve(precision, columns @ target)
+        posterior = Gaussian.of_weights(columns @ columns.T, columns @ target)
+        weights = posterior.mean
         misfit = seen - np.tensordot(weights, basis, 1)
         squares = np.sum((misfit * scales) ** 2) + weights @ weights
-        volume = np.linalg.slogdet(precision)[1] + seen.shape[1] * np.log(variances).sum()
-        return cls(basis, misfit, field, variances, precision, weights, float(squares + volume + surprise))
+        volume = seen.shape[1] * np.log(variances).sum() - 2 * np.log(posterior.modes.diagonal()).sum()
+        return cls(basis, misfit, field, variances, posterior, float(squares + volume + surprise))
+
+    @property
+    def weights(self) -> Array:
+        return self.posterior.mean
 
     def spread(self, levers: Array, ties: Array) -> Array:
         """The root-mean-square distance that the weights, and the field between anchors, still let each point move."""
-        moved = np.linalg.solve(np.linalg.cholesky(self.precision), levers.reshape(len(levers), -1))
+        moved = self.posterior.modes @ levers.reshape(len(levers), -1)
         between = self.field**2 * np.maximum(1 - ties**2 @ (self.field**2 / self.variances), 0)
         return np.sqrt((moved**2).sum(axis=0).reshape(levers.shape[1:]).sum(axis=1) + levers.shape[2] * between)
 

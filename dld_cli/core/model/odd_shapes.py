@@ -14,9 +14,9 @@ from dld_cli.core.model.comparison import (
     FAR,
     NOTICEABLE,
     PANEL,
-    Reference,
+    CentralShape,
+    LaidShape,
     Usual,
-    View,
     centred,
     norms,
     overlap,
@@ -64,12 +64,12 @@ def warn_of_odd_shapes(members: list[Shape], align: str) -> None:
 
 def _second_opinion(central: Shape, others: list[Shape]) -> str | None:
     """A few wrong points among many do not keep a shape from being central, so it is judged by its nearest."""
-    reference = Reference(others[0])
+    reference = CentralShape(others[0])
     view, usual = reference.view(central.points), Usual.among([reference.view(other.points) for other in others[1:]])
     return disorder(view, reference, usual) or _distance(view, reference, usual)
 
 
-def disorder(view: View, reference: Reference, usual: Usual) -> str | None:
+def disorder(view: LaidShape, reference: CentralShape, usual: Usual) -> str | None:
     against = f"compared with {reference.source}"
     if reference.is_torn(view):
         return f"has its points in another order, {against}, as if shuffled. {_SAME_ORDER}"
@@ -88,7 +88,7 @@ def disorder(view: View, reference: Reference, usual: Usual) -> str | None:
     return None
 
 
-def _swapped_pair(view: View, reference: Reference, usual: Usual) -> list[int] | None:
+def _swapped_pair(view: LaidShape, reference: CentralShape, usual: Usual) -> list[int] | None:
     """Two points that are both far out of place, and both in place once exchanged."""
     lengths = norms(view.kinks)
     strangeness = usual.strangeness(view) * (lengths > max(NOTICEABLE, reference.spacing))
@@ -104,7 +104,7 @@ def _swapped_pair(view: View, reference: Reference, usual: Usual) -> list[int] |
     return sorted(suspects[list(pair)].tolist()) if left.min() < CLEARLY_BETTER else None
 
 
-def _distance(view: View, reference: Reference, usual: Usual) -> str | None:
+def _distance(view: LaidShape, reference: CentralShape, usual: Usual) -> str | None:
     unrelated = view.distance > max(UNRELATED, usual.distance / CLEARLY_BETTER)
     if unrelated or (view.distance > GROSS and view.distance / usual.factor > usual.distance):
         return f"is a far outlier: it differs from {reference.source} by {view.distance:.0%} of its radius. {_CHECK}"

@@ -11,30 +11,34 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import as_shape, longest_side
+from dld_cli.core.model.gaussian import Gaussian
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
 WEAKEST_MODE = 1e-11
 # The largest cosine between directions that were at right angles before they were stored in float32.
 _ORTHOGONAL = 1e-5
+TEMPLATE_KINDS = ("smooth", "pieces", "limbs", "outline")
 
 
 @dataclass(frozen=True, eq=False)
 class MeanFeatures:
-    """What the scans of a build showed at each point of its template, with normals in the model's frame.
+    """A build's template as its model stores it: what the scans showed at each point, in the model's frame.
 
-    `points` and `faces` are that template's, where they are not the model's own.
+    `points` and `faces` are the template's, where they are not the model's own.
     """
 
-    values: Array  # (T, 6): the normal, the curvature at two scales, and the nearness of a border
-    reliability: Array  # (6): from 0 to 1, how far the scans agreed on each
+    values: Array  # (T, 6): the normal, the curvature at two scales, and the nearness of a border; or (T, 4) tangents
+    reliability: Array  # for each column: from 0 to 1, how far the scans agreed on it
     points: Array | None = None
     faces: Array | None = None
     on_cut: Array | None = None  # (T): in a model of a part, the points beyond which the object goes on
     at_rest: Array | None = None  # (M, 3): where limbs move, the model's points in the pose of `points`
+    kind: str = "smooth"  # one of `TEMPLATE_KINDS`
+    is_closed: bool = False  # of an outline
 
     @property
     def has_limbs(self) -> bool:
-        return self.at_rest is not None
+        return self.kind == "limbs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +114,11 @@ class Model:
         known = np.isfinite(offsets).all(axis=1)
         seen = self.modes[:, known].reshape(len(self.modes), -1) * (np.sqrt(self.variances)[:, None] / noise)
         gains, axes = np.linalg.eigh(seen @ seen.T)
-        root = axes / np.sqrt(1 + gains.clip(0))  # of the weights' covariance
-        turn, deviations, _ = np.linalg.svd(np.sqrt(self.variances)[:, None] * root)
-        mean = self.instance(root @ (root.T @ (seen @ offsets[known].ravel())) / noise)
+        # On the axes of the information, the faintest noise still leaves the unseen directions their variance.
+        on_axes = Gaussian.of_weights(np.diag(gains.clip(0)), seen @ offsets[known].ravel() @ axes / noise)
+        weights = on_axes.through(np.zeros(len(axes)), axes.T)
+        turn, deviations, _ = np.linalg.svd(np.sqrt(self.variances)[:, None] * weights.modes.T)
+        mean = self.instance(weights.mean)
         modes = np.tensordot(turn.T, self.modes, 1)
         return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0])
 

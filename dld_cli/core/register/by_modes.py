@@ -1,6 +1,6 @@
-"""The default method of `register`. `DefaultMethod.estimate` lists its steps."""
+"""The default method of `register`, as far as the model's modes reach. `ByModes.solve` lists its steps."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -46,7 +46,36 @@ class Polished(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DefaultMethod:
+class Solved:
+    """The modes' answer, and what `--refine` goes on from. A scan that `is_whole` shows the object and no more."""
+
+    model: Model
+    estimate: Estimate
+    polished: Polished
+    is_whole: bool
+
+    @property
+    def stored_points(self) -> Array:
+        """Those of the estimate, on the target."""
+        return self.estimate.pose(self.model.instance(self.estimate.coefficients))
+
+    @property
+    def points(self) -> Array:
+        """The same with the local modes, if EM had any."""
+        mixture = self.polished.match.mixture
+        solved = placed(mixture.pyramid.full, self.polished.last.state[None])[0, :, : self.model.dimension]
+        return mixture.view.frame.inverse()(solved[mixture.pyramid.columns])
+
+    def drifted(self) -> Estimate:
+        """`--refine` where there is no template to fit."""
+        match, last = self.polished.match, self.polished.last
+        pyramid, frame = match.mixture.pyramid, match.mixture.view.frame
+        drifted = drift(match, last.state, last.mixing, frame(self.stored_points)[pyramid.order])
+        return self.estimate.refined_to(frame.inverse()(drifted[pyramid.columns]), self.model)
+
+
+@dataclass(frozen=True, eq=False)
+class ByModes:
     """One model on one scan. `stored` is the mixture of the model's stored modes."""
 
     model: Model
@@ -54,9 +83,8 @@ class DefaultMethod:
     regime: Regime
     stored: Mixture
     watchers: Watchers
-    surface_fit: Callable[[Array, bool, bool], Array] | None = None  # a `Refiner`, given its scan
 
-    def estimate(self, start: Fit | Mapping[str, Any] | None) -> Estimate:
+    def solve(self, start: Fit | Mapping[str, Any] | None) -> Solved:
         """Search widely at low resolution, then polish the winner on every point.
 
         Where the stored modes fall short, local ones join them, and the answer is the nearest stored shape.
@@ -66,8 +94,8 @@ class DefaultMethod:
         space = self._widen(space, winner)
         polished = self._polish(space, winner)
         estimate = self._nearest_stored(space, polished.last.state)
-        estimate = self._refine(estimate, polished, winner.overlap)
-        return self._with_history(estimate, polished, rivals)
+        estimate = self._with_history(estimate, polished, rivals)
+        return Solved(self.model, estimate, polished, is_whole=winner.overlap is Overlap.FULL)
 
     def _space_to_search(self) -> ShapeSpace:
         """A model of few examples needs its local modes from the outset."""
@@ -125,22 +153,6 @@ class DefaultMethod:
             state = onto_stored(self.stored, space.mixture, state)
         pose, coefficients = self._parameters(state)
         return Estimate(pose, coefficients, sigma, iterations=0, converged=False, wide=wide)
-
-    def _refine(self, estimate: Estimate, polished: Polished, overlap: Overlap) -> Estimate:
-        """With `--refine`, a smooth displacement beyond the model's span."""
-        if not self.settings.refine:
-            return estimate
-        pyramid, frame = self.stored.pyramid, self.stored.view.frame
-        shape = self.model.instance(estimate.coefficients)
-        if self.surface_fit is None:
-            unrefined = frame(estimate.pose(shape))[pyramid.order]
-            drifted = drift(polished.match, polished.last.state, polished.last.mixing, unrefined)
-            refined = frame.inverse()(drifted[pyramid.columns])
-        else:
-            solved = placed(polished.match.mixture.pyramid.full, polished.last.state[None])[0]
-            points = frame.inverse()(solved[pyramid.columns])
-            refined = self.surface_fit(points, estimate.pose.is_reflection, overlap is Overlap.FULL)
-        return replace(estimate, displacement=estimate.pose.inverse()(refined) - shape)
 
     def _with_history(self, estimate: Estimate, polished: Polished, rivals: list[Rival]) -> Estimate:
         """What the verdict and the record need to know of how the estimate was reached."""

@@ -1,138 +1,222 @@
-"""`register --refine` on a surface: from the model's own fit, by the steps that end a fit in `build`."""
+"""`register` beyond the model's modes: its template is fitted as in `build`. `ByTemplate.estimate` has the cases."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, FEATURES, REFINING, ROUNDS, WARPING
-from dld_cli.core.geometry.barycentric import Barycentric, Embedding
-from dld_cli.core.geometry.coarsening import coarsened
-from dld_cli.core.geometry.mesh import unit, vertex_normals
-from dld_cli.core.geometry.remesh import remeshed
-from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.build_tuning import JOINTS, LANDMARKS, SCREENING
+from dld_cli.core.estimate import Estimate, Rival, Trace
+from dld_cli.core.geometry.pieces import has_large_pieces
 from dld_cli.core.geometry.similarity import Similarity
-from dld_cli.core.geometry.topology import used_points
-from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.model import Model
-from dld_cli.core.scan.ends import evident, find_ends, opened
-from dld_cli.core.scan.meshes import Mesh, on_its_axes, tidied
-from dld_cli.core.scan.samples import CURVATURE, Samples, sample_count, sample_features
+from dld_cli.core.model.nearest import nearest_instance
+from dld_cli.core.model.shape_model import Model
+from dld_cli.core.register.by_modes import Solved
+from dld_cli.core.register.surfaces import ScanSurface
+from dld_cli.core.scan.curves import length_of, resampled
+from dld_cli.core.scan.samples import BORDER, sample_count
 from dld_cli.core.scan.scan import Scan
-from dld_cli.core.template.correspondence import normalising_pose
-from dld_cli.core.template.fitting import Start, register_surface
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.projection import MeshProjection
-from dld_cli.core.template.warps.gaussian_process import GaussianProcess
-from dld_cli.core.template.warps.membrane import Membrane
-from dld_cli.core.template.warps.warp import Prior, Warp
-from dld_cli.core.tuning import TUNING
+from dld_cli.core.scan.specimen import OutlineSpecimen, Specimen
+from dld_cli.core.settings import Settings
+from dld_cli.core.template.base import MeshTemplate
+from dld_cli.core.template.correspondence import Correspondence, PointState, Start
+from dld_cli.core.template.guide import Effort, Guide, Pace, Tally, sides_for
+from dld_cli.core.template.jointed import JointedTemplate
+from dld_cli.core.template.landmarks import Landmarks
+from dld_cli.core.template.limbed import LimbedTemplate
+from dld_cli.core.template.loading import ModelTemplate
+from dld_cli.core.template.outline import OutlineTemplate
 
-FEWEST_SAMPLES = 16  # that lie near the fit, for there to be anything to refine on
+TRACED = 1.3  # times the length of the model's fit: a longer line is no clean outline, but noise or clutter
 
 
-class Refiner:
-    """For one model in 3-D, which has faces or was built."""
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One scan, and all that is known of it."""
 
-    def __init__(self, model: Model, cuts: str = "auto") -> None:
-        self._seeks_cuts = cuts == "auto"
-        frame = normalising_pose(model.mean, model.mean - model.mean.mean(axis=0))
-        self._mean = frame(model.mean)
-        self._template = template = template_of(model, frame)
-        self._model_points = embedding = None
-        if model.faces is None or not np.array_equal(template.faces, model.faces):
-            self._model_points = among(template.points, self._mean)
-            embedding = Embedding.of(self._mean, template.points, template.faces)
-        deviations = frame.scale * np.sqrt(model.variances[: WARPING.prior_modes])
-        modes = [self._on_template(deviation * mode) for deviation, mode in zip(deviations, model.modes, strict=False)]
-        self._modes = np.array(modes, np.float32).reshape(-1, *template.points.shape)
-        self._warps: list[Warp] = [
-            GaussianProcess.of(template, [WARPING.coarse, WARPING.fine]),
-            Membrane(template, WARPING.last_steps),
-        ]
-        self._projection = MeshProjection(template, embedding)
+    scan: Scan
+    solve: Callable[[], Solved]  # by the modes, which runs only if it is needed
+    is_placed: bool  # whether its pose is given, by `--start` or `--pose keep`
+    is_capped: bool
+    seeks_cuts: bool
+    landmarks: Mapping[int, ArrayLike]
+    gamma: float
+    trace: Trace | None
+    tally: Tally = field(default_factory=Tally)
 
-    def __call__(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
-        """The model's `points` on the scan, refined. `is_whole` says that it shows the object, and nothing else."""
-        side = Similarity.reflection(3) if mirrored else Similarity.identity(3)
-        pose = normalising_pose(side(points), self._mean).after(side)
-        prior = Prior(self._on_template(pose(points) - self._mean).astype(np.float32), self._modes)
-        frame, mesh = on_its_axes(surface_of(scan))
-        # The model's fit has not seen a table, but the mesh has it. And beyond a model of a part, a scan may go on.
-        is_whole = is_whole and not scan.has_support and self._template.cuts is None
-        if self._seeks_cuts and not is_whole:
-            mesh = opened(mesh, evident(find_ends(mesh)))
-        samples, start = self._overlap(mesh, Start(pose.after(frame.inverse()), prior), is_whole)
-        if len(samples.points) < FEWEST_SAMPLES:
-            return points
-        registration = register_surface(self._template, self._warps, samples, start)
-        projected = self._projection(registration, mesh, samples.points, is_partial=not is_whole)
-        return frame.inverse()(projected.points)
+    @cached_property
+    def solved(self) -> Solved:
+        return self.solve()
 
-    def _on_template(self, field: Array) -> Array:
-        """Values at the model's points, as values at the template's."""
-        return field if self._model_points is None else self._model_points.interpolate(field)
+    @cached_property
+    def surface(self) -> ScanSurface:
+        return ScanSurface(self.scan, self.seeks_cuts)
 
-    def _overlap(self, mesh: Mesh, start: Start, is_whole: bool) -> tuple[Samples, Start]:
-        """The samples that belong to the object, and a start that knows which of the template's points they show."""
-        template = self._template
-        fitted = template.points + start.prior.offset
-        normals = vertex_normals(fitted, template.faces)
-        area = float(np.linalg.norm(normals, axis=1).sum() / 6)
-        if is_whole:
-            samples = sample_features(mesh, sample_count(mesh.area_ratio, len(fitted)), mesh.area**0.5)
+
+class ByTemplate:
+    """For one model."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self._model = model
+        self._settings = settings
+        self._own = ModelTemplate(model)
+
+    def estimate(self, job: Job) -> Estimate:
+        """Limbs and joints are followed wherever they have moved. Anything else begins from the modes' fit."""
+        template = self._own.template
+        if isinstance(template, OutlineTemplate):
+            found = self._by_outline(job, template) or job.solved.drifted()
+        elif isinstance(template, LimbedTemplate):
+            found = self._by_limbs(job, template) or self._from_modes(job)
         else:
-            whole_area = area / start.pose.scale**2
-            mesh = mesh.cropped(template.is_within_reach(fitted, start.pose(mesh.points), CUTS.first_reach))
-            count = min(sample_count(1.0, len(fitted)) * mesh.area / whole_area, 2 * FEATURES.most_samples)
-            samples = sample_features(mesh, max(int(count), FEWEST_SAMPLES), whole_area**0.5)
+            found = self._by_pieces(job) or self._from_modes(job)
+        converged = found.converged and not job.tally.was_stopped
+        return replace(found, iterations=found.iterations + job.tally.steps, converged=converged)
 
-        posed = samples.moved(start.pose)
-        reach = REFINING.near * np.sqrt(area / len(fitted))
-        distances, rows = (column[:, 0] for column in nearest(fitted, posed.points))
-        is_near = distances < reach
-        agreement = np.vecdot(posed.normals[is_near], unit(normals)[rows[is_near]]).sum()
-        start = replace(start, inside_out=bool(agreement < 0))
-        if is_whole:
-            return samples.only(distances < TUNING.far), start
-        if is_near.any():
-            start = replace(start, shown=nearest(posed.points[is_near], fitted)[0][:, 0] < reach / 2)
-        return samples.only(is_near), start
+    def _from_modes(self, job: Job) -> Estimate:
+        """With `--refine`, the template takes up where the modes ended, on what they took for the object."""
+        solved, template = job.solved, self._as_one
+        if not self._settings.refine:
+            return solved.estimate
+        # The model's fit has not seen a table, but the mesh has it. And beyond a model of a part, a scan may go on.
+        is_whole = solved.is_whole and not (job.is_capped or job.scan.has_support or template.mesh.cuts)
+        near = job.surface.near(template.mesh, self._start(solved.points, job, job.surface.frame), is_whole)
+        if near is None:
+            return solved.estimate.refined_to(solved.points, self._model)
+        specimen, start, states = near
+        fit = template.fit(specimen, replace(self._guide(job, specimen, start), searches=False, states=states))
+        return self._refined(solved, *self._projected(fit, specimen, job, is_partial=not is_whole))
+
+    def _by_limbs(self, job: Job, template: LimbedTemplate) -> Estimate | None:
+        """None where the scan does not bend into the template, as when it is cut or cluttered."""
+        specimen = job.surface.whole(sample_count(job.surface.mesh.area_ratio, len(template.points)))
+        start = self._start(job.solved.points, job, specimen.frame) if job.is_placed else None
+        guide = self._guide(job, specimen, start)
+        rough = template.fit(specimen, replace(guide, effort=Effort.ROUGH))
+        fit = template.fit(specimen, replace(guide, start=rough, searches=False))
+        if not job.tally.was_stopped and not template.is_plausible(fit):
+            return None
+        return self._freed(fit, specimen, job, job.solved.estimate.iterations if job.is_placed else 0)
+
+    def _by_pieces(self, job: Job) -> Estimate | None:
+        """None where there are none, where they do not fit, or where they have not moved and one warp serves better."""
+        template, refines = self._jointed, self._settings.refine
+        if template is None:
+            return None
+        mesh = job.surface.mesh
+        is_cut = (
+            job.is_capped or bool(template.mesh.cuts) or (len(mesh.rim) > 0 and not template.mesh.reliability[BORDER])
+        )
+        count = sample_count(mesh.area_ratio, len(template.points)) if refines else JOINTS.samples
+        specimen = job.surface.whole(count, self._model.parts, is_cut=is_cut)
+        start = self._start(job.solved.stored_points, job, specimen.frame)
+        guide = self._guide(job, specimen, start)
+        rough = template.fit(specimen, replace(guide, effort=Effort.ROUGH, pace=Pace()))
+        if not template.is_plausible(rough):
+            return None
+        has_moved = template.has_moved(rough, rough.pose(start.on_scan()))
+        if not refines:
+            return _with_moved_piece(job.solved.estimate, rough) if has_moved else None
+        if not has_moved and template is not self._own.template:  # `build` has warped them as one, as in a pelvis
+            return None
+        fit = template.fit(specimen, replace(guide, start=rough, searches=False))
+        found = self._freed(fit, specimen, job, job.solved.estimate.iterations)
+        # Where a part is missing, the modes are the better guess at it.
+        is_whole = np.mean(found.states != PointState.SEEN) < SCREENING.unseen and fit.strain < SCREENING.ordinary
+        return found if has_moved or is_whole else None
+
+    def _by_outline(self, job: Job, template: OutlineTemplate) -> Estimate | None:
+        """None unless the scan is one clean line from end to end."""
+        solved = job.solved
+        if not solved.is_whole or not job.scan.has_surface:
+            return None
+        specimen = OutlineSpecimen.of(job.scan.shape, job.scan.points)
+        start = self._start(solved.points, job, specimen.frame)
+        lengths = (
+            length_of(resampled(specimen.curve, len(template.points), specimen.is_closed)),
+            length_of(start.on_scan()),
+        )
+        if specimen.is_closed != template.line.is_closed or not 1 / TRACED < lengths[0] / lengths[1] < TRACED:
+            return None
+        guide = replace(self._guide(job, specimen, start), sides=(start.mirrored,), kept_turn=start.pose.rotation)
+        return self._refined(solved, *self._projected(template.fit(specimen, guide), specimen, job))
+
+    def _start(self, points: Array, job: Job, frame: Similarity) -> Start:
+        return self._own.start_at(points, job.solved.estimate.pose.is_reflection, frame)
+
+    def _guide(self, job: Job, specimen: Specimen, start: Start | None) -> Guide:
+        landmarks = None
+        if job.landmarks:
+            places = specimen.frame(np.array(list(job.landmarks.values()), float))
+            landmarks = Landmarks(self._own.rest[list(job.landmarks)], places, LANDMARKS.exact)
+
+        def show(points: Array, cost: float) -> None:
+            _trace(job, specimen, self._own.projection.laid_out(points, bool(start and start.mirrored)), cost)
+
+        guide = Guide(start, sides=sides_for(self._settings.mirror), landmarks=landmarks)
+        if start is not None and job.is_placed:
+            guide = replace(guide, sides=(start.mirrored,), kept_turn=start.pose.rotation)
+        return replace(guide, pace=Pace(self._settings.max_iterations, show if job.trace else None, job.tally))
+
+    def _projected(
+        self, fit: Correspondence, specimen: Specimen, job: Job, is_partial: bool = False
+    ) -> tuple[Array, Array]:
+        """The model's points on the target, and their states."""
+        projected = self._own.projection(fit, specimen, is_partial=is_partial)
+        _trace(job, specimen, projected.points, fit.cost / fit.pose.scale**2)
+        return specimen.frame.inverse()(projected.points), projected.states
+
+    def _refined(self, solved: Solved, points: Array, states: Array) -> Estimate:
+        return replace(solved.estimate.refined_to(points, self._model), states=states)
+
+    def _freed(self, fit: Correspondence, specimen: Specimen, job: Job, iterations: int) -> Estimate:
+        """For a fit that owes nothing to the modes. Its pose and coefficients are those of the nearest stored shape."""
+        points, states = self._projected(fit, specimen, job)
+        pose, coefficients = nearest_instance(
+            self._model, points, fit.mirrored, self._settings.scale_bounds(), job.gamma
+        )
+        rivals = [Rival(pose, coefficients, 0.0)] if fit.lead < SCREENING.tie else []
+        if fit.other_side < SCREENING.other_side:
+            rivals.append(Rival(pose, coefficients, -1.0, allowed=False))
+        found = Estimate(
+            pose,
+            coefficients,
+            sigma=float(fit.cost**0.5 / (fit.pose.scale * specimen.frame.scale)),
+            iterations=iterations,
+            converged=True,
+            followed=points,
+            rivals=tuple(rivals),
+            lacks_piece=fit.share(PointState.MISSING) > 0,
+            states=states,
+        )
+        return found.refined_to(points, self._model) if self._settings.refine else found
+
+    @cached_property
+    def _as_one(self) -> MeshTemplate:
+        return cast(MeshTemplate, self._own.template.as_one())
+
+    @cached_property
+    def _jointed(self) -> JointedTemplate | None:
+        """Pieces that were still in a build may move in a new scan."""
+        template = self._own.template
+        if template.kind == "smooth" and has_large_pieces(template.points, cast(Array, template.faces)):
+            template = self._own.of_kind("pieces")
+        return template if isinstance(template, JointedTemplate) else None
 
 
-def template_of(model: Model, frame: Similarity) -> Template:
-    """A built model has its own. Any other is matched by its normals and its border."""
-    stored = model.features
-    if stored is not None and stored.points is not None and stored.faces is not None:
-        return Template(frame(stored.points), stored.faces, stored.values, stored.reliability, stored.on_cut)
-    points, faces = frame(model.mean), model.faces
-    assert faces is not None
-    if stored is not None:
-        return Template(points, faces, stored.values, stored.reliability, stored.on_cut)
-    mesh = tidied(points, faces)
-    if not ROUNDS.fewest_points <= len(points) <= REFINING.most_points or not used_points(faces, len(points)).all():
-        count = np.clip(len(points), ROUNDS.fewest_points, ROUNDS.most_points)
-        points, faces = remeshed(mesh.points, mesh.faces, int(count))
-    samples = sample_features(mesh, sample_count(1.0, len(points)), mesh.area**0.5)
-    rows = nearest(samples.points, points)[1][:, 0]
-    if np.vecdot(samples.normals[rows], vertex_normals(points, faces)).sum() < 0:  # the model's faces point inward
-        samples = samples.inside_out()
-    template = Template.on(samples, points, faces, mesh.cuts())
-    reliability = template.reliability.copy()
-    reliability[CURVATURE] = 0  # nothing says that the model's correspondence follows it
-    return Template(points, faces, template.features, reliability)
+def _with_moved_piece(estimate: Estimate, followed: Correspondence) -> Estimate:
+    """Unless the pieces bear it out, the stored shape's mirror image fits better only by chance."""
+    is_other_side = followed.other_side < SCREENING.other_side
+    rivals = tuple(rival for rival in estimate.rivals if rival.allowed or is_other_side)
+    return replace(estimate, has_moved_piece=True, rivals=rivals)
 
 
-def surface_of(scan: Scan) -> Shape:
-    if scan.counted.faces is not None:
-        return coarsened(scan.counted)[0]
-    from dld_cli.core.scan.clouds import surface_through  # slow to import, and a mesh does not need it
-
-    return surface_through(scan)
-
-
-def among(points: Array, others: Array) -> Barycentric:
-    """Each point between the three nearest others, weighted by their inverse squared distances."""
-    distances, rows = nearest(others, points, 3)
-    weights = 1 / (distances**2 + 1e-12)
-    return Barycentric(rows, weights / weights.sum(axis=1, keepdims=True))
+def _trace(job: Job, specimen: Specimen, points: Array, cost: float) -> None:
+    """A warp's σ is the root of its cost, which is its objective."""
+    if job.trace:
+        cost /= specimen.frame.scale**2
+        job.trace(specimen.frame.inverse()(points), cost**0.5, cost)

@@ -9,10 +9,10 @@ from dld_cli.core.estimate import Estimate
 from dld_cli.core.kernels.threads import blocks
 from dld_cli.core.kernels.tiles import as_cloud, tile_order
 from dld_cli.core.paper.estep.exact import cloud_blocks, gaussian_sums
-from dld_cli.core.register.evidence import Evidence
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.register.uncertainty import TYPICAL, Solution, Uncertainty, nearest_one
 from dld_cli.core.scan.scan import FARTHEST
+from dld_cli.core.verdict.evidence import Evidence
 
 UNMATCHED = -1
 REACH = 6.0  # σ

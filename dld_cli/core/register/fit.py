@@ -42,6 +42,7 @@ class Fit:
     settings: dict[str, Any]
     details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
     parts: Parts | None = field(default=None, repr=False, metadata=_PER_POINT)
+    findings: list[str] = field(default_factory=list)  # the code of each reason
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""

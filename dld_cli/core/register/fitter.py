@@ -19,12 +19,12 @@ from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import Model
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
-from dld_cli.core.register.by_modes import DefaultMethod
+from dld_cli.core.register.by_modes import ByModes
 from dld_cli.core.register.details import Details, details_of
-from dld_cli.core.register.evidence import Evidence, gather, solution_of
+from dld_cli.core.register.evidence import gather, solution_of
 from dld_cli.core.register.fit import Fit
 from dld_cli.core.register.search.regimes import SCATTER, SURFACE, Regime
-from dld_cli.core.register.solve.mixture import FREE_SCALE, REACH, Bounds, Landmarks, Mixture
+from dld_cli.core.register.solve.mixture import FREE_SCALE, REACH, Bounds, Mixture, PinnedPoints
 from dld_cli.core.scan.caps import Cap
 from dld_cli.core.scan.clutter import has_cap, has_flat_side
 from dld_cli.core.scan.points import check_dimension, check_extent, usable_points
@@ -32,12 +32,12 @@ from dld_cli.core.scan.scan import Scan
 from dld_cli.core.scan.view import View
 from dld_cli.core.settings import UNTRAINED_METHODS, Settings
 from dld_cli.core.tuning import TUNING, Tuning
-from dld_cli.core.verdict.of_fits import judge
+from dld_cli.core.verdict.evidence import Evidence
+from dld_cli.core.verdict.findings import verdict_of
+from dld_cli.core.verdict.of_fits import findings_on_fit
 
 if TYPE_CHECKING:
-    from dld_cli.core.joint_method import JointMethod
-    from dld_cli.core.limb_method import LimbMethod
-    from dld_cli.core.register.by_template import Refiner
+    from dld_cli.core.register.by_template import ByTemplate
 
 
 class ModelFitter:
@@ -73,7 +73,7 @@ class ModelFitter:
             regime, view = self._regime_and_view(scan)
             mixture = self._mixture(pyramid, regime, view, landmarks)
 
-            estimate = self._estimate(scan, regime, mixture, start, watchers)
+            estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, watchers)
             points = self._points_of(estimate, scan)
 
             solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
@@ -89,39 +89,27 @@ class ModelFitter:
             self.settings.require_auto("--start")
 
     def _estimate(
-        self, scan: Scan, regime: Regime, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
+        self,
+        scan: Scan,
+        regime: Regime,
+        mixture: Mixture,
+        start: Fit | Mapping[str, Any] | None,
+        landmarks: Mapping[int, ArrayLike],
+        watchers: Watchers,
     ) -> Estimate:
-        """By the method that the settings name."""
+        """By the method that the settings name. The default is by the modes, and then by the template if need be."""
         if self.settings.method != "auto":
             return self._by_paper_method(scan, watchers)
-        if start is None and self._follows_limbs(scan, mixture):
-            estimate = self._limb_method.estimate(scan)
-            if estimate is not None:
-                return estimate
-        if regime is SURFACE and self._has_surface_fit(scan, mixture) and self._has_pieces:
-            estimate = self._by_pieces(scan, mixture, start, watchers)
-            if estimate is not None:
-                return estimate
-        surface_fit = None
-        if self.settings.refine and regime is SURFACE and self._has_surface_fit(scan, mixture):
-            surface_fit = partial(self._refined, scan)
-        return DefaultMethod(self.model, self.settings, regime, mixture, watchers, surface_fit).estimate(start)
+        solve = partial(ByModes(self.model, self.settings, regime, mixture, watchers).solve, start)
+        if not self._takes_template(scan, mixture) or not (self.settings.refine or self._can_move):
+            return solve().drifted() if self.settings.refine else solve().estimate
+        from dld_cli.core.register.by_template import Job
 
-    def _by_pieces(
-        self, scan: Scan, mixture: Mixture, start: Fit | Mapping[str, Any] | None, watchers: Watchers
-    ) -> Estimate | None:
-        """The stored shape, and then each piece by itself."""
-        refines_as_one = self.settings.refine and self._was_warped_as_one
-        settings = replace(self.settings, refine=refines_as_one)
-        surface_fit = partial(self._refined, scan)
-        stored = DefaultMethod(self.model, settings, SURFACE, mixture, watchers, surface_fit).estimate(start)
-        is_capped = self._leaves_out_caps(scan)
-        searches = start is None and settings.pose == "search"
-        if refines_as_one or not self.settings.refine:
-            checked = self._joint_method.checked(scan, stored, is_capped=is_capped, searches=searches)
-            if not (refines_as_one and checked.has_moved_piece):
-                return checked
-        return self._joint_method.refined(scan, stored, is_capped=is_capped, searches=searches)
+        is_placed = start is not None or self.settings.pose == "keep"
+        is_capped, gamma = self._leaves_out_caps(scan), self._gamma or 0.0
+        job = Job(scan, solve, is_placed, is_capped, self._seeks_caps, landmarks, gamma, watchers.trace)
+        found = self._by_template.estimate(job)
+        return replace(found, resolved={"estep": "direct" if self.settings.estep == "direct" else "grid"})
 
     def _by_paper_method(self, scan: Scan, watchers: Watchers) -> Estimate:
         """Algorithm 1, or one of its rivals."""
@@ -144,7 +132,7 @@ class ModelFitter:
     def _judged(
         self, points: Array, estimate: Estimate, evidence: Evidence, seconds: float, details: Details | None
     ) -> Fit:
-        verdict, reasons = judge(estimate, evidence)
+        findings = findings_on_fit(estimate, evidence)
         rotation, mirrored = estimate.pose.turn_and_side()
         faces = self.model.faces
         if mirrored and faces is not None:
@@ -154,8 +142,8 @@ class ModelFitter:
         return Fit(
             points=points,
             faces=faces,
-            verdict=verdict,
-            reasons=reasons,
+            verdict=verdict_of(findings),
+            reasons=[one.sentence for one in findings],
             scale=float(np.clip(estimate.pose.scale, least_scale, most_scale)),  # exactly 1 if fixed
             rotation=rotation,
             translation=estimate.pose.translation,
@@ -171,6 +159,7 @@ class ModelFitter:
             settings=asdict(self.settings) | {"modes": self._modes, "gamma": self._gamma} | estimate.resolved,
             details=details,
             parts=self.model.parts,
+            findings=[one.code for one in findings],
         )
 
     def _prepared(self, scan: Scan | Shape, surfaces: str | None) -> tuple[Scan, Pyramid]:
@@ -230,7 +219,7 @@ class ModelFitter:
             gamma=self._gamma,
             iterations=self.settings.max_iterations,
             reach=np.inf if self.settings.estep == "direct" else REACH,
-            landmarks=Landmarks.of(landmarks, pyramid, view) if landmarks else None,
+            landmarks=PinnedPoints.of(landmarks, pyramid, view) if landmarks else None,
         )
         if landmarks:
             from dld_cli.core.scan.landmarks import check_landmarks
@@ -238,52 +227,30 @@ class ModelFitter:
             check_landmarks(landmarks, self.model.mean, view)
         return Mixture(pyramid, view, regime.outlier_density(view), bounds, self._tuning)
 
-    def _has_surface_fit(self, scan: Scan, mixture: Mixture) -> bool:
-        """Whether `--refine` can end as `build` does. A cloud is meshed for that only if the model was built."""
-        if self.model.dimension != 3 or mixture.bounds.landmarks:
-            return False
+    def _takes_template(self, scan: Scan, mixture: Mixture) -> bool:
+        """Whether model and scan are fit for one. A cloud is meshed for that only if the model was built."""
+        is_built = self.model.features is not None
+        if self.model.dimension == 2:
+            return is_built
         if scan.counted.faces is not None:
-            return self.model.faces is not None or self.model.features is not None
-        return self.model.features is not None and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
-
-    def _follows_limbs(self, scan: Scan, mixture: Mixture) -> bool:
-        has_limbs = self.model.features is not None and self.model.features.has_limbs
-        return has_limbs and self.settings.pose == "search" and self._has_surface_fit(scan, mixture)
+            return (is_built or self.model.faces is not None) and (
+                scan.has_surface or len(self.model.mean) > SMALL_MODEL
+            )
+        return is_built and scan.has_surface and mixture.view.spacing < self._tuning.near / 2
 
     @cached_property
-    def _limb_method(self) -> "LimbMethod":
-        from dld_cli.core.limb_method import LimbMethod  # it needs scipy
-
-        return LimbMethod(self.model.truncate(self._modes), self.settings)
-
-    @cached_property
-    def _has_pieces(self) -> bool:
-        """Whether the model's surface is in several large pieces."""
-        stored = self.model.features
-        if stored is not None and stored.points is not None and stored.faces is not None:
-            return has_large_pieces(stored.points, stored.faces)
-        return self.model.faces is not None and has_large_pieces(self.model.mean, self.model.faces)
-
-    @property
-    def _was_warped_as_one(self) -> bool:
-        """Whether `build` found the pieces still, as in a pelvis. It stores a template for those that move."""
-        stored = self.model.features
-        return stored is not None and stored.points is None and self.model.parts is None
+    def _can_move(self) -> bool:
+        """Whether the model has limbs or separate pieces, which may lie where its modes do not reach."""
+        stored, faces = self.model.features, self.model.faces
+        if stored is not None and stored.kind != "smooth":
+            return stored.kind != "outline"
+        return faces is not None and has_large_pieces(self.model.mean, faces)
 
     @cached_property
-    def _joint_method(self) -> "JointMethod":
-        from dld_cli.core.joint_method import JointMethod  # it needs scipy
+    def _by_template(self) -> "ByTemplate":
+        from dld_cli.core.register.by_template import ByTemplate  # it needs scipy
 
-        return JointMethod(self.model.truncate(self._modes), self.settings)
-
-    def _refined(self, scan: Scan, points: Array, mirrored: bool, is_whole: bool) -> Array:
-        return self._refiner(scan, points, mirrored, is_whole and not self._leaves_out_caps(scan))
-
-    @cached_property
-    def _refiner(self) -> "Refiner":
-        from dld_cli.core.register.by_template import Refiner  # it needs scipy
-
-        return Refiner(self.model, self.settings.cuts)
+        return ByTemplate(self.model.truncate(self._modes), self.settings)
 
     @cached_property
     def _is_flat(self) -> bool:

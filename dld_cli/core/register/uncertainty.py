@@ -11,6 +11,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.states import SCALE
+from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.register.solve.linear import along, jacobian, prior_stiffness, shape_of
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.register.solve.states import rotations_of
@@ -110,5 +111,5 @@ class Uncertainty:
         friction = FRICTION if solution.on_surface else 1.0
         information = (1 - friction) * (across @ across.T) + friction * (whole @ whole.T)
         precision = min(INDEPENDENT_POINTS, len(view.points)) / noise**2
-        hessian = precision * information + np.diag(prior_stiffness(mixture) + 1e-12 * precision)
-        return np.linalg.inv(np.linalg.cholesky(hessian)).astype(np.float32)
+        stiffness = prior_stiffness(mixture) + 1e-12 * precision
+        return Gaussian.of_weights(precision * information, np.zeros(len(whole)), stiffness).modes.astype(np.float32)

@@ -91,3 +91,7 @@ def _joined(count: int, links: Array) -> list[list[int]]:
             del by_end[here], by_end[there]
             by_end[piece[0]] = by_end[piece[-1]] = piece
     return [piece for end, piece in by_end.items() if end == piece[0]]
+
+
+def length_of(line: Array) -> float:
+    return float(_steps(line).sum())

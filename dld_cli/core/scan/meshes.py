@@ -10,10 +10,10 @@ from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.pieces import large_among, large_pieces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, principal_frame
-from dld_cli.core.geometry.topology import compacted, edges_of, hinges_of, pieces_of, sides_of
+from dld_cli.core.geometry.topology import edges_of, hinges_of, pieces_of, sides_of
+from dld_cli.core.geometry.welding import welded
 from dld_cli.core.kernels.tiles import tile_order
 
-WELD_DIGITS = 5  # points that agree to this many, in radii, are one
 CLEARLY_OUTWARD = 0.15  # the mean of normal · offset, in radii, from which an open surface has an evident outside
 
 
@@ -92,7 +92,7 @@ def tidied(points: Array, faces: Array) -> Mesh:
     """For a mesh with a radius of one."""
     edges, uses = edges_of(faces)
     if (uses != 2).any():
-        points, faces = _welded(points, faces)
+        points, faces = welded(points, faces)
         edges, uses = edges_of(faces)
     faces = _wound_alike(faces)
     normals = triangle_normals(points, faces) / 2
@@ -110,17 +110,6 @@ def tidied(points: Array, faces: Array) -> Mesh:
     faces = faces[tile_order(centres)].astype(np.int32)
     piece_count = len(large_among(np.bincount(pieces, areas)))
     return Mesh(points.astype(np.float32), faces, rim, np.zeros(len(rim), bool), area, is_sided, piece_count)
-
-
-def _welded(points: Array, faces: Array) -> tuple[Array, Array]:
-    """With seams closed, and without repeated triangles or those that have a corner twice."""
-    from trimesh import Trimesh  # slow to import, and a closed mesh does not need it
-
-    mesh = Trimesh(points, faces, process=False)
-    mesh.merge_vertices(digits_vertex=WELD_DIGITS)
-    faces = np.asarray(mesh.faces)
-    kept = mesh.unique_faces() & (faces != faces[:, [1, 2, 0]]).all(axis=1)
-    return compacted(np.asarray(mesh.vertices), faces[kept])
 
 
 def _wound_alike(faces: Array) -> Array:

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import FEATURES, MESHING
+from dld_cli.core.build_tuning import FEATURES
 from dld_cli.core.geometry.barycentric import Barycentric
 from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit, vertex_normals
 from dld_cli.core.geometry.pieces import large_pieces
-from dld_cli.core.geometry.remesh import Density, density_near
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels import fields
@@ -37,6 +36,8 @@ class Samples:
     length: float  # that the curvatures are measured against
     cuts: CutDistances | None = None
     pieces: Array | None = None  # for each, the number of its separate piece, where there are several
+    is_sided: bool = True  # as for a `Mesh`
+    is_paired: bool = False  # whether the `pieces` are named parts, and numbered as the template's
 
     @property
     def normals(self) -> Array:
@@ -47,24 +48,18 @@ class Samples:
         """How fast the normal turns at each sample, in radians over the `length`."""
         return self.length * np.linalg.norm(self.slopes[:, NORMAL], axis=(1, 2))
 
-    def density(self) -> Density:
-        """For a template on this surface, which needs more points where it bends."""
-        bending = self.bending
-        values = np.minimum(1 + MESHING.grading * bending / (bending.mean() + 1e-9), MESHING.densest)
-        return density_near(self.points, values / values.mean())
-
     def moved(self, pose: Similarity) -> "Samples":
         turn = pose.rotation.T.astype(np.float32)
         turn_of_slopes = np.kron(feature_turn(turn), np.eye(2, dtype=np.float32))
         slopes = self.slopes.reshape(len(self.points), -1) @ turn_of_slopes
-        return Samples(
-            pose(self.points).astype(np.float32),
-            self.features @ feature_turn(turn),
-            (self.tangents.reshape(-1, 3) @ turn).reshape(self.tangents.shape),
-            slopes.reshape(self.slopes.shape) / np.float32(pose.scale),
-            self.length * pose.scale,
-            self.cuts and self.cuts.moved(pose),
-            self.pieces,
+        return replace(
+            self,
+            points=pose(self.points).astype(np.float32),
+            features=self.features @ feature_turn(turn),
+            tangents=(self.tangents.reshape(-1, 3) @ turn).reshape(self.tangents.shape),
+            slopes=slopes.reshape(self.slopes.shape) / np.float32(pose.scale),
+            length=self.length * pose.scale,
+            cuts=self.cuts and self.cuts.moved(pose),
         )
 
     def inside_out(self) -> "Samples":
@@ -84,10 +79,14 @@ class Samples:
         return self.only(even_rows(len(self.points), count))
 
     def only(self, rows: Array) -> "Samples":
-        cuts = self.cuts and self.cuts.only(rows)
-        pieces = None if self.pieces is None else self.pieces[rows]
-        return Samples(
-            self.points[rows], self.features[rows], self.tangents[rows], self.slopes[rows], self.length, cuts, pieces
+        return replace(
+            self,
+            points=self.points[rows],
+            features=self.features[rows],
+            tangents=self.tangents[rows],
+            slopes=self.slopes[rows],
+            cuts=self.cuts and self.cuts.only(rows),
+            pieces=None if self.pieces is None else self.pieces[rows],
         )
 
     def depths_of(self, points: Array) -> Array | None:
@@ -128,11 +127,12 @@ def sample_features(mesh: Mesh, count: int, length: float) -> Samples:
         curvature = np.einsum("ntd,ndt->n", tangents, slopes_of(smoothed)[:, :3]) / 2
         features[:, column] = np.arctan(scale.radius * length * curvature)
     features[:, BORDER] = _nearness(points, mesh.border(), FEATURES.border_width * length)
+    samples = Samples(points, features, tangents, slopes_of(features), length, is_sided=mesh.is_sided)
     if mesh.piece_count < 2:
-        return Samples(points, features, tangents, slopes_of(features), length, CutDistances.of(points, mesh.cuts()))
+        return replace(samples, cuts=CutDistances.of(points, mesh.cuts()))
     pieces = large_pieces(mesh.points, mesh.faces)[corners].astype(np.int16)
     cuts = CutDistances.of_pieces(points, pieces, [piece.cuts() for piece in mesh.pieces()])
-    return Samples(points, features, tangents, slopes_of(features), length, cuts, pieces)
+    return replace(samples, cuts=cuts, pieces=pieces)
 
 
 def with_curvatures_scaled(features: Array, factor: float) -> Array:

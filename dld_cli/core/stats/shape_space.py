@@ -10,9 +10,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import best_rotation
 from dld_cli.core.kernels.threads import blocks, in_parallel, together
+from dld_cli.core.model.procrustes import ROUNDS, TOLERANCE, procrustes_mean, turns_onto
 
-ROUNDS = 100
-TOLERANCE = 1e-9  # of the mean, whose size is 1
 WEAKEST_COMPONENT = 1e-12  # of the first one's variance: what is weaker is rounding
 
 
@@ -28,19 +27,13 @@ def unit_stack(shapes: Sequence[Array]) -> tuple[Array, Array]:
 
 def consensus(stack: Array, members: Array) -> Array:
     """The (D, M) Procrustes mean, of unit size, of the shapes that `members` marks. It is turned as they are."""
-    rows = stack.reshape(-1, stack.shape[2])
-    mean = stack[np.argmax(members)]
-    for _ in range(ROUNDS):
-        previous, mean = mean, np.hstack(list(_turns(stack, mean) * members[:, None, None])) @ rows
-        mean /= np.linalg.norm(mean)
-        if np.linalg.norm(mean - previous) < TOLERANCE:
-            break
-    return best_rotation(np.tensordot(members, stack, 1) @ mean.T) @ mean
+    mean = np.ascontiguousarray(procrustes_mean(stack.swapaxes(1, 2), members).T)
+    return mean / np.linalg.norm(mean)
 
 
 def tangents(stack: Array, mean: Array) -> Array:
     """(N, D·M): each shape turned onto the mean, less its part along the mean."""
-    turns, result = _turns(stack, mean), np.empty_like(stack)
+    turns, result = turns_onto(stack.swapaxes(1, 2), mean.T), np.empty_like(stack)
 
     def fill(part: slice) -> None:
         for shape in np.matmul(turns[part], stack[part], out=result[part]):
@@ -117,9 +110,3 @@ def _signed(scores: Array, members: Array) -> Array:
     """So that the long tail is positive."""
     own = scores[members]
     return scores * np.sign(np.einsum("nk,nk,nk->k", own, own, own) + np.finfo(float).tiny)
-
-
-def _turns(stack: Array, mean: Array) -> Array:
-    count, dimension, _ = stack.shape
-    covariances = (stack.reshape(count * dimension, -1) @ mean.T).reshape(count, dimension, dimension)
-    return best_rotation(covariances.swapaxes(1, 2))

@@ -1,4 +1,1 @@
-"""One template onto one scan: features, warps and projection. `build` and `register --refine` both call it.
-
-Start with `fitting.py`.
-"""
+"""One template onto one scan, for `build` and for `register`. It begins in `base.py`."""

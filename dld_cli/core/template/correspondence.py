@@ -1,55 +1,82 @@
-"""A template on one scan, before it is projected."""
+"""A template on one scan: where its warp begins, and where it ends."""
 
 from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.geometry.similarity import Similarity, best_rotation
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.scan.samples import Samples
 
 
-@dataclass(frozen=True, eq=False)
-class Registration:
-    """The warped points, and the scan's features at each of them, in the template's frame."""
+class PointState(IntEnum):
+    """What a scan says about one point of a fit."""
 
+    SEEN = 0
+    BEYOND_CUT = 1
+    MISSING = 2  # over a hole, or on a piece that the scan lacks
+    IGNORED = 3  # the user has asked that the fit not look there
+
+
+class OtherPose(NamedTuple):
+    """One that was tried, and that ends in another fit."""
+
+    rotation: Array  # from the scan's frame to the template's
+    ratio: float  # its cost over the chosen pose's
+    distance: float  # the mean between the two fits, in the template's radii
+    is_allowed: bool  # a side that was ruled out is not
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
     pose: Similarity  # from the scan's frame to the template's
-    points: Array
-    features: Array
-    cost: float  # the mean squared distance of the matches
+    points: Array  # the template's, in its own frame
     inside_out: bool = False  # whether the scan's mesh faces inward
-    strain: float = 0.0  # of a surface: the root of its cost over its area
-    lead: float = np.inf  # how many times as much the next best pose costs
-    other_side: float = np.inf  # the same for its mirror image, where that is not allowed
-    depths: Array | None = None  # how far within the scan's cuts each point lies, if it has any
+    rivals: tuple[OtherPose, ...] = ()
 
     @property
     def mirrored(self) -> bool:
         return self.pose.is_reflection
 
     @property
-    def beyond_cuts(self) -> float:
-        """The share of the points that the scan does not show."""
-        return 0.0 if self.depths is None else float(np.mean(self.depths < 0))
+    def lead(self) -> float:
+        """How many times as much the next best pose costs."""
+        return min((rival.ratio for rival in self.rivals if rival.is_allowed), default=np.inf)
 
     @property
-    def lacking(self) -> float:
-        """The share of the points that belong to pieces which the scan lacks. Their depth is minus infinity."""
-        return 0.0 if self.depths is None else float(np.mean(np.isneginf(self.depths)))
+    def other_side(self) -> float:
+        """The same for the side that was ruled out."""
+        return min((rival.ratio for rival in self.rivals if not rival.is_allowed), default=np.inf)
 
-    def on(self, samples: Samples, points: Array, faces: Array) -> "Registration":
-        """With these points, and what the scan has at them. Its `samples` are in the template's frame."""
-        depths = samples.depths_of(points)
-        features = samples.features_on(points, faces).astype(np.float16)
+    def on_scan(self) -> Array:
+        return self.pose.inverse()(self.points)
+
+    def posed(self, samples: Samples) -> Samples:
+        """In the template's frame, and facing outward."""
+        return (samples.inside_out() if self.inside_out else samples).moved(self.pose)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correspondence(Start):
+    """The warped points, before they are projected. It is also where a further warp may begin."""
+
+    features: Array  # the scan's, at each point
+    states: Array  # a `PointState` for each point
+    cost: float  # the mean squared distance of the matches
+    strain: float = 0.0  # of a surface: the root of its cost over its area
+    depths: Array | None = None  # how far within the scan's cuts each point lies, if it has any
+
+    def share(self, *states: PointState) -> float:
+        return float(np.isin(self.states, states).mean())
+
+    def only(self, rows: Array) -> "Correspondence":
+        depths = None if self.depths is None else self.depths[rows]
         return replace(
-            self, points=points, features=features, depths=None if depths is None else depths.astype(np.float16)
+            self, points=self.points[rows], features=self.features[rows], states=self.states[rows], depths=depths
         )
 
 
-def normalising_pose(points: Array, reference: Array) -> Similarity:
-    """The pose that centres the points, gives them a radius of one and turns them like `reference`."""
-    centre = points.mean(axis=0, dtype=float)
-    offsets = points - centre
-    scale = float(np.sqrt(len(points) / np.vdot(offsets, offsets)))
-    rotation = best_rotation(reference.T @ offsets)
-    return Similarity(scale, rotation, -scale * rotation @ centre)
+def all_seen(count: int) -> Array:
+    return np.full(count, PointState.SEEN, np.int8)

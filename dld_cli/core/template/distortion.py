@@ -7,18 +7,22 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import PROJECTING
+from dld_cli.core.build_tuning import PROJECTING, SCREENING
 from dld_cli.core.geometry.mesh import triangle_normals, unit
 from dld_cli.core.geometry.splitting import edge_lengths
 from dld_cli.core.geometry.topology import edges_of, hinges_of
 from dld_cli.core.scan.samples import CURVATURE
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.correspondence import Correspondence
 
 
 class Distortion(NamedTuple):
     stretch: float = 0.0  # the mean absolute logarithm of an edge's length over its usual one, at equal areas
     folded: float = 0.0  # the share of the neighbouring triangles that lie flat as a rule, and fold here
     likeness: float = 1.0  # the correlation of the fine curvature with the usual one
+
+    @property
+    def is_gross(self) -> bool:
+        return self.stretch > SCREENING.stretched or self.folded > SCREENING.folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class UsualShape:
         is_flat = np.median(cosines, axis=0) > np.cos(np.radians(PROJECTING.flat))
         return cls(faces, edges, np.median(lengths, axis=0), hinges[is_flat], features[:, CURVATURE.start])
 
-    def distortion(self, fit: Registration) -> Distortion:
+    def distortion(self, fit: Correspondence) -> Distortion:
         stretch = np.abs(np.log(_relative_lengths(fit.points, self.faces, self.edges) / self.lengths)).mean()
         folds = hinge_cosines(fit.points, self.faces, self.flat_hinges) < np.cos(np.radians(PROJECTING.folded))
         ours, theirs = (

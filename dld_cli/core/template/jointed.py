@@ -1,156 +1,193 @@
-"""Bones at a joint: the template whose separate pieces each have their own pose, warp and atlas."""
+"""The template whose separate pieces each have their own pose, warp and prior, as the bones of a joint do.
+
+Named parts are such pieces. The samples of a scan that names them too say which is which.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.executor import OnDemand
-from dld_cli.core.build.group import Group
-from dld_cli.core.build.rounds import Round, first_round
-from dld_cli.core.build.summary import Specimen
 from dld_cli.core.build_tuning import JOINTS, WARPING
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.pieces import large_pieces
-from dld_cli.core.geometry.similarity import procrustes
+from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.similarity import Similarity, normalising_pose, procrustes
 from dld_cli.core.geometry.topology import pieces_of
-from dld_cli.core.scan.samples import feature_turn
-from dld_cli.core.template.atlas import Atlas
-from dld_cli.core.template.correspondence import Registration
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.pieces import Joint, Placement
-from dld_cli.core.template.pose.arrangement import Articulation, Chosen
-from dld_cli.core.template.smooth import MeshTemplate, SurfaceTemplate, Task, graded_copy
-from dld_cli.core.template.warps.warp import Prior, Warp
+from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.model.gaussian import Gaussian
+from dld_cli.core.model.shape_model import MeanFeatures, Model
+from dld_cli.core.on_demand import OnDemand
+from dld_cli.core.scan.cut_distances import UNCUT
+from dld_cli.core.scan.samples import Samples, with_curvatures_scaled
+from dld_cli.core.scan.specimen import SurfaceSpecimen
+from dld_cli.core.template.atlas import Atlas, ModelVariation, Variation, prior_for
+from dld_cli.core.template.base import MeshTemplate
+from dld_cli.core.template.correspondence import Correspondence, PointState, Start
+from dld_cli.core.template.fitting import fit_mesh
+from dld_cli.core.template.guide import Guide
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.pieces import Joint, Piece
+from dld_cli.core.template.pose.arrangement import Articulation
+from dld_cli.core.template.pose.choice import Trial
+from dld_cli.core.template.smooth import SmoothTemplate, SmoothWarps, levels_for, variation_of
+from dld_cli.core.template.stored import turned_features
+from dld_cli.core.template.warps.warp import Warp
 
 
-class JointTemplate(MeshTemplate):
+class JointedTemplate(MeshTemplate):
     """It keeps the joints of the scan that it came from. Only the shape of each piece moves to the group's mean."""
 
-    method = "pieces"
+    kind = "pieces"
 
-    def __init__(self, mesh: Template, atlases: Sequence[Atlas] = (), joint: Joint | None = None) -> None:
+    def __init__(
+        self,
+        mesh: TemplateMesh,
+        variations: Sequence[Variation] = (),
+        joint: Joint | None = None,
+        of_whole: Variation | None = None,
+    ) -> None:
         super().__init__(mesh)
-        self._atlases = atlases
-        self._joint = joint or Joint.of(mesh)
-        self._articulation = Articulation(self._joint)
-        levels = [WARPING.coarse, WARPING.fine] if atlases else [WARPING.coarse]
-        pieces = self._joint.pieces
-        self._smooth = [piece.smooth_warp(levels) for piece in pieces]
-        self._early_detail = [piece.membrane(WARPING.early_steps) for piece in pieces]
-        self._last_detail = [piece.membrane(WARPING.last_steps) for piece in pieces]
+        self.joint = joint or Joint.of(mesh)
+        self._variations = variations
+        self._of_whole = of_whole
+        self._articulation = Articulation(self.joint)
 
-    def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration:
-        assert task.specimen.samples is not None
-        chosen = self._choose_placement(task, mirror)
-        details = self._last_detail if is_last else self._early_detail
-        warps: list[Sequence[Warp]] = list(zip(self._smooth, details, strict=True))
-        registration = self._joint.register(warps, task.specimen.samples, chosen.placement, self._priors(task))
-        return replace(registration, lead=chosen.lead, other_side=chosen.other_side)
+    def propose(self, specimen: SurfaceSpecimen, guide: Guide) -> list[Trial]:
+        few = specimen.samples.thinned(JOINTS.samples)
+        starts = self._articulation.starts(few, guide)
+        if len(starts) == 1:
+            return [Trial(starts[0], starts[0].points, 1.0)]
+        plain = replace(guide.for_trial(), start=None)
+        fits = [self._fit_pieces([warps.trial() for warps in self._warps], few, start, plain) for start in starts]
+        # A start must not gain by leaving out a piece that fits badly.
+        costs = [fit.cost / max(1 - fit.share(PointState.MISSING), 0.1) ** JOINTS.lacking_power for fit in fits]
+        return [Trial(start, fit.points, cost) for start, fit, cost in zip(starts, fits, costs, strict=True)]
 
-    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> MeshTemplate:
+    def warp(self, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Correspondence:
+        return self._fit_pieces([warps.at(guide.effort) for warps in self._warps], specimen.samples, start, guide)
+
+    def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> MeshTemplate:
         """After the first round, pieces that have moved together in every scan are warped together."""
-        if self._atlases:
-            return self._at_mean(atlas, fits)
-        numbers = _moving_together(self._joint, fits)[self._joint.numbers]
-        if not numbers.any():
-            return SurfaceTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
-        if numbers.max() == self._joint.numbers.max():
-            return self._at_mean(atlas, fits)
-        return JointTemplate(self.mesh, joint=Joint.of(self.mesh, numbers))._at_mean(atlas, fits)
+        joint = self.joint
+        if not self._variations:
+            numbers = moving_together(joint, fits)[joint.numbers]
+            if not numbers.any():
+                return SmoothTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
+            joint = Joint.of(self.mesh, numbers)
+        atlases = _atlases_of(joint, fits, atlas.inliers)
+        mesh = _assembled(joint, atlases)
+        return JointedTemplate(mesh, atlases, joint.reshaped(mesh, [own.reliability for own in atlases]))
 
-    def has_moved(self, fits: Sequence[Registration]) -> bool:
-        """Whether any piece has, against the others."""
-        return bool(_moving_together(self._joint, fits).any())
-
-    def _at_mean(self, atlas: Atlas, fits: Sequence[Registration]) -> "JointTemplate":
-        atlases = self._atlases_of(fits, atlas.inliers)
-        mesh = self._assembled(atlases)
-        return JointTemplate(mesh, atlases, self._joint.reshaped(mesh, [own.reliability for own in atlases]))
-
-    def mean_on(
-        self, target: Array, embedding: Embedding | None, atlas: Atlas, fits: Sequence[Registration]
-    ) -> Template:
-        """The mean of each piece, laid on its own points of `target`. The mean of whole fits shrinks one that turns."""
-        mean = self._assembled(self._atlases_of(fits, atlas.inliers))
-        points, features = mean.points.astype(float), mean.features.copy()
-        source, numbers = points.copy(), self._joint.numbers
+    def stored(
+        self, atlas: Atlas, fits: Sequence[Correspondence], mean: Array, embedding: Embedding | None
+    ) -> MeanFeatures:
+        """The mean of each piece, laid on its own points of `mean`. The mean of whole fits shrinks one that turns."""
+        mesh = _assembled(self.joint, _atlases_of(self.joint, fits, atlas.inliers))
+        points, features = mesh.points.astype(float), mesh.features.copy()
+        source, numbers = points.copy(), self.joint.numbers
         if embedding is not None:
             source, numbers = embedding.on(points, self.faces), numbers[embedding.places.corners[:, 0]]
-        for number, piece in enumerate(self._joint.pieces):
+        for number, piece in enumerate(self.joint.pieces):
             is_own = numbers == number if np.count_nonzero(numbers == number) > 3 else numbers >= 0
-            pose = procrustes(source[is_own], target[is_own])
+            pose = procrustes(source[is_own], mean[is_own])
             points[piece.rows] = pose(points[piece.rows])
-            features[piece.rows] = features[piece.rows] @ feature_turn(pose.rotation.T)
-        return mean.reshaped(points, features, mean.reliability)
+            features[piece.rows] = turned_features(features[piece.rows], pose.rotation)
+        return MeanFeatures(features, mesh.reliability, points, self.faces, mesh.on_cut, kind=self.kind)
 
-    def _choose_placement(self, task: Task, mirror: bool) -> Chosen:
-        samples, earlier = task.specimen.samples, task.earlier
-        assert samples is not None
-        known = []
-        if earlier is not None:
-            known.append(Placement(earlier.pose, earlier.points, earlier.inside_out))
-            if not task.in_doubt:
-                return Chosen(known[0], earlier.lead, earlier.other_side)
-        trials = [smooth.trial() for smooth in self._smooth]
-        return self._articulation.choose(trials, samples, task.specimen.summary.is_sided, mirror, known)
+    @classmethod
+    def load(cls, stored: MeanFeatures, model: Model) -> Self:
+        mesh = TemplateMesh.load(stored)
+        joint = Joint.of(mesh, None if model.parts is None else model.parts.labels)
+        shapes = _examples(model)
+        return cls(mesh, [_variation_of(piece, shapes) for piece in joint.pieces], joint, variation_of(model))
 
-    def _priors(self, task: Task) -> list[Prior]:
-        pieces = self._joint.pieces
-        if not self._atlases or task.earlier is None:
-            return [Prior.none(piece.template.points) for piece in pieces]
-        earlier = [task.earlier.points[piece.rows] for piece in pieces]
-        return [atlas.prior(task.number, own) for atlas, own in zip(self._atlases, earlier, strict=True)]
+    def as_one(self) -> SmoothTemplate:
+        return SmoothTemplate(self.mesh, self._of_whole)
 
-    def _atlases_of(self, fits: Sequence[Registration], inliers: list[int]) -> list[Atlas]:
-        """A scan that lacks a piece is not learnt from for that piece."""
-        atlases = []
-        for piece in self._joint.pieces:
-            own = OnDemand(partial(_rows_of, fits, piece.rows), len(fits))
-            showing = [number for number in inliers if not own[number].lacking]
-            atlases.append(Atlas.of(own, showing or inliers, piece.template.points))
-        return atlases
+    def has_moved(self, fit: Correspondence, shape: Array) -> bool:
+        """Whether a piece of `shape` would have to move far, as a whole, to lie where the fit has it."""
+        for piece in self.joint.pieces:
+            own = shape[piece.rows]
+            distance = np.linalg.norm(procrustes(own, fit.points[piece.rows], scaling=False)(own) - own, axis=1).mean()
+            is_seen = np.mean(fit.states[piece.rows] == PointState.SEEN) >= 0.5
+            if is_seen and distance > JOINTS.moved * piece.share**0.5 * self.mesh.root_area:
+                return True
+        return False
 
-    def _assembled(self, atlases: Sequence[Atlas]) -> Template:
-        points, features = self.points.copy(), self.mesh.features.copy()
-        pieces = self._joint.pieces
-        for piece, atlas in zip(pieces, atlases, strict=True):
-            points[piece.rows] = piece.frame.inverse()(atlas.mean)
-            features[piece.rows] = atlas.features
-        reliability = np.average([atlas.reliability for atlas in atlases], 0, [piece.share for piece in pieces])
-        return self.mesh.reshaped(points, features, reliability)
+    @cached_property
+    def _warps(self) -> list[SmoothWarps]:
+        """The pieces share the points that a level matches."""
+        warps = []
+        for piece in self.joint.pieces:
+            share = min(1.0, max(JOINTS.matched * piece.share, JOINTS.least_matched))
+            levels = levels_for(self._variations)
+            own = [level._replace(points=min(round(share * level.points), len(piece.rows))) for level in levels]
+            warps.append(SmoothWarps(piece.template, own))
+        return warps
+
+    def _fit_pieces(
+        self, warps: Sequence[Sequence[Warp]], samples: Samples, start: Start, guide: Guide
+    ) -> Correspondence:
+        """Each piece onto its share of the scan. One that the scan lacks stays where the start has it."""
+        points = start.points.astype(np.float32)
+        features = self.mesh.features.astype(np.float16)
+        states = np.full(len(points), PointState.MISSING, np.int8)
+        depths = np.full(len(points), UNCUT, np.float16)
+        costs, areas = [], []
+        for number, own in enumerate(self.joint.shares_of(start.posed(samples), start.points)):
+            if own is None:
+                continue
+            piece = self.joint.pieces[number]
+            rows, mesh = piece.rows, piece.template
+            pose = normalising_pose(start.points[rows], mesh.points)
+            earlier = guide.start.points[rows] if guide.start else None
+            prior = prior_for(
+                self._variations[number] if self._variations else None, mesh.points, guide.number, earlier
+            )
+            own = own.at_length(mesh.root_area / pose.scale)
+            own_guide = self._guide_of(number, guide, start.pose, points)
+            fit = fit_mesh(mesh, warps[number], own, Start(pose, prior.mean), prior.modes, own_guide)
+            points[rows], states[rows] = fit.on_scan(), fit.states
+            features[rows] = with_curvatures_scaled(turned_features(fit.features, pose.rotation.T), piece.share**-0.5)
+            if fit.depths is not None:
+                depths[rows] = fit.depths / pose.scale
+            costs.append(fit.cost / piece.frame.scale**2)
+            areas.append(piece.share)
+        cost = float(np.average(costs, weights=areas)) if costs else self.joint.far**2
+        return Correspondence(
+            start.pose,
+            points,
+            start.inside_out,
+            start.rivals,
+            features=features,
+            states=states,
+            cost=cost,
+            strain=cost**0.5 / self.mesh.root_area,
+            depths=None if samples.cuts is None else depths,
+        )
+
+    def _guide_of(self, number: int, guide: Guide, pose: Similarity, points: Array) -> Guide:
+        """For one piece, whose scan lies in the whole's frame. `points` are the whole's so far."""
+        piece = self.joint.pieces[number]
+
+        def on_scan(own: Array) -> Array:
+            points[piece.rows] = own
+            return pose.inverse()(points)
+
+        landmarks = guide.landmarks
+        if landmarks:
+            is_own = self.joint.numbers[nearest(self.points, landmarks.on_template)[1][:, 0]] == number
+            on_piece, slack = piece.frame(landmarks.on_template), landmarks.slack * piece.frame.scale
+            landmarks = replace(landmarks.moved(pose), on_template=on_piece, slack=slack).only(is_own)
+        states = None if guide.states is None else guide.states[piece.rows]
+        return replace(guide, landmarks=landmarks, states=states, pace=guide.pace.through(on_scan, 1 / pose.scale))
 
 
-def surface_template(mesh: Template) -> MeshTemplate:
-    """The kind that suits the mesh. A region is sought as one, since anything may lie round it."""
-    if mesh.is_region or not large_pieces(mesh.points, mesh.faces).any():
-        return SurfaceTemplate(mesh)
-    return JointTemplate(mesh)
-
-
-def surface_template_of(specimen: Specimen, count: int, is_region: bool = False) -> MeshTemplate:
-    return surface_template(graded_copy(specimen, count, is_region))
-
-
-def with_joints(group: Group, as_one: Round, mirror: bool, keep_side: bool) -> Round | None:
-    """The first round anew, if a piece has moved in one of the scans that a warp of the whole fits worst."""
-    if not isinstance(as_one.template, MeshTemplate):
-        return None
-    mesh = as_one.template.mesh
-    if not large_pieces(mesh.points, mesh.faces).any():
-        return None
-    template = JointTemplate(mesh)
-    worst = np.argsort(-as_one.residuals.costs, kind="stable")[: JOINTS.trials].tolist()
-    trial = first_round(group.only(worst), template, "trying joints", mirror, keep_side=True)
-    if not template.has_moved(trial.fits):
-        return None
-    return first_round(group, template, "round 1, with joints", mirror, keep_side)
-
-
-def _moving_together(joint: Joint, fits: Sequence[Registration]) -> Array:
+def moving_together(joint: Joint, fits: Sequence[Correspondence]) -> Array:
     """For each piece, the number of its group. One that some scan lacks stays by itself."""
     pairs = np.array(list(combinations(range(len(joint.pieces)), 2)))
     for fit in fits:
@@ -159,11 +196,11 @@ def _moving_together(joint: Joint, fits: Sequence[Registration]) -> Array:
     return pieces_of(pairs, len(joint.pieces))
 
 
-def _movement(joint: Joint, pair: Array, fit: Registration) -> float:
+def _movement(joint: Joint, pair: Array, fit: Correspondence) -> float:
     """How far either piece lies from where one pose of both would put it, in roots of its own area."""
     pieces = [joint.pieces[number] for number in pair]
     rest, rows = joint.whole.points, np.concatenate([piece.rows for piece in pieces])
-    if fit.depths is not None and np.isneginf(fit.depths[rows]).any():
+    if (fit.states[rows] == PointState.MISSING).any():
         return np.inf
     together = procrustes(fit.points[rows], rest[rows])
     distances = []
@@ -174,7 +211,41 @@ def _movement(joint: Joint, pair: Array, fit: Registration) -> float:
     return float(max(distances)) / joint.whole.root_area
 
 
-def _rows_of(fits: Sequence[Registration], rows: Array, number: int) -> Registration:
-    fit = fits[number]
-    depths = None if fit.depths is None else fit.depths[rows]
-    return replace(fit, points=fit.points[rows], features=fit.features[rows], depths=depths)
+def _atlases_of(joint: Joint, fits: Sequence[Correspondence], inliers: list[int]) -> list[Atlas]:
+    """A scan that lacks a piece is not learnt from for that piece."""
+    atlases = []
+    for piece in joint.pieces:
+        own = OnDemand(partial(_rows_of, fits, piece.rows), len(fits))
+        showing = [number for number in inliers if not own[number].share(PointState.MISSING)]
+        atlases.append(Atlas.of(own, showing or inliers, piece.template.points))
+    return atlases
+
+
+def _rows_of(fits: Sequence[Correspondence], rows: Array, number: int) -> Correspondence:
+    return fits[number].only(rows)
+
+
+def _assembled(joint: Joint, atlases: Sequence[Atlas]) -> TemplateMesh:
+    points, features = joint.whole.points.copy(), joint.whole.features.copy()
+    for piece, atlas in zip(joint.pieces, atlases, strict=True):
+        points[piece.rows] = piece.frame.inverse()(atlas.mean)
+        features[piece.rows] = atlas.features
+    reliability = np.average([atlas.reliability for atlas in atlases], 0, [piece.share for piece in joint.pieces])
+    return joint.whole.reshaped(points, features, reliability)
+
+
+def _examples(model: Model) -> list[Array]:
+    """The training shapes or, where they are unknown, shapes that vary as much along each mode."""
+    scores = model.scores[even_rows(len(model.scores), 2 * WARPING.prior_modes)]
+    if len(scores) < 2:
+        steps = np.eye(min(len(model.variances), WARPING.prior_modes))
+        scores = np.vstack([steps, -steps]) * len(steps) ** 0.5
+    return [model.instance(own) for own in scores] or [model.mean]
+
+
+def _variation_of(piece: Piece, shapes: list[Array]) -> ModelVariation:
+    """How the piece varies once it is aligned by itself."""
+    rest = piece.template.points
+    aligned = np.array([normalising_pose(shape[piece.rows], rest)(shape[piece.rows]) for shape in shapes], np.float32)
+    gaussian = Gaussian.of(aligned, WARPING.prior_modes)
+    return ModelVariation(gaussian.modes, gaussian.mean)

@@ -3,19 +3,21 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, FEATURES, LIMBS, MATCHING, MESHING
+from dld_cli.core.build_tuning import CUTS, FEATURES, LIMBS, MATCHING
 from dld_cli.core.geometry.mesh import unit, vertex_normals
-from dld_cli.core.geometry.remesh import Density, density_near
+from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.splitting import edge_lengths
 from dld_cli.core.geometry.topology import edges_of
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.scan.cut_distances import CutDistances
 from dld_cli.core.scan.samples import BORDER, COLUMNS, NORMAL, Samples, feature_turn
+from dld_cli.core.scan.specimen import SurfaceSpecimen
 
 
-class Template:
+class TemplateMesh:
     """It lies round the origin, with a radius of about one.
 
     `features` is (M, C). `reliability` says for each feature, from 0 to 1, how far shapes agree on it. `on_cut`
@@ -48,7 +50,7 @@ class Template:
         self.cuts = None if on_cut is None else CutDistances.of(self.points, self.points[on_cut])
 
     @classmethod
-    def on(cls, samples: Samples, points: Array, faces: Array, cuts: Array, is_region: bool = False) -> "Template":
+    def on(cls, samples: Samples, points: Array, faces: Array, cuts: Array, is_region: bool = False) -> "TemplateMesh":
         """A mesh that lies on one scan, with that scan's features. `cuts` are places on the scan's."""
         features = samples.features_on(points, faces)
         reliability = np.ones(COLUMNS)
@@ -56,9 +58,20 @@ class Template:
         return cls(points, faces, features, reliability, on_cuts(points, faces, cuts), is_region)
 
     @classmethod
+    def of(cls, specimen: SurfaceSpecimen, count: int, is_region: bool = False) -> "TemplateMesh":
+        """An even copy of a scan, with so many points."""
+        points, faces = remeshed(specimen.mesh.points, specimen.mesh.faces, count)
+        return cls.on(specimen.samples, points, faces, specimen.mesh.cuts(), is_region)
+
+    @classmethod
+    def load(cls, stored: MeanFeatures) -> "TemplateMesh":
+        assert stored.points is not None and stored.faces is not None
+        return cls(stored.points, stored.faces, stored.values, stored.reliability, stored.on_cut)
+
+    @classmethod
     def with_limbs(
         cls, points: Array, faces: Array, features: Array, gains: tuple[float, ...] = LIMBS.feature_gains
-    ) -> "Template":
+    ) -> "TemplateMesh":
         """A limb may face any way, so its normals are its own, and follow the warp in full."""
         features = features.copy()
         features[:, NORMAL] = unit(vertex_normals(points, faces))
@@ -66,20 +79,15 @@ class Template:
         template.normal_update = 1.0
         return template
 
-    def reshaped(self, points: Array, features: Array, reliability: Array) -> "Template":
-        return Template(points, self.faces, features, reliability, self.on_cut, self.is_region)
+    def reshaped(self, points: Array, features: Array, reliability: Array) -> "TemplateMesh":
+        return TemplateMesh(points, self.faces, features, reliability, self.on_cut, self.is_region)
 
-    def mirrored(self) -> "Template":
+    def mirrored(self) -> "TemplateMesh":
         flip = mirror_matrix(3, True)
         features = self.features @ feature_turn(flip)
-        return Template(
+        return TemplateMesh(
             self.points @ flip, self.faces[:, ::-1], features, self.reliability, self.on_cut, self.is_region
         )
-
-    def density(self) -> Density:
-        """That of its own points."""
-        areas = np.linalg.norm(vertex_normals(self.points, self.faces), axis=1)[self.order]
-        return density_near(self.points[self.order], (areas.mean() / (areas + 1e-12)).clip(max=MESHING.densest))
 
     def is_within_reach(self, points: Array, places: Array, reach: float) -> Array:
         """Which of a scan's `places` may yet be matched, with the template's points at `points`.
@@ -91,6 +99,10 @@ class Template:
         distances, rows = (column[:, 0] for column in nearest(points, places))
         depths = self.cuts.near(rows, places - points[rows])
         return (depths > -reach) & (distances < CUTS.clutter + reach)
+
+    def turned_normals(self, points: Array) -> Array:
+        """The normals that it expects, with its points at `points`."""
+        return self.features[:, NORMAL] + unit(vertex_normals(points, self.faces)) - self.normals
 
     def with_features(self, points: Array) -> Array:
         """(M, 3 + C): the warped points, followed by their weighted features."""

@@ -1,152 +1,131 @@
-"""One template onto one 2-D outline. The two lines are matched by dynamic programming, on position and tangents."""
+"""The template for a 2-D outline."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import OUTLINES, PROJECTING
 from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
-from dld_cli.core.geometry.mesh import unit
-from dld_cli.core.geometry.similarity import Similarity
-from dld_cli.core.kernels.paths import match_lines
+from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, normalising_pose
+from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.curves import at_rows, resampled
-from dld_cli.core.template.correspondence import Registration, normalising_pose
+from dld_cli.core.scan.specimen import OutlineSpecimen
+from dld_cli.core.template.atlas import Atlas
+from dld_cli.core.template.base import Template
+from dld_cli.core.template.correspondence import Correspondence, PointState, Start
+from dld_cli.core.template.guide import Guide
+from dld_cli.core.template.pose.choice import Trial, is_kept
 from dld_cli.core.template.projection import Projected, mean_gap, snapped
+from dld_cli.core.template.stored import on_mean, turned_features
+from dld_cli.core.template.warps.lines import Line, fit_line
 
-SAME_TURN = 1.8  # the trace of the turn between two poses that end in the same fit: about 25°
 
+class OutlineTemplate(Template[OutlineSpecimen]):
+    """A start that is `inside_out` takes the scan's line backwards."""
 
-@dataclass(frozen=True, eq=False)
-class Outline:
-    """A template. `tangents` has a pair of columns for each scale, and `reliability` a number."""
+    kind = "outline"
 
-    points: Array
-    tangents: Array
-    reliability: Array
-    is_closed: bool
+    def __init__(self, line: Line) -> None:
+        self.line = line
+        self.points = line.points
+        self.faces = None
+
+    def fit(self, specimen: OutlineSpecimen, guide: Guide) -> Correspondence:
+        """A match is so cheap that the direction and the first point are always sought anew."""
+        return super().fit(specimen, replace(guide, searches=True))
+
+    def propose(self, specimen: OutlineSpecimen, guide: Guide) -> list[Trial]:
+        """They are tried on a thinned template."""
+        thinned = self.line.thinned(OUTLINES.trial_points)
+        rows = np.linspace(0, len(thinned.points) - 1, len(self.points))
+        trials = []
+        for start in self._starts(specimen.curve, guide):
+            fit = fit_line(thinned, _directed(specimen.curve, start), start, guide.for_trial())
+            trials.append(Trial(replace(start, pose=fit.pose), at_rows(fit.points, rows), fit.cost))
+        return trials
+
+    def warp(self, specimen: OutlineSpecimen, start: Start, guide: Guide) -> Correspondence:
+        return fit_line(self.line, _directed(specimen.curve, start), start, guide)
+
+    def projection(self, embedding: Embedding | None) -> "LineProjection":
+        return LineProjection(self.line, embedding)
+
+    def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> "OutlineTemplate":
+        return OutlineTemplate(Line(atlas.mean, atlas.features, np.ones_like(atlas.reliability), self.line.is_closed))
+
+    def mirrored(self) -> Self:
+        flip = mirror_matrix(2, True)
+        return type(self)(
+            replace(self.line, points=self.points @ flip, tangents=turned_features(self.line.tangents, flip))
+        )
+
+    def fewer_points(self, count: int) -> tuple[Array, None]:
+        return resampled(self.points, count, self.line.is_closed), None
+
+    def embed(self, points: Array) -> Embedding:
+        return Embedding.of(points, self.points, None, self.line.is_closed)
+
+    def stored(
+        self, atlas: Atlas, fits: Sequence[Correspondence], mean: Array, embedding: Embedding | None
+    ) -> MeanFeatures:
+        own = MeanFeatures(atlas.features, np.ones_like(atlas.reliability), atlas.mean)
+        return on_mean(replace(own, kind=self.kind, is_closed=self.line.is_closed), mean, embedding)
 
     @classmethod
-    def on(cls, curve: Array, count: int, is_closed: bool) -> "Outline":
-        points = resampled(curve, count, is_closed)
-        reliability = np.array([tangent.first_reliability for tangent in OUTLINES.tangents])
-        return cls(points, _tangents(points, is_closed), reliability, is_closed)
+    def load(cls, stored: MeanFeatures, model: Model) -> Self:
+        assert stored.points is not None
+        return cls(Line(stored.points, stored.values, stored.reliability, stored.is_closed))
 
-    def mirrored(self) -> "Outline":
-        flip = np.tile((-1, 1), len(OUTLINES.tangents))
-        return replace(self, points=self.points * (-1, 1), tangents=self.tangents * flip)
+    def _starts(self, curve: Array, guide: Guide) -> list[Start]:
+        """Of every direction, side and first point, those that fit best when points are paired by length."""
+        count, is_closed = len(self.points), self.line.is_closed
+        starts = []
+        for side in (Similarity.identity(2), Similarity.reflection(2)):
+            found = []
+            for is_reversed in (False, True):
+                even = side(resampled(curve[::-1] if is_reversed else curve, count, is_closed))
+                for first in range(OUTLINES.first_points) if is_closed else [0]:
+                    shifted = np.roll(even, -first * count // OUTLINES.first_points, axis=0)
+                    pose = normalising_pose(shifted, self.points)
+                    points, pose = pose(shifted), pose.after(side)
+                    cost = np.sum((points - self.points) ** 2)
+                    if guide.landmarks:
+                        cost *= guide.landmarks.moved(pose).price(self.points, points)
+                    found.append((not is_kept(pose.rotation, guide), cost, Start(pose, self.points, is_reversed)))
+            found.sort(key=lambda one: one[:2])
+            starts += [start for *_, start in found[: OUTLINES.trials // 2]]
+        return starts
 
-    def thinned(self, count: int) -> "Outline":
-        stride = max(1, len(self.points) // count)
-        return replace(self, points=self.points[::stride], tangents=self.tangents[::stride])
 
-
-def register_outline(template: Outline, curve: Array, mirror: bool) -> Registration:
-    """The likely starts are tried on a thinned template, and the best is matched in full."""
-    thinned = template.thinned(OUTLINES.trial_points)
-    trials = [(_matched(thinned, line, pose), line) for line, pose in _starts(template, curve)]
-    trials.sort(key=lambda trial: trial[0].cost)
-    allowed = [(trial, line) for trial, line in trials if mirror or not trial.mirrored]
-    best, line = allowed[0]
-    rivals = (other.cost for other, _ in allowed if np.vdot(other.pose.rotation, best.pose.rotation) < SAME_TURN)
-    return replace(
-        _matched(template, line, best.pose),
-        lead=next(rivals, np.inf) / best.cost,
-        other_side=trials[0][0].cost / best.cost,
-    )
+def _directed(curve: Array, start: Start) -> Array:
+    return curve[::-1] if start.inside_out else curve
 
 
 @dataclass(frozen=True, eq=False)
-class OutlineProjection:
+class LineProjection:
     """As `MeshProjection`, to the nearest segment."""
 
-    template: Outline
+    line: Line
     embedding: Embedding | None = None
 
-    def __call__(self, registration: Registration, curve: Array, *, is_partial: bool = False) -> Projected:
-        is_closed = self.template.is_closed
-        spacing = float(np.linalg.norm(np.diff(self.template.points, axis=0), axis=1).mean())
-        line = ClosestPoints.of(curve, None, is_closed)
-        points = registration.pose.inverse()(registration.points.astype(float))
-        feet = line.nearest(points)
+    def __call__(self, fit: Correspondence, specimen: OutlineSpecimen, *, is_partial: bool = False) -> Projected:
+        is_closed = self.line.is_closed
+        spacing = float(np.linalg.norm(np.diff(self.line.points, axis=0), axis=1).mean())
+        on_curve = ClosestPoints.of(specimen.curve, None, is_closed)
+        points = fit.on_scan()
+        feet = on_curve.nearest(points)
         distances = np.linalg.norm(feet - points, axis=1)
-        stays = is_partial & (distances > PROJECTING.over_a_hole * spacing)
+        states = np.where(is_partial & (distances > PROJECTING.over_a_hole * spacing), PointState.MISSING, fit.states)
+        stays = states != PointState.SEEN
         points = np.where(stays[:, None], points, feet)
-        gap = mean_gap(np.where(stays, distances, 0), ClosestPoints.of(points, None, is_closed), curve)
+        gap = mean_gap(np.where(stays, distances, 0), ClosestPoints.of(points, None, is_closed), specimen.curve)
         if self.embedding is not None:
-            points = self.embedding.on(points, None, registration.mirrored)
-            points = snapped(points, line.nearest(points), self.embedding, spacing)
-        return Projected(points, gap, float(stays.mean()), registration.pose.rotation)
+            points, states = self.laid_out(points, fit.mirrored), self.embedding.places.nearest(states)
+            points = snapped(points, on_curve.nearest(points), self.embedding, spacing)
+        return Projected(points, gap, states.astype(np.int8), float(stays.mean()), fit.pose.rotation)
 
-
-def _starts(template: Outline, curve: Array) -> list[tuple[Array, Similarity]]:
-    """Of every direction, side and first point, those that fit best when points are paired by length."""
-    count = len(template.points)
-    firsts = range(OUTLINES.first_points) if template.is_closed else [0]
-    starts = []
-    for side in (Similarity.identity(2), Similarity.reflection(2)):
-        found = []
-        for line in (curve, curve[::-1]):
-            even = side(resampled(line, count, template.is_closed))
-            for first in firsts:
-                shifted = np.roll(even, -first * count // OUTLINES.first_points, axis=0)
-                pose = normalising_pose(shifted, template.points)
-                found.append((np.linalg.norm(pose(shifted) - template.points), line, pose.after(side)))
-        found.sort(key=lambda start: start[0])
-        starts += [(line, pose) for _, line, pose in found[: OUTLINES.trials // 2]]
-    return starts
-
-
-def _matched(template: Outline, curve: Array, pose: Similarity) -> Registration:
-    count, is_closed = len(template.points), template.is_closed
-    line = resampled(curve, OUTLINES.samples_a_point * count, is_closed)
-    weights = np.repeat([tangent.weight for tangent in OUTLINES.tangents] * template.reliability, 2)
-    warp = np.zeros_like(template.points)
-    rows = None
-    for turn, width in enumerate(OUTLINES.smoothing):
-        fixed = np.hstack([pose(line), weights * _tangents(pose(line), is_closed)])
-        moving = np.hstack([template.points + warp, weights * template.tangents])
-        rows, cost = _match(moving, fixed, is_closed, rows, turn)
-        found = at_rows(np.vstack([fixed] * 3), rows)
-        correction = normalising_pose(found[:, :2], template.points)
-        pose = correction.after(pose)
-        points = correction(found[:, :2])
-        warp = _smoothed(points - template.points, width * count, is_closed)
-    tangents = (found[:, 2:] / weights).reshape(-1, 2) @ correction.rotation.T
-    return Registration(pose, points, tangents.reshape(count, -1), cost)
-
-
-def _match(moving: Array, fixed: Array, is_closed: bool, earlier: Array | None, turn: int) -> tuple[Array, float]:
-    """Rows of `fixed`, repeated as often as need be. A closed line is cut at a match, another one each turn."""
-    count, length = len(moving), len(fixed)
-    first = start = 0
-    if is_closed:
-        first = turn * count // 2 % count
-        if earlier is None:
-            start = int(np.linalg.norm(fixed - moving[0], axis=1).argmin())
-        else:
-            start = round(earlier[first]) % length
-        moving = moving[(first + np.arange(count + 1)) % count]
-        fixed = fixed[(start + np.arange(length + 1)) % length]
-    rows = np.zeros(len(moving), np.int64)
-    cost = match_lines(moving.astype(np.float32), np.asfortranarray(fixed, np.float32), _stride_prices(), rows)
-    smooth = np.convolve(rows, (0.25, 0.5, 0.25), "same")  # so that no point is tied to a sample
-    smooth[[0, -1]] = rows[[0, -1]]
-    return np.roll(smooth[:count] + start, first), cost + OUTLINES.close_enough**2
-
-
-def _stride_prices() -> Array:
-    """For a step of 0, 1, 2... samples, up to four times the usual one."""
-    usual = OUTLINES.samples_a_point
-    stretches = (np.arange(4 * usual + 1, dtype=np.float32) + 0.5) / (usual + 0.5)
-    return OUTLINES.stretch_price * np.log2(stretches) ** 2
-
-
-def _tangents(line: Array, is_closed: bool) -> Array:
-    widths = [max(0.5, tangent.width * len(line)) for tangent in OUTLINES.tangents]
-    return np.hstack([unit(_smoothed(line, width, is_closed, derivative=1)) for width in widths])
-
-
-def _smoothed(values: Array, width: float, is_closed: bool, derivative: int = 0) -> Array:
-    return gaussian_filter1d(values, width, axis=0, order=derivative, mode="wrap" if is_closed else "nearest")
+    def laid_out(self, points: Array, mirrored: bool) -> Array:
+        return points if self.embedding is None else self.embedding.on(points, None, mirrored)

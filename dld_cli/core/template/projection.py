@@ -1,6 +1,7 @@
 """The last step of a fit: its points are put on the scan and drawn into its tips, and folds are smoothed out."""
 
 from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.topology import edges_of, hinges_of
 from dld_cli.core.kernels.tiles import tile_order
-from dld_cli.core.scan.meshes import Mesh
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.scan.specimen import Specimen, SurfaceSpecimen
+from dld_cli.core.template.correspondence import Correspondence, PointState
 from dld_cli.core.template.distortion import hinge_cosines
-from dld_cli.core.template.mesh import Template
+from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.tips import TipPull, corners_of
+
+Scanned = TypeVar("Scanned", bound=Specimen, contravariant=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +27,24 @@ class Projected:
 
     points: Array
     gap: float  # the mean distance between fit and scan, over both directions
-    unseen: float  # the share of the template's points that lie beyond the scan's border
+    states: Array  # a `PointState` for each point
+    unseen: float  # the share of the template's points that are not seen
     rotation: Array  # from the scan's frame to the template's
-    is_left_out: Array | None = None  # for each probe of the scan, where the template is cut
+    is_left_out: Array | None = None  # for each sample of the scan's overview, where the template is cut
+
+
+class Projection(Protocol[Scanned]):
+    def __call__(self, fit: Correspondence, specimen: Scanned, *, is_partial: bool = False) -> Projected:
+        """If the scan `is_partial`, every point that is far from it stays."""
+
+    def laid_out(self, points: Array, mirrored: bool) -> Array:
+        """The points that it puts out, with the template's at `points`."""
 
 
 class MeshProjection:
     """For one template. With an `embedding`, its points are put out in place of the template's own."""
 
-    def __init__(self, template: Template, embedding: Embedding | None = None) -> None:
+    def __init__(self, template: TemplateMesh, embedding: Embedding | None = None) -> None:
         points, faces = template.points, template.faces
         self._points = points
         self._is_cut = template.cuts is not None
@@ -44,32 +56,36 @@ class MeshProjection:
         self._flat_hinges = hinges[hinge_cosines(points, self._faces, hinges) > np.cos(np.radians(PROJECTING.flat))]
         self._tips = TipPull(self._faces, len(points), self._spacing)
 
-    def __call__(self, registration: Registration, mesh: Mesh, probes: Array, *, is_partial: bool = False) -> Projected:
-        """`probes` are even samples of the scan. If it `is_partial`, every point that is far from it stays."""
-        to_scan = registration.pose.inverse()
-        outward = -1 if registration.mirrored != registration.inside_out else 1
+    def __call__(self, fit: Correspondence, specimen: SurfaceSpecimen, *, is_partial: bool = False) -> Projected:
+        mesh, probes = specimen.mesh, specimen.samples.points if specimen.overview is None else specimen.overview
+        to_scan = fit.pose.inverse()
+        outward = -1 if fit.mirrored != fit.inside_out else 1
         surface = ClosestPoints(mesh.points, mesh.faces, PROJECTING.normal_weight * self._spacing)
         on_border = np.full(len(mesh.points), is_partial)
         on_border[mesh.rim] = True
 
-        points = to_scan(registration.points.astype(float))
-        is_shown = np.ones(len(points), bool) if registration.depths is None else registration.depths >= 0
+        points = to_scan(fit.points.astype(float))
+        is_shown = fit.states == PointState.SEEN
         rest = to_scan(self._points)
         misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
         if self._draw_into_tips(points, outward, surface, corners_of(mesh), is_free=misses == 0):
             misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
-        unseen = float(np.mean(~is_shown | (misses > PROJECTING.over_a_hole * self._spacing)))
+        states = np.where(is_shown & (misses > PROJECTING.over_a_hole * self._spacing), PointState.MISSING, fit.states)
+        unseen = float(np.mean(states != PointState.SEEN))
         fitted = ClosestPoints(points, self._faces)
         is_left_out = None
         if self._is_cut:
             is_left_out = fitted.distances(probes) > self._spacing * to_scan.scale
             probes = probes if is_left_out.all() else probes[~is_left_out]
-        gap = mean_gap(misses[is_shown], fitted, probes)
+        gap = mean_gap(misses[is_shown] if is_shown.any() else misses, fitted, probes)
         if self._embedding is not None:
             normals = outward * self._embedding.normals(points, self._faces)
-            points = self._embedding.on(points, self._faces, registration.mirrored)
+            points, states = self.laid_out(points, fit.mirrored), self._embedding.places.nearest(states)
             points = snapped(points, surface.nearest(points, normals), self._embedding, self._spacing)
-        return Projected(points, gap, unseen, registration.pose.rotation, is_left_out)
+        return Projected(points, gap, states.astype(np.int8), unseen, fit.pose.rotation, is_left_out)
+
+    def laid_out(self, points: Array, mirrored: bool) -> Array:
+        return points if self._embedding is None else self._embedding.on(points, self._faces, mirrored)
 
     def _project(
         self,

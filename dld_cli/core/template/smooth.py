@@ -1,152 +1,110 @@
-"""The group's template, for surfaces and for outlines. Each round fits it to every scan, and then updates it."""
+"""The template for a surface that differs from it by a smooth warp, as one bone does from another."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.summary import Specimen
-from dld_cli.core.build_tuning import WARPING
+from dld_cli.core.build_tuning import POSING, WARPING, WarpLevel
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.remesh import remeshed
-from dld_cli.core.scan.curves import resampled
-from dld_cli.core.template.atlas import Atlas
-from dld_cli.core.template.correspondence import Registration, normalising_pose
-from dld_cli.core.template.fitting import Start, register_surface
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.outline import Outline, OutlineProjection, register_outline
-from dld_cli.core.template.pose.starts import Choice, best_start, starts_on_neighbour, starts_on_template
-from dld_cli.core.template.projection import MeshProjection
+from dld_cli.core.geometry.similarity import normalising_pose
+from dld_cli.core.model.gaussian import Gaussian
+from dld_cli.core.model.shape_model import MeanFeatures, Model
+from dld_cli.core.scan.samples import Samples
+from dld_cli.core.scan.specimen import SurfaceSpecimen
+from dld_cli.core.template.atlas import Atlas, ModelVariation, Variation, prior_for
+from dld_cli.core.template.base import MeshTemplate
+from dld_cli.core.template.correspondence import Correspondence, Start
+from dld_cli.core.template.fitting import fit_mesh, warp_mesh
+from dld_cli.core.template.guide import Effort, Guide
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.pose.choice import Trial, worth_trying
+from dld_cli.core.template.pose.starts import raced_starts, settled
+from dld_cli.core.template.stored import on_mean
 from dld_cli.core.template.warps.gaussian_process import GaussianProcess
-from dld_cli.core.template.warps.membrane import Membrane
-from dld_cli.core.template.warps.warp import Prior, Warp
+from dld_cli.core.template.warps.membrane import MembraneWarp
+from dld_cli.core.template.warps.warp import Warp
 
 
-class Task(NamedTuple):
-    """One scan in one round."""
+class SmoothWarps:
+    """Those of one mesh, at each effort. `levels` are the Gaussian process's."""
 
-    number: int
-    specimen: Specimen
-    earlier: Registration | None = None  # its fit in the round before
-    in_doubt: bool = True  # whether its pose is to be sought
-    neighbours: Sequence[Registration] = ()  # the fits of the scans most like it, on which to seek that too
+    def __init__(self, mesh: TemplateMesh, levels: Sequence[WarpLevel]) -> None:
+        self._mesh = mesh
+        self._smooth = GaussianProcess.of(mesh, levels)
 
+    def trial(self) -> list[Warp]:
+        return [self._smooth.at(WARPING.trial)]
 
-class MeshTemplate(ABC):
-    """What the templates for surfaces have in common."""
-
-    method = "smooth"
-
-    def __init__(self, mesh: Template) -> None:
-        self.mesh = mesh
-        self.points = mesh.points
-        self.faces = mesh.faces
-
-    @abstractmethod
-    def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration: ...
-
-    @abstractmethod
-    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "MeshTemplate": ...
-
-    def mirrored(self) -> "MeshTemplate":
-        return type(self)(self.mesh.mirrored())
-
-    def fewer_points(self, count: int) -> tuple[Array, Array]:
-        return remeshed(self.points, self.faces, count)
-
-    def embed(self, points: Array) -> Embedding:
-        return Embedding.of(points, self.points, self.faces)
-
-    def projection(self, embedding: Embedding | None) -> MeshProjection:
-        return MeshProjection(self.mesh, embedding)
+    def at(self, effort: Effort) -> list[Warp]:
+        if effort is Effort.ROUGH:
+            return [self._smooth.at(self._smooth.levels[0])]
+        steps = WARPING.last_steps if effort is Effort.LAST else WARPING.early_steps
+        return [self._smooth, MembraneWarp(self._mesh, steps)]
 
 
-class SurfaceTemplate(MeshTemplate):
-    """Until there is an `atlas`, the mesh is one specimen's, and the warp stops short of its finest level."""
+def levels_for(variation: object) -> list[WarpLevel]:
+    """Until the template is a mean, its fine detail is one specimen's own."""
+    return [WARPING.coarse, WARPING.fine] if variation else [WARPING.coarse]
 
-    def __init__(self, mesh: Template, atlas: Atlas | None = None) -> None:
+
+class SmoothTemplate(MeshTemplate):
+    kind = "smooth"
+
+    def __init__(self, mesh: TemplateMesh, variation: Variation | None = None) -> None:
         super().__init__(mesh)
-        self._atlas = atlas
-        self._smooth = GaussianProcess.of(mesh, [WARPING.coarse, WARPING.fine] if atlas else [WARPING.coarse])
-        self._early_detail = Membrane(mesh, WARPING.early_steps)
-        self._last_detail = Membrane(mesh, WARPING.last_steps)
+        self._variation = variation
+        self._warps = SmoothWarps(mesh, levels_for(variation))
+
+    def propose(self, specimen: SurfaceSpecimen, guide: Guide) -> list[Trial]:
+        samples, prior = specimen.samples, self._prior(guide)
+        starts = [] if guide.start is None else [self._resumed(guide.start, prior)]
+        raced = worth_trying(raced_starts(self.mesh, samples), POSING.rival_cost, guide)
+        starts += [replace(start, points=prior.mean) for start in raced]
+        for neighbour in guide.neighbours:
+            starts += worth_trying(raced_starts(self.mesh, samples, neighbour), POSING.rival_cost, guide)[:2]
+        if guide.landmarks:
+            poses = guide.landmarks.poses(self.points, prior.mean)
+            starts += [settled(self.mesh, samples, replace(raced[0], pose=pose, points=prior.mean)) for pose in poses]
+        if len(starts) == 1:
+            return [Trial(starts[0], starts[0].points, 1.0)]
+        return [self._tried(samples, start, prior, guide) for start in starts]
+
+    def warp(self, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Correspondence:
+        prior = self._prior(guide)
+        if start is guide.start:
+            start = self._resumed(start, prior)
+        return fit_mesh(self.mesh, self._warps.at(guide.effort), specimen.samples, start, prior.modes, guide)
+
+    def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> "SmoothTemplate":
+        return SmoothTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
+
+    def stored(
+        self, atlas: Atlas, fits: Sequence[Correspondence], mean: Array, embedding: Embedding | None
+    ) -> MeanFeatures:
+        own = MeanFeatures(atlas.features, atlas.reliability, atlas.mean, self.faces, self.mesh.on_cut)
+        return on_mean(own, mean, embedding)
 
     @classmethod
-    def of(cls, specimen: Specimen, count: int, is_region: bool = False) -> "SurfaceTemplate":
-        return cls(graded_copy(specimen, count, is_region))
+    def load(cls, stored: MeanFeatures, model: Model) -> Self:
+        return cls(TemplateMesh.load(stored), variation_of(model))
 
-    def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration:
-        assert task.specimen.samples is not None
-        prior = Prior.none(self.points)
-        if self._atlas is not None and task.earlier is not None:
-            prior = self._atlas.prior(task.number, task.earlier.points)
-        choice = self._choose_start(task, prior, mirror)
-        warps: list[Warp] = [self._smooth, self._last_detail if is_last else self._early_detail]
-        registration = register_surface(self.mesh, warps, task.specimen.samples, choice.start)
-        return replace(registration, lead=choice.lead, other_side=choice.other_side)
+    def _prior(self, guide: Guide) -> Gaussian:
+        return prior_for(self._variation, self.points, guide.number, guide.start.points if guide.start else None)
 
-    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "SurfaceTemplate":
-        return SurfaceTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
+    def _resumed(self, earlier: Start, prior: Gaussian) -> Start:
+        pose = normalising_pose(earlier.points, self.points).after(earlier.pose)
+        return Start(pose, prior.mean, earlier.inside_out, earlier.rivals)
 
-    def _choose_start(self, task: Task, prior: Prior, mirror: bool) -> Choice:
-        samples, is_sided, earlier = task.specimen.samples, task.specimen.summary.is_sided, task.earlier
-        assert samples is not None
-        starts = []
-        if earlier is not None:
-            pose = normalising_pose(earlier.points, self.points).after(earlier.pose)
-            starts.append(Start(pose, prior, earlier.inside_out))
-            if not task.in_doubt:
-                return Choice(starts[0], earlier.lead, earlier.other_side)
-        starts += starts_on_template(self.mesh, samples, is_sided, prior)
-        for neighbour in task.neighbours:
-            starts += starts_on_neighbour(self.mesh, neighbour, samples, is_sided, prior)
-        return best_start(self.mesh, self._smooth.trial(), samples, starts, mirror)
+    def _tried(self, samples: Samples, start: Start, prior: Gaussian, guide: Guide) -> Trial:
+        """On a few samples, and on more where the template is a small part of the scan."""
+        share = min(1.0, (self.mesh.root_area / (start.pose.scale * samples.length)) ** 2) if self.mesh.cuts else 1.0
+        few = samples.thinned(round(POSING.trial_samples / share))
+        return Trial(start, *warp_mesh(self.mesh, self._warps.trial(), few, start, prior.modes, guide.for_trial()))
 
 
-@dataclass(frozen=True, eq=False)
-class OutlineTemplate:
-    outline: Outline
-    faces: None = None
-    method = "smooth"
-
-    @classmethod
-    def of(cls, specimen: Specimen, count: int, is_closed: bool) -> "OutlineTemplate":
-        assert specimen.curve is not None
-        return cls(Outline.on(specimen.curve, count, is_closed))
-
-    @property
-    def points(self) -> Array:
-        return self.outline.points
-
-    def fit(self, task: Task, *, mirror: bool, is_last: bool) -> Registration:
-        """A match is so cheap that every round seeks the pose anew."""
-        assert task.specimen.curve is not None
-        return register_outline(self.outline, task.specimen.curve, mirror)
-
-    def updated(self, atlas: Atlas, fits: Sequence[Registration]) -> "OutlineTemplate":
-        reliability = np.ones_like(self.outline.reliability)
-        return OutlineTemplate(Outline(atlas.mean, atlas.features, reliability, self.outline.is_closed))
-
-    def mirrored(self) -> "OutlineTemplate":
-        return OutlineTemplate(self.outline.mirrored())
-
-    def fewer_points(self, count: int) -> tuple[Array, None]:
-        return resampled(self.points, count, self.outline.is_closed), None
-
-    def embed(self, points: Array) -> Embedding:
-        return Embedding.of(points, self.points, None, self.outline.is_closed)
-
-    def projection(self, embedding: Embedding | None) -> OutlineProjection:
-        return OutlineProjection(self.outline, embedding)
-
-
-GroupTemplate = MeshTemplate | OutlineTemplate
-
-
-def graded_copy(specimen: Specimen, count: int, is_region: bool = False) -> Template:
-    assert specimen.mesh is not None and specimen.samples is not None
-    points, faces = remeshed(specimen.mesh.points, specimen.mesh.faces, count, specimen.samples.density())
-    return Template.on(specimen.samples, points, faces, specimen.mesh.cuts(), is_region)
+def variation_of(model: Model) -> ModelVariation:
+    leading = model.truncate(WARPING.prior_modes)
+    return ModelVariation((leading.modes * np.sqrt(leading.variances)[:, None, None]).astype(np.float32))

@@ -1,42 +1,85 @@
-"""Matches between a template and a scan: nearest neighbours both ways, by position and features together."""
+"""What a warp minimises. Each term adds a quadric to each of the template's points."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, MATCHING
+from dld_cli.core.build_tuning import CUTS, LANDMARKS, MATCHING
+from dld_cli.core.geometry.membrane import springs
 from dld_cli.core.geometry.sampling import rows_by_weight
 from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.scan.samples import BORDER, Samples
-from dld_cli.core.template.mesh import Template
+from dld_cli.core.template.correspondence import PointState
+from dld_cli.core.template.guide import Pace
+from dld_cli.core.template.landmarks import Landmarks
+from dld_cli.core.template.mesh import TemplateMesh
 
 
-class Matches(NamedTuple):
+class Pull(NamedTuple):
     quadrics: Array  # (N, 9): each point's squared distance to its matches, as `fields.add_quadrics` gives it
     cost: float  # the mean squared distance
 
 
-class Matcher:
-    """For one template and the samples of one scan, in the template's frame.
+class WarpTerm(Protocol):
+    def __call__(self, moving: Array, rows: Array) -> Pull:
+        """`moving` has the present places and the weighted features of these rows of the template."""
 
-    `shown` says which of the template's points the scan shows. The others seek no match, and neither does
-    whatever lies beyond the other's cuts.
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The terms of one fit, in the template's frame, and the pace of its warps."""
+
+    terms: Sequence[WarpTerm]
+    pace: Pace
+
+    def __call__(self, moving: Array, rows: Array) -> Pull:
+        quadrics, costs = zip(*(term(moving, rows) for term in self.terms), strict=True)
+        return Pull(reduce(np.add, quadrics), sum(costs))
+
+
+class LandmarkTerm:
+    """Each landmark draws the patch round it along. That adds no cost, which tells how well the surfaces agree."""
+
+    def __init__(self, template: TemplateMesh, landmarks: Landmarks) -> None:
+        self._rest = template.points
+        self._landmarks = landmarks
+
+    def __call__(self, moving: Array, rows: Array) -> Pull:
+        rest, landmarks = self._rest[rows], self._landmarks
+        misses = landmarks.misses(landmarks.carried(rest, moving[:, :3]))
+        count = max(3, round(LANDMARKS.patch * len(rows)))
+        patches = nearest(rest, landmarks.on_template, count)[1]
+        shares = np.outer(misses.any(axis=1), np.linspace(2, 0, count, endpoint=False))
+        weights, forces = np.zeros(len(rows)), np.zeros((len(rows), 3))
+        np.add.at(weights, patches, shares)
+        np.add.at(forces, patches, shares[..., None] * misses[:, None])
+        crowding = np.maximum(weights / 2, 1)  # many landmarks in one place pull no harder than one
+        return Pull(springs(weights / crowding, forces / crowding[:, None]), 0.0)
+
+
+class SurfaceTerm:
+    """Nearest neighbours both ways between a template and a scan's samples, by position and features together.
+
+    Of points with `states`, only those seen seek a match. Nothing does that lies beyond the other's cuts.
     """
 
-    def __init__(self, template: Template, samples: Samples, shown: Array | None = None) -> None:
+    def __init__(self, template: TemplateMesh, samples: Samples, states: Array | None = None) -> None:
         self._template = template
         self._samples = samples
-        self._shown = shown
+        self._shown = None if states is None else states == PointState.SEEN
         self._fixed = np.hstack([samples.points, samples.features * template.weights])
         self._tree = Tree(self._fixed)
         self._slopes = samples.slopes * template.weights[:, None]
         self._salience = 1 + np.einsum("nct,nct->n", self._slopes, self._slopes) / 2
         self._subsets: dict[int, tuple[Array, Array]] = {}
 
-    def __call__(self, moving: Array, rows: Array) -> Matches:
-        """`moving` has the present places and the weighted features of these rows of the template."""
+    def __call__(self, moving: Array, rows: Array) -> Pull:
         count = len(rows)
         subset, queries = self._subset(count)
         forward_squares, forward = self._tree.nearest(moving)
@@ -63,7 +106,7 @@ class Matcher:
             moving, self._fixed, tangents, self._slopes, pairs, weights, MATCHING.point_to_plane, quadrics
         )
         across = weights  # the kernel has replaced them by the squared distances to the tangent planes
-        return Matches(
+        return Pull(
             quadrics, float(counts @ across / counts.sum() + MATCHING.tangential_cost * mean_square) / overlap**2
         )
 

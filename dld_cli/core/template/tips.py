@@ -5,10 +5,10 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import TIPS
 from dld_cli.core.geometry.barycentric import ClosestPoints
+from dld_cli.core.geometry.membrane import Membrane
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.topology import edges_of, links_of, used_points
-from dld_cli.core.kernels import fields
+from dld_cli.core.geometry.topology import edges_of, used_points
 from dld_cli.core.scan.meshes import Mesh
 
 
@@ -19,7 +19,7 @@ class TipPull:
         self._faces = faces
         self._spacing = spacing
         edges, uses = edges_of(faces)
-        self._starts, self._links = links_of(edges, count)
+        self._membrane = Membrane(edges, count)
         self._is_inner = ~used_points(edges[uses == 1], count)
 
     def __call__(self, points: Array, outward: int, corners: Array, is_free: Array) -> tuple[Array, Array]:
@@ -32,7 +32,8 @@ class TipPull:
         offsets = corners - places.interpolate(points)
         heights = np.linalg.norm(offsets, axis=1)
         rows = places.corners[np.arange(len(corners)), places.weights.argmax(axis=1)]
-        limits = np.minimum(TIPS.bulges * self._bulges(points, normals), TIPS.most * self._spacing)
+        bulges = np.vecdot(points - self._membrane.neighbours_mean(points), normals)
+        limits = np.minimum(TIPS.bulges * bulges, TIPS.most * self._spacing)
         sticks_out = (heights > TIPS.least * self._spacing) & (heights < limits[rows])
         sticks_out &= np.vecdot(unit(places.interpolate(normals)), offsets) > TIPS.outward * heights
         sticks_out &= is_free[rows] & self._is_inner[rows]
@@ -41,12 +42,6 @@ class TipPull:
         pulls[rows[lowest_first]] = offsets[lowest_first]
         return self._spread(pulls, normals), corners[sticks_out]
 
-    def _bulges(self, points: Array, normals: Array) -> Array:
-        """How far each point stands above the middle of its neighbours."""
-        counts = np.diff(self._starts)
-        sums = np.add.reduceat(points[self._links], self._starts[:-1].clip(max=len(self._links) - 1))
-        return np.vecdot(points - sums / counts.clip(1)[:, None], normals)
-
     def _spread(self, pulls: Array, normals: Array) -> Array:
         is_pulled = pulls.any(axis=1, keepdims=True)
         held = np.where(is_pulled, unit(pulls), normals)
@@ -54,7 +49,7 @@ class TipPull:
         quadrics *= np.where(is_pulled, np.float32(TIPS.weight), np.float32(1))
         quadrics[:, :3] += TIPS.friction
         field = np.zeros(pulls.shape, np.float32)
-        fields.relax(self._starts, self._links, quadrics, TIPS.stiffness, TIPS.sweeps, field)
+        self._membrane.relax(field, quadrics, TIPS.stiffness, TIPS.sweeps)
         return field
 
 

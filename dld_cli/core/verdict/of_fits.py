@@ -1,13 +1,12 @@
-"""Whether a fit can be trusted, in words. Limits are in radii of the fit, and reasons in the target's units."""
+"""The rules of `register`. Limits are in radii of the fit, and reasons in the target's units."""
 
 import math
 from collections.abc import Iterator
 
 from dld_cli.core.estimate import Estimate
-from dld_cli.core.register.evidence import Evidence, Part
 from dld_cli.core.tuning import TUNING
-
-Finding = tuple[bool, str]  # whether it fails the fit, and what to tell the user
+from dld_cli.core.verdict.evidence import Evidence, Part
+from dld_cli.core.verdict.findings import Finding, finding, verdict_of
 
 # Of a pair, the first makes a fit doubtful and the second fails it.
 LOOSENESS = (2.0, 4.0)  # the scan's height above the fit, over the expected one
@@ -28,32 +27,20 @@ NO_LEAD = 0.15  # in the same
 FEWEST_POINTS = 10
 
 
-def judge(estimate: Estimate, evidence: Evidence) -> tuple[str, list[str]]:
+def findings_on_fit(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     lead = _lead(estimate, allowed=True)
     is_another_object = _is_another_object(evidence, lead)
-    findings: list[Finding] = []
+    findings = []
+    if -_lead(estimate, allowed=False) > MIRROR_GAIN and (lead > NO_LEAD or not is_another_object):
+        findings.append(finding("needs_mirror"))
+    findings += _of_pieces(estimate)
     if is_another_object:
-        reason = (
-            "the scan does not look like the model's kind of object in any pose: "
-            "check that scan and model belong together, and crop the scan to the object"
-        )
-        findings.append((True, reason))
+        findings.append(finding("other_object"))
     else:
         findings += [*_of_search(estimate, evidence, lead), *_of_agreement(evidence, lead), *_of_support(evidence)]
-    findings = [*_of_pieces(estimate), *findings]
-    mirror_gain = -_lead(estimate, allowed=False)
-    if mirror_gain > MIRROR_GAIN and (lead > NO_LEAD or not is_another_object):
-        findings.insert(0, (False, "the mirror image fits much better: try --mirror"))
     if _is_too_sparse(evidence):
-        reason = (
-            f"the model's {evidence.model_points} points are too few to be found on a dense scan: "
-            "build a dense model, and carry the landmarks with `dld build --transfer`"
-        )
-        findings = [(any(fatal for fatal, _ in findings), reason)]
-    if not findings:
-        return "good", []
-    verdict = "failed" if any(fatal for fatal, _ in findings) else "doubtful"
-    return verdict, [reason for _, reason in findings]
+        return [finding("sparse_model", fails=verdict_of(findings) == "failed", count=evidence.model_points)]
+    return findings
 
 
 def _lead(estimate: Estimate, *, allowed: bool) -> float:
@@ -77,63 +64,43 @@ def _is_too_sparse(evidence: Evidence) -> bool:
 
 def _of_pieces(estimate: Estimate) -> Iterator[Finding]:
     if estimate.has_moved_piece:
-        yield False, "a separate piece has moved beyond the model's modes, as at a joint: pass --refine to follow it"
+        yield finding("moved_piece")
     if estimate.lacks_piece:
-        yield False, "one of the model's separate pieces was not found, so its place is a guess: check the scan"
+        yield finding("missing_piece")
 
 
 def _of_search(estimate: Estimate, evidence: Evidence, lead: float) -> Iterator[Finding]:
     if not estimate.converged:
-        yield False, "the fit was still moving when it stopped: look at it, and raise --max-iterations if you set it"
+        yield finding("not_converged")
     if evidence.can_slide:
-        yield False, "the shape is round, so the fit may have slid along it: pin it with --landmarks"
+        yield finding("round_shape")
     elif lead < TUNING.clear_lead:
-        yield False, "another pose fits about as well: settle it with --landmarks, or --pose keep"
+        yield finding("rival_pose")
 
 
 def _of_agreement(evidence: Evidence, lead: float) -> Iterator[Finding]:
     looseness = evidence.height / evidence.expected
-    stranded = evidence.stranded
-    hanging = evidence.hanging
+    stranded, hanging, lacking = evidence.stranded, evidence.hanging, evidence.lacking
     if looseness > LOOSENESS[0]:
-        yield (
-            False,
-            f"the scan lies {_length(evidence, evidence.height)} from the fit, where this model leaves about "
-            f"{_length(evidence, evidence.expected)}: check that it shows the same kind of object, or try --refine",
-        )
+        height, expected = _length(evidence, evidence.height), _length(evidence, evidence.expected)
+        yield finding("far_from_scan", height=height, expected=expected)
     elif looseness > UNCLEAR_LOOSENESS[0] and (lead < 3 * TUNING.clear_lead or evidence.coverage < TUNING.whole):
-        yield False, "the fit is not close enough to rule out another place for it: look at it with --report"
+        yield finding("not_close")
     if evidence.on_surface:
         is_free = hanging.size > 2 * TUNING.near or evidence.stretch > STRETCH  # a lost limb hangs, or shrivels
         is_astray = is_free and (stranded.size > STRANDED or evidence.unexplained > STRAY_SHARE)
     else:
         is_astray = min(stranded.size, hanging.size) > UNPAIRED
     if evidence.unexplained > UNEXPLAINED[0]:
-        yield False, f"{evidence.unexplained:.0%} of the scan's surface lies away from the fit: crop it to the object"
+        yield finding("unexplained", share=evidence.unexplained)
     elif is_astray:
-        yield (
-            False,
-            f"the fit misses the scan near {_place(evidence, stranded)}, and a part of the fit may belong there: "
-            "if that is the object, give --landmarks there, and if not, crop it away",
-        )
+        yield finding("missed_part", place=_place(evidence, stranded))
     if evidence.cut:
-        yield (
-            False,
-            f"the flat face near {_place(evidence, evidence.cut)} may be where the scan was cut, and the fit goes on "
-            "past it: if it is, delete that face from the scan, and if not, pass --cuts none",
-        )
-    if evidence.lacking.size > LACKING:
-        yield (
-            False,
-            f"the model's modes fall {_length(evidence, evidence.lacking.size)} short of the shape near "
-            f"{_place(evidence, evidence.lacking)}: pass --refine, or train on more shapes",
-        )
+        yield finding("past_cap", place=_place(evidence, evidence.cut))
+    if lacking.size > LACKING:
+        yield finding("beyond_modes", length=_length(evidence, lacking.size), place=_place(evidence, lacking))
     if evidence.strain > STRAIN[0]:
-        yield (
-            evidence.strain > STRAIN[1],
-            f"the shape is unlike the training shapes, with weights of {evidence.strain:.1f} standard deviations "
-            "on average: train on more varied shapes, or check the scan",
-        )
+        yield finding("unlike_training", fails=evidence.strain > STRAIN[1], strain=evidence.strain)
 
 
 def _of_support(evidence: Evidence) -> Iterator[Finding]:
@@ -141,19 +108,11 @@ def _of_support(evidence: Evidence) -> Iterator[Finding]:
     worst = evidence.uncertain
     is_wide = worst.size * evidence.strain > WIDE_GUESS  # an unusual seen part makes an unusual unseen one likelier
     if evidence.points < FEWEST_POINTS:
-        yield False, f"{evidence.points} points are too few to check a fit by: give a denser scan"
+        yield finding("few_points", count=evidence.points)
     if unseen > UNSEEN[0]:
-        yield (
-            unseen > UNSEEN[1],
-            f"the scan shows only {evidence.coverage:.0%} of the shape: scan more, or give --scale and --landmarks",
-        )
+        yield finding("mostly_unseen", fails=unseen > UNSEEN[1], coverage=evidence.coverage)
     elif evidence.hanging.size > FAR_GUESS or (evidence.coverage < TUNING.whole and is_wide):
-        yield (
-            False,
-            f"the {unseen:.0%} of the shape that the scan does not show is a guess, and may be "
-            f"{_length(evidence, worst.size)} off near {_place(evidence, worst)}: measure only the points that "
-            "--properties marks as seen, or scan more",
-        )
+        yield finding("wide_guess", unseen=unseen, length=_length(evidence, worst.size), place=_place(evidence, worst))
 
 
 def _length(evidence: Evidence, radii: float) -> str:

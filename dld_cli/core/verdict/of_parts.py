@@ -7,7 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.similarity import Similarity, procrustes
-from dld_cli.core.verdict.of_members import Verdict
+from dld_cli.core.verdict.findings import Finding, finding
 
 ODD_TURN = 60.0  # degrees from the usual pose. Joints move, so less is never remarked on.
 WRONG_TURN = 120.0  # degrees. Beyond it, the specimen is left out.
@@ -42,42 +42,37 @@ class _Joint:
         """Whether the two parts have no usual pose at all."""
         return bool(_ordinary(self.turns) > ODD_TURN)
 
-    def verdict(self, number: int, name: str, other: str) -> Verdict | None:
+    def finding(self, number: int, name: str, other: str) -> Finding | None:
         turn, shift, size = self.turns[number], self.shifts[number], self.sizes[number]
         if not 1 / ODD_SIZE < size < ODD_SIZE:
-            return Verdict(
-                "doubtful", f"{name}: It is {size:.2g} times its usual size beside {other}. Check its units."
-            )
+            return finding("part_size", name=name, other=other, size=size)
         if turn > max(ODD_TURN, ODD_SPREADS * _ordinary(self.turns)):
-            reason = f"{name}: It is turned by {turn:.0f}° from its usual pose against {other}: look at its fit."
-            return Verdict("doubtful", reason, used=bool(turn < WRONG_TURN))
+            return finding("part_turned", keeps_out=bool(turn >= WRONG_TURN), name=name, other=other, turn=turn)
         if shift > max(ODD_SHIFT, ODD_SPREADS * _ordinary(self.shifts)):
-            reason = f"{name}: It lies far from its usual place against {other}. Check that both are in one frame."
-            return Verdict("doubtful", reason)
+            return finding("part_shifted", name=name, other=other)
         return None
 
 
-def pose_verdicts(
+def findings_on_parts(
     names: Sequence[str], means: Sequence[Array], specimens: Sequence[Sequence[Array]], keeps_poses: bool
-) -> list[list[Verdict]]:
+) -> list[list[Finding]]:
     """What is odd about each specimen, which is given as the points of its parts, on the side of their `means`.
 
     `keeps_poses` says that the model is to learn the poses, which it cannot where they are arbitrary.
     """
     poses = [[procrustes(mean, points) for mean, points in zip(means, parts, strict=True)] for parts in specimens]
     radii = [float(np.sqrt(mean.var(axis=0).sum())) for mean in means]
-    verdicts: list[list[Verdict]] = [[] for _ in specimens]
+    findings: list[list[Finding]] = [[] for _ in specimens]
     for part, other in _neighbours(specimens, radii):
         relative = [own[other].inverse().after(own[part]) for own in poses]
         joint = _Joint.of(relative, means[part].mean(axis=0), max(radii[part], radii[other]))
-        for number, found in enumerate(verdicts):
-            verdict = joint.verdict(number, names[part], names[other])
-            if verdict is None and joint.is_loose and keeps_poses:
-                reason = f"{names[part]}: It has no usual pose against {names[other]}. Give --align parts."
-                verdict = Verdict("doubtful", reason, used=True)
-            if verdict is not None:
-                found.append(verdict)
-    return verdicts
+        for number, found in enumerate(findings):
+            own = joint.finding(number, names[part], names[other])
+            if own is None and joint.is_loose and keeps_poses:
+                own = finding("part_loose", name=names[part], other=names[other])
+            if own is not None:
+                found.append(own)
+    return findings
 
 
 def _neighbours(specimens: Sequence[Sequence[Array]], radii: Sequence[float]) -> list[tuple[int, int]]:

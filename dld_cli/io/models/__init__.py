@@ -72,7 +72,7 @@ def load_model(path: PathName) -> Model:
             scores=numbers["scores"],
             faces=checked_faces(faces, len(numbers["mean"])),
             discarded_variance=numbers["discarded_variance"].item(),
-            features=features_from(features, numbers["mean"], faces is not None),
+            features=features_from(features, numbers["mean"], faces is not None, bool(parts)),
             parts=parts_from(parts, len(numbers["mean"])),
         )
 

@@ -179,6 +179,7 @@ def _model(contents: _Contents) -> Model:
     faces = _faces(contents.dataset(f"{root}representer/cells"), mean, kind)
     own = {key: contents.dataset(f"{_OWN}/{key}") for key in FEATURE_KEYS}
     features = {key: dataset[()] for key, dataset in own.items() if dataset is not None}
+    parts = _parts(contents, len(mean))
     return Model(
         mean=mean,
         modes=modes.reshape(-1, *mean.shape),
@@ -186,8 +187,8 @@ def _model(contents: _Contents) -> Model:
         scores=_scores(contents.dataset(f"{root}modelinfo/scores"), len(change)) @ change,
         faces=faces,
         discarded_variance=contents.number(_DISCARDED, noise),
-        features=features_from(features, mean, faces is not None),
-        parts=_parts(contents, len(mean)),
+        features=features_from(features, mean, faces is not None, parts is not None),
+        parts=parts,
     )
 
 

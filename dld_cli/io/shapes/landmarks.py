@@ -16,13 +16,13 @@ from dld_cli.io.text.reader import open_table
 _ON_SURFACE = 0.02  # of a mesh's size: landmarks that are this near on average lie on it
 
 
-class Landmarks(dict[int, Array]):
+class LandmarkTable(dict[int, Array]):
     """Positions by model point. `in_lps` says that the table named its frame, as r,a,s or l,p,s."""
 
     in_lps = False
 
 
-def read_landmarks(path: PathName, point_count: int, dimension: int) -> Landmarks:
+def read_landmarks(path: PathName, point_count: int, dimension: int) -> LandmarkTable:
     """Positions on a target by model point, for a model of `point_count` points in `dimension` dimensions."""
     with reading(Path(path)):
         table = open_table(Path(path))
@@ -45,7 +45,7 @@ def read_landmarks(path: PathName, point_count: int, dimension: int) -> Landmark
             raise DldError(f"has an infinite coordinate for the index {index}", "Correct it, or leave it empty", path)
         rows[index] = position
 
-    placed = Landmarks((index, position) for index, position in rows.items() if not np.isnan(position).any())
+    placed = LandmarkTable((index, position) for index, position in rows.items() if not np.isnan(position).any())
     placed.in_lps = bool(table.layout.frame)
     if not placed:
         raise DldError("has no landmark with all its coordinates", "Fill them in, or leave out --landmarks", path)

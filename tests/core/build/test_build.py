@@ -178,3 +178,14 @@ def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, hands):
         build([np.pad(outline, ((0, 0), (0, 1)), constant_values=5) for outline in hands[0]])
     with pytest.warns(DldWarning, match="scan 0: is 0.001.* times the usual size"):
         build([hands[0][0] / 900, *hands[0][1:]], align="rigid")
+
+
+def test_loose_triangles_whose_corners_lie_a_little_apart_are_welded(raw):
+    rng, soups = np.random.default_rng(0), []
+    for scan in raw[0][:3]:
+        corners = scan.points[scan.faces].reshape(-1, 3)
+        soups.append(Shape(corners + rng.uniform(-1e-3, 1e-3, corners.shape), np.arange(len(corners)).reshape(-1, 3)))
+    for fit, scan in zip(build(soups, points=600).fits, raw[0], strict=False):
+        assert fit.verdict == "good"
+        assert Trimesh(fit.points, fit.faces, process=False).is_watertight
+        assert distances_to(scan, fit.points).mean() < 0.01

@@ -35,7 +35,7 @@ def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
     assert (run.code, run.err.count("\n"), broken["output"]) == (1, 1, None)
     assert broken["error"].startswith("in/=broken.ply: ")
     keys = ["target", "output", "verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away"]
-    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution"]] * 8
+    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution", "findings"]] * 8
     assert (model["shapes"], model["points"], load_model("model.npz").mean.shape) == (8, 200, (200, 2))
     rows = list(csv.DictReader(Path("fits/summary.csv").read_text().splitlines()))
     assert [(row["name"], row["used"]) for row in rows[:2]] == [("'=broken", "False"), ("h0", "True")]

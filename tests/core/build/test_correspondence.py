@@ -21,9 +21,12 @@ from dld_cli.core.geometry.topology import compacted, edges_of
 from dld_cli.core.scan.acquisition import Acquisition
 from dld_cli.core.scan.meshes import tidied
 from dld_cli.core.scan.samples import CURVATURE, sample_features
-from dld_cli.core.template.correspondence import Registration
-from dld_cli.core.template.mesh import Template
+from dld_cli.core.scan.specimen import SurfaceSpecimen
+from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.fitting import found_on
+from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.projection import MeshProjection
+from dld_cli.core.template.warps.warp import Warped
 
 
 def sampled(solid):
@@ -40,24 +43,13 @@ def test_a_boxs_flat_sides_are_flat_however_few_its_triangles():
         assert np.abs(samples.features[is_inner, CURVATURE.start]).max() < 1e-3
 
 
-def test_a_template_is_denser_on_a_discs_rim_and_has_the_size_asked_for():
-    disc = creation.icosphere(4).apply_scale((1.4, 1.4, 0.25))
-    mesh, samples = sampled(disc)
-    shares = []
-    for density in (None, samples.density()):
-        solid = Trimesh(*remeshed(mesh.points, mesh.faces, 1500, density), process=False)
-        assert (len(solid.vertices), solid.is_volume) == (1500, True)
-        shares.append(np.mean(np.linalg.norm(solid.vertices[:, :2], axis=1) > 1.3))
-    assert shares[1] > 1.5 * shares[0]
-
-
 def test_a_fit_is_drawn_into_a_tip_that_its_triangles_cut_off():
     spindle = creation.revolve([(0, -2), (0.6, 0), (0, 2)], sections=48)
     mesh, samples = sampled(spindle)
     points, faces = remeshed(mesh.points, mesh.faces, 1000)
-    template = Template.on(samples, points, faces, mesh.cuts())
-    short = Registration(Similarity.identity(3), points * (1, 1, 0.94), template.features, 0.0)
-    fit = MeshProjection(template)(short, mesh, samples.points).points
+    template = TemplateMesh.on(samples, points, faces, mesh.cuts())
+    short = found_on(template, samples, Start(Similarity.identity(3), points), Warped(points * (1, 1, 0.94), 0.0))
+    fit = MeshProjection(template)(short, SurfaceSpecimen(Similarity.identity(3), samples, mesh)).points
     assert np.abs(short.points[:, 2]).max() < 1.89
     assert_allclose([fit[:, 2].min(), fit[:, 2].max()], [-2, 2], atol=0.03)
     assert ClosestPoints.of(mesh.points, mesh.faces).distances(fit).max() < 1e-5

@@ -11,13 +11,13 @@ from scipy.spatial.transform import Rotation
 from trimesh import creation
 
 from dld_cli import DldWarning, Fitter, Settings, Shape, build, load_model, read_shape, save_model
-from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.scan.spectrum import Spectrum, detour
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.correspondence import Correspondence
 from dld_cli.core.template.distortion import Distortion, UsualShape
 from dld_cli.core.template.warps.as_rigid import RestShape
-from dld_cli.core.verdict.of_members import Findings, verdict_on
+from dld_cli.core.verdict.findings import verdict_of
+from dld_cli.core.verdict.of_members import Signs, findings_on_member
 from sample_data.figure import animal
 
 POINTS = 1000
@@ -117,7 +117,10 @@ def test_the_command_says_which_way_it_took_whatever_the_jobs(dld, samples):
 def test_distortion_is_measured_whatever_the_pose_and_size(samples):
     bone = read_shape(samples / "bones/truth/bone_21.ply")
     features = np.random.default_rng(0).normal(size=(len(bone), 6))
-    usual, fit = UsualShape.of(bone.faces, [bone.points], features), Registration(None, bone.points, features, 0.0)
+    usual, fit = (
+        UsualShape.of(bone.faces, [bone.points], features),
+        Correspondence(None, bone.points, features=features, states=None, cost=0.0),
+    )
     moved = 3 * bone.points @ Rotation.from_rotvec((1, 2, 0)).as_matrix()
     assert_allclose(usual.distortion(replace(fit, points=moved)), (0, 0, 1), atol=1e-5)
     stretched = usual.distortion(replace(fit, points=bone.points * (1, 1, 3), features=-features))
@@ -127,9 +130,8 @@ def test_distortion_is_measured_whatever_the_pose_and_size(samples):
 @pytest.mark.parametrize("usual_likeness", [None, 0.8])
 @pytest.mark.parametrize("distortion", [Distortion(stretch=0.25), Distortion(folded=0.01)])
 def test_a_distorted_fit_is_not_good_even_if_all_are_as_loose(distortion, usual_likeness):
-    residuals = Residuals(np.ones(3), np.full(3, np.inf), np.ones(3), np.full(3, 0.005), np.zeros(3, bool))
-    findings = Findings(0, 1.0, 0.0, False, None, Distortion(), usual_likeness)
-    assert verdict_on(residuals, findings).word == "good"
-    assert verdict_on(residuals, findings._replace(distortion=distortion)).word == "doubtful"
-    turned = verdict_on(residuals, findings._replace(distortion=Distortion(likeness=0.55)))
-    assert turned.used == (usual_likeness is None)
+    signs = Signs(strain=0.005, usual_likeness=usual_likeness)
+    assert findings_on_member(signs) == []
+    assert verdict_of(findings_on_member(signs._replace(distortion=distortion))) == "doubtful"
+    turned = findings_on_member(signs._replace(distortion=Distortion(likeness=0.55)))
+    assert any(one.keeps_out for one in turned) == (usual_likeness is not None)

@@ -15,7 +15,7 @@ from dld_cli.batch.build.clock import Clock
 from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.core.build.parts.sides import agreed_sides
 from dld_cli.core.geometry.mesh import triangle_normals, unit, vertex_normals
-from dld_cli.core.verdict.of_parts import pose_verdicts
+from dld_cli.core.verdict.of_parts import findings_on_parts
 from sample_data.hand import hand
 
 BUILD = ("build", "people", "--parts", "-o", "model.npz", "--fits", "fits", "--points", 300, "--mirror")
@@ -141,9 +141,9 @@ def test_a_joint_may_bend_but_its_parts_share_their_frame_and_units():
     lower = upper / 2 - [0, 0, 3]
     bent = [Rotation.from_euler("x", degrees, degrees=True).apply(lower) for degrees in np.linspace(-10, 40, 8)]
     specimens = [[upper, points] for points in [*bent, lower + 20, lower * 10]]
-    *sound, (shifted,), (scaled,) = pose_verdicts(["a", "b"], [upper, lower], specimens, keeps_poses=True)
+    *sound, (shifted,), (scaled,) = findings_on_parts(["a", "b"], [upper, lower], specimens, keeps_poses=True)
     assert sound == [[]] * 8
-    assert ("in one frame" in shifted.reason, "10 times its usual size" in scaled.reason) == (True, True)
+    assert ("in one frame" in shifted.sentence, "10 times its usual size" in scaled.sentence) == (True, True)
 
 
 def test_refusals():
@@ -152,3 +152,10 @@ def test_refusals():
     pytest.raises(DldError, build, [{"hand": one["hand"]} for one in specimens], parts=True).match("only the part hand")
     pytest.raises(DldError, build, [one["hand"] for one in specimens], parts=True).match("does not name its parts")
     pytest.raises(DldError, build, [one["hand"] for one in specimens], align="parts").match("finds no parts")
+
+
+def test_a_specimen_in_other_units_gets_a_word_where_sizes_are_kept():
+    specimens = outlines(4)
+    specimens[2] = {name: 1000 * points for name, points in specimens[2].items()}
+    with pytest.warns(DldWarning, match="scan 2: is .* times the usual size, and --align rigid"):
+        build(specimens, parts=True, mirror=True, points=100, align="rigid")

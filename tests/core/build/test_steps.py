@@ -12,7 +12,6 @@ from dld_cli.core.build_tuning import FEATURES
 from dld_cli.core.geometry.mesh import surface_samples
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import compacted, edges_of, links_of
 from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
@@ -24,7 +23,7 @@ from dld_cli.core.scan.meshes import tidied
 from dld_cli.core.scan.samples import BORDER, CURVATURE, NORMAL, sample_features
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.template.atlas import Atlas
-from dld_cli.core.template.correspondence import Registration
+from dld_cli.core.template.correspondence import Correspondence
 
 
 def floats(seed, *shape):
@@ -162,8 +161,8 @@ def test_shuffled_points_are_chained_through_a_crossing(seed, is_closed):
 
 def test_a_scans_prior_is_that_of_the_other_scans():
     shapes = floats(0, 40, 3) + 0.05 * floats(1, 6, 40, 3)
-    fits = [Registration(Similarity.identity(3), shape, np.zeros((40, 6)), 1.0) for shape in shapes]
+    fits = [Correspondence(None, shape, features=np.zeros((40, 6)), states=None, cost=1.0) for shape in shapes]
     with_it, without = (Atlas.of(fits, inliers, shapes[0]) for inliers in ([0, 1, 2, 3, 4, 5], [0, 1, 3, 4, 5]))
     one, other = with_it.prior(2, shapes[2]), without.prior(2, shapes[2])
-    assert_allclose(with_it.mean + one.offset, without.mean + other.offset, atol=1e-3)
+    assert_allclose(one.mean, other.mean, atol=1e-3)
     assert_allclose(*(np.einsum("kmd,kne->mdne", prior.modes, prior.modes) for prior in (one, other)), atol=1e-5)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.members import wound
-from dld_cli.core.geometry.mesh import triangle_normals
+from dld_cli.core.geometry.mesh import surface_area
 from dld_cli.core.geometry.parts import joined_faces
 from dld_cli.core.geometry.similarity import Similarity, procrustes
 from dld_cli.core.model.shape_model import MeanFeatures, Model
-from dld_cli.core.scan.samples import feature_turn, with_curvatures_scaled
+from dld_cli.core.scan.samples import with_curvatures_scaled
+from dld_cli.core.template.stored import moved, with_own_points
 
 
 def joined_features(joined: Model, models: Sequence[Model], reflected: Sequence[bool]) -> MeanFeatures | None:
@@ -18,7 +18,7 @@ def joined_features(joined: Model, models: Sequence[Model], reflected: Sequence[
     assert joined.parts is not None
     placed = []
     for model, rows, is_reflected in zip(models, joined.parts.each(), reflected, strict=True):
-        if model.features is None or model.features.has_limbs:
+        if model.features is None or model.features.kind in ("limbs", "outline"):
             return None
         placed.append(_placed(model, model.features, joined.mean[rows], is_reflected))
     points = [np.asarray(part.points) for part in placed]
@@ -32,20 +32,17 @@ def joined_features(joined: Model, models: Sequence[Model], reflected: Sequence[
             [np.zeros(len(one.values), bool) if one.on_cut is None else one.on_cut for one in placed]
         )
     if all(model.features is not None and model.features.points is None for model in models):
-        return MeanFeatures(np.vstack(values), reliability, on_cut=on_cut)
+        return MeanFeatures(np.vstack(values), reliability, on_cut=on_cut, kind="pieces")
     faces = joined_faces([part.faces for part in placed], [len(own) for own in points])
-    return MeanFeatures(np.vstack(values), reliability, np.vstack(points), faces, on_cut)
+    return MeanFeatures(np.vstack(values), reliability, np.vstack(points), faces, on_cut, kind="pieces")
 
 
 def _placed(model: Model, features: MeanFeatures, target: Array, reflected: bool) -> MeanFeatures:
     """With their template, moved as the model's mean must be to lie on `target`."""
     side = Similarity.reflection(3) if reflected else Similarity.identity(3)
-    pose = procrustes(side(model.mean), target).after(side)
-    points, faces = (model.mean, model.faces) if features.points is None else (features.points, features.faces)
-    values = features.values @ feature_turn(pose.rotation.T)
-    return MeanFeatures(values, features.reliability, pose(points), wound(faces, reflected), features.on_cut)
+    return moved(with_own_points(features, model), procrustes(side(model.mean), target).after(side))
 
 
 def _area(features: MeanFeatures) -> float:
     assert features.points is not None and features.faces is not None
-    return float(np.linalg.norm(triangle_normals(features.points, features.faces), axis=1).sum() / 2)
+    return surface_area(features.points, features.faces)

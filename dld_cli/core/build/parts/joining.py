@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build.members import Member, with_enough_used, wound
+from dld_cli.core.build.members import Member, verdict_fields, with_enough_used
+from dld_cli.core.build.models import principal_models
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.parts.features import joined_features
 from dld_cli.core.build.parts.pairing import Pairing
@@ -15,13 +16,10 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts, joined_faces
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.geometry.topology import wound
 from dld_cli.core.model import Model
-from dld_cli.core.model.training import principal_model
-from dld_cli.core.verdict.of_members import Verdict
-from dld_cli.core.verdict.of_parts import pose_verdicts
-
-_WORST_FIRST = ("failed", "doubtful", "good")
-_ASK_FOR_MIRROR = "Give --mirror for scans of both sides."
+from dld_cli.core.verdict.findings import FINDINGS, Finding, finding
+from dld_cli.core.verdict.of_parts import findings_on_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +56,11 @@ def join_fits(
     if sound:
         specimens = [[_on_model_side(fit)[rows] for rows in parts.each()] for fit in sound.values()]
         means = [part.mean for part in built]
-        verdicts = pose_verdicts(pairing.names, means, specimens, keeps_poses=options.align != "parts")
-        for (row, fit), found in zip(sound.items(), verdicts, strict=True):
-            results[row] = _with_verdicts(fit, found)
+        findings = findings_on_parts(pairing.names, means, specimens, keeps_poses=options.align != "parts")
+        for (row, fit), found in zip(sound.items(), findings, strict=True):
+            results[row] = replace(
+                fit, **verdict_fields(sorted([*_findings_of(fit), *found], key=lambda one: not one.keeps_out))
+            )
     return with_enough_used([results[row] for row in range(len(results))])
 
 
@@ -79,28 +79,24 @@ def joined_models(
             points = procrustes(points[fit.parts.labels == largest], built[largest].mean, scaling=False)(points)
         shapes.append(Shape(points, wound(fit.faces, fit.mirrored), parts=fit.parts))
     shapes.sort(key=lambda shape: shape.points.tobytes())  # so that no result depends on the specimens' order
-    model = whole = principal_model(shapes, None, None, options.align)
-    if options.modes or options.variance:
-        model = principal_model(shapes, options.modes, options.variance, options.align)
+    model, whole = principal_models(shapes, options)
     features = joined_features(whole, [part.model for part in built], [part.reflected for part in built])
     return replace(model, features=features), replace(whole, features=features)
 
 
 def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool, options: BuildOptions) -> Member:
     """It is as good as its worst part. The reasons that keep it out of the model come first."""
-    named = sorted(zip(parts.names, fits, strict=True), key=lambda pair: pair[1].used)
-    reasons = [f"{name}: {reason}" for name, fit in named for reason in fit.reasons]
-    if options.mirror:
-        other_side = "Check that it is of the same side as the other parts."
-        reasons = [reason.replace(_ASK_FOR_MIRROR, other_side) for reason in reasons]
+    findings = []
+    for name, fit in sorted(zip(parts.names, fits, strict=True), key=lambda pair: pair[1].used):
+        for one in _findings_of(fit):
+            own = finding("other_side") if one.code == "mirror_image" and options.mirror else one
+            findings.append(own._replace(sentence=f"{name}: {own.sentence}"))
     return Member(
         points=np.vstack([fit.points for fit in fits]),
         faces=joined_faces([fit.faces for fit in fits], [len(fit.points) for fit in fits]),
-        verdict=min((fit.verdict for fit in fits), key=_WORST_FIRST.index),
-        reasons=reasons,
+        **verdict_fields(findings),
         mirrored=mirrored,
         gap=float(shares @ [fit.gap for fit in fits]),
-        used=all(fit.used for fit in fits),
         looseness=max(fit.looseness for fit in fits),
         coverage=1 - float(shares @ [1 - fit.coverage for fit in fits]),
         cut_away=float(shares @ [fit.cut_away for fit in fits]),
@@ -121,13 +117,8 @@ def _joined_overview(fits: Sequence[Member]) -> Overview | None:
     )
 
 
-def _with_verdicts(fit: Member, verdicts: Sequence[Verdict]) -> Member:
-    if not verdicts:
-        return fit
-    objections = [verdict.reason for verdict in verdicts if not verdict.used]
-    cautions = [verdict.reason for verdict in verdicts if verdict.used]
-    reasons = [*objections, *fit.reasons, *cautions]
-    return replace(fit, verdict="doubtful", reasons=reasons, used=fit.used and not objections)
+def _findings_of(fit: Member) -> list[Finding]:
+    return [Finding(code, *FINDINGS[code][:2], reason) for code, reason in zip(fit.findings, fit.reasons, strict=True)]
 
 
 def _on_model_side(fit: Member) -> Array:

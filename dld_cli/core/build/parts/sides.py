@@ -7,10 +7,11 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.group import Source
-from dld_cli.core.build.members import Member, wound
+from dld_cli.core.build.members import Member
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix
+from dld_cli.core.geometry.topology import wound
 
 SUREST_LEAD = 10.0  # a pose that beats its rivals by more is no surer
 FAINTEST_VOTE = 1e-3

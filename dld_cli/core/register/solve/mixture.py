@@ -21,7 +21,7 @@ REACH = 4.0  # σ; farther pairs are not summed
 
 
 @dataclass(frozen=True, eq=False)
-class Landmarks:
+class PinnedPoints:
     """Known matches: columns of the pyramid's full level, those alone as a level, and their (L, 3) places."""
 
     columns: Array
@@ -29,7 +29,7 @@ class Landmarks:
     places: Array
 
     @classmethod
-    def of(cls, landmarks: Mapping[int, ArrayLike], pyramid: Pyramid, view: View) -> "Landmarks":
+    def of(cls, landmarks: Mapping[int, ArrayLike], pyramid: Pyramid, view: View) -> "PinnedPoints":
         count = len(landmarks)
         places = np.zeros((len(landmarks), 3))
         for row, (index, place) in enumerate(landmarks.items()):
@@ -52,7 +52,7 @@ class Bounds:
     gamma: float | None = None
     iterations: int | None = None
     reach: float = REACH
-    landmarks: Landmarks | None = None
+    landmarks: PinnedPoints | None = None
 
     def capped(self, iterations: int) -> int:
         return min(iterations, self.iterations or iterations)

@@ -16,7 +16,8 @@ from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.products import least_products
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.spectrum import Spectrum
-from dld_cli.core.template.pose import turns as icp
+from dld_cli.core.template.pose.race import Patch
+from dld_cli.core.template.pose.starts import race_on_axes
 
 
 def likely_maps(template: Spectrum, scan: Spectrum) -> list[Array]:
@@ -30,14 +31,20 @@ def likely_maps(template: Spectrum, scan: Spectrum) -> list[Array]:
 def rigid_maps(template: Spectrum, scan: Spectrum) -> list[Array]:
     """Maps that grow from the best rigid poses. They serve where limbs have moved little, even if they are fused."""
     ours, theirs = _on_axes(template), _on_axes(scan)
-    poses = [pose for _, pose in icp.race(theirs, ours) if not pose.is_reflection]
-    our_functions, their_functions = (one.functions[: LIMBS.map_points, : LIMBS.sizes[0]] for one in (template, scan))
-    maps = []
-    for pose in poses[: LIMBS.rigid_starts]:
-        squares = cdist(ours, np.hstack([pose(theirs[:, :3]), theirs[:, 3:] @ pose.rotation.T]), "sqeuclidean")
-        mapping = _best_map(our_functions, their_functions, squares.argmin(axis=1), squares.argmin(axis=0))
-        maps.append(_zoomed_out(template, scan, mapping)[0])
-    return maps
+    weight = OVERLAP.search_weight
+    raced = race_on_axes(Patch(*theirs, None, weight), Patch(*ours, None, weight), weight)
+    poses = [pose for _, pose in raced if not pose.is_reflection][: LIMBS.rigid_starts]
+    places = np.hstack([ours[0], weight * ours[1]])
+    posed = (np.hstack([pose(theirs[0]), weight * theirs[1] @ pose.rotation.T]) for pose in poses)
+    return [map_between(template, scan, places, own) for own in posed]
+
+
+def map_between(template: Spectrum, scan: Spectrum, ours: Array, theirs: Array) -> Array:
+    """The map that grows from the nearest neighbours among these rows, one for each of the first points."""
+    count, size = LIMBS.map_points, LIMBS.sizes[0]
+    squares = cdist(ours[:count], theirs[:count], "sqeuclidean")
+    functions = template.functions[:count, :size], scan.functions[:count, :size]
+    return _zoomed_out(template, scan, _best_map(*functions, squares.argmin(axis=1), squares.argmin(axis=0)))[0]
 
 
 def matches(template: Spectrum, scan: Spectrum, mapping: Array, count: int) -> tuple[Array, Array, float]:
@@ -112,11 +119,11 @@ def _best_map(ours: Array, theirs: Array, forward: Array, backward: Array) -> Ar
     return left @ right
 
 
-def _on_axes(spectrum: Spectrum) -> Array:
-    """Some points and their weighted normals, as `icp.race` takes them."""
+def _on_axes(spectrum: Spectrum) -> tuple[Array, Array]:
+    """Some points and their normals."""
     points, normals = spectrum.points[: LIMBS.map_points], spectrum.normals[: LIMBS.map_points]
     frame = principal_frame(points, np.ones(len(points)))
-    return np.hstack([frame(points), OVERLAP.search_weight * normals @ frame.rotation.T])
+    return frame(points), normals @ frame.rotation.T
 
 
 def _distinct(maps: Array, costs: Array, count: int) -> list[int]:

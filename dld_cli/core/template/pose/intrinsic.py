@@ -1,36 +1,25 @@
 """Where a warp begins when limbs have moved: functional maps propose, and a trial warp of a coarse mesh decides."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LIMBS
-from dld_cli.core.geometry.barycentric import ClosestPoints
-from dld_cli.core.geometry.similarity import Similarity, best_rotation, procrustes
+from dld_cli.core.geometry.barycentric import ClosestPoints, among
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix, procrustes
 from dld_cli.core.kernels.products import least_products
 from dld_cli.core.scan.spectrum import Spectrum, geodesics
-from dld_cli.core.template.fitting import Start
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.pose.functional_maps import likely_maps, matches, rigid_maps
-from dld_cli.core.template.pose.starts import Choice
+from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.guide import Guide
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.pose.choice import Trial
+from dld_cli.core.template.pose.functional_maps import likely_maps, map_between, matches, rigid_maps
 from dld_cli.core.template.warps.as_rigid import RestShape
-from dld_cli.core.template.warps.warp import Prior
-
-
-class _Trial(NamedTuple):
-    """The coarse mesh on a scan, in the scan's frame at the template's size."""
-
-    cost: float
-    points: Array
-    rotations: Array
-    mirrored: bool
 
 
 class IntrinsicSearch:
     """For one template."""
 
-    def __init__(self, template: Template) -> None:
+    def __init__(self, template: TemplateMesh) -> None:
         self._template = template
         self._spectrum = coarse = Spectrum.of(template.points, template.faces)
         self._rest = RestShape(coarse.points, coarse.faces)
@@ -40,22 +29,24 @@ class IntrinsicSearch:
         weights = np.exp(-0.5 * (distances / width) ** 2)
         self._neighbourhoods = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
-    def __call__(self, scan: Spectrum, mirror: bool) -> Choice:
-        """Only with `mirror` may the scan be a mirror image."""
-        scale = self._spectrum.root_area / scan.root_area
-        trials = []
-        for mirrored in (False, True) if mirror else (False,):
+    def __call__(self, scan: Spectrum, guide: Guide) -> list[Trial]:
+        """Only the sides that the guide allows are tried."""
+        own, scale = self._spectrum, self._spectrum.root_area / scan.root_area
+        tried = []
+        for mirrored in guide.sides:
             side = scan.mirrored() if mirrored else scan
-            for mapping in [*likely_maps(self._spectrum, side), *rigid_maps(self._spectrum, side)]:
-                trials.append(_Trial(*self._tried(side, scale, mapping), mirrored))
-        trials.sort(key=lambda trial: trial.cost)
-        best = trials[0]
-        rivals = (trial.cost for trial in trials if self._differ(trial, best))
-        floor = LIMBS.spacing_cost * best.cost
-        return Choice(self._start(best, scale), lead=(next(rivals, np.inf) - floor) / (best.cost - floor))
+            maps = [*likely_maps(own, side), *rigid_maps(own, side)]
+            if guide.start is not None and guide.start.mirrored == mirrored:
+                on_start = among(own.points, self._template.points).interpolate(guide.start.on_scan())
+                maps.append(map_between(own, side, on_start, scan.points))
+            for mapping in maps:
+                cost, points, rotations = self._tried(side, scale, mapping)
+                tried.append((cost, self._start(points, rotations, scale, mirrored)))
+        floor = LIMBS.spacing_cost * min(cost for cost, _ in tried)
+        return [Trial(start, start.points, cost - floor) for cost, start in tried]
 
     def _tried(self, scan: Spectrum, scale: float, mapping: Array) -> tuple[float, Array, Array]:
-        """The coarse mesh follows the map at first, and then the scan's own surface."""
+        """The coarse mesh follows the map at first, and then the scan's own surface, at the template's size."""
         own, size = self._spectrum, self._spectrum.root_area
         places = (scale * scan.points).astype(np.float32)
         goals = places[matches(own, scan, mapping, len(own.points) + len(places))[0]]
@@ -81,20 +72,14 @@ class IntrinsicSearch:
         products, goals, rest = np.split(self._neighbourhoods @ np.hstack([products, goals, rest]), (9, 12), axis=1)
         return best_rotation((products.reshape(-1, 3, 3) - goals[:, :, None] * rest[:, None]).astype(float))
 
-    def _differ(self, one: _Trial, other: _Trial) -> bool:
-        apart = np.linalg.norm(one.points - other.points, axis=1).mean() / self._spectrum.root_area
-        return one.mirrored != other.mirrored or bool(apart > LIMBS.other_map)
-
-    def _start(self, trial: _Trial, scale: float) -> Start:
+    def _start(self, coarse: Array, rotations: Array, scale: float, mirrored: bool) -> Start:
         """Each of the template's points moves with the corners of its coarse triangle."""
         corners, weights = self._places
         offsets = self._template.points[:, None] - self._spectrum.points[corners]
-        carried = trial.points[corners] + np.einsum("mcij,mcj->mci", trial.rotations[corners], offsets)
-        points = np.einsum("mc,mci->mi", weights, carried)
-        side = Similarity.reflection(3) if trial.mirrored else Similarity.identity(3)
+        points = np.einsum("mc,mci->mi", weights, coarse[corners] + np.vecdot(rotations[corners], offsets[:, :, None]))
         turn = procrustes(points, self._template.points, scaling=False)
-        pose = turn.after(Similarity(scale, side.rotation, side.translation))
-        return Start(pose, Prior.at((turn(points) - self._template.points).astype(np.float32)))
+        pose = turn.after(Similarity(scale, mirror_matrix(3, mirrored), np.zeros(3)))
+        return Start(pose, turn(points).astype(np.float32))
 
 
 class _Nearest:

@@ -1,110 +1,75 @@
-"""How a scan lies on a template: ICP proposes poses, and a trial warp decides between them."""
+"""The poses in which a scan may lie on a mesh that is in one piece, or is taken for one."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import OVERLAP, POSING
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import normalising_pose
 from dld_cli.core.scan.samples import NORMAL, Samples
-from dld_cli.core.template.correspondence import Registration, normalising_pose
-from dld_cli.core.template.fitting import Start, warp_template
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.pose import race as partial_icp
-from dld_cli.core.template.pose import turns as icp
-from dld_cli.core.template.warps.warp import Prior, Warp
+from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.pose.overlaps import overlapping_poses
+from dld_cli.core.template.pose.race import Candidate, Patch, Poses, Rules, race
+from dld_cli.core.template.pose.turns import turns_onto_axes
 
 
-class Choice(NamedTuple):
-    """`lead` and `other_side` are as for a `Registration`."""
+def raced_starts(mesh: TemplateMesh, samples: Samples, shape: Start | None = None) -> list[tuple[float, Start]]:
+    """With their costs, best first. They lie on the mesh at rest, or in the `shape` of another scan's fit.
 
-    start: Start
-    lead: float = np.inf
-    other_side: float = np.inf
-
-
-def starts_on_template(template: Template, samples: Samples, is_sided: bool, prior: Prior) -> list[Start]:
-    """The best pose and its close rivals. The best that is no mirror image is always among them."""
-    ranked = _raced(template, template.points, template.features[:, NORMAL], samples, is_sided, prior)
-    starts = _rivals(ranked)
-    proper = next((start for _, start in ranked if not start.pose.is_reflection), None)
-    if proper is not None and proper not in starts:
-        starts.append(proper)
-    return starts
-
-
-def starts_on_neighbour(
-    template: Template, neighbour: Registration, samples: Samples, is_sided: bool, prior: Prior
-) -> list[Start]:
-    """The two best poses on another scan's fit. Their warps begin from its shape."""
-    pose = normalising_pose(neighbour.points, template.points)
-    points = pose(neighbour.points)
-    normals = neighbour.features[:, NORMAL] @ pose.rotation.T
-    prior = replace(prior, offset=(points - template.points).astype(np.float32))
-    return _rivals(_raced(template, points, normals, samples, is_sided, prior))[:2]
-
-
-def best_start(template: Template, trial: Warp, samples: Samples, starts: Sequence[Start], mirror: bool) -> Choice:
-    """The start whose `trial` warp costs least. Only with `mirror` may it be a mirror image."""
-
-    def is_allowed(start: Start) -> bool:
-        return mirror or not start.pose.is_reflection
-
-    if len(starts) == 1 and is_allowed(starts[0]):
-        return Choice(starts[0])
-    costs = [_trial_cost(template, trial, samples, start) for start in starts]
-    ranked = [(costs[row], starts[row]) for row in np.argsort(costs, kind="stable")]
-    allowed = [(cost, start) for cost, start in ranked if is_allowed(start)]
-    if not allowed:
-        reflected = ranked[0][1]
-        allowed = [(np.inf, replace(reflected, pose=reflected.pose.after(Similarity.reflection(3))))]
-    least, best = allowed[0]
-    rivals = (cost for cost, start in allowed if not icp.alike(start.pose.rotation, best.pose.rotation))
-    return Choice(best, lead=next(rivals, np.inf) / least, other_side=min(costs) / least)
-
-
-def _trial_cost(template: Template, trial: Warp, samples: Samples, start: Start) -> float:
-    share = min(1.0, (template.root_area / (start.pose.scale * samples.length)) ** 2) if template.cuts else 1.0
-    few = samples.thinned(round(POSING.trial_samples / share))
-    return warp_template(template, [trial], start.posed(few, template), start).cost + 1e-12
-
-
-def _raced(
-    template: Template, points: Array, normals: Array, samples: Samples, is_sided: bool, prior: Prior
-) -> list[tuple[float, Start]]:
-    """Starts on the template in this shape, best first. A scan with no evident outside is tried both ways."""
-    race = _race_whole if template.cuts is None and samples.cuts is None else _race_parts
-    ranked = []
-    for inside_out in (False,) if is_sided else (False, True):
-        for cost, pose in race(template, points, normals, samples, -1 if inside_out else 1):
-            ranked.append((cost, Start(pose, prior, inside_out)))
+    The samples lie on their principal axes. A scan with no evident outside is tried both ways.
+    """
+    points, normals = mesh.points, mesh.features[:, NORMAL]
+    if shape is not None:
+        points = normalising_pose(shape.points, mesh.points)(shape.points)
+        normals = mesh.turned_normals(points)
+    raced = _race_whole if mesh.cuts is None and samples.cuts is None else _race_cut
+    ranked = [
+        (cost, Start(pose, points, inside_out))
+        for inside_out in ((False,) if samples.is_sided else (False, True))
+        for cost, pose in raced(mesh, points, normals, samples, -1 if inside_out else 1)
+    ]
     return sorted(ranked, key=lambda pair: pair[0])
 
 
-def _race_whole(
-    template: Template, points: Array, normals: Array, samples: Samples, facing: int
-) -> list[icp.Candidate]:
-    weight = template.weights[0]
-    rows = template.order[even_rows(len(points), POSING.points)]
-    few = samples.thinned(POSING.points)
-    return icp.race(np.hstack([few.points, facing * weight * few.normals]), np.hstack([points, weight * normals])[rows])
+def settled(mesh: TemplateMesh, samples: Samples, start: Start) -> Start:
+    """After ICP both ways, which also finds the scan's size."""
+    weight = float(mesh.weights[0])
+    ours = patch_of(start.posed(samples.thinned(POSING.points)), weight)
+    theirs = _patch_on(mesh, start.points, mesh.turned_normals(start.points), POSING.points, weight)
+    rules = Rules([POSING.settling], OVERLAP.normal_weight, OVERLAP.far, scales=True)
+    return replace(start, pose=race(ours, theirs, Poses.turned(np.eye(3)[None]), rules)[0].pose.after(start.pose))
 
 
-def _race_parts(
-    template: Template, points: Array, normals: Array, samples: Samples, facing: int
-) -> list[icp.Candidate]:
-    weight = OVERLAP.search_weight
-    rows = template.order[even_rows(len(points), OVERLAP.points)]
-    few = samples.thinned(OVERLAP.points * (2 * OVERLAP.region_effort if template.is_region else 1))
-    ours = partial_icp.Patch(few.points, facing * few.normals, few.cuts, weight * (0.5 if template.is_region else 1))
-    theirs = partial_icp.Patch(points[rows], normals[rows], template.cuts and template.cuts.only(rows), weight)
-    return partial_icp.race(ours, theirs, template.is_region)
+def race_on_axes(moving: Patch, fixed: Patch, normal_weight: float) -> list[Candidate]:
+    """Of two whole surfaces with a radius of one round the origin. The moving one lies on its principal axes."""
+    return race(moving, fixed, Poses.turned(turns_onto_axes(fixed.points)), Rules(POSING.heats, normal_weight, 1.0))
 
 
-def _rivals(ranked: list[tuple[float, Start]]) -> list[Start]:
-    least = ranked[0][0]
-    return [start for cost, start in ranked if cost <= POSING.rival_cost * least]
+def patch_of(samples: Samples, normal_weight: float, facing: int = 1) -> Patch:
+    return Patch(samples.points, facing * samples.normals, samples.cuts, normal_weight)
+
+
+def _race_whole(mesh: TemplateMesh, points: Array, normals: Array, samples: Samples, facing: int) -> list[Candidate]:
+    weight = float(mesh.weights[0])
+    ours = patch_of(samples.thinned(POSING.points), weight, facing)
+    return race_on_axes(ours, _patch_on(mesh, points, normals, POSING.points, weight), weight)
+
+
+def _race_cut(mesh: TemplateMesh, points: Array, normals: Array, samples: Samples, facing: int) -> list[Candidate]:
+    """A mesh that is a region may be a small part of a cluttered scan."""
+    weight, heats, count = OVERLAP.search_weight, OVERLAP.heats, OVERLAP.points
+    theirs = _patch_on(mesh, points, normals, count, weight)
+    if mesh.is_region:
+        heats = tuple(heat._replace(survivors=OVERLAP.region_survivors * heat.survivors) for heat in heats)
+        weight, count = weight / 2, 2 * OVERLAP.region_effort * count
+    ours = patch_of(samples.thinned(count), weight, facing)
+    rules = Rules(heats, OVERLAP.normal_weight, OVERLAP.far, scales=True, among_clutter=mesh.is_region)
+    return race(ours, theirs, overlapping_poses(ours, theirs, mesh.is_region), rules)
+
+
+def _patch_on(mesh: TemplateMesh, points: Array, normals: Array, count: int, normal_weight: float) -> Patch:
+    rows = mesh.order[even_rows(len(points), count)]
+    return Patch(points[rows], normals[rows], mesh.cuts and mesh.cuts.only(rows), normal_weight)

@@ -1,7 +1,6 @@
 """The warp for limbs: every neighbourhood moves as rigidly as possible (Sorkine and Alexa 2007)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,12 +12,9 @@ from dld_cli.core.build_tuning import LIMBS
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.topology import edges_of, links_of
 from dld_cli.core.kernels import rigidity
-from dld_cli.core.scan.samples import Samples
-from dld_cli.core.template.correspondence import Registration
-from dld_cli.core.template.fitting import Start, warp_template
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.terms import Matcher
-from dld_cli.core.template.warps.warp import Prior, Warped
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.terms import Objective
+from dld_cli.core.template.warps.warp import Warped
 
 NEIGHBOURS = 6  # of a point in an even mesh, by which a stiffness is divided
 
@@ -83,41 +79,25 @@ class RestShape:
 
 
 class AsRigidAsPossible:
-    """A `Warp`. It needs a start that has the limbs about right, and learns nothing from a prior."""
+    """A `Warp`. It needs a start that has the limbs about right, and learns nothing from modes."""
 
-    def __init__(self, template: Template, stiffnesses: Sequence[float]) -> None:
+    def __init__(self, template: TemplateMesh, rest: RestShape, stiffnesses: Sequence[float]) -> None:
         self._template = template
-        self._stiffnesses = [stiffness * len(template.points) / 5000 for stiffness in stiffnesses]
-        self.rest = RestShape(template.points, template.faces)
+        self._rest = rest
+        self._stiffnesses = np.repeat(np.multiply(stiffnesses, len(template.points) / 5000), LIMBS.steps).tolist()
 
-    def __call__(self, start: Warped, match: Matcher, prior: Prior) -> Warped:
+    def __call__(self, start: Warped, objective: Objective, modes: Array) -> Warped:
         order = self._template.order
         points = start.points
         rotations = None
-        pulls = np.empty(points.shape)
-        for stiffness in self._stiffnesses:
-            for _ in range(LIMBS.steps):
-                matches = match(self._template.with_features(points)[order], order)
-                pulls[order] = matches.quadrics[:, 6:]
-                rotations = self.rest.rotations(points, rotations)
-                points = self.rest.solve(stiffness, rotations, points + pulls).astype(np.float32)
-        return Warped(points, matches.cost)
-
-
-class Polish:
-    """The last warp, which leans harder on the features.
-
-    It would make a wrong fit look right, so a registration keeps the cost and the features that it had before.
-    """
-
-    def __init__(self, template: Template) -> None:
-        self._template = Template.with_limbs(template.points, template.faces, template.features, LIMBS.polish_gains)
-        self._warp = AsRigidAsPossible(self._template, LIMBS.later_stiffnesses)
-
-    def __call__(self, fit: Registration, samples: Samples) -> Registration:
-        start = Start(fit.pose, Prior.at(fit.points - self._template.points))
-        warped = warp_template(self._template, [self._warp], samples.moved(fit.pose), start)
-        return replace(fit, points=warped.points)
+        goals = np.empty(points.shape)
+        for stiffness in objective.pace.steps(self._stiffnesses):
+            pull = objective(self._template.with_features(points)[order], order)
+            goals[order] = points[order] + pull.quadrics[:, 6:]
+            rotations = self._rest.rotations(points, rotations)
+            points = self._rest.solve(stiffness, rotations, goals).astype(np.float32)
+            objective.pace.show(points.copy, pull.cost)
+        return Warped(points, pull.cost)
 
 
 def _factored(matrix: sparse.sparray) -> Callable[[Array], Array]:

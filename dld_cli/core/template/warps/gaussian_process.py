@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import WARPING, Level
+from dld_cli.core.build_tuning import WARPING, WarpLevel
 from dld_cli.core.geometry.sampling import rows_by_weight
 from dld_cli.core.kernels import fields
-from dld_cli.core.template.mesh import Template
-from dld_cli.core.template.terms import Matcher
+from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.terms import Objective
 from dld_cli.core.template.warps.smooth_basis import smooth_basis
-from dld_cli.core.template.warps.warp import Prior, Warped
+from dld_cli.core.template.warps.warp import Warped
 
 NORMALS_AGE = 3  # steps for which the warped template's normals serve
 
@@ -28,15 +28,15 @@ class _Subset(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
-    """A displacement is a sum of smooth basis functions and of the prior's modes, with standard normal weights."""
+    """A displacement is a sum of smooth basis functions and of other shapes' modes, with standard normal weights."""
 
-    template: Template
-    levels: Sequence[Level]
+    template: TemplateMesh
+    levels: Sequence[WarpLevel]
     basis: Array
-    subsets: dict[Level, _Subset]
+    subsets: dict[WarpLevel, _Subset]
 
     @classmethod
-    def of(cls, template: Template, levels: Sequence[Level]) -> "GaussianProcess":
+    def of(cls, template: TemplateMesh, levels: Sequence[WarpLevel]) -> "GaussianProcess":
         basis = smooth_basis(template.points, WARPING.fine.rank)
         salience = _salience(template)[template.order]
         subsets = {}
@@ -46,39 +46,40 @@ class GaussianProcess:
             subsets[level] = _Subset(rows, functions, np.einsum("mr,mr->r", functions, functions))
         return cls(template, levels, basis, subsets)
 
-    def trial(self) -> "GaussianProcess":
-        """The same, only as far as is needed to tell a right pose from a wrong one."""
-        return replace(self, levels=(WARPING.trial,))
+    def at(self, *levels: WarpLevel) -> "GaussianProcess":
+        """The same with fewer levels. `WARPING.trial` is always there, to tell a right pose from a wrong one."""
+        return replace(self, levels=levels)
 
-    def __call__(self, start: Warped, match: Matcher, prior: Prior) -> Warped:
+    def __call__(self, start: Warped, objective: Objective, modes: Array) -> Warped:
         template = self.template
         smooth = np.zeros((3, self.basis.shape[1]), np.float32)
-        learnt = np.zeros(len(prior.modes), np.float32)
+        learnt = np.zeros(len(modes), np.float32)
 
         def all_points() -> Array:
-            points = start.points + np.tensordot(learnt, prior.modes, 1)
+            points = start.points + np.tensordot(learnt, modes, 1)
             fields.expand(self.basis, smooth, points)
             return points
 
         for level in self.levels:
             subset = self.subsets[level]
             rows = subset.rows
-            regression = _Regression(subset, prior.modes[:, rows])
+            regression = _Regression(subset, modes[:, rows])
             rest = start.points[rows]
             moving = np.hstack([rest, template.features[rows] * template.weights])
             weights = np.concatenate([smooth[:, : level.rank].ravel(), learnt])
-            for step, noise in enumerate(level.noises):
+            for step, noise in enumerate(objective.pace.steps(level.noises)):
                 if step % NORMALS_AGE == 0 and level != WARPING.trial and weights.any():
                     moving = template.with_features(all_points())[rows]
                 moving[:, :3] = rest + regression.displacement(weights)
-                matches = match(moving, rows)
+                pull = objective(moving, rows)
                 price = noise**2 / 1000  # the matches count as a thousand, however many they are
-                weights = regression.improved(weights, matches.quadrics, price * len(rows))
+                weights = regression.improved(weights, pull.quadrics, price * len(rows))
                 smooth[:, : level.rank], learnt = regression.split(weights)
-        return Warped(all_points(), float(matches.cost + price * (weights @ weights)))
+                objective.pace.show(all_points, pull.cost)
+        return Warped(all_points(), float(pull.cost + price * (weights @ weights)))
 
 
-def _salience(template: Template) -> Array:
+def _salience(template: TemplateMesh) -> Array:
     """How much longer each point's edges are with the features than without. It is high on ridges and tips."""
     lifted = template.with_features(template.points)
     ends = template.edges

@@ -1,0 +1,74 @@
+"""All that a fit is told, besides its scan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import TypeVar
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.landmarks import Landmarks
+
+Schedule = TypeVar("Schedule")
+Watcher = Callable[[Array, float], None]  # the template's points on the scan after a step, and their cost there
+
+
+class Effort(Enum):
+    ROUGH = auto()  # enough to tell how the scan lies
+    EARLY = auto()  # a round of a build that another will follow
+    LAST = auto()
+
+
+@dataclass
+class Tally:
+    """The steps that a fit has taken, and whether a warp was stopped short."""
+
+    steps: int = 0
+    was_stopped: bool = False
+
+
+@dataclass(frozen=True)
+class Pace:
+    """It counts the steps of a fit's warps, stops each warp after `most`, and shows them to a `watcher`."""
+
+    most: int | None = None
+    watcher: Watcher | None = None
+    tally: Tally = field(default_factory=Tally)
+
+    def steps(self, schedule: Sequence[Schedule]) -> Sequence[Schedule]:
+        """Those that one warp is to take."""
+        taken = schedule[: self.most]
+        self.tally.steps += len(taken)
+        self.tally.was_stopped |= len(taken) < len(schedule)
+        return taken
+
+    def show(self, points: Callable[[], Array], cost: float) -> None:
+        if self.watcher:
+            self.watcher(points(), cost)
+
+    def through(self, move: Callable[[Array], Array], scale: float) -> "Pace":
+        """For a warp in another frame. `move` brings its points back, and `scale` its lengths."""
+        watcher = self.watcher
+        return replace(self, watcher=watcher and (lambda points, cost: watcher(move(points), cost * scale**2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    start: Start | None = None  # an earlier fit, or the model's
+    searches: bool = True  # whether other poses are sought. If not, there must be a `start`.
+    sides: tuple[bool, ...] = (False,)  # whether the scan may be no mirror image, and whether it may be one
+    kept_turn: Array | None = None  # from the scan's frame to the template's. The pose must stay near it.
+    neighbours: Sequence[Start] = ()  # the fits of the scans most like this one, on which to seek its pose too
+    number: int | None = None  # the scan's in its group, so that its own fit is no part of its prior
+    landmarks: Landmarks | None = None
+    states: Array | None = None  # a `PointState` for each of the template's points. Only those seen seek a match.
+    effort: Effort = Effort.LAST
+    pace: Pace = field(default_factory=Pace)
+
+    def for_trial(self) -> "Guide":
+        """A trial warp is not counted, and is not helped by landmarks, since they are to judge it."""
+        return replace(self, landmarks=None, pace=Pace())
+
+
+def sides_for(mirror: bool) -> tuple[bool, ...]:
+    return (False, True) if mirror else (False,)
