@@ -13,6 +13,9 @@ from pathlib import Path
 from typing import Any
 
 ENTRY = "dld_entry"
+# Compact code reaches its constants only within 2 GB, and a caller's large array could come to lie between the two.
+# JITLink gives them one block. Windows lacks that linker, so there the code holds whole addresses, as numba's does.
+IN_ONE_BLOCK = sys.platform != "win32"
 _HERE = Path(__file__).parent
 _linked: list[Any] = []  # code lives as long as its handle
 # Entered with the name of a kernel that is not on disk, and left when it is compiled. It may put the kernel there.
@@ -114,7 +117,7 @@ def _linker() -> Any:
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    return binding.create_lljit_compiler()
+    return binding.create_lljit_compiler(use_jit_link=IN_ONE_BLOCK)
 
 
 @cache
@@ -122,7 +125,7 @@ def _host() -> str:
     """Machines of several kinds may share one folder."""
     from llvmlite import __version__, binding
 
-    return f"{sys.version} {__version__} {binding.get_process_triple()} {' '.join(processor())}"
+    return f"{sys.version} {__version__} {binding.get_process_triple()} {IN_ONE_BLOCK} {' '.join(processor())}"
 
 
 def processor() -> tuple[str, str]:

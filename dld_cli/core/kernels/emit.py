@@ -16,7 +16,7 @@ from numba.core.runtime import nrtdynmod
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from dld_cli.core.kernels.cache import ENTRY, processor
+from dld_cli.core.kernels.cache import ENTRY, IN_ONE_BLOCK, processor
 
 OPAQUE_POINTERS = 16  # the first LLVM that reads `ptr`. numba has had a later one since 0.62.
 _WORD = ir.IntType(64)
@@ -64,8 +64,9 @@ def emit(function: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
         if not value.is_declaration and value.name != ENTRY:
             value.linkage = "internal"
 
+    reloc, reach = ("pic", "small") if IN_ONE_BLOCK else ("static", "jitdefault")
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        *processor(), opt=3, reloc="pic", codemodel="small"
+        *processor(), opt=3, reloc=reloc, codemodel=reach
     )
     passes = binding.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
