@@ -5,6 +5,7 @@ bones, the seventh cut to 60% of its length so that it is left out. Those of 921
 the scans that their summaries name, with the flags in `KINDS`. The figures quoted here are each release's own.
 """
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
 
-from dld_cli import DldWarning, Shape, evaluate, load_model, read_shape, save_model, stats, write_shape
+from dld_cli import DldWarning, Shape, evaluate, load_model, read_shape, save_model, stats, train, write_shape
 from sample_data.bone import raw_bone
 
 BUILD = Path(__file__).parent / "fixtures/build_4349ac0"
@@ -87,15 +88,24 @@ def test_stats_in_python_leaves_out_the_same_fit():
 
 
 def test_train_reads_the_folder(dld):
+    """That release took the seventh fit too."""
     (model,) = dld("train", FITS, "-o", "again.npz", "--mirror", "--json").records
-    assert (model["shapes"], model["points"], model["faces"]) == (7, 300, 596)
-    assert model["explained"][0] == pytest.approx(0.5514, abs=1e-4)
-
-
-def test_the_used_fits_train_the_built_model_again(dld):
-    used = sorted(FITS.glob("femur_0[1-6].ply"))
-    (model,) = dld("train", *used, "-o", "again.npz", "--mirror", "--json").records
+    assert (model["shapes"], model["points"], model["faces"]) == (6, 300, 596)
     assert_allclose(model["variances"], load_model(MODEL).variances, rtol=1e-4)
+    assert any("left out 1 that the model does not use: femur_07" in warning for warning in model["warnings"])
+
+
+@pytest.mark.parametrize("shapes", [FITS, sorted(FITS.glob("*.ply"))], ids=["folder", "files"])
+def test_train_in_python_leaves_out_the_same_fit(shapes):
+    with pytest.warns(DldWarning, match="left out 1 that the model does not use: femur_07"):
+        model = train(shapes, mirror=True)
+    assert_allclose(model.variances, load_model(MODEL).variances, rtol=1e-4)
+
+
+def test_fits_that_lie_apart_from_their_summary_all_count(dld):
+    shutil.copytree(FITS, "all", ignore=shutil.ignore_patterns("summary.csv"))
+    (model,) = dld("train", "all", "-o", "again.npz", "--mirror", "--json").records
+    assert (model["shapes"], model["explained"][0]) == (7, pytest.approx(0.5514, abs=1e-4))
 
 
 def test_eval_pairs_the_fits_with_their_scans(dld, samples):
@@ -153,6 +163,5 @@ def test_stats_reads_the_fits_of_each_kind(kind, dld):
 
 @each_kind
 def test_the_fits_of_each_kind_train_their_model_again(kind, dld):
-    used = [file for file in sorted(kind.folder.glob("fits/*.ply")) if file.stem not in kind.left_out]
-    (model,) = dld("train", *used, "-o", "again.npz", "--json", *kind.flags.split()).records
+    (model,) = dld("train", kind.folder / "fits", "-o", "again.npz", "--json", *kind.flags.split()).records
     assert_allclose(model["variances"], load_model(kind.folder / "model.npz").variances, rtol=1e-4)

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from dld_cli.api.given import ShapesLike, given_shapes
+from dld_cli.api.given import ShapesLike, each_given, given_shapes, is_path
 from dld_cli.api.models import ShapeModel, public
 from dld_cli.core.model import training
 from dld_cli.core.model.training import check_options
@@ -23,8 +23,16 @@ def train(
     `modes` or `variance`, a share between 0 and 1, limits the modes kept; by default all that the data support are.
     `mirror` says that the shapes are of both sides, and reflects the fewer. `missing="estimate"` fills rows of NaN.
     `align="parts"` aligns each named part, or else each separate piece, by itself.
-    A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used.
+    A shape that seems out of order, far from the rest or a copy is named in a `DldWarning`, and still used. The file
+    of a fit that its build did not use is named too, and left out.
     """
     check_options(modes, variance, align, missing)
-    members = given_shapes(shapes, "shape", faces, in_correspondence=True)
+    items = list(each_given(shapes, "shape"))
+    members = given_shapes(items, "shape", faces, in_correspondence=True)
+    if paths := list(filter(is_path, items)):
+        from dld_cli.io.specimens.beside_shapes import unused_fits
+
+        unused = unused_fits(paths)
+        members = [member for member in members if member.source not in unused]
+    del items
     return public(training.train(members, modes=modes, variance=variance, align=align, mirror=mirror, missing=missing))

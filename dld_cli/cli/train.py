@@ -33,12 +33,13 @@ def command(
 ) -> None:
     """Build a model from shapes in correspondence.
 
-    Row i must be the same point in every shape.
+    Row i must be the same point in every shape. A fit that its build did not use is left out.
     """
     from dld_cli.core.model.training import train
     from dld_cli.io.files.atomic import check_output
     from dld_cli.io.models import save_model
     from dld_cli.io.shapes.members import list_members, read_members
+    from dld_cli.io.specimens.summaries import usable_fits
 
     if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
         raise UsageError("is not a name for a web page", "Give --report a file that ends in .html", report)
@@ -49,6 +50,7 @@ def command(
         check_output(output, [*shapes, *files])
         if report:
             check_output(report, [*shapes, *files])
+        files, _ = usable_fits(files)
         members = read_members(files, progress)
         progress("aligning", len(files) / (len(files) + 1))
         model = train(members, modes=modes, variance=variance, align=align, mirror=mirror, missing=missing)
