@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from dld_cli.io.models import save_model
     from dld_cli.io.shapes import read_shape
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Build",
     "Classification",

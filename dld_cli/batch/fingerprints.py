@@ -24,8 +24,7 @@ def files_fingerprint(files: Iterable[Path]) -> str:
     return digest([(file.name, _of_file(file)) for file in files])
 
 
-def shape_fingerprint(target: Target) -> str:
-    """Of the shape as it is read."""
+def _as_read(target: Target) -> str:
     try:
         with warnings.catch_warnings(action="ignore"):  # they come again with the fit
             return _of_content(read_target(target))
@@ -41,7 +40,7 @@ def _of_file(file: Path) -> str:
     try:
         own, detached = file_digest(file), detached_files(file)
         if detached is None:
-            return digest(own, shape_fingerprint(Target(file.stem, str(file), file)))
+            return digest(own, _as_read(Target(file.stem, str(file), file)))
         return digest(own, *map(content_digest, detached)) if detached else own
     except (DldError, OSError) as error:  # it has its error when it is read
         return digest(str(error))

@@ -115,6 +115,7 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
 
 def _figures(record: dict[str, Any]) -> str:
     figures = [
+        "error bound {error_bound:.3g}",
         "sigma {sigma:.3g}",
         "scale {scale:.4g}",
         "outlier fraction {outlier_fraction:.0%}",
@@ -122,6 +123,4 @@ def _figures(record: dict[str, Any]) -> str:
         "{iterations} iterations",
         "kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s",
     ]
-    if "error_bound" in record:  # a kept fit may be older than it
-        figures.insert(0, "error bound {error_bound:.3g}")
     return ", ".join(figures).format_map(record)

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import dld_cli
 from dld_cli import load_model, read_shape, save_model, write_shape
+from dld_cli.batch.engine import digests
+from dld_cli.core.geometry.parts import Parts
 
 ALL = ["h0", "h1"]
 
@@ -92,13 +95,30 @@ def test_one_changed_shape_of_a_stack_is_redone_alone(dld, hand_model, scans):
     assert ["skipped" in record for record in records] == [True, False, True]
 
 
-def test_a_folder_of_the_first_release_resumes(dld, tmp_path):
+def test_a_folder_of_the_first_release_is_fitted_anew_and_once(dld, tmp_path):
     """The fixture was written by that release, whose records have no error bound. It is never written again."""
     fixtures = Path(__file__).parents[1] / "fixtures"
     shutil.copytree(fixtures / "batch_v1", tmp_path, dirs_exist_ok=True)
     flags = ["--format", "npy", "--landmarks", "marks.csv", "--modes", 3, "--report", "batch.html", "--resume"]
-    run = dld("register", fixtures / "model_v1.npz", "scan.csv", "-o", "fits/", *flags)
-    assert (run.code, run.err, "kept from an earlier run" in run.out, "error bound" in run.out) == (0, "", True, False)
+    first, second = (dld("register", fixtures / "model_v1.npz", "scan.csv", "-o", "fits/", *flags) for _ in range(2))
+    assert (first.code, "another version of dld" in first.err, "kept from an" in first.out) == (0, True, False)
+    assert (second.code, second.err, "kept from an earlier run" in second.out) == (0, "", True)
     with open("fits/summary.csv", newline="") as file:
         (row,) = csv.DictReader(file)
-    assert (row["error_bound"], float(row["sigma"]) > 0) == ("", True)
+    assert float(row["error_bound"]) > 0
+
+
+def test_changed_code_is_another_version_though_its_number_is_the_same(tmp_path, monkeypatch):
+    shutil.copytree(Path(dld_cli.__file__).parent, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    installed = digests.exact_version()
+    monkeypatch.setattr(digests, "__file__", str(tmp_path / "copy/batch/engine/digests.py"))
+    assert digests.exact_version.__wrapped__() == installed
+    with open(tmp_path / "copy/core/tuning.py", "a") as source:
+        source.write("ROUNDS = 2\n")
+    assert digests.exact_version.__wrapped__() != installed
+
+
+def test_every_value_of_a_model_counts(hand_model):
+    """The `repr` of a long array leaves out its middle."""
+    model = load_model(hand_model)
+    assert len({digests.digest(replace(model, parts=Parts.in_turn("ab", [a, 2000 - a]))) for a in (900, 901)}) == 2

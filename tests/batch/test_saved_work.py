@@ -12,7 +12,6 @@ from dld_cli import DldError, read_shape, write_shape
 from dld_cli.batch.build import command
 from dld_cli.batch.engine.checkpoints import Checkpoints
 from dld_cli.batch.fingerprints import fingerprint
-from dld_cli.batch.register import keys
 from dld_cli.batch.targets import Target
 
 BUILD = ("build", "in", "-o", "model.npz", "--points", 100)
@@ -84,13 +83,11 @@ def test_detached_data_count_without_being_parsed(tmp_path, monkeypatch, suffix,
     assert prints[0] == prints[2] != prints[1]
 
 
-def test_a_fit_of_a_volume_holds_under_its_former_key_until_the_data_change(dld, monkeypatch):
+def test_a_fit_of_a_volume_holds_until_the_data_change(dld):
     write_volume("ball", 6)
     line = ("register", "ball.ply", "ball.mhd", "-o", "out/", "--method", "cpd", "--resume", "--json")
     write_shape("ball.ply", read_shape("ball.mhd"))
-    with monkeypatch.context() as patch:
-        patch.setattr(keys, "fingerprint", keys.shape_fingerprint)
-        assert dld(*line).code == 0
+    assert dld(*line).code == 0
     assert "skipped" in dld(*line).records[0]
     write_volume("ball", 7)
     assert ["skipped" in dld(*line).records[0] for _ in range(2)] == [False, True]
@@ -110,6 +107,15 @@ def test_work_outlasts_a_scheduler_that_is_down_and_a_wrong_option(dld, scans, s
     assert stopped(0, "--resume")[1] == []
     assert stopped(0)[1] == ["h0"]
     assert not list(WORK.glob("*.dld-checkpoint"))
+
+
+def test_a_build_that_another_version_began_starts_anew(scans, stopped, monkeypatch):
+    scans(3)
+    with monkeypatch.context() as patch:
+        patch.setattr("dld_cli.batch.engine.checkpoints.exact_version", lambda: "0.1.0")
+        stopped(3)
+    messages, read = stopped(3, "--resume")
+    assert ("another version of dld" in messages, "have changed" in messages, len(read)) == (True, False, 3)
 
 
 def test_a_damaged_result_is_made_again(scans, stopped):

@@ -1,6 +1,7 @@
 """The checkpoint store: a hidden file in a folder, with a version line and then a JSON line a finished item.
 
 Lines are appended as items end, so a kill can tear only the last. A result's data lie beside it, in a file each.
+Only the code that saved a result takes it up again.
 """
 
 import json
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from dld_cli.batch.engine.digests import bytes_digest, content_digest
+from dld_cli.batch.engine.digests import bytes_digest, content_digest, exact_version
 from dld_cli.batch.engine.items import Item, Result
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.files.atomic import atomic_write
@@ -18,7 +19,6 @@ from dld_cli.io.files.atomic import atomic_write
 INDEX_NAME = ".dld-resume.jsonl"
 DATA_SUFFIX = ".dld-checkpoint"
 
-_HEADER = json.dumps({"format_version": 1}).encode() + b"\n"
 _DATA = "data"  # the role of a file that the store wrote itself
 
 
@@ -41,7 +41,7 @@ class Checkpoints:
             with _writing(path):
                 is_ours = checkpoints._read_index()
             if resume and not is_ours:
-                warn("is damaged or from another version of dld, so every target is fitted again.", path)
+                warn("is from another version of dld, or damaged, so all the work is done anew.", path)
             yield checkpoints
         finally:
             with suppress(OSError):  # a line that could not be written has had its error
@@ -55,9 +55,7 @@ class Checkpoints:
         if not self._resume or item.name not in self:
             return False
         saved = self.notes(item.name)
-        if saved["key"] != item.key and not (item.former_key and saved["key"] == item.former_key()):
-            return False
-        if not all(saved.get(note) for note in item.needs):
+        if saved["key"] != item.key or not all(saved.get(note) for note in item.needs):
             return False
         files = dict(item.files)
         if _DATA in saved["files"]:
@@ -95,7 +93,7 @@ class Checkpoints:
     def close_sorted(self) -> None:
         """Leave one line a name, in order, so that the file does not show how the work was run."""
         with atomic_write(self._folder / INDEX_NAME) as tidy:
-            tidy.write(_HEADER)
+            tidy.write(_header())
             tidy.writelines(map(self._line, sorted(self._offsets)))
             self._index.close()  # Windows cannot replace an open file
 
@@ -110,11 +108,11 @@ class Checkpoints:
         """Find the whole lines and cut off a torn one. False where the file was not ours to read."""
         self._index.seek(0)
         header = self._index.readline()
-        if header != _HEADER:
+        if header != _header():
             self._index.truncate(0)
-            self._index.write(_HEADER)
+            self._index.write(_header())
             self._index.flush()
-            return _HEADER.startswith(header)
+            return _header().startswith(header)
         end = len(header)
         for line in self._index:
             if not line.endswith(b"\n"):
@@ -126,6 +124,10 @@ class Checkpoints:
             end += len(line)
         self._index.truncate(end)
         return True
+
+
+def _header() -> bytes:
+    return json.dumps({"dld": exact_version()}).encode() + b"\n"
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from typing import Any
 import dask
 from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
 
-from dld_cli import __version__
+from dld_cli.batch.engine.digests import exact_version
 from dld_cli.batch.engine.here import outcome_of
 from dld_cli.batch.engine.items import Call, Function, Outcome, Receiver
 from dld_cli.core.errors import DldError, warn
@@ -105,8 +105,8 @@ def _check_workers(client: Client, folder: Path, address: str) -> None:
     except Exception as error:
         raise DldError(f"has a worker that cannot run dld ({error!r})", SAME_INSTALL, address) from None
     for worker, (version, sees_folder) in views.items():
-        if version != __version__:
-            raise DldError(f"has dld {version}, and this is {__version__}", SAME_INSTALL, worker)
+        if version != exact_version():
+            raise DldError(f"has dld {version}, and this is {exact_version()}", SAME_INSTALL, worker)
         if not sees_folder:
             raise DldError(f"is not seen by the worker {worker}", "Write to a file system that all share", folder)
 
@@ -188,4 +188,4 @@ def _on_worker(name: str, call: bytes) -> Outcome:
 
 
 def _view(folder: str) -> tuple[str, bool]:
-    return __version__, os.path.isdir(folder)
+    return exact_version(), os.path.isdir(folder)

@@ -19,7 +19,6 @@ class Item:
     key: str = ""
     files: Mapping[str, Path] = field(default_factory=dict)  # by role
     needs: tuple[str, ...] = ()
-    former_key: Callable[[], str] | None = None  # where an earlier release digested the same input in another way
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.register.arguments import RegisterArguments
 from dld_cli.batch.register.fitting import Fitting
 from dld_cli.batch.register.hints import Hint, Hints
-from dld_cli.batch.register.keys import batch_key, former_key, target_key
+from dld_cli.batch.register.keys import batch_key, target_key
 from dld_cli.batch.register.row import FitRow, Row
 from dld_cli.batch.summary import write_summary
 from dld_cli.batch.targets import Target, unpacked
@@ -72,7 +72,6 @@ def _items(targets: Sequence[Target], folder: Folder, hints: Hints, key: str) ->
             key=target_key(key, target, hint),
             files=outputs.by_role(),
             needs=needs,
-            former_key=partial(former_key, key, target, hint),
         )
 
 

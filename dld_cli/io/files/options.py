@@ -5,13 +5,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from dld_cli.core.errors import UsageError
 
 DECIMALS = ("point", "comma")
 SURFACES = ("outer", "all")
-_FIRST_OPTIONS = 3  # as many as the first journals of `--resume` knew
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,6 @@ class ReadOptions:
         if level is not None and label is not None:
             raise UsageError("--label picks labels, and --level a threshold of intensities", "Leave one of the two out")
         return cls(_columns(columns), decimal, tps_scale, tps_curves, _labels(label), level, surfaces)
-
-    def key(self) -> tuple[object, ...]:
-        """The values, to tell one run's from another's. Options that an older release lacks count only when set."""
-        values, defaults = astuple(self), astuple(ReadOptions())
-        return values[:_FIRST_OPTIONS] if values[_FIRST_OPTIONS:] == defaults[_FIRST_OPTIONS:] else values
 
 
 def _listed(value: str | int | Sequence[str | int]) -> tuple[str, ...]:
