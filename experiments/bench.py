@@ -23,10 +23,10 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import ankles, bodies, cuts, growth, joints, meshing, steps
+from experiments.building import ankles, bodies, cuts, growth, joints, mechanisms, meshing, steps
 
 PARTS = ("suite", "trust", "build", "cuts", "joints", "bodies", "growth", "cohort", "field", "volumes", "kernel")
-PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps", "speed")
+PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps", "mechanisms", "speed")
 QUICK_PARTS = ("suite", "kernel")
 
 
@@ -53,6 +53,7 @@ def main() -> None:
         "build": lambda: build_accuracy.report(options.data, options.seed, bool(options.peers)),
         "meshing": lambda: meshing.report(options.seed),
         "steps": lambda: steps.report(options.data, options.seed),
+        "mechanisms": lambda: mechanisms.report(options.data, options.seed),
         "speed": lambda: f"{speed.report(options.data, options.seed)}\n\n{first_run.report()}",
         "cuts": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (cuts, cut_femurs)),
         "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),

@@ -44,7 +44,7 @@ def _write_people(people: list[Path], home: Path, rng: np.random.Generator) -> P
     for row, (person, number) in enumerate(zip(people, rng.permutation(len(people)), strict=True)):
         bones = {bone: read_shape(person / f"{bone}.ply") for bone in BONES}
         if row % 2:
-            bones["talus"] = _flexed(bones["talus"])
+            bones["talus"] = flexed(bones["talus"])
         turn = special_ortho_group.rvs(3, random_state=rng)
         folder = home / f"people/scan{number}"
         folder.mkdir(parents=True)
@@ -56,7 +56,7 @@ def _write_people(people: list[Path], home: Path, rng: np.random.Generator) -> P
     return table
 
 
-def _flexed(talus: Shape) -> Shape:
+def flexed(talus: Shape) -> Shape:
     """About its centre and the scanner's x axis, which runs from side to side: so left and right flex alike."""
     centre = talus.points.mean(axis=0)
     turn = Rotation.from_euler("x", TURN_DEGREES, degrees=True)

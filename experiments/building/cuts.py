@@ -42,7 +42,7 @@ def _femurs(data: Path, home: Path, rng: np.random.Generator) -> list[Row]:
     scans, marks = [], []
     for file in files[::2]:
         bone, landmarks = read_shape(file), read_shape(data / f"raw/femurs/landmarks/{file.stem}.csv").points
-        scans += [_upper_end(bone, landmarks, rng.uniform(*depths), rng) for depths in (SHORT, LONG)]
+        scans += [upper_end(bone, landmarks, rng.uniform(*depths), rng) for depths in (SHORT, LONG)]
         marks.append(landmarks[PROXIMAL])
     _built(scans[:4], home / "warm", rng, "--mirror")  # compiles the kernels, if need be
     run, names, fits = _built(scans, home / "cut", rng, "--mirror")
@@ -118,7 +118,7 @@ def _built(
     return run, names, [Shape(fit.points @ turn.T, fit.faces) for fit, turn in zip(fits, turns, strict=True)]
 
 
-def _upper_end(bone: Shape, landmarks: Array, depth: float, rng: np.random.Generator) -> Shape:
+def upper_end(bone: Shape, landmarks: Array, depth: float, rng: np.random.Generator) -> Shape:
     top, knee = landmarks[0], landmarks[-2:].mean(axis=0)
     axis = (top - knee) / np.linalg.norm(top - knee)
     origin = bone.points[np.abs((top - bone.points) @ axis - depth) < 4].mean(axis=0)

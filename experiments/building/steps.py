@@ -24,14 +24,12 @@ Changes = dict[str, Any]  # new values, by "SECTION.name" of `build_tuning`
 MOST_SCANS = 40  # of a set
 WITHOUT: dict[str, Changes] = {
     "drawing into tips": {"TIPS.steps": 0},
-    "a template that is denser at bends": {"MESHING.grading": 0.0},
     "more points for more bending": {"ROUNDS.most_for_bending": 0},
 }
 CONSTANTS: list[Changes] = [
     {"MATCHING.outlying": 4.0},
     {"MATCHING.normal_update": 0.8},
     {"WARPING.stiffness": (30.0, 1.0)},
-    {"MESHING.grading": 1.0},
     {"FEATURES.patch": 2.2},
 ]
 
@@ -83,7 +81,7 @@ def _errors(raw: RawSet) -> list[float]:
 
     errors = []
     for changes in ({}, *WITHOUT.values(), *CONSTANTS):
-        with _tuned(changes):
+        with tuned(changes):
             built = assemble(sources, len(sources), BuildOptions(mirror=raw.has_both_sides), None, reading_once)
         fits = [Shape(fit.points, fit.faces) for fit in built.fits if isinstance(fit, Member)]
         errors.append(float((apart(carried_marks(fits, raw.marks), raw.marks) / raw.units).mean()))
@@ -91,7 +89,7 @@ def _errors(raw: RawSet) -> list[float]:
 
 
 @contextmanager
-def _tuned(changes: Changes) -> Iterator[None]:
+def tuned(changes: Changes) -> Iterator[None]:
     """The sections are frozen, so that only a benchmark would change them."""
     places = [(getattr(build_tuning, name.split(".")[0]), name.split(".")[1]) for name in changes]
     before = [getattr(*place) for place in places]

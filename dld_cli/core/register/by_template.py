@@ -31,6 +31,7 @@ from dld_cli.core.template.limbed import LimbedTemplate
 from dld_cli.core.template.loading import ModelTemplate
 from dld_cli.core.template.outline import OutlineTemplate
 
+FEWEST_TRACED = 20  # points
 TRACED = 1.3  # times the length of the model's fit: a longer line is no clean outline, but noise or clutter
 
 
@@ -132,7 +133,7 @@ class ByTemplate:
     def _by_outline(self, job: Job, template: OutlineTemplate) -> Estimate | None:
         """None unless the scan is one clean line from end to end."""
         solved = job.solved
-        if not solved.is_whole or not job.scan.has_surface:
+        if not solved.is_whole or len(job.scan.points) < FEWEST_TRACED:
             return None
         specimen = OutlineSpecimen.of(job.scan.shape, job.scan.points)
         start = self._start(solved.points, job, specimen.frame)

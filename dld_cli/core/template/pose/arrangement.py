@@ -5,7 +5,6 @@ turned about the place where the two meet, and goes by ICP onto the samples that
 """
 
 from dataclasses import replace
-from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -206,7 +205,6 @@ def _moves(base: Similarity, pivot: Array, anchor: Start, alone: list[Start]) ->
     return moves
 
 
-@cache
 def _turns() -> Array:
     """None, and then each angle about the axes through the corners of an icosahedron."""
     golden = (1 + 5**0.5) / 2
