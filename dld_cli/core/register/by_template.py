@@ -13,6 +13,7 @@ from dld_cli.core.build_tuning import JOINTS, LANDMARKS, SCREENING
 from dld_cli.core.estimate import Estimate, Rival, Trace
 from dld_cli.core.geometry.pieces import has_large_pieces
 from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model.nearest import nearest_instance
 from dld_cli.core.model.shape_model import Model
 from dld_cli.core.register.by_modes import Solved
@@ -30,6 +31,7 @@ from dld_cli.core.template.landmarks import Landmarks
 from dld_cli.core.template.limbed import LimbedTemplate
 from dld_cli.core.template.loading import ModelTemplate
 from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.tuning import TUNING
 
 FEWEST_TRACED = 20  # points
 TRACED = 1.3  # times the length of the model's fit: a longer line is no clean outline, but noise or clutter
@@ -131,20 +133,18 @@ class ByTemplate:
         return found if has_moved or is_whole else None
 
     def _by_outline(self, job: Job, template: OutlineTemplate) -> Estimate | None:
-        """None unless the scan is one clean line from end to end."""
-        solved = job.solved
-        if not solved.is_whole or len(job.scan.points) < FEWEST_TRACED:
+        """None unless the scan is one clean line that the modes have followed from end to end."""
+        if len(job.scan.points) < FEWEST_TRACED:
             return None
         specimen = OutlineSpecimen.of(job.scan.shape, job.scan.points)
-        start = self._start(solved.points, job, specimen.frame)
-        lengths = (
-            length_of(resampled(specimen.curve, len(template.points), specimen.is_closed)),
-            length_of(start.on_scan()),
-        )
-        if specimen.is_closed != template.line.is_closed or not 1 / TRACED < lengths[0] / lengths[1] < TRACED:
+        start = self._start(job.solved.points, job, specimen.frame)
+        ours, theirs = start.on_scan(), resampled(specimen.curve, len(template.points), specimen.is_closed)
+        gap = max(nearest(ours, theirs)[0].max(), nearest(theirs, ours)[0].max())
+        is_traced = specimen.is_closed == template.line.is_closed and length_of(theirs) < TRACED * length_of(ours)
+        if not is_traced or gap > 2 * TUNING.near:
             return None
         guide = replace(self._guide(job, specimen, start), sides=(start.mirrored,), kept_turn=start.pose.rotation)
-        return self._refined(solved, *self._projected(template.fit(specimen, guide), specimen, job))
+        return self._refined(job.solved, *self._projected(template.fit(specimen, guide), specimen, job))
 
     def _start(self, points: Array, job: Job, frame: Similarity) -> Start:
         return self._own.start_at(points, job.solved.estimate.pose.is_reflection, frame)
