@@ -11,6 +11,7 @@ from dld_cli.core.build.assembly import Build, assemble, assemble_parts, refuse_
 from dld_cli.core.build.executor import in_memory
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import as_shape
 
@@ -46,7 +47,9 @@ def build(
         shapes = given_shapes(cast(ShapesLike, scans), "scan")
         names = [shape.source for shape in shapes]
         given = None if template is None else given_shape(template, source="the template")
-        built = assemble([partial(as_shape, shape) for shape in shapes], len(shapes), options, given, in_memory)
+        built = assemble(
+            [partial(as_shape, shape) for shape in shapes], [Told()] * len(shapes), options, given, in_memory
+        )
     for name, fit in zip(names, built.fits, strict=True):
         if isinstance(fit, DldError):
             subject = fit.source if parts and fit.source != name else "It"

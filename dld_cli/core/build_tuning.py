@@ -107,7 +107,8 @@ class Posing:
     heats: tuple[Heat, ...] = (Heat(64, 4, 12), Heat(192, 5, 6))
     rival_cost: float = 1.6  # a pose that costs more than this many times the best is no rival
     same_turn: float = 25.0  # degrees within which two poses end in the same fit
-    kept_turn: float = 60.0  # degrees from a given pose, within which a fit keeps to it
+    expected_turn: float = 60.0  # degrees from how a scan should lie, within which it does
+    unexpected: float = 1.5  # the factor on the cost of a pose that lies otherwise than the scanner suggests
     beyond_cut: float = 0.55  # what a point costs there, where one that is far from the other surface costs 1
     settling: Heat = Heat(160, 6, 1)
     trial_samples: int = 2048
@@ -188,16 +189,7 @@ class Cutting:
 class Limbs:
     """Shapes whose limbs move. Lengths are in roots of the area."""
 
-    # Recognising them.
-    strained: float = 1.3  # times the ordinary strain, after the smooth warp
-    moved_share: float = 0.1  # of the scans must be so strained
-    trials: int = 3  # of those are tried
-    measured: int = 5  # scans, for the detour
-    detour: float = 0.52  # how much longer the way along the surface is than the straight one, at most
     whole_piece: float = 0.9  # of the area must hang together
-    gain: float = 0.7  # the strain that is left, over that of the smooth warp
-    tips: float = 0.05  # the share of the template that moves farthest
-    swing: float = 1.8  # how far that moves in one of the trials, over the mean absolute logarithm of the stretch
 
     # Functional maps.
     nodes: int = 1000  # of the coarse copy of each mesh
@@ -241,7 +233,6 @@ class Joints:
     large: float = 0.05  # of the largest piece's area. A smaller one moves with its neighbour.
     most_pieces: int = 32
     usual: float = 0.2  # of the scans must have so many pieces apart, for the template to have them
-    trials: int = 3  # the scans that fit worst as one, in which the pieces are tried by themselves
 
     # Laying them on a scan. A point costs its squared distance over that of `far`, and at most 1.
     samples: int = 3000  # of the scan
@@ -254,6 +245,8 @@ class Joints:
     contact: float = 0.05  # the share of a piece, nearest to its neighbour, round whose middle it turns
     price: float = 0.1  # of a half turn, and of a joint that is dislocated
     dislocated: float = 4.0  # times `far`
+    proportions: float = 4.0  # the weight of a piece's spreads beside its place, when all are paired at once
+    alike_pairings: float = 0.1  # of the cost of a pairing, which is only natural variation
     alike_pieces: int = 2  # of the scan, on which a piece is posed alone
     alike: float = 0.3  # how much less like it the second may be, in logarithms of proportions
     poses_a_side: int = 2
@@ -268,7 +261,6 @@ class Joints:
     # Fitting them.
     points_a_piece: float = 0.68  # of a single bone's, at least
     counted: int = 5  # pieces, for that
-    still: float = 0.055  # in roots of its own area: pieces that move less against each other are warped as one
     shown: float = 0.3  # of a piece must lie on one of the scan's, to share that with another
     least_shown: float = 0.05  # or to have it alone
     matched: float = 1.5  # a piece gets this many times its share of the points that a level of the warp matches
@@ -378,6 +370,42 @@ class Meshing:
     reserve: float = 0.04  # the share of the points that is held back for mending
 
 
+class Stint(NamedTuple):
+    """One stage of the competition of plans."""
+
+    scans: int  # tried so far
+    lag: float  # a plan that costs more than this many times the best drops out
+
+
+@dataclass(frozen=True)
+class Planning:
+    """Plans are tried on a few scans, at low resolution."""
+
+    points: int = 1000  # of a template, for each ball's worth of area
+    stretch: float = 0.04  # roots of the area that a mean absolute logarithm of 1 counts for
+    stints: tuple[Stint, ...] = (Stint(3, 1.15), Stint(6, 1.06), Stint(10, 1.0))
+    templates: int = 5  # scans that are tried as the first template
+    costly_templates: int = 3  # the same where each trial is slow
+    complexity: float = 1.08  # the factor on the cost of pieces, of limbs and of cuts, each of which fits more freely
+    detour: float = 0.52  # limbs are plausible where the way along the surface is so much longer than the straight one
+
+
+@dataclass(frozen=True)
+class Bearing:
+    """What the first round shows of the scanner's frame and of the landmarks."""
+
+    sharing: float = 0.8  # of the scans must lie alike or nearly tie with that, for the frame to count
+    agreeing: float = 0.5  # and so many must lie alike by their shape alone
+    chance: float = 0.01  # that they do by luck, at most
+    turned_over: float = 0.2  # of the scans, before that is worth a word
+    marked: int = 6  # scans on which the landmarks' places are tried
+    readings: int = 3  # of those places
+    other_reading: float = 0.3  # the median distance between two that differ
+    slack: tuple[float, float] = (0.03, 0.15)  # the least and the most
+    gross: float = 0.3  # a landmark that lies this far from the fit's may be misplaced
+    dragging: float = 1.3  # and is, if following it makes the fit cost so many times as much
+
+
 @dataclass(frozen=True)
 class Rounds:
     count: int = 3
@@ -431,5 +459,7 @@ REFINING = Refining()
 PATCHES = Patching()
 OUTLINES = Outlines()
 MESHING = Meshing()
+PLANNING = Planning()
+BEARING = Bearing()
 ROUNDS = Rounds()
 SCREENING = Screening()

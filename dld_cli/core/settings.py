@@ -8,6 +8,7 @@ from dld_cli.core.errors import UsageError
 METHODS = ("auto", "dld", "gmm-asm", "icp", "cpd", "tps-rpm")
 UNTRAINED_METHODS = ("cpd", "tps-rpm")  # these move the mean freely, and so take a plain shape too
 ESTEPS = ("auto", "direct", "grid", "nystrom", "ifgt")
+BUILD_METHODS = ("auto", "smooth", "pieces", "limbs")
 POSES = ("search", "keep")
 CUTS = ("auto", "none")
 

@@ -28,6 +28,7 @@ from dld_cli.core.build.landmark_votes import Agreement, Consensus
 from dld_cli.core.build.members import Member
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.estimate import Progress
 from dld_cli.core.geometry.shape import Shape
@@ -163,7 +164,7 @@ def _built(
         return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], options, stages)
     reading = current_options()
     sources = (_Source(target, reading, arguments.base) for target in unpacked(targets))
-    return assemble(sources, len(targets), options, template, stages)
+    return assemble(sources, [Told()] * len(targets), options, template, stages)
 
 
 def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:

@@ -17,6 +17,7 @@ from dld_cli.core.build.reference import given_reference, model_layout
 from dld_cli.core.build.results import finish_fits
 from dld_cli.core.build.rounds import later_rounds
 from dld_cli.core.build.shared_part import require_overlap
+from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import unit_frame
@@ -42,18 +43,18 @@ def refuse_template(template: object) -> None:
 
 
 def assemble(
-    sources: Iterable[Source], count: int, options: BuildOptions, given: Shape | None, executor: Executor
+    sources: Iterable[Source], told: Sequence[Told], options: BuildOptions, given: Shape | None, executor: Executor
 ) -> Build:
     """The method from end to end. `given` is the user's template, and the `executor` runs the work on each scan."""
     keep_side = given is not None
     with serial_blas():
         given_one = given_reference(given, options)
-        group = read_group(sources, count, options, given, executor)
+        group = read_group(sources, told, options, given, executor)
         _check_alignment(group, given, options)
-        plan = make_plan(group, given_one, options)
+        plan, *others = make_plan(group, given_one, options)
         reference = plan.reference
-        shared = find_shared(plan, options)
-        last = later_rounds(shared.group, shared.round, options.mirror)
+        shared = find_shared(group, plan, options)
+        last = later_rounds(shared.group, shared.round)
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
         finished = finish_fits(shared.group, last, layout, options)
@@ -67,7 +68,7 @@ def assemble(
 def _check_alignment(group: Group, given: Shape | None, options: BuildOptions) -> None:
     """`--align parts` with no parts is refused now, and not after all the work."""
     if options.align == "parts":
-        number = group.most_typical()
+        number = group.by_typicality()[0]
         rows_of_parts([given or replace(group[number].as_shape(), source=group.summaries[number].source)])
 
 
@@ -109,7 +110,7 @@ def _assemble_part(
     flips = mirrored or [False] * len(pairing.rows)
     sources = [MirrorImage(one) if flip else one for one, flip in zip(pairing.sources[place], flips, strict=True)]
     try:
-        built = assemble(sources, len(sources), own, None, prefixed(executor, stage))
+        built = assemble(sources, [Told()] * len(sources), own, None, prefixed(executor, stage))
     except DldError as error:
         raise type(error)(f"in the part {pairing.names[place]}, {error.cause}", error.remedy, error.source) from None
     fits = [on_own_side(fit) if flip else fit for fit, flip in zip(built.fits, flips, strict=True)]

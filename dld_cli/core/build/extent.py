@@ -11,7 +11,7 @@ from dld_cli.core.build.cuts import (
 )
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.options import BuildOptions
-from dld_cli.core.build.overlap import Shared, find_overlap, from_end_to_end, mesh_of, template_for
+from dld_cli.core.build.overlap import Shared, find_overlap, from_end_to_end, mesh_of
 from dld_cli.core.build.plan import Plan
 from dld_cli.core.build.reference import Reference
 from dld_cli.core.build.rounds import BuildRound
@@ -21,24 +21,28 @@ from dld_cli.core.errors import warn
 from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.on_demand import OnDemand
+from dld_cli.core.scan.specimen import SurfaceSpecimen
+from dld_cli.core.template.kinds import MESH_KINDS
 from dld_cli.core.template.mesh import TemplateMesh, on_cuts
 
 
-def find_shared(plan: Plan, options: BuildOptions) -> Shared:
-    group, reference, whole = plan.group, plan.reference, plan.first
+def find_shared(group: Group, plan: Plan, options: BuildOptions) -> Shared:
+    kind, reference = plan.kind, plan.reference
     if plan.is_region:
-        return _cut_down(find_overlap(group, reference, evident_cuts(group), options), reference)
-    if whole and plan.kind == "limbs":
-        return Shared(group, whole, suspected_cuts(group))
+        return _cut_down(find_overlap(group, kind, reference, evident_cuts(group), options), reference)
+    if kind == "limbs":
+        group = replace(group, specimens=group.each("finding limbs", SurfaceSpecimen.with_spectrum, group.__getitem__))
+        return Shared(group, from_end_to_end(group, kind, reference, options), suspected_cuts(group))
+    whole = None if plan.is_cut else from_end_to_end(group, kind, reference, options)
     cuts = cuts_by_stretch(group, whole) if whole else evident_cuts(group)
     if cuts.are_common:
-        overlap = find_overlap(group, reference, cuts, options)
+        overlap = find_overlap(group, kind, reference, cuts, options)
         cuts = without_level_ends(cuts, overlap.round)
         if cuts is not overlap.cuts and cuts.are_common:
-            overlap = find_overlap(group, reference, cuts, options, "finding the overlap again")
+            overlap = find_overlap(group, kind, reference, cuts, options, "finding the overlap again")
         if cuts.are_common:
             return _cut_down(overlap, reference)
-    whole = whole or from_end_to_end(group, reference, options)
+    whole = whole or from_end_to_end(group, kind, reference, options)
     return Shared(group, replace(whole, fragments=cuts.is_cut), cuts)
 
 
@@ -81,4 +85,6 @@ def _trimmed(group: Group, overlap: BuildRound, template: TemplateMesh) -> tuple
     )
     specimens = OnDemand(lambda number: results[number].specimen, len(group))
     fits = OnDemand(lambda number: results[number].fit, len(group))
-    return replace(group, specimens=specimens), BuildRound(template_for(template), fits)
+    return replace(group, specimens=specimens), replace(
+        overlap, template=MESH_KINDS[overlap.template.kind](template), fits=fits
+    )

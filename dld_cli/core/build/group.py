@@ -12,6 +12,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build.executor import Executor
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.summary import Prepared, Summary, prepare
+from dld_cli.core.build.told import Told
 from dld_cli.core.build_tuning import JOINTS
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
@@ -34,6 +35,7 @@ class Group:
     rows: list[int]  # by number
     summaries: list[Summary]  # by number
     errors: dict[int, DldError]  # by row, why a scan is not in the group
+    told: list[Told]  # by number
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,7 +46,14 @@ class Group:
     def only(self, numbers: list[int]) -> "Group":
         specimens = OnDemand(lambda place: self[numbers[place]], len(numbers))
         rows = [self.rows[number] for number in numbers]
-        return Group(self.executor, specimens, rows, [self.summaries[number] for number in numbers], {})
+        return Group(
+            self.executor,
+            specimens,
+            rows,
+            [self.summaries[number] for number in numbers],
+            {},
+            [self.told[number] for number in numbers],
+        )
 
     def each(self, stage: str, work: Callable[[Any], Any], task_of: Callable[[int], Any]) -> Sequence:
         """`work(task_of(number))` for every scan."""
@@ -74,20 +83,21 @@ class Group:
         counts = sorted((summary.piece_count for summary in self.summaries), reverse=True)
         return counts[min(max(1, int(JOINTS.usual * len(self))), len(self) - 1)]
 
-    def most_typical(self) -> int:
-        """Among the more typical half, one with the usual pieces apart comes first, and a mesh before a cloud."""
+    def by_typicality(self) -> list[int]:
+        """Numbers. In the more typical half, those with the usual pieces apart come first, and meshes before clouds."""
         distances = np.abs(self.signatures - np.median(self.signatures, axis=0)).sum(axis=1)
         is_cloud = [summary.is_cloud for summary in self.summaries]
         counts = np.array([summary.piece_count for summary in self.summaries])
         has_too_few = counts < np.sort(counts)[(len(self) - 1) // 2]
         is_odd = distances > np.median(distances)
-        return int(np.lexsort((distances, is_cloud, np.abs(counts - self.piece_count), is_odd, has_too_few))[0])
+        return list(np.lexsort((distances, is_cloud, np.abs(counts - self.piece_count), is_odd, has_too_few)).tolist())
 
 
 def read_group(
-    sources: Iterable[Source], count: int, options: BuildOptions, given: Shape | None, executor: Executor
+    sources: Iterable[Source], told: Sequence[Told], options: BuildOptions, given: Shape | None, executor: Executor
 ) -> Group:
-    """The scans of the `given` template's dimension, or else of the commonest."""
+    """The scans of the `given` template's dimension, or else of the commonest. `told` has an entry for each."""
+    count = len(told)
     tasks = (partial(_itself, source) for source in sources)
     prepared = executor("reading", partial(_prepared, options), tasks, count)
     summaries: dict[int, Summary] = {}
@@ -101,7 +111,7 @@ def read_group(
     rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
     require_enough(len(rows), count, map(str, errors.values()))
     specimens = OnDemand(lambda number: prepared[rows[number]].specimen, len(rows))
-    return Group(executor, specimens, rows, [summaries[row] for row in rows], errors)
+    return Group(executor, specimens, rows, [summaries[row] for row in rows], errors, [told[row] for row in rows])
 
 
 def require_enough(usable: int, given: int, objections: Iterable[str]) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dld_cli.core.errors import UsageError
 from dld_cli.core.model.training import check_options
-from dld_cli.core.settings import Settings
+from dld_cli.core.settings import BUILD_METHODS, Settings
 
 FEWEST_POINTS = 20
 
@@ -21,10 +21,14 @@ class BuildOptions:
     surfaces: str = "outer"
     seed: int = 0
     cuts: str = "auto"
+    pose: str = "search"
+    method: str = "auto"
 
     def __post_init__(self) -> None:
         check_options(self.modes, self.variance, self.align)
-        Settings(seed=self.seed, cuts=self.cuts)
+        Settings(seed=self.seed, cuts=self.cuts, pose=self.pose)
+        if self.method not in BUILD_METHODS:
+            raise UsageError(f"--method is {self.method!r}", f"Choose from {', '.join(BUILD_METHODS)}")
         if self.surfaces not in ("outer", "all"):
             raise UsageError(f"--surfaces is {self.surfaces!r}", "Choose from outer, all")
         if self.points is not None and self.points < FEWEST_POINTS:

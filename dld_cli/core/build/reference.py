@@ -58,19 +58,19 @@ def scan_as_reference(group: Group, number: int) -> Reference:
     return Reference(group.summaries[number], group[number], number=number)
 
 
-def first_template(kind: str, reference: Reference, group: Group, options: BuildOptions) -> Template[Any]:
-    """A new mesh or line on the reference, with enough points to work on."""
+def first_template(kind: str, specimen: Any, count: int, group: Group, is_region: bool = False) -> Template[Any]:
+    """A new mesh or line on one scan, with so many points."""
     if kind == "outline":
-        count = max(options.points or OUTLINES.points, OUTLINES.fewest_points)
-        return OutlineTemplate(Line.on(reference.specimen.curve, count, group.is_closed))
-    count = template_size(group, options, follows_bending=kind != "limbs")
-    return MESH_KINDS[kind](TemplateMesh.of(reference.specimen, count))
+        return OutlineTemplate(Line.on(specimen.curve, count, group.is_closed))
+    return MESH_KINDS[kind](TemplateMesh.of(specimen, count, is_region))
 
 
-def template_size(group: Group, options: BuildOptions, *, follows_bending: bool = True) -> int:
+def template_size(kind: str, group: Group, options: BuildOptions) -> int:
     """Thin walls need more points for their area, and an intricate surface for its bends."""
+    if kind == "outline":
+        return max(options.points or OUTLINES.points, OUTLINES.fewest_points)
     count = ROUNDS.points * group.area_ratio**2
-    if follows_bending:
+    if kind != "limbs":
         count = max(count, min(ROUNDS.points * (group.bending / ROUNDS.usual_bending) ** 2, ROUNDS.most_for_bending))
     usual = min(int(round(count, -3)), ROUNDS.most_points)
     return max(options.points or usual, ROUNDS.fewest_points)

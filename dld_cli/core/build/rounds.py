@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build.bearings import Bearings
+from dld_cli.core.build.frames import Frame
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build_tuning import CUTS, ROUNDS
@@ -15,13 +17,15 @@ from dld_cli.core.scan.specimen import Specimen
 from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.correspondence import Correspondence
-from dld_cli.core.template.guide import Effort, Guide, sides_for
+from dld_cli.core.template.guide import Effort, Guide
 
 
 @dataclass(frozen=True, eq=False)
 class BuildRound:
     template: Template[Any]
     fits: Sequence[Correspondence]  # by number, and perhaps read on demand
+    bearings: Bearings
+    frame: Frame | None = None  # what the first round showed of the scanner's
     fragments: Array | None = None  # which scans are cut, where the template is stretched over them all the same
 
     @cached_property
@@ -33,22 +37,23 @@ class BuildRound:
         return Atlas.of(self.fits, self.residuals.inliers, self.template.points)
 
 
-def first_round(group: Group, template: Template[Any], stage: str, mirror: bool, keep_side: bool) -> BuildRound:
+def first_round(group: Group, template: Template[Any], bearings: Bearings, stage: str, keep_side: bool) -> BuildRound:
     """Each scan's pose is sought. Unless it must `keep_side`, the template takes the side of most scans."""
-    guide = Guide(sides=sides_for(mirror), effort=Effort.EARLY)
-    first = BuildRound(template, fit_all(group, template, stage, lambda number: guide))
-    if not keep_side and first.residuals.of_other_side.mean() > 0.5:
-        return first_round(group, template.mirrored(), f"{stage}, mirrored", mirror, keep_side=True)
+    first = BuildRound(template, fit_all(group, template, stage, partial(bearings.guide, group)), bearings)
+    if not keep_side and not bearings.mirror and first.residuals.of_other_side.mean() > 0.5:
+        return first_round(group, template.mirrored(), bearings, f"{stage}, mirrored", keep_side=True)
     return first
 
 
-def later_rounds(group: Group, latest: BuildRound, mirror: bool) -> BuildRound:
+def later_rounds(group: Group, latest: BuildRound) -> BuildRound:
     """The last of them."""
     for count in range(2, ROUNDS.count + 1):
         template = latest.template.updated(latest.atlas, latest.fits)
-        guide = Guide(sides=sides_for(mirror), effort=Effort.LAST if count == ROUNDS.count else Effort.EARLY)
-        fits = fit_all(group, template, f"round {count} of {ROUNDS.count}", partial(_after, group, latest, guide))
-        latest = BuildRound(template, fits, latest.fragments)
+        bearings = latest.bearings.carried(latest.template.points, template.points)
+        effort = Effort.LAST if count == ROUNDS.count else Effort.EARLY
+        guide_of = partial(_after, group, latest, bearings, effort)
+        fits = fit_all(group, template, f"round {count} of {ROUNDS.count}", guide_of)
+        latest = replace(latest, template=template, fits=fits, bearings=bearings)
     return latest
 
 
@@ -62,9 +67,9 @@ def _fit(template: Template[Any], task: tuple[Specimen, Guide]) -> Correspondenc
     return template.fit(*task)
 
 
-def _after(group: Group, earlier: BuildRound, guide: Guide, number: int) -> Guide:
+def _after(group: Group, earlier: BuildRound, bearings: Bearings, effort: Effort, number: int) -> Guide:
     """A scan whose pose is in doubt seeks it again, also on the fits of the inliers that are most like it."""
-    guide = replace(guide, start=earlier.fits[number], number=number, searches=False)
+    guide = replace(bearings.guide(group, number, effort), start=earlier.fits[number], number=number, searches=False)
     if not earlier.residuals.in_doubt[number] or earlier.template.kind == "limbs":
         return guide
     others = np.array([inlier for inlier in earlier.residuals.inliers if inlier != number], int)

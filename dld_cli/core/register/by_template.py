@@ -25,7 +25,7 @@ from dld_cli.core.scan.specimen import OutlineSpecimen, Specimen
 from dld_cli.core.settings import Settings
 from dld_cli.core.template.base import MeshTemplate
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
-from dld_cli.core.template.guide import Effort, Guide, Pace, Tally, sides_for
+from dld_cli.core.template.guide import Effort, Expected, Guide, Pace, Tally, sides_for
 from dld_cli.core.template.jointed import JointedTemplate
 from dld_cli.core.template.landmarks import Landmarks
 from dld_cli.core.template.limbed import LimbedTemplate
@@ -143,7 +143,11 @@ class ByTemplate:
         is_traced = specimen.is_closed == template.line.is_closed and length_of(theirs) < TRACED * length_of(ours)
         if not is_traced or gap > 2 * TUNING.near:
             return None
-        guide = replace(self._guide(job, specimen, start), sides=(start.mirrored,), kept_turn=start.pose.rotation)
+        guide = replace(
+            self._guide(job, specimen, start),
+            sides=(start.mirrored,),
+            expected=Expected(start.pose.rotation[None], is_firm=True),
+        )
         return self._refined(job.solved, *self._projected(template.fit(specimen, guide), specimen, job))
 
     def _start(self, points: Array, job: Job, frame: Similarity) -> Start:
@@ -160,7 +164,7 @@ class ByTemplate:
 
         guide = Guide(start, sides=sides_for(self._settings.mirror), landmarks=landmarks)
         if start is not None and job.is_placed:
-            guide = replace(guide, sides=(start.mirrored,), kept_turn=start.pose.rotation)
+            guide = replace(guide, sides=(start.mirrored,), expected=Expected(start.pose.rotation[None], is_firm=True))
         return replace(guide, pace=Pace(self._settings.max_iterations, show if job.trace else None, job.tally))
 
     def _projected(

@@ -13,7 +13,7 @@ from dld_cli.core.geometry.mesh import triangle_normals, unit, vertex_normals
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.splitting import edge_lengths
 from dld_cli.core.geometry.topology import compacted, edges_of, pieces_of
-from dld_cli.core.kernels.neighbours import farthest_points
+from dld_cli.core.kernels.neighbours import farthest_points, nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,11 @@ class Spectrum:
         normals = unit(vertex_normals(points, faces))
         gradients = _gradients(points, faces, unit(face_normals), normals, functions)
         return cls(points, faces, normals, float(areas.sum() ** 0.5), values, functions, gradients)
+
+    def ways_from(self, places: Array) -> Array:
+        """(N, L): how far each point lies from each place along the surface, in roots of the area."""
+        rows = nearest(self.points, places)[1][:, 0]
+        return geodesics(self.points, edges_of(self.faces)[0], rows).T / self.root_area
 
     def mirrored(self) -> "Spectrum":
         flip = np.array([-1, 1, 1], np.float32)

@@ -6,8 +6,11 @@ from enum import Enum, auto
 from typing import TypeVar
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import POSING
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.template.correspondence import Start
 from dld_cli.core.template.landmarks import Landmarks
+from dld_cli.core.template.pose.turns import alike
 
 Schedule = TypeVar("Schedule")
 Watcher = Callable[[Array, float], None]  # the template's points on the scan after a step, and their cost there
@@ -53,17 +56,54 @@ class Pace:
 
 
 @dataclass(frozen=True, eq=False)
+class Expected:
+    """How the scan should lie: a turn from its frame to the template's, or one for each side.
+
+    A pose near none of them costs more. Where that `is_firm`, no other is sought.
+    """
+
+    turns: Array
+    is_firm: bool
+
+    def holds_for(self, rotation: Array) -> bool:
+        return bool(alike(self.turns, rotation, POSING.expected_turn).any())
+
+    def price(self, rotation: Array) -> float:
+        """The factor on the cost of a pose."""
+        if self.holds_for(rotation):
+            return 1.0
+        return 1e6 if self.is_firm else POSING.unexpected
+
+    def after(self, frame: Similarity) -> "Expected":
+        """For the scan in this frame."""
+        return replace(self, turns=self.turns @ frame.rotation.T)
+
+
+@dataclass(frozen=True, eq=False)
 class Guide:
     start: Start | None = None  # an earlier fit, or the model's
     searches: bool = True  # whether other poses are sought. If not, there must be a `start`.
     sides: tuple[bool, ...] = (False,)  # whether the scan may be no mirror image, and whether it may be one
-    kept_turn: Array | None = None  # from the scan's frame to the template's. The pose must stay near it.
+    expected: Expected | None = None
     neighbours: Sequence[Start] = ()  # the fits of the scans most like this one, on which to seek its pose too
     number: int | None = None  # the scan's in its group, so that its own fit is no part of its prior
     landmarks: Landmarks | None = None
     states: Array | None = None  # a `PointState` for each of the template's points. Only those seen seek a match.
     effort: Effort = Effort.LAST
     pace: Pace = field(default_factory=Pace)
+
+    @property
+    def keeps_pose(self) -> bool:
+        return self.expected is not None and self.expected.is_firm
+
+    def price(self, pose: Similarity, rest: Array, points: Array) -> float:
+        """The factor on the cost of a pose in which the template has gone from `rest` to `points`."""
+        of_turn = self.expected.price(pose.rotation) if self.expected else 1.0
+        return of_turn * (self.landmarks.moved(pose).price(rest, points) if self.landmarks else 1.0)
+
+    def favours(self, start: Start) -> bool:
+        """Whether it is of an allowed side, and lies as expected."""
+        return start.mirrored in self.sides and (not self.expected or self.expected.holds_for(start.pose.rotation))
 
     def for_trial(self) -> "Guide":
         """A trial warp is not counted, and is not helped by landmarks, since they are to judge it."""

@@ -6,7 +6,6 @@ Named parts are such pieces. The samples of a scan that names them too say which
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from itertools import combinations
 from typing import Self
 
 import numpy as np
@@ -16,7 +15,6 @@ from dld_cli.core.build_tuning import JOINTS, WARPING
 from dld_cli.core.geometry.barycentric import Embedding
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, normalising_pose, procrustes
-from dld_cli.core.geometry.topology import pieces_of
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.model.shape_model import MeanFeatures, Model
@@ -70,17 +68,10 @@ class JointedTemplate(MeshTemplate):
     def warp(self, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Correspondence:
         return self._fit_pieces([warps.at(guide.effort) for warps in self._warps], specimen.samples, start, guide)
 
-    def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> MeshTemplate:
-        """After the first round, pieces that have moved together in every scan are warped together."""
-        joint = self.joint
-        if not self._variations:
-            numbers = moving_together(joint, fits)[joint.numbers]
-            if not numbers.any():
-                return SmoothTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
-            joint = Joint.of(self.mesh, numbers)
-        atlases = _atlases_of(joint, fits, atlas.inliers)
-        mesh = _assembled(joint, atlases)
-        return JointedTemplate(mesh, atlases, joint.reshaped(mesh, [own.reliability for own in atlases]))
+    def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> "JointedTemplate":
+        atlases = _atlases_of(self.joint, fits, atlas.inliers)
+        mesh = _assembled(self.joint, atlases)
+        return JointedTemplate(mesh, atlases, self.joint.reshaped(mesh, [own.reliability for own in atlases]))
 
     def stored(
         self, atlas: Atlas, fits: Sequence[Correspondence], mean: Array, embedding: Embedding | None
@@ -185,30 +176,6 @@ class JointedTemplate(MeshTemplate):
             landmarks = replace(landmarks.moved(pose), on_template=on_piece, slack=slack).only(is_own)
         states = None if guide.states is None else guide.states[piece.rows]
         return replace(guide, landmarks=landmarks, states=states, pace=guide.pace.through(on_scan, 1 / pose.scale))
-
-
-def moving_together(joint: Joint, fits: Sequence[Correspondence]) -> Array:
-    """For each piece, the number of its group. One that some scan lacks stays by itself."""
-    pairs = np.array(list(combinations(range(len(joint.pieces)), 2)))
-    for fit in fits:
-        is_still = [_movement(joint, pair, fit) < JOINTS.still for pair in pairs]
-        pairs = pairs[np.array(is_still, bool)]
-    return pieces_of(pairs, len(joint.pieces))
-
-
-def _movement(joint: Joint, pair: Array, fit: Correspondence) -> float:
-    """How far either piece lies from where one pose of both would put it, in roots of its own area."""
-    pieces = [joint.pieces[number] for number in pair]
-    rest, rows = joint.whole.points, np.concatenate([piece.rows for piece in pieces])
-    if (fit.states[rows] == PointState.MISSING).any():
-        return np.inf
-    together = procrustes(fit.points[rows], rest[rows])
-    distances = []
-    for piece in pieces:
-        own = fit.points[piece.rows]
-        alone = procrustes(own, rest[piece.rows])
-        distances.append(np.linalg.norm(alone(own) - together(own), axis=1).mean() / piece.share**0.5)
-    return float(max(distances)) / joint.whole.root_area
 
 
 def _atlases_of(joint: Joint, fits: Sequence[Correspondence], inliers: list[int]) -> list[Atlas]:

@@ -70,12 +70,17 @@ class TemplateMesh:
 
     @classmethod
     def with_limbs(
-        cls, points: Array, faces: Array, features: Array, gains: tuple[float, ...] = LIMBS.feature_gains
+        cls,
+        points: Array,
+        faces: Array,
+        features: Array,
+        gains: tuple[float, ...] = LIMBS.feature_gains,
+        on_cut: Array | None = None,
     ) -> "TemplateMesh":
         """A limb may face any way, so its normals are its own, and follow the warp in full."""
         features = features.copy()
         features[:, NORMAL] = unit(vertex_normals(points, faces))
-        template = cls(points, faces, features, np.array(gains))
+        template = cls(points, faces, features, np.array(gains), on_cut)
         template.normal_update = 1.0
         return template
 

@@ -17,7 +17,7 @@ from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
 from dld_cli.core.template.guide import Guide
-from dld_cli.core.template.pose.choice import Trial, is_kept
+from dld_cli.core.template.pose.choice import Trial, worth_trying
 from dld_cli.core.template.projection import Projected, mean_gap, snapped
 from dld_cli.core.template.stored import on_mean, turned_features
 from dld_cli.core.template.warps.lines import Line, fit_line
@@ -91,12 +91,10 @@ class OutlineTemplate(Template[OutlineSpecimen]):
                     shifted = np.roll(even, -first * count // OUTLINES.first_points, axis=0)
                     pose = normalising_pose(shifted, self.points)
                     points, pose = pose(shifted), pose.after(side)
-                    cost = np.sum((points - self.points) ** 2)
-                    if guide.landmarks:
-                        cost *= guide.landmarks.moved(pose).price(self.points, points)
-                    found.append((not is_kept(pose.rotation, guide), cost, Start(pose, self.points, is_reversed)))
-            found.sort(key=lambda one: one[:2])
-            starts += [start for *_, start in found[: OUTLINES.trials // 2]]
+                    cost = (np.sum((points - self.points) ** 2) + 1e-9) * guide.price(pose, self.points, points)
+                    found.append((cost, Start(pose, self.points, is_reversed)))
+            found.sort(key=lambda one: one[0])
+            starts += worth_trying(found, np.inf, guide, OUTLINES.trials // 2)
         return starts
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS
@@ -15,7 +16,7 @@ from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.scan.samples import Samples, with_curvatures_scaled
 from dld_cli.core.template.mesh import TemplateMesh
 
-FEWEST_SAMPLES = 32  # of a scan, for a piece to be fitted to them
+FEWEST_SAMPLES = 16  # of a scan, for a piece to be fitted to them
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +73,22 @@ class Joint:
         return [samples.only(rows) if len(rows) >= FEWEST_SAMPLES else None for rows in shares]
 
     def _owners(self, samples: Samples, points: Array) -> Array:
-        """A piece of the scan is shared only by those that each have a fair part of their own surface on it."""
+        """Pieces are paired one to one. One that is left over joins another, if a fair part of it lies there."""
         placed = np.hstack([points, self.normal_weight * unit(vertex_normals(points, self.whole.faces))])
         queries = np.hstack([samples.points, self.normal_weight * samples.normals])
         on_scan = np.zeros(len(queries), int) if samples.pieces is None else samples.pieces
         support = self._support(placed, queries, on_scan)
+        owns = np.zeros(support.shape, bool)
+        owns[linear_sum_assignment(-support)] = True
+        owns &= support > JOINTS.least_shown
+        owns |= ~owns.any(axis=0) & (support > JOINTS.shown)
+        owns |= (
+            ~owns.any(axis=1, keepdims=True)
+            & (support == support.max(axis=1, keepdims=True))
+            & (support > JOINTS.least_shown)
+        )
         owners = np.full(len(queries), -1)
-        for number, supports in enumerate(support):
-            is_owner = supports > JOINTS.shown
-            is_owner[supports.argmax()] |= supports.max() > JOINTS.least_shown
+        for number, is_owner in enumerate(owns):
             is_own = on_scan == number
             if is_owner.sum() == 1:
                 owners[is_own] = is_owner.argmax()

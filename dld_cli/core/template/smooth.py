@@ -61,10 +61,12 @@ class SmoothTemplate(MeshTemplate):
     def propose(self, specimen: SurfaceSpecimen, guide: Guide) -> list[Trial]:
         samples, prior = specimen.samples, self._prior(guide)
         starts = [] if guide.start is None else [self._resumed(guide.start, prior)]
-        raced = worth_trying(raced_starts(self.mesh, samples), POSING.rival_cost, guide)
+        raced = worth_trying(raced_starts(self.mesh, samples, guide.expected), POSING.rival_cost, guide)
         starts += [replace(start, points=prior.mean) for start in raced]
         for neighbour in guide.neighbours:
-            starts += worth_trying(raced_starts(self.mesh, samples, neighbour), POSING.rival_cost, guide)[:2]
+            starts += worth_trying(
+                raced_starts(self.mesh, samples, guide.expected, neighbour), POSING.rival_cost, guide, 2
+            )
         if guide.landmarks:
             poses = guide.landmarks.poses(self.points, prior.mean)
             starts += [settled(self.mesh, samples, replace(raced[0], pose=pose, points=prior.mean)) for pose in poses]

@@ -1,7 +1,8 @@
 """How the pieces of a template lie on a scan.
 
-An anchor is a pose of the whole. From it the pieces are laid down one by one: each starts from its neighbour's pose,
-turned about the place where the two meet, and goes by ICP onto the samples that no other has taken.
+Three separate pieces or more are paired all at once. Where that leaves one that does not fit, as when bones are fused,
+an anchor is taken, which is a pose of the whole. From it the pieces are laid down one by one: each starts from its
+neighbour's pose, turned about the place where the two meet, and goes by ICP onto the samples that no other has taken.
 """
 
 from dataclasses import replace
@@ -12,19 +13,19 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS, POSING
-from dld_cli.core.geometry.mesh import unit
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, normalising_pose, principal_frame
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.scan.samples import Samples
 from dld_cli.core.template.correspondence import Start
-from dld_cli.core.template.guide import Guide
+from dld_cli.core.template.guide import Expected, Guide
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.pieces import FEWEST_SAMPLES, Joint, Piece
 from dld_cli.core.template.pose.choice import worth_trying
+from dld_cli.core.template.pose.pairing import Constellation, pairings
 from dld_cli.core.template.pose.race import Candidate, Patch, Poses, Rules, race
 from dld_cli.core.template.pose.starts import patch_of, raced_starts, settled
-from dld_cli.core.template.pose.turns import alike
+from dld_cli.core.template.pose.turns import alike, turns_about
 
 
 class Arrangement(NamedTuple):
@@ -45,36 +46,69 @@ class Articulation:
         self._patches = [
             Patch(whole.points[rows], whole.normals[rows], None, joint.normal_weight) for rows in self._rows
         ]
+        self._constellation = Constellation.of([own[:, :3] for own in self._oriented])
+        self._shares = np.array([piece.share for piece in joint.pieces])
         self._trees = [Tree(own) for own in self._oriented]
         self._gaps, self._contacts = _contacts([own[:, :3] for own in self._oriented])
 
     def starts(self, samples: Samples, guide: Guide) -> list[Start]:
         """The arrangements that are worth a trial warp."""
         ranked = [(one.cost, one.start) for one in self._arrangements(samples, guide)]
-        best = worth_trying(ranked, JOINTS.rival_cost, guide)
-        return [self._settled(samples, start) for start in best[: JOINTS.rivals] + best[JOINTS.rivals :][-1:]]
+        return [
+            self._settled(samples, start) for start in worth_trying(ranked, JOINTS.rival_cost, guide, JOINTS.rivals)
+        ]
 
     def _arrangements(self, samples: Samples, guide: Guide) -> list[Arrangement]:
-        """Distinct ones, best first. Joints are turned only where a piece does not fit without that."""
+        """Distinct ones, best first. The search widens until every piece fits."""
         whole = self._joint.whole
+        ranked = self._ranked(self._paired(samples, guide))
+        if _is_settled(ranked, guide):
+            return ranked
         anchors = [] if guide.start is None else [guide.start]
-        if guide.kept_turn is None:
-            anchors += self._whole_anchors(samples, guide)
+        anchors += self._whole_anchors(samples, guide)
         if guide.landmarks:
             anchors += [Start(pose, whole.points) for pose in guide.landmarks.poses(whole.points, whole.points)]
-        ranked = self._ranked([self._arranged(samples, anchor, None) for anchor in _distinct(anchors)])
-        if ranked[0].worst < JOINTS.fitting:
+        ranked = self._ranked(ranked + [self._arranged(samples, anchor, None) for anchor in _distinct(anchors)])
+        if _is_settled(ranked, guide):
             return ranked
         alone = self._poses_alone(samples)
-        if guide.kept_turn is None:
+        if not guide.keeps_pose:
             anchors += [anchor for own in alone[: JOINTS.anchoring_pieces] for anchor in own]
         return self._ranked(ranked + [self._arranged(samples, anchor, alone) for anchor in _distinct(anchors)])
+
+    def _paired(self, samples: Samples, guide: Guide) -> list[Arrangement]:
+        """Where scan and template each have three separate pieces or more, whose centres fix a pose."""
+        numbers, separate = _separate(samples)
+        if min(len(separate), len(self._oriented)) < 3:
+            return []
+        ours = Constellation.of([own.points for own in separate])
+        found = pairings(ours, self._constellation, numbers if samples.is_paired else None)
+        owners = {Start(one.pose, self._joint.whole.points): one.owners for one in found}
+        ranked = [(one.cost + JOINTS.alike_pairings, start) for one, start in zip(found, owners, strict=True)]
+        anchors = worth_trying(ranked, POSING.rival_cost, guide, 2 * JOINTS.rivals)
+        return [
+            self._on_own(samples, anchor, dict(zip(owners[anchor].tolist(), separate, strict=True)))
+            for anchor in anchors
+        ]
+
+    def _on_own(self, samples: Samples, anchor: Start, owned: dict[int, Samples]) -> Arrangement:
+        """Each piece goes onto the samples that it owns, from their centre."""
+        start = Start(anchor.pose, self._joint.whole.points.copy())
+        costs = np.ones(len(self._oriented))
+        for number in sorted(owned.keys() - {-1}):
+            own, centre = anchor.posed(owned[number]), self._constellation.centres[number]
+            base = Similarity(1.0, np.eye(3), own.points.mean(axis=0) - centre)
+            costs[number], move = self._laid(number, [base], centre, own)
+            start.points[self._rows[number]] = move(self._oriented[number][:, :3])
+        shown = np.array([len(owned[number].points) if number in owned else 0 for number in range(len(costs))])
+        unexplained = 1 - (1 - costs) @ shown / len(samples.points)
+        return Arrangement(float(costs @ self._shares + unexplained), start, float(costs.max()))
 
     def _whole_anchors(self, samples: Samples, guide: Guide) -> list[Start]:
         """A joint changes the radius of a scan but not its area, so that gives the scale unless it is cut."""
         whole = self._joint.whole
         anchors = []
-        for start in worth_trying(_raced(whole, samples), POSING.rival_cost, guide):
+        for start in worth_trying(_raced(whole, samples, guide.expected), POSING.rival_cost, guide):
             growth = whole.root_area / samples.length / start.pose.scale
             if whole.cuts is None and samples.cuts is None:
                 start = replace(start, pose=Similarity(growth, np.eye(3), np.zeros(3)).after(start.pose))
@@ -83,10 +117,8 @@ class Articulation:
 
     def _poses_alone(self, samples: Samples) -> list[list[Start]]:
         """For each piece, the poses that lay on it those of the scan's separate pieces that are most like it."""
-        on_scan = np.zeros(len(samples.points), int) if samples.pieces is None else samples.pieces
-        numbers = np.flatnonzero(np.bincount(on_scan[on_scan >= 0]) > FEWEST_SAMPLES)
-        separate = [samples.only(on_scan == number) for number in numbers]
-        signatures = [_signature(own.points, len(own.points) / len(on_scan)) for own in separate]
+        numbers, separate = _separate(samples)
+        signatures = [_signature(own.points, len(own.points) / len(samples.points)) for own in separate]
         poses = []
         for number, piece in enumerate(self._joint.pieces):
             distances = np.linalg.norm(signatures - _signature(piece.template.points, piece.share), axis=1)
@@ -121,7 +153,7 @@ class Articulation:
                 costs[number], found[number] = laid
                 unexplained = np.minimum(unexplained, self._left_by(number, laid.pose, scan))
             start.points[self._rows[number]] = found.get(number, base)(self._oriented[number][:, :3])
-        cost = costs @ [piece.share for piece in joint.pieces] + unexplained.mean()
+        cost = costs @ self._shares + unexplained.mean()
         return Arrangement(float(cost), start, float(costs.max()))
 
     def _next(self, left: list[int], found: list[int], scan: Array) -> tuple[int, int | None]:
@@ -181,10 +213,21 @@ class Articulation:
         return one.mirrored == other.mirrored and bool(np.median(gaps) < JOINTS.same_place * self._joint.far)
 
 
-def _raced(mesh: TemplateMesh, samples: Samples) -> list[tuple[float, Start]]:
+def _is_settled(ranked: list[Arrangement], guide: Guide) -> bool:
+    return bool(ranked) and ranked[0].worst < JOINTS.fitting and any(guide.favours(one.start) for one in ranked)
+
+
+def _separate(samples: Samples) -> tuple[Array, list[Samples]]:
+    """The numbers and the samples of the scan's separate pieces."""
+    on_scan = np.zeros(len(samples.points), int) if samples.pieces is None else samples.pieces
+    numbers = np.flatnonzero(np.bincount(on_scan) >= FEWEST_SAMPLES)
+    return numbers, [samples.only(on_scan == number) for number in numbers]
+
+
+def _raced(mesh: TemplateMesh, samples: Samples, expected: Expected | None = None) -> list[tuple[float, Start]]:
     """For samples that lie anywhere."""
     frame = principal_frame(samples.points, np.ones(len(samples.points)))
-    ranked = raced_starts(mesh, samples.moved(frame))
+    ranked = raced_starts(mesh, samples.moved(frame), expected and expected.after(frame))
     return [(cost, replace(start, pose=start.pose.after(frame))) for cost, start in ranked]
 
 
@@ -209,10 +252,7 @@ def _turns() -> Array:
     """None, and then each angle about the axes through the corners of an icosahedron."""
     golden = (1 + 5**0.5) / 2
     corners = [np.roll([0, one, other * golden], shift) for one, other, shift in product((1, -1), (1, -1), range(3))]
-    crosses = np.cross(np.eye(3), unit(np.array(corners))[:, None])
-    angles = np.radians(JOINTS.turns)
-    turns = [np.eye(3) + np.sin(angle) * crosses + (1 - np.cos(angle)) * crosses @ crosses for angle in angles]
-    return np.concatenate([np.eye(3)[None], *turns])
+    return np.concatenate([np.eye(3)[None], *(turns_about(np.array(corners), angle) for angle in JOINTS.turns)])
 
 
 def _contacts(pieces: list[Array]) -> tuple[Array, Array]:

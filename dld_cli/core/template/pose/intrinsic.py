@@ -39,6 +39,9 @@ class IntrinsicSearch:
             if guide.start is not None and guide.start.mirrored == mirrored:
                 on_start = among(own.points, self._template.points).interpolate(guide.start.on_scan())
                 maps.append(map_between(own, side, on_start, scan.points))
+            if guide.landmarks:
+                ours, theirs = own.ways_from(guide.landmarks.on_template), scan.ways_from(guide.landmarks.on_scan)
+                maps.append(map_between(own, side, ours, theirs))
             for mapping in maps:
                 cost, points, rotations = self._tried(side, scale, mapping)
                 tried.append((cost, self._start(points, rotations, scale, mirrored)))

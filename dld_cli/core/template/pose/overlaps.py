@@ -42,8 +42,11 @@ class _Portions(NamedTuple):
         return cls(centres, radii, axes, openings, signatures)
 
 
-def overlapping_poses(scan: Patch, template: Patch, is_region: bool) -> Poses:
-    """Whole on whole, and the parts of each that are most like the whole of the other, if that is cut."""
+def overlapping_poses(scan: Patch, template: Patch, is_region: bool, given: Array | None) -> Poses:
+    """Whole on whole, and the parts of each that are most like the whole of the other, if that is cut.
+
+    Each pair has the turns that are `given`, or else those that its axes suggest.
+    """
     scan_sizes = OVERLAP.parts + OVERLAP.region_parts if is_region else OVERLAP.parts
     ours = _Portions.of(scan, scan_sizes if template.cuts else ())
     theirs = _Portions.of(template, OVERLAP.parts if scan.cuts else ())
@@ -53,7 +56,9 @@ def overlapping_poses(scan: Patch, template: Patch, is_region: bool) -> Poses:
     pairs += [(0, part) for part in _most_alike(theirs, ours.signatures[0], OVERLAP.likely_parts)]
     starts = []
     for our, their in pairs:
-        turns = _turns(ours.axes[our], ours.openings[our], theirs.axes[their], theirs.openings[their])
+        turns = given
+        if turns is None:
+            turns = _turns(ours.axes[our], ours.openings[our], theirs.axes[their], theirs.openings[their])
         scale = theirs.radii[their] / ours.radii[our]
         starts.append((np.full(len(turns), scale), turns, theirs.centres[their] - scale * turns @ ours.centres[our]))
     return Poses(*map(np.concatenate, zip(*starts, strict=True)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING
+from dld_cli.core.geometry.mesh import unit
 
 
 @cache
@@ -31,3 +32,15 @@ def alike(turns: Array, turn: Array, degrees: float = POSING.same_turn) -> Array
     """Whether each of `turns` is of the same side as `turn`, and within so many degrees of it."""
     is_near = np.einsum("...ij,ij->...", turns, turn) > len(turn) - 2 + 2 * np.cos(np.radians(degrees))
     return is_near & (np.linalg.det(turns) * np.linalg.det(turn) > 0)
+
+
+def turns_around(turn: Array) -> Array:
+    """It, and what is half of the way to the limit of an expected turn, about each axis and both ways."""
+    return np.concatenate(
+        [turn[None], turns_about(np.vstack([np.eye(3), -np.eye(3)]), POSING.expected_turn / 2) @ turn]
+    )
+
+
+def turns_about(axes: Array, degrees: float) -> Array:
+    crosses, angle = np.cross(np.eye(3), unit(axes)[:, None]), np.radians(degrees)
+    return np.eye(3) + np.sin(angle) * crosses + (1 - np.cos(angle)) * crosses @ crosses

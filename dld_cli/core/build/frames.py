@@ -1,0 +1,53 @@
+"""Whether scans share their scanner's frame, going by the poses that their shapes alone have given them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtrc
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import BEARING, POSING
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix
+from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.pose.turns import alike
+
+JUDGED = 60  # scans, at most
+
+
+class Frame(NamedTuple):
+    turn: Array | None  # from it to the template's, for a scan of that side; None unless the scans share it
+    turned_over: int = 0  # of the scans judged: those that lie on the usual axes, but clearly fit best turned over
+    judged: int = 0
+
+
+def shared_frame(fits: Sequence[Start], frames: Sequence[Similarity]) -> Frame:
+    """`frames` lead from each scan's own to that of its fit. A mirror image is taken to be one from left to right.
+
+    Scans that were merely put on their principal axes share those too, but not their signs.
+    """
+    best = np.array([_unmirrored(fit.pose.rotation @ frame.rotation) for fit, frame in zip(fits, frames, strict=True)])
+    is_alike = np.array([alike(best, turn, POSING.expected_turn) for turn in best])
+    turn = best_rotation(best[is_alike[is_alike.sum(axis=1).argmax()]].sum(axis=0))
+    agrees = alike(best, turn, POSING.expected_turn)
+    tied = [_tied_turns(fit, frame) for fit, frame in zip(fits, frames, strict=True)]
+    could_agree = agrees | [alike(turns, turn, POSING.expected_turn).any() for turns in tied]
+    # One scan defines the frame. Each other might lie like it by luck, or by a toss among the signs of its axes.
+    count, dimension = len(fits), len(turn)
+    angle = np.radians(POSING.expected_turn)
+    by_luck = 4 * (angle - np.sin(angle)) / np.pi if dimension == 3 else angle / np.pi
+    is_beyond_luck = bdtrc(agrees.sum() - 2, count - 1, by_luck) < BEARING.chance
+    is_shared = is_beyond_luck and agrees.mean() > BEARING.agreeing and could_agree.mean() >= BEARING.sharing
+    on_axes = np.abs(np.diagonal(best @ turn.T, axis1=1, axis2=2)).min(axis=1) > np.cos(np.pi / 4)
+    over = int(np.sum(on_axes & ~(could_agree if is_shared else agrees)))
+    is_told_of = np.mean(on_axes | agrees) >= BEARING.sharing and over >= max(BEARING.turned_over * count, 2)
+    return Frame(turn if is_shared else None, over if is_told_of else 0, count)
+
+
+def _tied_turns(fit: Start, frame: Similarity) -> Array:
+    rivals = [rival.rotation for rival in fit.rivals if rival.is_allowed and rival.ratio < POSING.unexpected]
+    return np.array([_unmirrored(turn @ frame.rotation) for turn in (fit.pose.rotation, *rivals)])
+
+
+def _unmirrored(turn: Array) -> Array:
+    return turn @ mirror_matrix(len(turn), bool(np.linalg.det(turn) < 0))

@@ -1,0 +1,70 @@
+"""After the first round: the template's bearings are taken, and each scan that lies against them is fitted anew."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dld_cli.core.build.bearings import Bearings
+from dld_cli.core.build.frames import JUDGED, shared_frame
+from dld_cli.core.build.group import Group
+from dld_cli.core.build.marking import fit_marked, with_places
+from dld_cli.core.build.rounds import BuildRound
+from dld_cli.core.build.sides import side_vote
+from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.on_demand import OnDemand
+from dld_cli.core.template.correspondence import Correspondence
+from dld_cli.core.template.guide import Guide
+
+
+def mended(group: Group, first: BuildRound, stage: str) -> BuildRound:
+    bearings = _with_side(group, first)
+    turned_over = None
+    if not bearings.is_firm:
+        numbers = even_rows(len(group), JUDGED).tolist()
+        frame = shared_frame([first.fits[one] for one in numbers], [group.summaries[one].frame for one in numbers])
+        bearings, turned_over = replace(bearings, turn=frame.turn), frame
+    bearings = with_places(group, replace(first, bearings=bearings), stage)
+    guides = {number: bearings.guide(group, number) for number in range(len(group))}
+    numbers = [number for number, guide in guides.items() if _goes_against(first.fits[number], guide)]
+    few = group.only(numbers)
+    work = partial(fit_marked, first.template)
+    again = few.each(f"{stage}, mending", work, lambda place: (few[place].light(), guides[numbers[place]]))
+    places = {number: place for place, number in enumerate(numbers)}
+    misplaced = {}
+    for number, place in places.items():
+        if rows := again[place].misplaced:
+            misplaced[group.rows[number]] = [bearings.labels(group, number)[row] for row in rows]
+
+    def fit_of(number: int) -> Correspondence:
+        return again[places[number]].fit if number in places else _priced(first.fits[number], guides[number])
+
+    return BuildRound(first.template, OnDemand(fit_of, len(group)), replace(bearings, misplaced=misplaced), turned_over)
+
+
+def _with_side(group: Group, first: BuildRound) -> Bearings:
+    """Where the template's own side is not told, the scans whose sides are vote on it."""
+    if first.bearings.is_left is not None:
+        return first.bearings
+    votes = [
+        side_vote(told.is_left != first.fits[number].mirrored, first.fits[number].lead)
+        for number, told in enumerate(group.told)
+        if told.is_left is not None
+    ]
+    return replace(first.bearings, is_left=sum(votes) > 0) if votes else first.bearings
+
+
+def _goes_against(fit: Correspondence, guide: Guide) -> bool:
+    return guide.landmarks is not None or not guide.favours(fit)
+
+
+def _priced(fit: Correspondence, guide: Guide) -> Correspondence:
+    """With its rivals as they would have fared under the guide."""
+    rivals = [
+        rival._replace(
+            ratio=rival.ratio * (guide.expected.price(rival.rotation) if guide.expected else 1.0),
+            is_allowed=bool(np.linalg.det(rival.rotation) < 0) in guide.sides,
+        )
+        for rival in fit.rivals
+    ]
+    return replace(fit, rivals=tuple(rivals))
