@@ -7,5 +7,8 @@ from dld_cli.io import shapes
 
 
 def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
-    """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice."""
+    """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice.
+
+    Its `point_data` go with it into .ply, .vtk, .vtp and .npz files.
+    """
     shapes.write_shape(path, converted(shape), faces, ascii=ascii)

@@ -20,7 +20,7 @@ from dld_cli.core.model import Model
 from dld_cli.core.model.completion import check_noise, complete
 from dld_cli.io.formats import WRITABLE, WRITABLE_STACKS, stem_of, suffix_of
 from dld_cli.io.models import load_model
-from dld_cli.io.results.fit_files import write_completion
+from dld_cli.io.results.fit_files import completed_shape
 from dld_cli.io.shapes import list_inputs, write_labelled, write_shapes
 from dld_cli.io.shapes.partial import read_partial
 
@@ -91,13 +91,10 @@ def _complete_row(arguments: CompleteArguments, model: Model, is_table: bool, ro
             model, target.content, noise=arguments.noise, mirror=arguments.mirror, details=arguments.properties
         )
         record = {"target": target.source, "output": str(row.path), **whole.record()}
-        shape = Shape(whole.points, whole.faces, target.name, parts=whole.parts)
+        shape = completed_shape(whole, target.name, row.path)
         if is_table:
             return record, shape
-        if arguments.properties:
-            write_completion(row.path, whole)
-        else:
-            write_labelled(row.path, shape, row.labels)
+        write_labelled(row.path, shape, row.labels)
     except DldError as error:
         record = error_record(target.source, error.about(target.source))
     return record, None

@@ -8,7 +8,7 @@ from pathlib import Path
 from dld_cli.core.errors import UsageError
 from dld_cli.core.model import Model
 from dld_cli.io.files.atomic import check_output
-from dld_cli.io.formats import FORMATS, WRITABLE, stem_of, suffix_of
+from dld_cli.io.formats import WITH_POINT_DATA, WRITABLE, stem_of, suffix_of
 from dld_cli.io.shapes import check_format
 
 
@@ -71,10 +71,9 @@ class Inputs:
 
 def check_result_format(fit: Path, model: Model, properties: bool) -> None:
     check_format(fit, model.faces is not None)
-    if properties and not FORMATS[suffix_of(fit)].properties:
-        raise UsageError(
-            f"--properties cannot be stored in a {suffix_of(fit)} file", "Write .ply or .vtp, or leave it out"
-        )
+    if properties and suffix_of(fit) not in WITH_POINT_DATA:
+        remedy = f"Write one of {', '.join(WITH_POINT_DATA)}, or leave it out"
+        raise UsageError(f"--properties cannot be stored in a {suffix_of(fit)} file", remedy)
 
 
 def folder_suffix(file_format: str | None) -> str | None:

@@ -71,7 +71,7 @@ def read_target(target: Target, base: Path = Path()) -> Shape:
         raise DldError("has parts of different kinds", "Give all as meshes, all as clouds or all as outlines", path)
     faces = joined_faces([part.faces for part in parts], [len(part) for part in parts])
     points = np.vstack([part.points for part in parts])
-    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=None)
+    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=None, point_data={})
 
 
 def _collection(place: int, target: Target) -> tuple[Path, int | None]:

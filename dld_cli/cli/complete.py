@@ -20,7 +20,7 @@ def command(
     ] = None,
     mirror: Annotated[bool, Option("--mirror", help="Also try the model's mirror image.")] = False,
     properties: Annotated[
-        bool, Option("--properties", help="Store each point's seen and uncertainty (PLY, VTP).")
+        bool, Option("--properties", help="Store each point's seen and uncertainty as point data.")
     ] = False,
     file_format: Annotated[
         str | None, Option("--format", metavar="SUFFIX", help="The format in an output folder. By default, ply.")

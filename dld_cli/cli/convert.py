@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from dld_cli.cli.reading import as_asked
 from dld_cli.cli.show import JsonFlag, say, show_json, tell
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, listed, warn
 
 if TYPE_CHECKING:
     from dld_cli.core.geometry.shape import Shape
@@ -76,11 +76,25 @@ def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> Non
         write_labelled(output, shapes[0], labels)
     else:
         write_shape(output, shapes[0], ascii=ascii)
+    _name_lost_data(shapes, output)
     if as_json:
         show_json({"input": source, "output": output, "shapes": len(shapes), "points": len(shapes[0])})
     else:
         noun = "shapes" if len(shapes) > 1 else "shape"
         say(f"{source} -> {output}: {len(shapes)} {noun} of {len(shapes[0])} points")
+
+
+def _name_lost_data(shapes: "list[Shape]", output: str) -> None:
+    from dld_cli.core.geometry.point_data import PART
+    from dld_cli.io.formats import FORMATS, WITH_POINT_DATA, suffix_of
+
+    entry = FORMATS[suffix_of(Path(output))]
+    names = dict.fromkeys(name for shape in shapes for name in shape.point_data)
+    if entry.groups and shapes[0].parts is not None:
+        del names[PART]
+    if names and not entry.point_data:
+        suffixes = ".npz" if len(shapes) > 1 else f"one of {', '.join(WITH_POINT_DATA)}"
+        warn(f"cannot hold the point data {listed(names)}. To keep them, write {suffixes}.", output)
 
 
 def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:

@@ -54,4 +54,6 @@ def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:
         record["unused"] = unused
     if first.unit:
         record["unit"] = first.unit
+    if names := list(dict.fromkeys(name for shape in shapes for name in shape.point_data)):
+        record["point_data"] = names
     return record

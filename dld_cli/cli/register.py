@@ -62,7 +62,7 @@ def command(
     ] = None,
     matches: Annotated[bool, Option("--matches", help="Write matches both ways to <name>.matches.csv.")] = False,
     properties: Annotated[
-        bool, Option("--properties", help="Store each point's residual, seen and uncertainty (PLY, VTP).")
+        bool, Option("--properties", help="Store each point's residual, seen and uncertainty as point data.")
     ] = False,
     report: Annotated[str | None, Option(metavar="FILE.html", help="A page on the fit, or on the batch.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE.png", help="A still picture of one target's fit.")] = None,

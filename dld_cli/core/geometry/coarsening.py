@@ -33,7 +33,7 @@ def coarsened(surface: Shape) -> tuple[Shape, float]:
     sums = np.stack([np.bincount(labels, column, len(points)) for column in points.T], axis=1)
     rows, coarse = compacted(np.arange(len(points)), coarse)
     middles = sums[rows] / np.bincount(labels)[rows, None]
-    return replace(surface, points=middles, faces=coarse), 2 * side
+    return replace(surface, points=middles, faces=coarse, parts=None, point_data={}), 2 * side
 
 
 def _seams_closed(cells: Array, faces: Array) -> Array:

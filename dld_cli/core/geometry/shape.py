@@ -1,6 +1,7 @@
 """A set of points in a fixed order, with or without triangles."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.point_data import PART, PointData, per_point
 
 _ACCEPTED = (
     "Pass a path, an array with one row a point and 2 or 3 columns, Shape(points, faces), "
@@ -22,8 +24,10 @@ class Shape:
 
     `name` is what outputs are named after, and `source` what messages call the shape. `unit` is the length that
     its file states, if any, and `from_ras` says that the file is a mesh in RAS, whose x and y were negated.
-    `parts` names the part of each point. A copy with another number of points has none. `voxel` is the
-    longest side of a voxel, where the surface was made from a volume.
+    `voxel` is the longest side of a voxel, where the surface was made from a volume.
+
+    `point_data` has named arrays, each (M) or (M, k). `parts` names the part of each point, and its labels are the
+    array `part`. A copy with another number of points has neither. For one in another order, see `with_rows`.
     """
 
     points: Array
@@ -34,6 +38,7 @@ class Shape:
     from_ras: bool = False
     parts: Parts | None = None
     voxel: float = 0.0
+    point_data: dict[str, Array] = field(default_factory=dict)
 
     def __init__(
         self,
@@ -45,6 +50,7 @@ class Shape:
         from_ras: bool = False,
         parts: Parts | None = None,
         voxel: float = 0.0,
+        point_data: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         """Lists become arrays. An array is kept as it is, until `as_shape` checks it and settles its type."""
         if not isinstance(points, np.ndarray):
@@ -53,8 +59,11 @@ class Shape:
             faces = _as_indices(faces, source)
         if parts is not None and parts.labels.shape != points.shape[:1]:
             parts = None
+        arrays = PointData.checked(point_data or {}, len(points) if points.ndim else 0, source)
+        if parts is not None:
+            arrays[PART] = parts.labels
         vars(self).update(points=points, faces=faces, name=name, source=source, unit=unit, from_ras=from_ras)
-        vars(self).update(parts=parts, voxel=voxel)
+        vars(self).update(parts=parts, voxel=voxel, point_data=arrays)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)
@@ -86,14 +95,22 @@ def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None,
     return replace(given, points=points, faces=triangles, source=source)
 
 
+def with_rows(shape: Shape, rows: Array, faces: Array | None = None) -> Shape:
+    """These points of the shape, in this order and with their data. `faces` refer to them by their new numbers."""
+    parts = shape.parts and Parts(shape.parts.names, shape.parts.labels[rows])
+    point_data = {name: np.asarray(values)[rows] for name, values in shape.point_data.items()}
+    return replace(shape, points=shape.points[rows], faces=faces, parts=parts, point_data=point_data)
+
+
 def _unchecked(value: Any, with_faces: bool, source: str) -> Shape:
     if isinstance(value, Shape):
         return value
     if not hasattr(value, "points"):
         return Shape(value, source=source)
     faces = getattr(value, "faces", None) if with_faces else None
-    parts = getattr(value, "parts", None)
-    return Shape(value.points, faces, source=source, parts=parts if isinstance(parts, Parts) else None)
+    parts, arrays = getattr(value, "parts", None), getattr(value, "point_data", None)
+    shape = Shape(value.points, faces, source=source, parts=parts if isinstance(parts, Parts) else None)
+    return replace(shape, point_data=per_point(arrays.items(), len(shape))) if isinstance(arrays, Mapping) else shape
 
 
 def _as_points(value: Any, source: str) -> Array:

@@ -5,7 +5,7 @@ joins the outer one at a hole or a cut end. A place's openness is the share of a
 a half on a ball, a quarter in a bowl.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import UsageError
 from dld_cli.core.geometry.clusters import local_planes
 from dld_cli.core.geometry.openness import RAYS, escapes, frames
-from dld_cli.core.geometry.shape import Shape, longest_side
+from dld_cli.core.geometry.shape import Shape, longest_side, with_rows
 from dld_cli.core.geometry.topology import compacted, used_points
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.sight import survey
@@ -46,7 +46,7 @@ def with_faces(shape: Shape, kept: Array | None) -> tuple[Shape, Array]:
     if kept.all() and used_points(shape.faces, len(shape)).all():
         return shape, np.arange(len(shape))
     rows, faces = compacted(np.arange(len(shape)), shape.faces[kept])
-    return replace(shape, points=shape.points[rows], faces=faces), rows
+    return with_rows(shape, rows, faces), rows
 
 
 def kept_faces(shape: Shape, *, outer: bool = True) -> Array | None:

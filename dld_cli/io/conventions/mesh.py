@@ -1,6 +1,7 @@
 """What the mesh formats share: triangles from polygons, 2-D shapes in a 3-D file, and Slicer's RAS."""
 
 import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.parts import checked_parts
+from dld_cli.core.geometry.point_data import PART, PointData
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.part_names import commented_names
+from dld_cli.io.conventions.point_arrays import are_normals
 from dld_cli.io.conventions.units import stated_unit
 from dld_cli.io.files.limits import check_limit
 
@@ -67,18 +70,31 @@ def leading_comments(text: str) -> str:
     return "\n".join(re.findall("#.*", text if end < 0 else text[:end]))
 
 
-def as_marked(points: Array, faces: Array | None, comments: str, path: Path, labels: Array | None = None) -> Shape:
-    """The shape in LPS, in its own dimension and with its unit, by what the file's comments say.
+def as_marked(
+    points: Array,
+    faces: Array | None,
+    comments: str,
+    path: Path,
+    point_data: Mapping[str, Array] | None = None,
+    vectors: Collection[str] = (),
+) -> Shape:
+    """The shape in LPS, in its own dimension and with its unit and parts, by what the file's comments say.
 
-    `labels` has the `part` of each point. A program that dropped those may have kept the comment that names them.
+    Normals turn with the points, and so do the arrays that the file calls `vectors`. A program that dropped the `part`
+    of each point may have kept the comment that names them.
     """
+    arrays = dict(point_data or {})
     if from_ras := _RAS_MARK in comments:
         warn(f"is marked {_RAS_MARK}, so x and y are negated to give LPS.", path)
         points = lps_from_ras(points)
+        for name, values in arrays.items():
+            if are_normals(name, values) or (name in vectors and values.shape[1:] == (3,)):
+                arrays[name] = lps_from_ras(values)
     points = unpadded(points) if PLANAR_MARK in comments else points
+    arrays = PointData.checked(arrays, len(points))
     names = commented_names(comments)
-    parts = checked_parts(names, labels, len(points)) if names and labels is not None else None
-    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras, parts=parts)
+    parts = checked_parts(names, arrays[PART], len(points)) if names and PART in arrays else None
+    return Shape(points, faces, unit=stated_unit(comments), from_ras=from_ras, parts=parts, point_data=arrays)
 
 
 def lps_from_ras(points: Array) -> Array:

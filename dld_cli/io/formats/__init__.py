@@ -1,12 +1,11 @@
 """The suffix table. A new format is one line here and one module, which is imported when a file needs it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol, cast
 
-from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 
@@ -34,31 +33,30 @@ class StackWriter(Protocol):
         """Write shapes of one size, with their names where the format has a place for them."""
 
 
-class PropertyWriter(Protocol):
-    def write_properties(self, file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
-        """Write the shape with named (M) numbers. `colours` (M, 3) stand in where some viewers ignore those."""
-
-
 class Format(NamedTuple):
-    """`stack` marks NumPy's files, `several` whatever is made for several shapes, and `table` text that takes them."""
+    """`stack` marks NumPy's files, `several` whatever is made for several shapes, and `table` text that takes them.
+
+    `groups` marks a format that holds named parts, though no other point data.
+    """
 
     module: str
     writable: bool = True
     stack: bool = False
     needs_faces: bool = False
     labels: bool = False
-    properties: bool = False
+    point_data: bool = False
+    groups: bool = False
     several: bool = False
     table: bool = False
 
 
 FORMATS = {
-    ".ply": Format("ply", properties=True),
-    ".obj": Format("obj"),
+    ".ply": Format("ply", point_data=True),
+    ".obj": Format("obj", groups=True),
     ".stl": Format("stl", needs_faces=True),
     ".off": Format("off"),
-    ".vtk": Format("vtk.legacy"),
-    ".vtp": Format("vtk.polydata", properties=True),
+    ".vtk": Format("vtk.legacy", point_data=True),
+    ".vtp": Format("vtk.polydata", point_data=True),
     ".vtu": Format("vtk.polydata", writable=False),
     ".glb": Format("glb", writable=False),
     ".gltf": Format("glb", writable=False),
@@ -86,11 +84,12 @@ FORMATS = {
     ".mha": Format("volume.metaimage", writable=False),
     ".mhd": Format("volume.metaimage", writable=False),
     ".npy": Format("stack", stack=True, several=True),
-    ".npz": Format("stack", stack=True, several=True),
+    ".npz": Format("stack", stack=True, several=True, point_data=True),
 }
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
 STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
 WRITABLE_STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack or entry.table]
+WITH_POINT_DATA = [suffix for suffix, entry in FORMATS.items() if entry.point_data]
 _PICTURE = re.compile(r"\.(?:jpe?g|jp2|png|tiff?|bmp|gif|webp|heic|pcx|tga|p[bgp]m|psd|dcm|dng|nef|cr[23]|raw|avi|mov)")
 
 

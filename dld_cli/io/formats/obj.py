@@ -12,6 +12,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.point_data import PART
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.conventions.part_names import commented_names, names_line, parts_comment
@@ -35,7 +36,8 @@ def read(path: Path) -> list[Shape]:
     points = _points(vertices, text)
     triangles = _triangles(faces, len(points), text) if faces else None
     comments = leading_comments(text)
-    return [as_marked(points, triangles, comments, path, _labels(text, commented_names(comments)))]
+    labels = _labels(text, commented_names(comments))
+    return [as_marked(points, triangles, comments, path, None if labels is None else {PART: labels})]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:

@@ -1,19 +1,23 @@
-"""Stacks: an .npy array (B, M, D) or (M, D), or an .npz with `shapes` and optionally `faces`, `names` and parts."""
+"""Stacks: an .npy array (B, M, D) or (M, D), or an .npz with `shapes` and what goes with them."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, listed, warn
+from dld_cli.core.geometry.point_data import PART
 from dld_cli.core.geometry.shape import Shape, checked_faces
 from dld_cli.io.conventions.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.files.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
 from dld_cli.io.formats import stem_of
-from dld_cli.io.text.plain import warn_of_code_page
+from dld_cli.io.text.plain import excerpt, warn_of_code_page
+
+_DATA = "point_data."  # before the name of an array that has a row for each point of each shape
 
 
 def read(path: Path) -> list[Shape]:
@@ -22,16 +26,17 @@ def read(path: Path) -> list[Shape]:
     if stack.ndim not in (2, 3) or stack.shape[-1] not in (2, 3) or stack.size == 0:
         remedy = "Save (shapes, points, 2 or 3), or (points, 2 or 3) for one shape"
         raise DldError(f"holds an array of shape {stack.shape}", remedy)
+    point_data = _point_data(arrays, stack.shape[:-1])
     stack = stack.reshape(-1, *stack.shape[-2:])
     faces = checked_faces(arrays.get("faces"), stack.shape[1])
     names = shape_names(arrays.get("names"), len(stack), path.stem)
     parts = parts_from(arrays, stack.shape[1])
-    if len(stack) == 1:
-        return [Shape(stack[0], faces, names[0], parts=parts)]
-    labels = names if "names" in arrays else range(len(stack))
-    return [
-        Shape(stack[index], faces, names[index], f"{path}[{label}]", parts=parts) for index, label in enumerate(labels)
-    ]
+    shapes = []
+    for index, label in enumerate(names if "names" in arrays else range(len(stack))):
+        source = f"{path}[{label}]" if len(stack) > 1 else ""
+        own = {name: values[index] for name, values in point_data.items()}
+        shapes.append(Shape(stack[index], faces, names[index], source, parts=parts, point_data=own))
+    return shapes
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -58,7 +63,32 @@ def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
         warn("the shapes have different parts and a stack holds one set, so the parts are left out")
     elif named:
         arrays |= part_arrays(named[0])
-    write_npz(file, arrays)
+    write_npz(file, arrays | _stacked_data(shapes))
+
+
+def _stacked_data(shapes: Sequence[Shape]) -> dict[str, Array]:
+    """Without the parts, which all shapes share."""
+    by_name = defaultdict(list)
+    for shape in shapes:
+        for name, values in shape.point_data.items():
+            if name != PART or shape.parts is None:
+                by_name[name].append(values)
+    alike = [name for name, own in by_name.items() if [values.shape for values in own] == [own[0].shape] * len(shapes)]
+    if others := [name for name in by_name if name not in alike]:
+        warn(f"a stack holds only the point data that all its shapes have, so these are left out: {listed(others)}.")
+    return {_DATA + name: np.stack(by_name[name]) for name in alike}
+
+
+def _point_data(arrays: Mapping[str, Array], size: tuple[int, ...]) -> dict[str, Array]:
+    """With a first axis for the shapes, even where the `size` of the stack has none."""
+    found = {}
+    for key, values in arrays.items():
+        if key.startswith(_DATA):
+            if values.shape[: len(size)] != size:
+                remedy = f"Give it a row for each point, so that its shape begins with {size}"
+                raise DldError(f"has {excerpt(key)} with the shape {values.shape}", remedy)
+            found[key.removeprefix(_DATA)] = values if len(size) == 2 else values[None]
+    return found
 
 
 def stacked(shapes: Sequence[Shape]) -> Array:
@@ -77,10 +107,9 @@ def stacked(shapes: Sequence[Shape]) -> Array:
 
 
 def _read_archive(path: Path) -> dict[str, Array]:
-    arrays = read_npz(path, ("shapes", "faces", "names", *PART_KEYS))
-    if "shapes" in arrays:
-        return arrays
     keys = npz_keys(path)
+    if "shapes" in keys:
+        return read_npz(path, ("shapes", "faces", "names", *PART_KEYS, *(key for key in keys if key.startswith(_DATA))))
     if "format_version" in keys and "modes" in keys:
         raise DldError("is a model, not a shape", "Give a shape file here, and check the order of the arguments")
     held = " ".join(", ".join(keys[:8]).split())

@@ -1,20 +1,21 @@
 """What a fit leaves on disk: its shape with per-point properties, transferred landmarks, and matches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, cast
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.shape import Shape, Surface
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
 from dld_cli.core.model.transfer import Transfer
 from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName
-from dld_cli.io.formats import FORMATS, PropertyWriter, suffix_of, writer_for
+from dld_cli.io.formats import suffix_of
+from dld_cli.io.results.viewers import viewable
 from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape
 from dld_cli.io.shapes.labels import read_labels
 from dld_cli.io.text.plain import write_blocks
@@ -22,7 +23,6 @@ from dld_cli.io.text.plain import write_blocks
 if TYPE_CHECKING:
     from dld_cli.core.model.completion import Completion
 
-PROPERTY_SUFFIXES = [suffix for suffix, entry in FORMATS.items() if entry.properties]
 _SLICER_SUFFIXES = (".mrk.json", ".fcsv")
 # A point's colour runs from the first to the second as its residual reaches this many σ.
 _CLOSE, _FAR, _FAR_SIGMAS = (235, 235, 225), (200, 30, 30), 3.0
@@ -63,28 +63,28 @@ def write_matches(path: PathName, fit: Fit) -> None:
 
 
 def write_fit(path: PathName, fit: Fit) -> None:
-    """As `write_shape`, with the fit's details if it has them and the format is one of `PROPERTY_SUFFIXES`."""
-    path, details = Path(path), fit.details
-    if details is None or suffix_of(path) not in PROPERTY_SUFFIXES:
-        write_shape(path, fit)
-        return
-    properties = {"residual": details.residual, "seen": details.seen, "uncertainty": details.uncertainty}
-    colours = _colours(details.residual / max(fit.sigma, np.finfo(np.float32).tiny), details.seen)
-    _write_properties(path, fit, properties, colours)
+    """As `write_shape`, with the fit's details as point data if it has them."""
+    shape, details = finite_shape(fit), fit.details
+    if details is not None:
+        properties = {"residual": details.residual, "seen": details.seen, "uncertainty": details.uncertainty}
+        colours = _colours(details.residual / max(fit.sigma, np.finfo(np.float32).tiny), details.seen)
+        shape = _with_properties(shape, properties, colours, Path(path))
+    write_shape(path, shape)
 
 
-def write_completion(path: Path, completion: "Completion") -> None:
-    """With the properties `seen` and `uncertainty`, which the completion must have."""
-    assert completion.uncertainty is not None
-    colours = _colours(np.zeros(len(completion.given)), completion.given)
-    _write_properties(path, completion, {"seen": completion.given, "uncertainty": completion.uncertainty}, colours)
+def completed_shape(completion: "Completion", name: str, path: Path) -> Shape:
+    """For the file at `path`: with the point data `seen` and `uncertainty`, if the completion has the latter."""
+    shape = replace(finite_shape(completion), name=name)
+    if completion.uncertainty is None:
+        return shape
+    colours = _colours(np.zeros(len(shape)), completion.given)
+    return _with_properties(shape, {"seen": completion.given, "uncertainty": completion.uncertainty}, colours, path)
 
 
-def _write_properties(path: Path, result: Surface, properties: dict[str, Array], colours: Array) -> None:
-    with atomic_write(path) as file:
-        if not all(np.isfinite(values).all() for values in properties.values()):
-            raise DldError("is not written, as its properties are not finite", "Leave out --properties")
-        cast(PropertyWriter, writer_for(path)).write_properties(file, finite_shape(result), properties, colours)
+def _with_properties(shape: Shape, properties: dict[str, Array], colours: Array, path: Path) -> Shape:
+    if not all(np.isfinite(values).all() for values in properties.values()):
+        raise DldError("is not written, as its properties are not finite", "Leave out --properties", path)
+    return replace(shape, point_data=shape.point_data | viewable(properties, colours, suffix_of(path)))
 
 
 def _write_direction(file: BinaryIO, origin: str, matches: Array, probabilities: Array) -> None:
@@ -95,6 +95,6 @@ def _write_direction(file: BinaryIO, origin: str, matches: Array, probabilities:
 
 
 def _colours(sigmas: Array, seen: Array) -> Array:
-    """(M, 3) bytes, for the viewers that read no other property."""
+    """(M, 3) from 0 to 255, for the viewers that read no other property."""
     share = np.minimum(sigmas / _FAR_SIGMAS, 1)[:, None]
-    return np.where(seen[:, None], (1 - share) * _CLOSE + share * _FAR, _UNSEEN).round().astype(np.uint8)
+    return np.where(seen[:, None], (1 - share) * _CLOSE + share * _FAR, _UNSEEN)

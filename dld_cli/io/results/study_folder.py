@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,8 +19,9 @@ from dld_cli.core.stats.results import SIGNIFICANT, Study
 from dld_cli.io.conventions.part_names import part_arrays
 from dld_cli.io.files.arrays import write_npz
 from dld_cli.io.files.atomic import atomic_write, check_output
-from dld_cli.io.formats import PropertyWriter, suffix_of, writer_for
+from dld_cli.io.formats import suffix_of, writer_for
 from dld_cli.io.results.study_tables import Table, map_table, study_tables
+from dld_cli.io.results.viewers import viewable
 from dld_cli.io.text.spreadsheet import write_table
 from dld_cli.io.text.workbook import write_sheets
 
@@ -121,8 +122,9 @@ def _write_map(study: Study, path: Path, file: BinaryIO) -> None:
     share = np.abs(lengths) / max(np.abs(lengths).max(), np.finfo(float).tiny)
     near, far = np.where(lengths < 0, _NEAR_INWARD, _NEAR), np.where(lengths < 0, _FAR_INWARD, _FAR)
     colours = np.where(values["p"][:, None] <= SIGNIFICANT, (1 - share) * near + share * far, _GREY)
-    shape = Shape(study.mean * study.sizes.mean(), study.faces, parts=study.parts)
-    cast(PropertyWriter, writer_for(path)).write_properties(file, shape, values, colours.round().astype(np.uint8))
+    point_data = viewable(values, colours, suffix_of(path))
+    shape = Shape(study.mean * study.sizes.mean(), study.faces, parts=study.parts, point_data=point_data)
+    writer_for(path).write(file, shape, suffix_of(path), False)
 
 
 def _stems(groups: Iterable[str]) -> list[str]:

@@ -73,5 +73,5 @@ def in_one_order(shapes: Sequence[Shape], labels: Sequence[Sequence[str]]) -> li
         points[pairs[1]] = shape.points[pairs[0]]
         absent = f", and the {len(points) - len(own)} that it lacks are missing" * (len(own) < len(points))
         warn(f"its points are put in the order of {shapes[first].source} by their labels{absent}.", shape.source)
-        ordered[place] = replace(shape, points=points)
+        ordered[place] = replace(shape, points=points, parts=None, point_data={})
     return ordered

@@ -10,6 +10,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.point_data import per_point
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats.vtk.cells import from_counted, triangles
 
@@ -26,7 +27,8 @@ def _from_trimesh(mesh: Any) -> Shape | None:
     if not hasattr(mesh, "vertices"):
         return None
     faces = np.array(mesh.faces) if hasattr(mesh, "faces") else None
-    return Shape(np.array(mesh.vertices), faces)
+    point_data = _copied(getattr(mesh, "vertex_attributes", {}), len(mesh.vertices))
+    return Shape(np.array(mesh.vertices), faces, point_data=point_data)
 
 
 def _from_open3d(mesh: Any) -> Shape | None:
@@ -45,11 +47,14 @@ def _from_pyvista(mesh: Any) -> Shape | None:
     if not hasattr(mesh, "points"):
         return None
     points = np.array(mesh.points)
+    point_data = _copied(getattr(mesh, "point_data", {}), len(points))
     if hasattr(mesh, "strips"):
-        return Shape(points, _polydata_triangles(mesh))
-    if mesh.n_cells == 0:
-        return Shape(points)
-    return Shape(points, _boundary_triangles(mesh))
+        return Shape(points, _polydata_triangles(mesh), point_data=point_data)
+    return Shape(points, _boundary_triangles(mesh) if mesh.n_cells else None, point_data=point_data)
+
+
+def _copied(arrays: Any, count: int) -> dict[str, Array]:
+    return {name: values.copy() for name, values in per_point(arrays.items(), count).items()}
 
 
 def _polydata_triangles(mesh: Any) -> Array:

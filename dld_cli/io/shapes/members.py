@@ -32,7 +32,7 @@ def list_members(paths: Iterable[PathName], table: PathName | None = None) -> li
 def read_members(
     files: Sequence[Path], progress: Callable[[str, float], None], names: Mapping[Path, str] | None = None
 ) -> list[Shape]:
-    """Meshes with the same faces share one array of them, which would outweigh the points.
+    """Meshes with the same faces share one array of them, which would outweigh the points. Point data are dropped.
 
     `names` is the result of `names_by_folder`, where more files were given than are read.
     """
@@ -46,7 +46,7 @@ def read_members(
                 shape = replace(shape, name=names[file])
             earlier = members[-1].faces if members else None
             same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
-            members.append(replace(shape, faces=earlier) if same else shape)
+            members.append(replace(shape, faces=earlier if same else shape.faces, point_data={}))
     soups = [file for file in files if file.suffix.lower() == ".stl"]
     if soups:
         others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""

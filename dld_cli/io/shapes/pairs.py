@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 
 from dld_cli.core.errors import DldError, listed, warn
-from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.shape import Shape, with_rows
 from dld_cli.io.formats import FORMATS, may_hold_several, stem_of, suffix_of
 from dld_cli.io.formats.stack import shape_names
 from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, read_shapes, specimen_name
@@ -101,7 +101,7 @@ def _by_label(ours: Member, theirs: Member) -> tuple[Shape, Shape]:
         if lone := [own[row] for row in sorted(set(range(len(own))) - set(rows))]:
             verb = "is" if len(lone) == 1 else "are"
             warn(f"{listed(lone, 5)} {verb} left out, as {other.source} has no such label.", shape.source)
-    first, second = (replace(shape, points=shape.points[rows]) for shape, rows in zip(shapes, pairs, strict=True))
+    first, second = (with_rows(shape, rows) for shape, rows in zip(shapes, pairs, strict=True))
     return first, second
 
 

@@ -14,7 +14,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.io.conventions.mesh import Polygons
-from dld_cli.io.formats.ply.header import Element, Header, is_list
+from dld_cli.io.conventions.point_arrays import as_stated
+from dld_cli.io.formats.ply.header import Element, Header, Vertices, is_list
 from dld_cli.io.text.plain import excerpt
 
 _REMEDY = "Correct the line or the header, or export the file again"
@@ -25,18 +26,18 @@ class _BadRow(Exception):
         self.row, self.cause = row, cause
 
 
-def read_ascii(header: Header, body: str) -> tuple[Array, dict[str, Polygons]]:
-    """The vertices' `columns`, and the vertex lists of each element that has them."""
+def read_ascii(header: Header, body: str) -> tuple[Vertices, dict[str, Polygons]]:
+    """The vertices, and the vertex lists of each element that has them."""
     lines = list(filter(str.strip, body.split("\n")))
     count = next(element.count for element in header.elements if element.name == "vertex")
-    points, lists, start = np.empty((0, 3)), {}, 0
+    vertices, lists, start = Vertices(np.empty((0, 3)), {}), {}, 0
     try:
         for element in header.elements:
             rows = lines[start : start + element.count]
             if len(rows) < element.count:
                 raise element.cut_short(len(rows))
             if element.axes:
-                points = _points(element, rows)
+                vertices = _vertices(element, rows)
             elif element.corners:
                 lists[element.name] = _polygons(element, rows, count)
             start += element.count
@@ -46,27 +47,43 @@ def read_ascii(header: Header, body: str) -> tuple[Array, dict[str, Polygons]]:
         filled = (number for number, line in enumerate(body.split("\n"), header.line_count + 1) if line.strip())
         number = next(islice(filled, start + bad.row, None))
         raise DldError(f"line {number}: {excerpt(lines[start + bad.row])} {bad.cause}", _REMEDY) from None
-    return points, lists
+    return vertices, lists
 
 
-def _points(element: Element, rows: list[str]) -> Array:
+def _vertices(element: Element, rows: list[str]) -> Vertices:
+    table, names = _table(element, rows)
+    points = table.take([names.index(axis) for axis in element.axes], axis=1)
+    others = {name: as_stated(table[:, names.index(name)], dtype) for name, dtype in element.others.items()}
+    return Vertices(points, others)
+
+
+def _number_or_nan(word: str) -> float:
+    """Programs have many spellings for a value that is not there."""
+    with suppress(ValueError):
+        return float(word)
+    return np.nan
+
+
+def _table(element: Element, rows: list[str]) -> tuple[Array, list[str]]:
+    """The properties of one number, and their names."""
     names = [item.name for item in element.layout.properties]
     if not any(map(is_list, element.layout.properties)):
         with suppress(ValueError):
             table = np.loadtxt(rows, comments=None, ndmin=2)
             if table.shape[1] == len(names):
-                return table.take([names.index(axis) for axis in element.columns], axis=1)
-    points = np.empty((len(rows), len(element.columns)))
+                return table, names
+    readers = dict.fromkeys(element.others, _number_or_nan) | dict.fromkeys(element.axes, float)
+    table = np.empty((len(rows), len(readers)))
     for index, row in enumerate(rows):
         try:
             words = iter(row.replace(",", ".").split())  # some exporters follow the locale
             values = _values(element, words)
-            points[index] = [float(values[axis][0]) for axis in element.columns]
+            table[index] = [read(values[name][0]) for name, read in readers.items()]
         except ValueError:
             raise _BadRow(index, f"is not a vertex with the values {' '.join(names)}") from None
         if next(words, None):
             raise _BadRow(index, f"has more values than the header's {' '.join(names)}")
-    return points
+    return table, list(readers)
 
 
 def _polygons(element: Element, rows: list[str], point_count: int) -> Polygons:

@@ -10,26 +10,25 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.files.source import COPY_AGAIN
-from dld_cli.io.formats.ply.header import Element, Header, is_list
+from dld_cli.io.formats.ply.header import Element, Header, Vertices, is_list
 
 
-def read_binary(header: Header, body: memoryview) -> tuple[Array, dict[str, Polygons]]:
-    """The vertices' `columns`, and the vertex lists of each element that has them."""
-    points, lists = np.empty((0, 3)), {}
+def read_binary(header: Header, body: memoryview) -> tuple[Vertices, dict[str, Polygons]]:
+    """The vertices, and the vertex lists of each element that has them."""
+    vertices, lists = Vertices(np.empty((0, 3)), {}), {}
     for element in header.elements:
         _check_room(element, body)
         rows, size = _equal_rows(element, header.byte_order, body) or _ragged_rows(element, header.byte_order, body)
         body = body[size:]
         with np.errstate(invalid="ignore"):  # a signalling NaN is still a NaN
             if element.axes:
-                columns = [_values(rows[name], name in element.wide) for name in element.columns]
-                points = np.stack(columns, 1, dtype=float)
+                vertices = _vertices(element, rows)
             elif element.corners:
-                lists[element.name] = _polygons(rows[element.corners], element.corners in element.wide)
+                lists[element.name] = _polygons(rows[element.corners], element.wide.get(element.corners))
     if bytes(body).strip():
         cause = f"has {len(body)} bytes more than its header describes"
         raise DldError(cause, "Export it again; if it was transferred as text, copy it as binary")
-    return points, lists
+    return vertices, lists
 
 
 def _check_room(element: Element, body: memoryview) -> None:
@@ -71,12 +70,20 @@ def _ragged_rows(element: Element, order: str, body: memoryview) -> tuple[Array,
         raise element.cut_short(error.row) from None
 
 
-def _values(stored: Array, is_wide: bool) -> Array:
-    return stored.view(f"{stored.dtype.byteorder}i8") if is_wide else stored
+def _vertices(element: Element, rows: Array) -> Vertices:
+    def column(name: str) -> Array:
+        return _values(rows[name], element.wide.get(name))
+
+    points = np.stack([column(name) for name in element.axes], 1, dtype=float)
+    return Vertices(points, {name: column(name).astype(dtype) for name, dtype in element.others.items()})
 
 
-def _polygons(lists: Array, is_wide: bool) -> Polygons:
+def _values(stored: Array, wide: str | None) -> Array:
+    return stored.view(np.dtype(wide).newbyteorder(stored.dtype.byteorder)) if wide else stored
+
+
+def _polygons(lists: Array, wide: str | None) -> Polygons:
     if not lists.dtype.hasobject:
-        return Polygons.from_rows(_values(lists, is_wide))
-    corners = _values(np.concatenate(lists.tolist()), is_wide)
+        return Polygons.from_rows(_values(lists, wide))
+    corners = _values(np.concatenate(lists.tolist()), wide)
     return Polygons(corners.astype(np.int64), np.array([len(row) for row in lists]))

@@ -6,11 +6,14 @@ import mmap
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
+import numpy as np
 from plyfile import PlyData, PlyElement, PlyHeaderParseError, PlyListProperty
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
-from dld_cli.io.conventions.part_names import commented_names
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.text.plain import excerpt
@@ -24,13 +27,13 @@ _LONGEST_HEADER = 1 << 20
 class Element:
     """`count` rows laid out as `layout` says, which itself holds no rows.
 
-    `wide` names the properties of 64-bit integers. plyfile has no such type, so `layout` has doubles in their place.
+    `wide` has the types of 64-bit integer properties. plyfile has no such type, so `layout` has doubles in their place.
+    It takes only ASCII, so the properties' names are percent-encoded.
     """
 
     layout: PlyElement
     count: int
-    wide: set[str]
-    has_parts: bool = False  # whether the header names parts
+    wide: dict[str, str]
 
     @property
     def name(self) -> str:
@@ -43,10 +46,10 @@ class Element:
         return [names[axis] for axis in "xyz" if axis in names] if self.name == "vertex" else []
 
     @property
-    def columns(self) -> list[str]:
-        """The properties that are read: the coordinates and, after them, the part."""
-        names = [item.name for item in self.layout.properties if not is_list(item)]
-        return [*self.axes, "part"] if self.has_parts and "part" in names else self.axes
+    def others(self) -> dict[str, np.dtype[Any]]:
+        """The type of each property of one number that is no coordinate."""
+        plain = (item for item in self.layout.properties if not is_list(item) and item.name not in self.axes)
+        return {item.name: np.dtype(self.wide.get(item.name, item.val_dtype)) for item in plain}
 
     @property
     def corners(self) -> str | None:
@@ -73,6 +76,11 @@ class Header:
     line_count: int
 
 
+class Vertices(NamedTuple):
+    points: Array
+    properties: dict[str, Array]
+
+
 def is_list(item: object) -> bool:
     return isinstance(item, PlyListProperty)
 
@@ -80,7 +88,7 @@ def is_list(item: object) -> bool:
 def parse_header(data: bytes | mmap.mmap) -> Header:
     lines, size = _header_lines(data)
     counts, rowless = [], ["ply"]
-    wide: list[set[str]] = []
+    wide: list[dict[str, str]] = []
     for line in lines[1:]:
         words = line.split()
         if words[:1] == ["element"] and len(words) == 3:
@@ -88,10 +96,11 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
                 raise DldError(f"line {len(rowless) + 1}: {excerpt(line)} has no valid count", COPY_AGAIN)
             counts.append(int(words[2]))
             words[2] = "0"  # so that plyfile takes no memory on the header's word
-            wide.append(set())
-        elif words[:1] == ["property"] and len(words) > 2 and wide and words[-2] in ("int64", "uint64"):
-            wide[-1].add(words[-1])
-            words[-2] = "double"
+            wide.append({})
+        elif words[:1] == ["property"] and len(words) > 2 and wide:
+            words[-1] = quote(words[-1])
+            if words[-2] in ("int64", "uint64"):
+                wide[-1][words[-1]], words[-2] = words[-2], "double"
         rowless.append(" ".join(words) if words and words[0] not in ("comment", "obj_info") else "comment")
     try:
         parsed = _layout("\n".join([*rowless, ""]))
@@ -101,9 +110,8 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
     except ValueError as error:
         raise DldError(f"has a broken header ({error})", COPY_AGAIN) from None
     comments = "\n".join(line for line in lines if line.lstrip().startswith(("comment", "obj_info")))
-    has_parts = bool(commented_names(comments))
     described = zip(parsed.elements, counts, wide, strict=True)
-    elements = [Element(layout, count, own, has_parts) for layout, count, own in described if count]
+    elements = [Element(layout, count, own) for layout, count, own in described if count]
     _check_elements(elements)
     return Header(elements, parsed.text, parsed.byte_order, comments, size, len(lines))
 

@@ -1,1 +1,1 @@
-"""VTK's legacy files and XML polydata. Points and surface cells are read, and the data attached to them are not."""
+"""VTK's legacy files and XML polydata. Points, their data and surface cells are read. The data of cells are not."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.io.conventions.point_arrays import as_stated
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.text.plain import excerpt
 
@@ -44,6 +45,9 @@ class Cursor:
         match = _WORD.match(self.data, self.at)
         return match[1][:40].decode("latin-1").upper() if match else ""
 
+    def starts_line(self) -> bool:
+        return self.data[self.at - 1 : self.at] == b"\n"
+
     def words(self, count: int) -> list[str]:
         """The next words, and the end of their line."""
         self._skip(_SPACE)
@@ -59,14 +63,17 @@ class Cursor:
             raise self.fault(f"{excerpt(word)} is not a count")
         return int(word)
 
-    def numbers(self, count: int, kind: str, dtype: type, components: int = 1) -> Array:
+    def numbers(self, count: int, kind: str, dtype: type | None = None, components: int = 1) -> Array:
+        """Without `dtype`, in the type that the file states."""
         if kind.lower() not in _TYPES:
             raise self.fault(f"has the unknown number type {excerpt(kind)}")
         stored = np.dtype(">" + _TYPES[kind.lower()])
         if self.binary:
-            values: Array = np.frombuffer(self.take(count * stored.itemsize), stored).astype(dtype)
+            values: Array = np.frombuffer(self.take(count * stored.itemsize), stored).astype(dtype or stored.type)
+        elif dtype or kind.lower().endswith("int64"):  # a double would round the largest of these
+            values = self._text_numbers(count, dtype or stored.type)
         else:
-            values = self._text_numbers(count, dtype)
+            values = as_stated(self._text_numbers(count, np.float64), stored.type)
         self.skip_metadata(components)
         return values
 

@@ -3,17 +3,18 @@
 import re
 from pathlib import Path
 from typing import BinaryIO
-from urllib.parse import unquote
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.point_data import per_point
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
-from dld_cli.io.conventions.part_names import commented_names, names_line
+from dld_cli.io.conventions.part_names import names_line
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, mapped
+from dld_cli.io.formats.vtk.attributes import field, point_attributes, sections
 from dld_cli.io.formats.vtk.cells import from_counted, from_ends, surface_cells, triangles
 from dld_cli.io.formats.vtk.cursor import Cursor
 from dld_cli.io.text.plain import decode, encoding_of, excerpt, write_rows
@@ -46,8 +47,8 @@ def read(path: Path) -> list[Shape]:
     polygons, strips = cells.get("POLYGONS"), cells.get("TRIANGLE_STRIPS")
     if "CELLS" in cells and types is not None:
         polygons, strips = surface_cells(cells["CELLS"], types)
-    labels = _labels(cursor, len(points)) if commented_names(comments) else None
-    return [as_marked(points, triangles(len(points), polygons, strips), comments, path, labels)]
+    faces = triangles(len(points), polygons, strips)
+    return [as_marked(points, faces, comments, path, *_point_data(cursor, len(points), path))]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -58,19 +59,20 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
         file.write(b"FIELD FieldData 1\ndld_parts 1 1 string\n" + _string(names_line(shape.parts), ascii) + b"\n")
     keyword, cells = ("VERTICES", np.arange(len(shape))[:, None]) if shape.faces is None else ("POLYGONS", shape.faces)
     cells = np.insert(cells, 0, cells.shape[1], axis=1)
-    sections = [
-        (f"POINTS {len(shape)} double", padded(shape.points), ">f8"),
-        (f"{keyword} {len(cells)} {cells.size}", cells, ">i4"),
-    ]
-    if shape.parts is not None:
-        heading = f"POINT_DATA {len(shape)}\nSCALARS part int\nLOOKUP_TABLE default"
-        sections.append((heading, shape.parts.labels[:, None], ">i4"))
-    for heading, rows, dtype in sections:
-        file.write(f"{heading}\n".encode())
-        if ascii:
-            write_rows(file, rows)
-        else:
-            file.write(rows.astype(dtype).tobytes() + b"\n")
+    _write_rows(file, f"POINTS {len(shape)} double", padded(shape.points).astype(np.float64, copy=False), ascii)
+    _write_rows(file, f"{keyword} {len(cells)} {cells.size}", cells.astype(np.int32), ascii)
+    if shape.point_data:
+        file.write(f"POINT_DATA {len(shape)}\n".encode())
+    for heading, rows in sections(shape.point_data):
+        _write_rows(file, heading, rows, ascii)
+
+
+def _write_rows(file: BinaryIO, heading: str, rows: Array, ascii: bool) -> None:
+    file.write(f"{heading}\n".encode())
+    if ascii:
+        write_rows(file, rows)
+    else:
+        file.write(rows.astype(rows.dtype.newbyteorder(">")).tobytes() + b"\n")
 
 
 def _string(text: str, ascii: bool) -> bytes:
@@ -80,20 +82,15 @@ def _string(text: str, ascii: bool) -> bytes:
     return (1 << 30 | len(text)).to_bytes(4, "big") + text.encode()
 
 
-def _labels(cursor: Cursor, count: int) -> Array | None:
-    """The `part` of each point, where it is the first of the points' data."""
-    if cursor.peek() != "POINT_DATA":
-        return None
-    cursor.words(2)
-    if cursor.peek() != "SCALARS":
-        return None
-    _, name, kind = cursor.words(3)
-    if cursor.peek() == "1":
-        cursor.words(1)
-    if name != "part" or cursor.peek() != "LOOKUP_TABLE":
-        return None
-    cursor.words(2)
-    return cursor.numbers(count, kind, np.float64)
+def _point_data(cursor: Cursor, count: int, path: Path) -> tuple[dict[str, Array], list[str]]:
+    """The arrays of numbers, and the names of the vectors. The shape is of use even if they cannot all be read."""
+    found = []
+    try:
+        for attribute in point_attributes(cursor, count):
+            found.append(attribute)
+    except DldError as error:
+        warn(f"{error.cause}, so the point data from there on are left out.", path)
+    return per_point(((one.name, one.values) for one in found), count), [one.name for one in found if one.is_vector]
 
 
 def _header(cursor: Cursor) -> str:
@@ -130,19 +127,4 @@ def _cells(cursor: Cursor) -> Polygons:
 
 def _field_strings(cursor: Cursor) -> str:
     """Pass over the dataset's own arrays, and give those of text as `name=value`."""
-    found = ""
-    for _ in range(cursor.count(cursor.words(3)[2])):
-        if cursor.peek() == "NULL_ARRAY":
-            cursor.words(1)
-            continue
-        name, components, tuples, kind = cursor.words(4)
-        count = cursor.count(components) * cursor.count(tuples)
-        if kind.lower() in ("string", "utf8_string"):
-            text = " ".join(cursor.strings(count))
-            found += f" {name}={text if cursor.binary else unquote(text)}"
-            cursor.skip_metadata(int(components))
-        elif kind.lower() == "bit":
-            cursor.numbers((count + 7) // 8 if cursor.binary else count, "char", np.int64, int(components))
-        else:
-            cursor.numbers(count, kind, np.float64, int(components))
-    return found
+    return "".join(f" {name}={' '.join(values)}" for name, values, _ in field(cursor) if isinstance(values, list))

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from html import escape
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree.ElementTree import Element
@@ -9,16 +10,19 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.point_data import PART
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import names_line
+from dld_cli.io.conventions.point_arrays import are_normals, as_columns, storable
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats.vtk.cells import from_ends, surface_cells, triangles
-from dld_cli.io.formats.vtk.xml_arrays import Document, whole_number
-from dld_cli.io.text.plain import write_rows
+from dld_cli.io.formats.vtk.xml_arrays import NUMBER_TYPES, Document, whole_number
+from dld_cli.io.text.plain import excerpt, write_rows
 
+_TYPE_NAMES = {code: name for name, code in NUMBER_TYPES.items()}
 _SURFACES = ("Polys", "Strips")
 _LONGEST_SPACE = 256  # bytes in the name of a coordinate system
 _LONGEST_NAMES = 1 << 16  # bytes in the names of all parts
@@ -45,21 +49,15 @@ def read(path: Path) -> list[Shape]:
         cells = _grid_cells(document, piece) if is_grid else [_cells(document, piece, kind) for kind in _SURFACES]
         faces.append(start + triangles(count, *cells))
         start += count
-    comments = data[:256].decode("latin-1") + _field_text(document, "SPACE", _LONGEST_SPACE)
-    names = _field_text(document, "dld_parts", _LONGEST_NAMES)
-    labels = _labels(document, pieces) if names else None
-    return [as_marked(np.concatenate(points), np.concatenate(faces), comments + names, path, labels)]
+    comments = data[:256].partition(b"<Piece")[0].decode("latin-1") + _field_text(document, "SPACE", _LONGEST_SPACE)
+    comments += _field_text(document, "dld_parts", _LONGEST_NAMES)
+    roles = pieces[0].findall("PointData")
+    vectors = [own.attrib[role] for own in roles for role in ("Normals", "Vectors") if role in own.attrib]
+    point_data = _point_data(document, pieces, path)
+    return [as_marked(np.concatenate(points), np.concatenate(faces), comments, path, point_data, vectors)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
-    _write(file, shape, {}, ascii)
-
-
-def write_properties(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], colours: Array) -> None:
-    _write(file, shape, properties, ascii=False)
-
-
-def _write(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], ascii: bool) -> None:
     """Points without faces get a cell each, or viewers show nothing."""
     kind, cells = ("Verts", np.arange(len(shape))[:, None]) if shape.faces is None else ("Polys", shape.faces)
     mark = f"<!-- {PLANAR_MARK} -->\n" if shape.points.shape[1] == 2 else ""
@@ -71,28 +69,40 @@ def _write(file: BinaryIO, shape: Shape, properties: Mapping[str, Array], ascii:
         array = f'<Array type="String" Name="dld_parts" NumberOfTuples="1" format="ascii">{letters}</Array>'
         file.write(f"<FieldData>\n{array}\n</FieldData>\n".encode())
     file.write(f"{piece}\n".encode())
-    if properties or shape.parts is not None:
-        file.write(f'<PointData Scalars="{next(iter(properties), "part")}">\n'.encode())
-        for name, values in properties.items():
-            _write_array(file, f'type="Float64" Name="{name}"', values[:, None], "<f8", ascii)
-        if shape.parts is not None:
-            _write_array(file, 'type="Int32" Name="part"', shape.parts.labels[:, None], "<i4", ascii)
+    if shape.point_data:
+        file.write(f"<PointData{_roles(shape.point_data)}>\n".encode())
+        for name, values in shape.point_data.items():
+            _write_array(file, name, storable(values), ascii)
         file.write(b"</PointData>\n")
     file.write(b"<Points>\n")
-    _write_array(file, 'type="Float64" Name="Points" NumberOfComponents="3"', padded(shape.points), "<f8", ascii)
+    _write_array(file, "Points", padded(shape.points).astype(np.float64, copy=False), ascii)
     file.write(f"</Points>\n<{kind}>\n".encode())
-    ends = np.arange(1, len(cells) + 1)[:, None] * cells.shape[1]
-    _write_array(file, 'type="Int64" Name="connectivity"', cells, "<i8", ascii)
-    _write_array(file, 'type="Int64" Name="offsets"', ends, "<i8", ascii)
+    _write_array(file, "connectivity", cells.astype(np.int64, copy=False), ascii, components=1)
+    _write_array(file, "offsets", np.arange(1, len(cells) + 1, dtype=np.int64) * cells.shape[1], ascii)
     file.write(f"</{kind}>\n</Piece>\n</PolyData>\n</VTKFile>\n".encode())
 
 
-def _write_array(file: BinaryIO, attributes: str, rows: Array, dtype: str, ascii: bool) -> None:
+def _roles(point_data: Mapping[str, Array]) -> str:
+    """Viewers colour a mesh by its scalars, and shade it by its normals."""
+    roles = {
+        "Scalars": [name for name, values in point_data.items() if values.ndim == 1],
+        "Normals": [name for name, values in point_data.items() if are_normals(name, values)],
+    }
+    roles["Scalars"].sort(key=lambda name: name == PART)
+    return "".join(f' {role}="{escape(names[0])}"' for role, names in roles.items() if names)
+
+
+def _write_array(file: BinaryIO, name: str, values: Array, ascii: bool, components: int | None = None) -> None:
+    rows = as_columns(values)
+    components = components or rows.shape[1]
+    attributes = f'type="{_TYPE_NAMES[rows.dtype.str[1:]]}" Name="{escape(name)}"'
+    if components > 1:
+        attributes += f' NumberOfComponents="{components}"'
     file.write(f'<DataArray {attributes} format="{"ascii" if ascii else "binary"}">\n'.encode())
     if ascii:
         write_rows(file, rows)
     else:
-        data = rows.astype(dtype).tobytes()
+        data = rows.astype(rows.dtype.newbyteorder("<")).tobytes()
         file.write(base64.b64encode(len(data).to_bytes(8, "little") + data) + b"\n")
     file.write(b"</DataArray>\n")
 
@@ -118,15 +128,22 @@ def _grid_cells(document: Document, piece: Element) -> Sequence[Polygons | None]
     return surface_cells(cells, document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64))
 
 
-def _labels(document: Document, pieces: list[Element]) -> Array | None:
-    """The `part` of each point, if all have one."""
-    labels = []
-    for piece in pieces:
-        array = piece.find("PointData/DataArray[@Name='part']")
-        if array is None:
-            return None
-        labels.append(document.values(array, whole_number(piece, "NumberOfPoints"), np.float64))
-    return np.concatenate(labels)
+def _point_data(document: Document, pieces: list[Element], path: Path) -> dict[str, Array]:
+    """The arrays of numbers that all pieces have. The shape is of use even if one cannot be read."""
+    by_piece = [{array.get("Name", ""): array for array in piece.findall("PointData/DataArray")} for piece in pieces]
+    found = {}
+    for name, first in by_piece[0].items():
+        if first.get("type") in NUMBER_TYPES and all(name in arrays for arrays in by_piece):
+            try:
+                width = whole_number(first, "NumberOfComponents") or 1
+                blocks = [
+                    document.values(arrays[name], width * whole_number(piece, "NumberOfPoints")).reshape(-1, width)
+                    for piece, arrays in zip(pieces, by_piece, strict=True)
+                ]
+                found[name] = np.concatenate(blocks)
+            except DldError as error:
+                warn(f"{error.cause}, so the point data {excerpt(name)} are left out.", path)
+    return found
 
 
 def _field_text(document: Document, name: str, longest: int) -> str:

@@ -16,8 +16,9 @@ from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.files.xml_tree import xml_tree
 from dld_cli.io.text.plain import excerpt
 
-_TYPES = {f"{name}{8 * n}": f"{kind}{n}" for name, kind in (("Int", "i"), ("UInt", "u")) for n in (1, 2, 4, 8)}
-_TYPES |= {"Float32": "f4", "Float64": "f8", "String": "u1"}
+NUMBER_TYPES = {f"{name}{8 * n}": f"{kind}{n}" for name, kind in (("Int", "i"), ("UInt", "u")) for n in (1, 2, 4, 8)}
+NUMBER_TYPES |= {"Float32": "f4", "Float64": "f8"}
+_TYPES = NUMBER_TYPES | {"String": "u1"}
 _COMPRESSORS = {"vtkZLibDataCompressor": "zlib", "vtkLZMADataCompressor": "lzma", "vtkLZ4DataCompressor": "lz4"}
 _APPENDED = re.compile(rb"(<AppendedData\b[^<>]*>)\s*_")
 
@@ -42,9 +43,10 @@ class Document:
         offsets = {whole_number(item, "offset") for item in root.iter() if item.get("format") == "appended"}
         return cls(root, appended, sorted({*offsets, len(appended)}))
 
-    def values(self, array: Element, count: int, dtype: type, exact: bool = True) -> Array:
-        """The `count` numbers of an array, or at most so many unless `exact`."""
+    def values(self, array: Element, count: int, dtype: type | None = None, exact: bool = True) -> Array:
+        """The `count` numbers of an array, or at most so many unless `exact`. Without `dtype`, in the stated type."""
         stored = self._dtype(array.get("type", ""))
+        dtype = dtype or stored.type
         name = excerpt(array.get("Name", "Points"))
         try:
             if array.get("format", "ascii") == "ascii":

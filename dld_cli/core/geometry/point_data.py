@@ -1,0 +1,48 @@
+"""Named arrays with a row for each point of a shape."""
+
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dld_cli.core.arrays import Array
+from dld_cli.core.errors import DldError
+
+PART = "part"  # the array that holds the labels of a shape's parts
+_NOT_TEXT = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # XML has no way to write these
+
+
+class PointData(dict[str, Array]):
+    """It knows how many points it was made for, so that a copy of a shape with another number can drop it."""
+
+    count = 0
+
+    @classmethod
+    def checked(cls, arrays: Mapping[str, ArrayLike], count: int, source: str = "") -> "PointData":
+        data = cls()
+        data.count = count
+        if isinstance(arrays, PointData) and arrays.count != count:
+            return data
+        for name, given in arrays.items():
+            values = _rows(given, count)
+            if values is None:
+                cause = f"has point data {name!r} that are not numbers with a row for each of its {count} points"
+                raise DldError(cause, f"Give an array of the shape ({count},) or ({count}, k)", source)
+            data[_NOT_TEXT.sub(" ", str(name)) or "unnamed"] = values
+        return data
+
+
+def per_point(arrays: Iterable[tuple[str, Any]], count: int) -> dict[str, Array]:
+    """Those of another program's arrays that can be point data. It may also keep texts, say."""
+    return {name: values for name, given in arrays if (values := _rows(given, count)) is not None}
+
+
+def _rows(given: Any, count: int) -> Array | None:
+    with suppress(TypeError, ValueError):
+        values = np.asarray(given)
+        if values.dtype.kind in "biuf" and values.ndim in (1, 2) and len(values) == count and 0 not in values.shape[1:]:
+            return values[:, 0] if values.shape[1:] == (1,) else values
+    return None
