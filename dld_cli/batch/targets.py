@@ -75,7 +75,7 @@ def read_target(target: Target, base: Path = Path()) -> Shape:
     points = np.vstack([part.points for part in parts])
     names = [part_name(path / name) for name in target.part_files]
     named = Parts.in_turn(names, [len(part) for part in parts]) if len(set(names)) == len(names) else None
-    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=named)
+    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=named, point_data={})
 
 
 def _collection(place: int, target: Target) -> tuple[Path, int | None]:
