@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from dld_cli.api.shapes import write_shape
     from dld_cli.api.stats import stats
     from dld_cli.api.train import train
-    from dld_cli.core.build.assembly import Build
     from dld_cli.core.build.members import Member
+    from dld_cli.core.build.outcome import Build
     from dld_cli.core.errors import DldError, DldWarning
     from dld_cli.core.geometry.metrics import Evaluation
     from dld_cli.core.geometry.parts import Parts

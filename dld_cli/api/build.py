@@ -7,11 +7,13 @@ from typing import Any, cast
 
 from dld_cli.api.given import PathName, ShapeLike, ShapesLike, each_given, given_shape, given_shapes, is_path
 from dld_cli.api.models import public
-from dld_cli.core.build.assembly import Build, assemble, assemble_parts, refuse_template
+from dld_cli.api.telling import LandmarksLike, SidesLike, told_about
+from dld_cli.core.build.assembly import assemble, refuse_template
 from dld_cli.core.build.executor import in_memory
 from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.outcome import Build
+from dld_cli.core.build.parts.assembly import assemble_parts
 from dld_cli.core.build.parts.pairing import PartedScan
-from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import as_shape
 
@@ -31,31 +33,39 @@ def build(
     seed: int = 0,
     cuts: str = "auto",
     parts: bool = False,
+    pose: str = "search",
+    method: str = "auto",
+    sides: SidesLike | None = None,
+    landmarks: LandmarksLike | None = None,
+    include: Iterable[str | int] = (),
 ) -> Build:
     """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
 
     The options are those of `dld build`. A scan that is left out of the model is named in a `DldWarning`.
-    With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape.
+    With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape. `sides` and
+    `landmarks` are paths, mappings from the scans' names or places, or sequences with an entry a scan.
     """
-    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts)
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
     if parts:
         refuse_template(template)
         specimens = _parted_scans(scans)
         names = [specimen.source for specimen in specimens]
-        built = assemble_parts(specimens, options, in_memory)
+        told = told_about([specimen.name for specimen in specimens], sides, landmarks, include)
+        built = assemble_parts(specimens, told, options, in_memory)
     else:
         shapes = given_shapes(cast(ShapesLike, scans), "scan")
         names = [shape.source for shape in shapes]
+        told = told_about([shape.name for shape in shapes], sides, landmarks, include)
         given = None if template is None else given_shape(template, source="the template")
-        built = assemble(
-            [partial(as_shape, shape) for shape in shapes], [Told()] * len(shapes), options, given, in_memory
-        )
+        built = assemble([partial(as_shape, shape) for shape in shapes], told, options, given, in_memory)
     for name, fit in zip(names, built.fits, strict=True):
         if isinstance(fit, DldError):
             subject = fit.source if parts and fit.source != name else "It"
             warn(f"is left out of the model. {subject} {fit.cause.rstrip('.')}.", name)
         elif not fit.used:
             warn(f"is left out of the model. {fit.reasons[0]}", name)
+    for caution in built.cautions:
+        warn(caution)
     return replace(built, model=public(built.model), whole=public(built.whole))
 
 
@@ -66,7 +76,9 @@ def _parted_scans(values: Any) -> list[PartedScan]:
         if is_path(value):
             from dld_cli.io.shapes.parted_scans import list_parted
 
-            scans += [PartedScan(str(specimen.path), specimen.parts) for specimen in list_parted([value])]
+            scans += [
+                PartedScan(str(specimen.path), specimen.parts, specimen.name) for specimen in list_parted([value])
+            ]
         elif isinstance(value, Mapping) and all(map(str, value)):
             parts = {str(name): partial(given_shape, one, source=f"{source}, {name}") for name, one in value.items()}
             scans.append(PartedScan(source, parts))

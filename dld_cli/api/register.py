@@ -1,13 +1,14 @@
 """`register`, and the two halves of it that can be kept: a `Fitter` and a prepared scan."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from dld_cli.api.given import ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
+from dld_cli.api.telling import SidesLike, side_of
 from dld_cli.core.estimate import Progress, Trace
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.register.fit import Fit
@@ -36,17 +37,26 @@ class Fitter(ModelFitter):
         details: bool = False,
         progress: Progress | None = None,
         trace: Trace | None = None,
+        side: str | None = None,
     ) -> Fit:
         """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
 
         `landmarks` maps model points to their places on the target, and `details` fills `Fit.details`. `progress` is
         called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
         σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
-        count only if the model has some, and a `Scan` keeps its own.
+        count only if the model has some, and a `Scan` keeps its own. `side` is "L" or "R", for a model that knows
+        its own.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
         return super().fit(
-            target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
+            target,
+            start=start,
+            landmarks=landmarks,
+            surfaces=surfaces,
+            details=details,
+            progress=progress,
+            trace=trace,
+            side=side,
         )
 
 
@@ -69,6 +79,7 @@ def register(
     details: bool = False,
     progress: Progress | None = None,
     trace: Trace | None = None,
+    sides: SidesLike | None = None,
     method: str = Settings.method,
     estep: str = Settings.estep,
     omega: float | None = None,
@@ -91,10 +102,14 @@ def register(
 ) -> Fit:
     """Fit `model` to `target`. Either may be a path, and the target an array, a `Shape` or another library's mesh.
 
-    The options from `method` on are the flags of `dld register`. Those before it are as for `Fitter.fit`.
+    The options from `method` on are the flags of `dld register`. Those before it are as for `Fitter.fit`, but that
+    `sides` may also be a table or a mapping that has the target's name.
     """
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
-    return Fitter(model, settings).fit(
-        target, start=start, landmarks=landmarks, surfaces=surfaces, details=details, progress=progress, trace=trace
+    scan = target if isinstance(target, Scan) else given_shape(target, source="the target")
+    side = None if sides is None else side_of(scan.shape.name if isinstance(scan, Scan) else scan.name, sides)
+    hints: dict[str, Any] = {"start": start, "landmarks": landmarks, "side": side, "surfaces": surfaces}
+    return Fitter(model, replace(settings, mirror=mirror or sides is not None)).fit(
+        scan, details=details, progress=progress, trace=trace, **hints
     )

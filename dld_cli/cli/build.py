@@ -12,11 +12,7 @@ from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.files.options import current_options
-
-METHODS = {
-    "limbs": "The scans have limbs that move, so the template was bent onto each as rigidly as possible.",
-    "pieces": "The scans have pieces that move against each other, so each piece was posed by itself.",
-}
+from dld_cli.report.plan_words import plan_lines
 
 
 def command(
@@ -24,6 +20,19 @@ def command(
     output: Annotated[str, Option("--output", "-o", metavar="MODEL", help="The model file; .h5 is for statismo.")],
     fits: Annotated[str | None, Option(metavar="FOLDER", help="Write each scan's fit here, and summary.csv.")] = None,
     mirror: Annotated[bool, Option("--mirror", help="The scans are of both sides.")] = False,
+    sides: Annotated[
+        str | None, Option(metavar="FILE", help="A table of name and side, L or R. It implies --mirror.")
+    ] = None,
+    pose: Annotated[
+        str, Option(metavar="search|keep", help="With keep, the scans lie alike, within about 45 degrees.")
+    ] = "search",
+    landmarks: Annotated[
+        str | None, Option(metavar="FOLDER", help="Rough named landmarks on any of the scans, to steer their fits.")
+    ] = None,
+    method: Annotated[str, Option(metavar="auto|smooth|pieces|limbs", help="The kind of template.")] = "auto",
+    include: Annotated[
+        list[str] | None, Option(metavar="A,B", help="Put these scans in the model, whatever their verdict.")
+    ] = None,
     parts: Annotated[
         bool, Option("--parts", help="A specimen is a folder with a file a part, or a volume with a label a part.")
     ] = False,
@@ -62,7 +71,8 @@ def command(
     from dld_cli.core.kernels.threads import set_threads
 
     arguments = BuildArguments(**{field.name: given[field.name] for field in fields(BuildArguments)})
-    options = BuildOptions(mirror, points, modes, variance, align, current_options().surfaces or "outer", seed, cuts)
+    surfaces = current_options().surfaces or "outer"
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
     set_threads(threads)
     records: list[dict[str, Any]] = []
 
@@ -73,17 +83,21 @@ def command(
     with noting_warnings() as noted, progress_bar("build") as progress:
         built, agreement = build_files(arguments, options, progress, show)
     limited_by = None if built.limited_by is None else records[built.limited_by]["target"]
-    landmarks = list(map(asdict, agreement))
+    first = template if built.template is None else records[built.template]["target"]
+    carried = list(map(asdict, agreement))
     if as_json:
         facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by, "method": built.method}
-        show_json({"output": output, "align": align, **facts, "landmarks": landmarks})
+        plan = {"pose": built.pose, "template": first, "cautions": built.cautions}
+        show_json({"output": output, "align": align, **facts, "landmarks": carried, **plan})
     else:
         _show_extent(records, limited_by)
-        if built.method in METHODS:
-            say(METHODS[built.method])
+        for line in plan_lines(built.method, built.pose, first, template is not None):
+            say(line)
         show_model(output, built.model)
-        _show_landmarks(landmarks)
-    if transfer is not None and not landmarks:
+        _show_landmarks(carried)
+    for caution in built.cautions:
+        tell("caution", caution)
+    if transfer is not None and not carried:
         cause = "has landmarks for no scan that is in the model, so the model and the fits have none"
         raise DldError(cause, "Place them on other scans", transfer)
     uses = {record.get("used") for record in records}

@@ -23,6 +23,9 @@ def command(
         str, Option(metavar="|".join(POSES), help="Try every orientation, or start from the target's own.")
     ] = Settings.pose,
     mirror: Annotated[bool, Option("--mirror", help="Also try the model's mirror image.")] = False,
+    sides: Annotated[
+        str | None, Option(metavar="FILE", help="A table of name and side, L or R. It implies --mirror.")
+    ] = None,
     landmarks: Annotated[
         str | None,
         Option(metavar="FILE", help="Known matches, as a table index,x,y[,z]; for several targets, a folder of them."),
@@ -76,6 +79,7 @@ def command(
 
     Each fit has the model's points and faces, in the target's frame and units.
     """
+    mirror = mirror or sides is not None
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
     arguments = RegisterArguments(**{field.name: given[field.name] for field in fields(RegisterArguments)})

@@ -122,6 +122,7 @@ class Marking:
     telling: float = 0.1  # a pose that misses them by this much costs twice as much
     patch: float = 0.015  # the share of the template that each draws along
     along_line: float = 0.02  # the same of an outline
+    on_surface: float = 0.15  # one that lies farther from the template does not draw it
     exact: float = 0.02  # the slack of a point of the model that a user has placed
 
 

@@ -42,6 +42,7 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
     has_moved_piece: bool = False  # whether a separate piece of the scan lies where the modes do not reach
     lacks_piece: bool = False
+    is_side_told: bool = False
     states: Array | None = None  # of each point, where a template has been fitted
 
     def refined_to(self, points: Array, model: Model) -> "Estimate":

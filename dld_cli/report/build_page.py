@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dld_cli.core.build.assembly import Build
 from dld_cli.core.build.members import Member
 from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.outcome import Build
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model.part_alignment import posed_like, rows_of_parts

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
-from dld_cli import __version__
+from dld_cli.api.telling import told_about
 from dld_cli.batch.build.clock import Clock
 from dld_cli.batch.build.marks import Marks
 from dld_cli.batch.build.stages import Stages
@@ -22,11 +22,13 @@ from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
 from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
-from dld_cli.core.build.assembly import Build, assemble, assemble_parts, refuse_template
+from dld_cli.core.build.assembly import assemble, refuse_template
 from dld_cli.core.build.group import FEWEST_SCANS
 from dld_cli.core.build.landmark_votes import Agreement, Consensus
 from dld_cli.core.build.members import Member
 from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.outcome import Build
+from dld_cli.core.build.parts.assembly import assemble_parts
 from dld_cli.core.build.parts.pairing import PartedScan
 from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, UsageError
@@ -64,6 +66,9 @@ class BuildArguments(Workers):
     report: str | None = None
     resume: bool = False
     parts: bool = False
+    sides: str | None = None
+    landmarks: str | None = None
+    include: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -87,6 +92,8 @@ def build_files(
         targets = list_targets(files)
         _refuse_folders_of_folders(arguments.scans, len(targets))
     template = None if arguments.template is None else read_shape(arguments.template)
+    included = [name.strip() for names in arguments.include or () for name in names.split(",") if name.strip()]
+    told = told_about([target.name for target in targets], arguments.sides, arguments.landmarks, included)
     marks = None
     if arguments.transfer is not None:
         marks = Marks.read(Path(arguments.transfer), [target.name for target in targets])
@@ -96,7 +103,9 @@ def build_files(
     extras.check_usage(model, several=True)
     folder = Folder(Path(arguments.fits or ""), folder_suffix(arguments.file_format) or ".ply", extras)
     on_mean = extras.beside(model).landmarks
-    given = [*arguments.scans, arguments.template] if arguments.template else arguments.scans
+    given = filter(
+        None, [*arguments.scans, arguments.template, arguments.sides, *(one.landmarks_source for one in told)]
+    )
     inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
     with ExitStack() as stack:
         if arguments.fits is not None:
@@ -110,8 +119,8 @@ def build_files(
             work = model.parent / f".{model.name}.build"
             checkpoints = stack.enter_context(private_checkpoints(work, resume=arguments.resume))
             progress("looking at the scans", 0.0)
-            stages = Stages(executor, checkpoints, _keys(targets, parted, options, template), Clock(progress))
-            built = _built(arguments, targets, parted, options, template, stages)
+            stages = Stages(executor, checkpoints, _keys(targets, parted, options, template), Clock(progress), told)
+            built = _built(arguments, targets, parted, told, options, template, stages)
 
         progress("writing", 1.0)
         names = [target.name for target in targets]
@@ -156,15 +165,16 @@ def _built(
     arguments: BuildArguments,
     targets: list[Target],
     parted: list[PartedPath],
+    told: list[Told],
     options: BuildOptions,
     template: Shape | None,
     stages: Stages,
 ) -> Build:
     if arguments.parts:
-        return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], options, stages)
+        return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], told, options, stages)
     reading = current_options()
     sources = (_Source(target, reading, arguments.base) for target in unpacked(targets))
-    return assemble(sources, [Told()] * len(targets), options, template, stages)
+    return assemble(sources, told, options, template, stages)
 
 
 def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:
@@ -192,9 +202,17 @@ class _Source:
 
 def _keys(targets: list[Target], parted: list[PartedPath], options: BuildOptions, template: Shape | None) -> list[str]:
     """For each scan, a digest of it and the options. Where the work runs, and what the model keeps, do not count."""
-    choices = options.mirror, options.points, options.seed, options.cuts, astuple(current_options())
+    choices = (
+        options.mirror,
+        options.points,
+        options.seed,
+        options.cuts,
+        options.pose,
+        options.method,
+        astuple(current_options()),
+    )
     given = () if template is None else (template.points, template.faces)
-    common = digest(__version__, choices, *given)
+    common = digest(choices, *given)
     if parted:
         names = [sorted(one.parts) for one in parted if not isinstance(one.parts, DldError)]
         common = digest(common, names)  # which parts are measured depends on those that all have

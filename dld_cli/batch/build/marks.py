@@ -11,8 +11,9 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
 from dld_cli.io.results.fit_files import transfer_suffix
-from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, specimen_name, write_labelled
-from dld_cli.io.shapes.labels import in_one_order, read_labels
+from dld_cli.io.shapes import write_labelled
+from dld_cli.io.shapes.labels import in_one_order
+from dld_cli.io.shapes.marked import marked_files, read_marks
 
 
 @dataclass(frozen=True)
@@ -27,31 +28,14 @@ class Marks:
     @classmethod
     def read(cls, folder: Path, names: Sequence[str]) -> "Marks":
         """Before any work, so that a mistake here costs no build."""
-        remedy = "Give --transfer a folder with a landmark file for some scans, named as the scan is"
-        if not folder.is_dir():
-            raise DldError("is not a folder", remedy, folder)
-        files = {specimen_name(file): file for file in list_inputs(folder)}
-        files |= {name: found[0] for name, found in landmark_files(folder).items()}
-        known = set(names)
-        if strays := [file for name, file in files.items() if name not in known]:
-            if len(strays) == len(files):
-                raise DldError(f"has no file that is named as a scan, such as {names[0]}.csv", remedy, folder)
-            warn(
-                f"is named as no scan, so it is not used{f' (nor {len(strays) - 1} more)' * (len(strays) > 1)}.",
-                strays[0],
-            )
-        files = {name: files[name] for name in sorted(files.keys() & known)}
-        shapes = [read_shape(file) for file in files.values()]
-        labels = [read_labels(file, len(shape)) for file, shape in zip(files.values(), shapes, strict=True)]
-        shapes = in_one_order(shapes, labels)
+        files = marked_files(folder, names, "--transfer")
+        read, labels = zip(*map(read_marks, files.values()), strict=True)
+        shapes = in_one_order(read, labels)
         for shape in shapes:
-            if shape.faces is not None:
-                raise DldError("is a mesh and not landmarks", remedy, shape.source)
             if shape.points.shape != shapes[0].points.shape:
                 cause = f"has {len(shape)} landmarks in {shape.points.shape[1]}-D, unlike {shapes[0].source}"
-                raise DldError(
-                    cause, "Give every file the same landmarks, with empty cells for missing ones", shape.source
-                )
+                remedy = "Give every file the same landmarks, with empty cells for missing ones"
+                raise DldError(cause, remedy, shape.source)
         return cls(folder, list(files.values()), dict(zip(files, shapes, strict=True)), max(labels, key=len))
 
     @property

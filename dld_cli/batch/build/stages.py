@@ -20,11 +20,16 @@ Count = Callable[[str, int, int, bool], None]  # the stage, its items done, its 
 
 
 class Stages:
-    """What `assemble` runs its stages on. `keys` digests, for each scan, the scan and the options."""
+    """What `assemble` runs its stages on. `keys` digests, for each scan, the scan and the options.
 
-    def __init__(self, executor: Executor, checkpoints: Checkpoints, keys: Sequence[str], count: Count) -> None:
+    What is `told` about the scans plays no part in reading them.
+    """
+
+    def __init__(
+        self, executor: Executor, checkpoints: Checkpoints, keys: Sequence[str], count: Count, told: object = None
+    ) -> None:
         self._executor, self._checkpoints, self._keys, self._count = executor, checkpoints, keys, count
-        self._key = digest(*keys)
+        self._key = digest(*keys, told)
         whole = Item(tuple, _WHOLE, self._key)
         if _WHOLE in checkpoints and not checkpoints.holds(whole):
             warn("the scans or the options have changed since the build was stopped, so what they affect starts anew.")

@@ -23,3 +23,4 @@ class RegisterArguments(Workers):
     plot: str | None = None
     report: str | None = None
     resume: bool = False
+    sides: str | None = None

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from dld_cli.api.register import Fitter
@@ -32,11 +33,24 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
             settings.require_auto(option)
     fitting, extras = _fitting(arguments, settings)
     files, targets = _listed(arguments.targets, fitting.fitter.model)
-    hints = Hints(arguments.landmarks, arguments.start, fitting.fitter.model)
+    sides: dict[str, str] = {}
+    if arguments.sides is not None:
+        from dld_cli.batch.register.sides import with_sides
+
+        fitter, sides = with_sides(fitting.fitter, arguments.sides, targets)
+        fitting = replace(fitting, fitter=fitter)
+    hints = Hints(arguments.landmarks, arguments.start, fitting.fitter.model, sides)
     tables = hints.tables
     given = [
         Path(path)
-        for path in (arguments.model, *arguments.targets, arguments.landmarks, arguments.transfer, arguments.start)
+        for path in (
+            arguments.model,
+            *arguments.targets,
+            arguments.landmarks,
+            arguments.transfer,
+            arguments.start,
+            arguments.sides,
+        )
         if path
     ]
     inputs = Inputs([*given, *files, *(tables.files if tables else [])])

@@ -48,6 +48,7 @@ class Fitting:
             fit = self.fitter.fit(
                 target,
                 start=hint.start,
+                side=hint.side,
                 landmarks=landmarks,
                 surfaces=current_options().surfaces,
                 details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),

@@ -1,5 +1,6 @@
 """What is known of a target beforehand: which landmark table, and which earlier fit, belongs to it."""
 
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -16,18 +17,20 @@ class Hint(NamedTuple):
     landmarks: dict[int, Array] | None = None
     start: dict[str, Any] | None = None
     table: Path | None = None  # where the landmarks come from
+    side: str | None = None
 
 
 class Hints:
-    """The values of `--landmarks` and `--start`."""
+    """The values of `--landmarks`, `--start` and `--sides`, which go by the targets' sources."""
 
-    def __init__(self, landmarks: str | None, start: str | None, model: Model) -> None:
+    def __init__(self, landmarks: str | None, start: str | None, model: Model, sides: Mapping[str, str]) -> None:
+        self._sides = sides
         self.tables = None if landmarks is None else LandmarkTables(Path(landmarks), model)
         self._starts = None if start is None else StartRecords(Path(start), model)
 
     def of(self, name: str, source: str) -> Hint:
         table, landmarks = self.tables.of(name) if self.tables else (None, None)
-        return Hint(landmarks, self._starts.of(name, source) if self._starts else None, table)
+        return Hint(landmarks, self._starts.of(name, source) if self._starts else None, table, self._sides.get(source))
 
 
 class StartRecords:

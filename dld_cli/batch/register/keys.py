@@ -18,4 +18,4 @@ def batch_key(fitting: Fitting, transfer_file: str | None) -> str:
 
 def target_key(batch: str, target: Target, hint: Hint) -> str:
     in_lps = getattr(hint.landmarks, "in_lps", False)
-    return digest(batch, fingerprint(target), target.file.suffix.lower(), hint.landmarks, in_lps, hint.start)
+    return digest(batch, fingerprint(target), target.file.suffix.lower(), hint.landmarks, in_lps, hint.start, hint.side)

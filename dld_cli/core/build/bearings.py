@@ -11,7 +11,6 @@ from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.reference import Reference
 from dld_cli.core.build_tuning import BEARING
 from dld_cli.core.geometry.barycentric import among
-from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.template.guide import Effort, Expected, Guide, sides_for
 from dld_cli.core.template.landmarks import Landmarks
 
@@ -23,6 +22,7 @@ class Bearings:
     turn: Array | None = None  # from the frame that the scans share to the template's, for a scan of its side
     is_firm: bool = False  # whether the user has said that they share it
     places: Mapping[str, Array] = field(default_factory=dict)  # of the landmarks, on the template
+    rest: Array = field(default_factory=lambda: np.empty(0))  # the template's points, where there are places
     slack: float = BEARING.slack[1]
     misplaced: Mapping[int, Collection[str]] = field(default_factory=dict)  # labels, by the row of their scan
 
@@ -42,14 +42,11 @@ class Bearings:
         sides = sides_for(self.mirror)
         if told.is_left is not None and self.is_left is not None:
             sides = (told.is_left != self.is_left,)
-        expected = None
-        if self.turn is not None:
-            turns = np.array([self.turn @ mirror_matrix(len(self.turn), side) for side in sides])
-            expected = Expected(turns, self.is_firm).after(frame)
+        expected = None if self.turn is None else Expected.in_frame(self.turn, sides, self.is_firm).after(frame)
         labels, landmarks = self.labels(group, number), None
         if labels:
             on_scan = frame(np.array([told.landmarks[label] for label in labels]))
-            landmarks = Landmarks(np.array([self.places[label] for label in labels]), on_scan, self.slack)
+            landmarks = Landmarks.on(self.rest, np.array([self.places[label] for label in labels]), on_scan, self.slack)
         return Guide(sides=sides, expected=expected, landmarks=landmarks, effort=effort)
 
     def labels(self, group: Group, number: int) -> list[str]:
@@ -59,10 +56,10 @@ class Bearings:
             label for label in group.told[number].landmarks if label in self.places and label not in misplaced
         )
 
-    def carried(self, rest: Array, points: Array) -> "Bearings":
-        """For the template once it has moved from `rest` to `points`."""
+    def carried(self, points: Array) -> "Bearings":
+        """For the template once it has moved to `points`."""
         if not self.places:
             return self
         places = np.array(list(self.places.values()))
-        places = places + among(places, rest).interpolate(points - rest)
-        return replace(self, places=dict(zip(self.places, places, strict=True)))
+        places = places + among(places, self.rest).interpolate(points - self.rest)
+        return replace(self, places=dict(zip(self.places, places, strict=True)), rest=points)

@@ -85,6 +85,5 @@ def _trimmed(group: Group, overlap: BuildRound, template: TemplateMesh) -> tuple
     )
     specimens = OnDemand(lambda number: results[number].specimen, len(group))
     fits = OnDemand(lambda number: results[number].fit, len(group))
-    return replace(group, specimens=specimens), replace(
-        overlap, template=MESH_KINDS[overlap.template.kind](template), fits=fits
-    )
+    trimmed, bearings = MESH_KINDS[overlap.template.kind](template), replace(overlap.bearings, rest=template.points)
+    return replace(group, specimens=specimens), replace(overlap, template=trimmed, fits=fits, bearings=bearings)

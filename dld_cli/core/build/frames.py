@@ -8,9 +8,8 @@ from scipy.special import bdtrc
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import BEARING, POSING
-from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix
+from dld_cli.core.geometry.similarity import Similarity, alike, best_rotation, mirror_matrix
 from dld_cli.core.template.correspondence import Start
-from dld_cli.core.template.pose.turns import alike
 
 JUDGED = 60  # scans, at most
 

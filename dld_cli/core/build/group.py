@@ -110,8 +110,9 @@ def read_group(
     errors |= _of_other_dimension(summaries, given)
     rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
     require_enough(len(rows), count, map(str, errors.values()))
+    own = [told[row].checked(*prepared[row]) if told[row].landmarks else told[row] for row in rows]
     specimens = OnDemand(lambda number: prepared[rows[number]].specimen, len(rows))
-    return Group(executor, specimens, rows, [summaries[row] for row in rows], errors, [told[row] for row in rows])
+    return Group(executor, specimens, rows, [summaries[row] for row in rows], errors, own)
 
 
 def require_enough(usable: int, given: int, objections: Iterable[str]) -> None:

@@ -44,7 +44,9 @@ def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
             camps.append(camp := [])
         camp.append(reading)
     camps.sort(key=len, reverse=True)
-    candidates = [_agreed(first.bearings, camp) for camp in camps[: BEARING.readings]]
+    candidates = [
+        replace(_agreed(first.bearings, camp), rest=first.template.points) for camp in camps[: BEARING.readings]
+    ]
     if len(candidates) == 1:
         return candidates[0]
     few = group.only([numbers[row] for row in even_rows(len(numbers), BEARING.marked)])
@@ -59,12 +61,12 @@ def fit_marked(template: Template[Any], task: tuple[Specimen, Guide]) -> Marked:
     free = template.warp(specimen, start, replace(guide, landmarks=None))
     if guide.landmarks is None:
         return Marked(free, [])
-    is_far = _misses(template, free, guide.landmarks) > BEARING.gross
+    is_far = guide.landmarks.pulls & (_misses(template, free, guide.landmarks) > BEARING.gross)
     if not is_far.any():
         return Marked(free, [])
     led = template.warp(specimen, start, guide)
     is_reached = _misses(template, led, guide.landmarks) < BEARING.gross / 2
-    if is_reached.all() and led.cost < BEARING.dragging * free.cost:
+    if is_reached[is_far].all() and led.cost < BEARING.dragging * free.cost:
         return Marked(led, [])
     return Marked(free, np.flatnonzero(is_far).tolist())
 

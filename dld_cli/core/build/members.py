@@ -79,6 +79,7 @@ def judge_fits(
             strain=residuals.strains[number],
             lead=residuals.leads[number],
             is_other_side=residuals.of_other_side[number],
+            is_side_told=shared.group.told[number].is_left is not None,
             is_fragment=residuals.is_fragment[number],
             may_be_cut=shared.cuts.is_suspected[number],
             coverage=coverage,
@@ -88,6 +89,8 @@ def judge_fits(
             usual_likeness=usual_likeness,
         )
         findings = findings_on_member(signs)
+        if shared.group.told[number].is_included:
+            findings = [one._replace(keeps_out=False) for one in findings]
         if one.registered and one.opinion and any(own.code in ("partial", "cluttered") for own in findings):
             fit, coverage = one.registered, one.opinion.coverage
         mirrored = bool(np.linalg.det(fit.rotation) < 0)

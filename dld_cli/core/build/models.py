@@ -13,9 +13,10 @@ from dld_cli.core.build.rounds import BuildRound
 from dld_cli.core.build_tuning import SCREENING
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
+from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, pose_onto
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.model import Model
+from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.model.training import principal_model
 from dld_cli.core.on_demand import OnDemand
@@ -30,7 +31,13 @@ def train_models(
     shapes = _training_shapes(members, reference.summary.frame, options.align)
     model, whole = principal_models(shapes, options)
     features = _stored_template(whole, last, layout, members.reflected)
-    return replace(model, features=features), replace(whole, features=features)
+    anatomy = _anatomy(whole, last, layout, members.reflected)
+    return replace(model, features=features, anatomy=anatomy), replace(whole, features=features, anatomy=anatomy)
+
+
+def _anatomy(model: Model, last: BuildRound, layout: ModelLayout, reflected: bool) -> Anatomy:
+    mean = last.atlas.mean if layout.embedding is None else layout.embedding.on(last.atlas.mean, last.template.faces)
+    return Anatomy(last.bearings.is_left, last.bearings.turn).moved(pose_onto(mean, model.mean, reflected))
 
 
 def _training_shapes(members: Members, reference: Similarity, align: str) -> Sequence[Shape]:
@@ -50,7 +57,7 @@ def _training_shapes(members: Members, reference: Similarity, align: str) -> Seq
 
 
 def _stored_template(model: Model, last: BuildRound, layout: ModelLayout, reflected: bool) -> MeanFeatures:
-    side = Similarity(1.0, mirror_matrix(model.dimension, reflected), np.zeros(model.dimension))
+    side = Similarity.of_side(model.dimension, reflected)
     return moved(last.template.stored(last.atlas, last.fits, side(model.mean), layout.embedding), side)
 
 

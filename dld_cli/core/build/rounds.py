@@ -49,7 +49,7 @@ def later_rounds(group: Group, latest: BuildRound) -> BuildRound:
     """The last of them."""
     for count in range(2, ROUNDS.count + 1):
         template = latest.template.updated(latest.atlas, latest.fits)
-        bearings = latest.bearings.carried(latest.template.points, template.points)
+        bearings = latest.bearings.carried(template.points)
         effort = Effort.LAST if count == ROUNDS.count else Effort.EARLY
         guide_of = partial(_after, group, latest, bearings, effort)
         fits = fit_all(group, template, f"round {count} of {ROUNDS.count}", guide_of)

@@ -43,6 +43,7 @@ class Summary:
     piece_count: int = 1  # as for a `Mesh`
     bending: float = 0.0  # the mean of its samples'
     acquisition: Acquisition = Acquisition()
+    from_ras: bool = False  # as for a `Shape`
 
 
 class Prepared(NamedTuple):
@@ -61,7 +62,9 @@ def prepare(shape: Shape, options: BuildOptions) -> Prepared:
         summary, specimen = _outline(shape, points, digest)
     else:
         summary, specimen = _surface(shape, points, digest, options)
-    return Prepared(replace(summary, acquisition=Acquisition.of(shape, points, summary.is_cloud)), specimen)
+    return Prepared(
+        replace(summary, acquisition=Acquisition.of(shape, points, summary.is_cloud), from_ras=shape.from_ras), specimen
+    )
 
 
 def _outline(shape: Shape, points: Array, digest: bytes) -> Prepared:

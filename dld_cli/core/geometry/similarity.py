@@ -26,6 +26,10 @@ class Similarity:
         """It negates x."""
         return cls(1.0, mirror_matrix(dimension, True), np.zeros(dimension))
 
+    @classmethod
+    def of_side(cls, dimension: int, mirrored: bool) -> "Similarity":
+        return cls.reflection(dimension) if mirrored else cls.identity(dimension)
+
     @property
     def is_reflection(self) -> bool:
         return bool(np.linalg.det(self.rotation) < 0)
@@ -103,3 +107,15 @@ def unit_frame(points: Array) -> Similarity:
     """The pose that centres the points and gives them a radius of one, with no turn."""
     scale = float(points.var(axis=0, dtype=float).sum() ** -0.5)
     return Similarity(scale, np.eye(points.shape[1]), -scale * points.mean(axis=0, dtype=float))
+
+
+def pose_onto(source: Array, target: Array, mirrored: bool) -> Similarity:
+    """As `procrustes`, and through a mirror if `mirrored`."""
+    side = Similarity.of_side(source.shape[1], mirrored)
+    return procrustes(side(source), target).after(side)
+
+
+def alike(turns: Array, turn: Array, degrees: float) -> Array:
+    """Whether each of `turns` is of the same side as `turn`, and within so many degrees of it."""
+    is_near = np.einsum("...ij,ij->...", turns, turn) > len(turn) - 2 + 2 * np.cos(np.radians(degrees))
+    return is_near & (np.linalg.det(turns) * np.linalg.det(turn) > 0)

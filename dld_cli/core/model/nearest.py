@@ -16,7 +16,7 @@ def nearest_instance(
 
     `gamma` holds the shape to the mean as in Algorithm 1, with each point matched once.
     """
-    side = Similarity.reflection(model.dimension) if mirrored else Similarity.identity(model.dimension)
+    side = Similarity.of_side(model.dimension, mirrored)
     shape = model.mean
     for _ in range(ALTERNATIONS):
         pose = procrustes(side(shape), points, scale_range=scales or (0, np.inf)).after(side)

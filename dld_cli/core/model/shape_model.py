@@ -11,6 +11,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import as_shape, longest_side
+from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.core.model.gaussian import Gaussian
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
@@ -48,7 +49,7 @@ class Model:
     `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
     training shapes in standard deviations; B is 0 where they are unknown. `discarded_variance` is the sum over
     the modes that were not kept. A model from `build` has the `features` that `register --refine` matches.
-    `parts` names the part of each point, where the training shapes did.
+    `parts` names the part of each point, where the training shapes did. `anatomy` has its side and its scanner's frame.
     """
 
     mean: Array
@@ -59,6 +60,7 @@ class Model:
     discarded_variance: float = 0.0
     features: MeanFeatures | None = field(default=None, repr=False)
     parts: Parts | None = field(default=None, repr=False)
+    anatomy: Anatomy = field(default=Anatomy(), repr=False)
 
     @classmethod
     def rigid(cls, points: Array, faces: Array | None) -> Self:

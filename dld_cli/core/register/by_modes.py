@@ -8,11 +8,12 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.estimate import Estimate, Rival, Watchers
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
 from dld_cli.core.kernels.states import COEFFICIENTS, VARIANCE
 from dld_cli.core.model import Model
 from dld_cli.core.register.fit import Fit, start_from
-from dld_cli.core.register.search.mirror import other_side, sides
+from dld_cli.core.register.search.frame import in_scanner_frame
+from dld_cli.core.register.search.mirror import other_side
 from dld_cli.core.register.search.regimes import Regime
 from dld_cli.core.register.search.scores import Found, score
 from dld_cli.core.register.search.starts import Starts
@@ -82,6 +83,7 @@ class ByModes:
     settings: Settings
     regime: Regime
     stored: Mixture
+    sides: tuple[bool, ...]  # whether the scan may be no mirror image, and whether it may be one
     watchers: Watchers
 
     def solve(self, start: Fit | Mapping[str, Any] | None) -> Solved:
@@ -112,13 +114,17 @@ class ByModes:
             pose, coefficients = start_from(start, self.model)
             state = state_of(pose, coefficients, mixture.pyramid, mixture.view)
             return self.regime.resume(mixture, state), []
+        dimension, turn = self.model.dimension, self.model.anatomy.scanner_turn
         starts = Starts(
             mixture,
             rng=np.random.default_rng(settings.seed),
-            sides=sides(self.model.dimension, settings.mirror),
+            sides=np.array([mirror_matrix(dimension, mirrored) for mirrored in self.sides]),
             turning=settings.pose == "search",
+            scanner_turn=np.eye(dimension) if turn is None else turn,
         )
         winner = self.regime.search(starts)
+        if turn is not None and starts.turning:
+            winner = in_scanner_frame(self.regime.search, starts, winner)
         mirror_images = other_side(self.regime.search, starts, winner)
         rivals = [Rival(*self._parameters(state), lag) for state, lag in winner.rivals]
         rivals += [Rival(*self._parameters(state), lag, allowed=False) for state, lag in mirror_images]

@@ -25,7 +25,7 @@ from dld_cli.core.scan.specimen import OutlineSpecimen, Specimen
 from dld_cli.core.settings import Settings
 from dld_cli.core.template.base import MeshTemplate
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
-from dld_cli.core.template.guide import Effort, Expected, Guide, Pace, Tally, sides_for
+from dld_cli.core.template.guide import Effort, Expected, Guide, Pace, Tally
 from dld_cli.core.template.jointed import JointedTemplate
 from dld_cli.core.template.landmarks import Landmarks
 from dld_cli.core.template.limbed import LimbedTemplate
@@ -43,6 +43,7 @@ class Job:
 
     scan: Scan
     solve: Callable[[], Solved]  # by the modes, which runs only if it is needed
+    sides: tuple[bool, ...]
     is_placed: bool  # whether its pose is given, by `--start` or `--pose keep`
     is_capped: bool
     seeks_cuts: bool
@@ -157,12 +158,19 @@ class ByTemplate:
         landmarks = None
         if job.landmarks:
             places = specimen.frame(np.array(list(job.landmarks.values()), float))
-            landmarks = Landmarks(self._own.rest[list(job.landmarks)], places, LANDMARKS.exact)
+            landmarks = Landmarks(
+                self._own.rest[list(job.landmarks)],
+                places,
+                np.full(len(places), LANDMARKS.exact),
+                np.ones(len(places), bool),
+            )
 
         def show(points: Array, cost: float) -> None:
             _trace(job, specimen, self._own.projection.laid_out(points, bool(start and start.mirrored)), cost)
 
-        guide = Guide(start, sides=sides_for(self._settings.mirror), landmarks=landmarks)
+        guide = Guide(
+            start, sides=job.sides, expected=self._own.expected(job.sides, specimen.frame), landmarks=landmarks
+        )
         if start is not None and job.is_placed:
             guide = replace(guide, sides=(start.mirrored,), expected=Expected(start.pose.rotation[None], is_firm=True))
         return replace(guide, pace=Pace(self._settings.max_iterations, show if job.trace else None, job.tally))

@@ -18,6 +18,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import Model
+from dld_cli.core.model.anatomy import is_left_side
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
 from dld_cli.core.register.by_modes import ByModes
 from dld_cli.core.register.details import Details, details_of
@@ -61,11 +62,13 @@ class ModelFitter:
         details: bool = False,
         progress: Progress | None = None,
         trace: Trace | None = None,
+        side: str | None = None,
     ) -> Fit:
         """Search, solve and judge."""
         load_cached()
         began = time.perf_counter()
         self._check_hints(start, landmarks)
+        sides = self._sides(side)
         watchers = Watchers(progress or (lambda stage, share: None), trace)
         watchers.progress("preparing", 0.0)
         with serial_blas():
@@ -73,7 +76,8 @@ class ModelFitter:
             regime, view = self._regime_and_view(scan)
             mixture = self._mixture(pyramid, regime, view, landmarks)
 
-            estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, watchers)
+            estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, sides, watchers)
+            estimate = replace(estimate, is_side_told=side is not None)
             points = self._points_of(estimate, scan)
 
             solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
@@ -88,6 +92,15 @@ class ModelFitter:
         if start:
             self.settings.require_auto("--start")
 
+    def _sides(self, side: str | None) -> tuple[bool, ...]:
+        """Whether the scan may be no mirror image of the model, and whether it may be one."""
+        if side is None:
+            return (False, True) if self.settings.mirror else (False,)
+        self.settings.require_auto("--sides")
+        if self.model.anatomy.is_left is None:
+            raise DldError("does not know its own side", "Build it with --sides, or give --mirror", "the model")
+        return (is_left_side(side, "the target") != self.model.anatomy.is_left,)
+
     def _estimate(
         self,
         scan: Scan,
@@ -95,19 +108,20 @@ class ModelFitter:
         mixture: Mixture,
         start: Fit | Mapping[str, Any] | None,
         landmarks: Mapping[int, ArrayLike],
+        sides: tuple[bool, ...],
         watchers: Watchers,
     ) -> Estimate:
         """By the method that the settings name. The default is by the modes, and then by the template if need be."""
         if self.settings.method != "auto":
             return self._by_paper_method(scan, watchers)
-        solve = partial(ByModes(self.model, self.settings, regime, mixture, watchers).solve, start)
+        solve = partial(ByModes(self.model, self.settings, regime, mixture, sides, watchers).solve, start)
         if not self._takes_template(scan, mixture) or not (self.settings.refine or self._can_move):
             return solve().drifted() if self.settings.refine else solve().estimate
         from dld_cli.core.register.by_template import Job
 
         is_placed = start is not None or self.settings.pose == "keep"
         is_capped, gamma = self._leaves_out_caps(scan), self._gamma or 0.0
-        job = Job(scan, solve, is_placed, is_capped, self._seeks_caps, landmarks, gamma, watchers.trace)
+        job = Job(scan, solve, sides, is_placed, is_capped, self._seeks_caps, landmarks, gamma, watchers.trace)
         found = self._by_template.estimate(job)
         return replace(found, resolved={"estep": "direct" if self.settings.estep == "direct" else "grid"})
 

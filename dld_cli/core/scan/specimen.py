@@ -22,6 +22,10 @@ class Specimen(ABC):
     @abstractmethod
     def as_shape(self) -> Shape: ...
 
+    @abstractmethod
+    def probes(self) -> Array:
+        """Even samples of all of it."""
+
     def light(self) -> Self:
         """Without what only the projection needs."""
         return self
@@ -49,6 +53,9 @@ class SurfaceSpecimen(Specimen):
     def as_shape(self) -> Shape:
         return Shape(self.mesh.points.astype(float), self.mesh.faces)
 
+    def probes(self) -> Array:
+        return self.samples.points if self.overview is None else self.overview
+
     def light(self) -> Self:
         return replace(self, mesh=self.mesh.with_faces(self.mesh.points[:0], self.mesh.faces[:0]))
 
@@ -67,4 +74,7 @@ class OutlineSpecimen(Specimen):
         return cls(frame, frame(curve), is_closed)
 
     def as_shape(self) -> Shape:
-        return Shape(resampled(self.curve, 1000, self.is_closed))
+        return Shape(self.probes())
+
+    def probes(self) -> Array:
+        return resampled(self.curve, 1000, self.is_closed)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import TypeVar
 
+import numpy as np
+
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import Similarity, alike, mirror_matrix
 from dld_cli.core.template.correspondence import Start
 from dld_cli.core.template.landmarks import Landmarks
-from dld_cli.core.template.pose.turns import alike
 
 Schedule = TypeVar("Schedule")
 Watcher = Callable[[Array, float], None]  # the template's points on the scan after a step, and their cost there
@@ -64,6 +65,11 @@ class Expected:
 
     turns: Array
     is_firm: bool
+
+    @classmethod
+    def in_frame(cls, turn: Array, sides: Sequence[bool], is_firm: bool) -> "Expected":
+        """From the `turn` of a scanner's frame. In that, a mirror image is one from left to right."""
+        return cls(np.array([turn @ mirror_matrix(len(turn), side) for side in sides]), is_firm)
 
     def holds_for(self, rotation: Array) -> bool:
         return bool(alike(self.turns, rotation, POSING.expected_turn).any())

@@ -7,21 +7,30 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import LANDMARKS
 from dld_cli.core.geometry.barycentric import among
-from dld_cli.core.geometry.similarity import Similarity, procrustes
+from dld_cli.core.geometry.similarity import Similarity, pose_onto
+from dld_cli.core.kernels.neighbours import nearest
 
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
     on_template: Array  # (L, D), with the template at rest
     on_scan: Array
-    slack: float  # in the template's radii: a landmark that lies this near its place is content
+    slack: Array  # (L), in the template's radii: a landmark that lies this near its place is content
+    pulls: Array  # (L): whether it lies on the template and draws it. One on another bone only tells the pose.
+
+    @classmethod
+    def on(cls, rest: Array, on_template: Array, on_scan: Array, slack: float) -> "Landmarks":
+        """For a template with the points `rest`. The farther off it a landmark lies, the less sure its place is."""
+        heights = nearest(rest, on_template)[0][:, 0]
+        is_on = heights < LANDMARKS.on_surface
+        return cls(on_template, on_scan, slack + np.where(is_on, 0, heights / 2), is_on)
 
     def moved(self, pose: Similarity) -> "Landmarks":
         """With the scan in another frame."""
         return replace(self, on_scan=pose(self.on_scan))
 
     def only(self, rows: Array) -> "Landmarks | None":
-        kept = replace(self, on_template=self.on_template[rows], on_scan=self.on_scan[rows])
+        kept = Landmarks(self.on_template[rows], self.on_scan[rows], self.slack[rows], self.pulls[rows])
         return kept if len(kept.on_scan) else None
 
     def carried(self, rest: Array, points: Array) -> Array:
@@ -31,7 +40,7 @@ class Landmarks:
     def misses(self, carried: Array) -> Array:
         """The way from each to its place on the scan, less the slack. The scan is in the template's frame."""
         ways = self.on_scan - carried
-        return ways * (1 - self.slack / np.linalg.norm(ways, axis=1, keepdims=True).clip(self.slack))
+        return ways * (1 - self.slack / np.linalg.norm(ways, axis=1).clip(self.slack))[:, None]
 
     def price(self, rest: Array, points: Array) -> float:
         """The factor on the cost of a pose that leaves the template at `points`. One stray landmark cannot decide."""
@@ -41,10 +50,7 @@ class Landmarks:
     def poses(self, rest: Array, points: Array) -> list[Similarity]:
         """From the scan to the template at `points`, one for each side, if they are enough to fix one."""
         dimension = rest.shape[1]
-        if len(self.on_scan) < dimension:
+        if len(np.unique(self.on_scan, axis=0)) < dimension:
             return []
         carried = self.carried(rest, points)
-        sides = Similarity.identity(dimension), Similarity.reflection(dimension)
-        return [
-            procrustes(side(self.on_scan), carried).after(side) for side in sides if np.ptp(self.on_scan, axis=0).any()
-        ]
+        return [pose_onto(self.on_scan, carried, mirrored) for mirrored in (False, True)]

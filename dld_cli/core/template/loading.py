@@ -1,5 +1,6 @@
 """A model's template, made ready for `register`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from dld_cli.core.scan.meshes import tidied
 from dld_cli.core.scan.samples import CURVATURE, sample_count, sample_features
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.correspondence import Start
+from dld_cli.core.template.guide import Expected
 from dld_cli.core.template.kinds import KINDS
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.stored import moved, with_own_points
@@ -34,6 +36,7 @@ class ModelTemplate:
         self.frame = unit_frame(stored.points)  # from the model's to the template's
         self.rest = self.frame(rest)  # the model's points on the template
         self._stored = moved(stored, self.frame)
+        self._turn = model.anatomy.scanner_turn
         self._places = None
         if stored.points is not rest and not np.array_equal(stored.points, rest):
             self._places = among(self.frame(stored.points), self.rest)
@@ -44,10 +47,14 @@ class ModelTemplate:
     def of_kind(self, kind: str) -> Template[Any]:
         return KINDS[kind].load(self._stored, self._model)
 
+    def expected(self, sides: Sequence[bool], frame: Similarity) -> Expected | None:
+        """How a scan lies if it is from the scanner of the model's own. `frame` leads to its specimen."""
+        return None if self._turn is None else Expected.in_frame(self._turn, sides, is_firm=False).after(frame)
+
     def start_at(self, points: Array, mirrored: bool, frame: Similarity) -> Start:
         """From the model's `points` on a scan. `frame` leads from that scan to its specimen."""
         points = frame(points)
-        side = Similarity.reflection(points.shape[1]) if mirrored else Similarity.identity(points.shape[1])
+        side = Similarity.of_side(points.shape[1], mirrored)
         pose = normalising_pose(side(points), self.rest).after(side)
         return Start(pose, self.template.points + self._carried(pose(points) - self.rest))
 

@@ -57,7 +57,7 @@ class MeshProjection:
         self._tips = TipPull(self._faces, len(points), self._spacing)
 
     def __call__(self, fit: Correspondence, specimen: SurfaceSpecimen, *, is_partial: bool = False) -> Projected:
-        mesh, probes = specimen.mesh, specimen.samples.points if specimen.overview is None else specimen.overview
+        mesh, probes = specimen.mesh, specimen.probes()
         to_scan = fit.pose.inverse()
         outward = -1 if fit.mirrored != fit.inside_out else 1
         surface = ClosestPoints(mesh.points, mesh.faces, PROJECTING.normal_weight * self._spacing)

@@ -52,7 +52,7 @@ class LandmarkTerm:
 
     def __call__(self, moving: Array, rows: Array) -> Pull:
         rest, landmarks = self._rest[rows], self._landmarks
-        misses = landmarks.misses(landmarks.carried(rest, moving[:, :3]))
+        misses = landmarks.misses(landmarks.carried(rest, moving[:, :3])) * landmarks.pulls[:, None]
         count = max(3, round(LANDMARKS.patch * len(rows)))
         patches = nearest(rest, landmarks.on_template, count)[1]
         shares = np.outer(misses.any(axis=1), np.linspace(2, 0, count, endpoint=False))

@@ -30,6 +30,7 @@ FINDINGS = {
         "check that scan and model belong together, and crop the scan to the object"
     ),
     "needs_mirror": _doubt("the mirror image fits much better: try --mirror"),
+    "wrong_side": _doubt("the other side fits much better: check its row of --sides"),
     "sparse_model": _doubt(
         "the model's {count} points are too few to be found on a dense scan: "
         "build a dense model, and carry the landmarks with `dld build --transfer`"
@@ -76,9 +77,7 @@ FINDINGS = {
     ),
     # Of `build`.
     "mirror_image": _failure("It fits as a mirror image of the others. Give --mirror for scans of both sides."),
-    "other_side": _failure(
-        "It fits as a mirror image of the others. Check that it is of the same side as the other parts."
-    ),
+    "other_side": _failure("It fits far better as the other side. Check its side, and that its parts are all of one."),
     "partial": _objection("It shows only {coverage:.0%} of the shape. The rest of its fit is the model's guess."),
     "cluttered": _objection("{share:.0%} of it is something else. Cut that away to have it in the model."),
     "too_loose": _failure(
@@ -93,7 +92,7 @@ FINDINGS = {
     "loose": _doubt("It fits {looseness:.1f} times as loosely as most. It may just be unusual: look at its fit."),
     "strained": _doubt("It differs from the others more than a smooth warp can follow: look at its fit."),
     "distorted": _doubt("The warp has stretched or folded it: look at its fit."),
-    "tied_pose": _doubt("Another pose fits it about as well: look at its fit."),
+    "tied_pose": _doubt("Another pose fits it about as well: look at its fit, and settle it with --landmarks."),
     # Of the parts of `build --parts`.
     "part_size": _objection("{name}: It is {size:.2g} times its usual size beside {other}. Check its units."),
     "part_turned": _doubt("{name}: It is turned by {turn:.0f}° from its usual pose against {other}: look at its fit."),

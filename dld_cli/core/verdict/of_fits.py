@@ -32,7 +32,7 @@ def findings_on_fit(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     is_another_object = _is_another_object(evidence, lead)
     findings = []
     if -_lead(estimate, allowed=False) > MIRROR_GAIN and (lead > NO_LEAD or not is_another_object):
-        findings.append(finding("needs_mirror"))
+        findings.append(finding("wrong_side" if estimate.is_side_told else "needs_mirror"))
     findings += _of_pieces(estimate)
     if is_another_object:
         findings.append(finding("other_object"))

@@ -38,6 +38,7 @@ class Signs(NamedTuple):
     strain: float = 0.0
     lead: float = np.inf
     is_other_side: bool = False
+    is_side_told: bool = False
     is_fragment: bool = False  # it is known to be cut
     may_be_cut: bool = False  # it ends where the others go on
     coverage: float = 1.0  # the share of the template that it shows
@@ -55,7 +56,7 @@ def findings_on_member(signs: Signs) -> list[Finding]:
 def _objections(signs: Signs) -> Iterator[Finding]:
     opinion, looseness = signs.opinion, signs.looseness
     if signs.is_other_side:
-        yield finding("mirror_image")
+        yield finding("other_side" if signs.is_side_told else "mirror_image")
     if opinion is not None and opinion.is_partial(is_cut=signs.is_fragment):
         yield finding("partial", coverage=opinion.coverage)
     limit = SCREENING.too_loose

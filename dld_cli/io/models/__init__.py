@@ -12,6 +12,7 @@ from dld_cli.io.conventions.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.files.arrays import as_floats, npz_keys, read_npz, write_npz
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName, reading
+from dld_cli.io.models.anatomy import ANATOMY_KEYS, anatomy_arrays, anatomy_from
 from dld_cli.io.models.features import FEATURE_KEYS, feature_arrays, features_from
 
 FORMAT_VERSION = 1
@@ -39,7 +40,7 @@ def save_model(model: Model, path: PathName) -> None:
         arrays["faces"] = np.asarray(model.faces, dtype=np.int64)
     if model.features is not None:
         arrays |= feature_arrays(model.features)
-    arrays |= part_arrays(model.parts)
+    arrays |= part_arrays(model.parts) | anatomy_arrays(model.anatomy)
     with atomic_write(path) as file:
         write_npz(file, arrays)
 
@@ -55,11 +56,12 @@ def load_model(path: PathName) -> Model:
             return read_statismo(path)
         if not start.startswith(b"PK"):
             raise DldError("is not a model file", f"{_RETRAIN}, and give it before the targets")
-        arrays = read_npz(path, _REQUIRED + _OPTIONAL + FEATURE_KEYS + PART_KEYS)
+        arrays = read_npz(path, _REQUIRED + _OPTIONAL + FEATURE_KEYS + PART_KEYS + ANATOMY_KEYS)
         _check_contents(arrays)
         faces = arrays.pop("faces", None)
         features = {key: arrays.pop(key) for key in FEATURE_KEYS if key in arrays}
         parts = {key: arrays.pop(key) for key in PART_KEYS if key in arrays}
+        anatomy = {key: arrays.pop(key) for key in ANATOMY_KEYS if key in arrays}
         numbers = {key: as_floats(array, f"`{key}`") for key, array in arrays.items()}
         numbers.setdefault("scores", np.empty((0, numbers["variances"].size)))
         numbers.setdefault("discarded_variance", np.zeros(()))
@@ -74,6 +76,7 @@ def load_model(path: PathName) -> Model:
             discarded_variance=numbers["discarded_variance"].item(),
             features=features_from(features, numbers["mean"], faces is not None, bool(parts)),
             parts=parts_from(parts, len(numbers["mean"])),
+            anatomy=anatomy_from(anatomy, numbers["mean"]),
         )
 
 

@@ -54,19 +54,19 @@ def features_from(arrays: Mapping[str, Array], mean: Array, has_faces: bool, has
             raise DldError(f"has `{next(iter(arrays))}`, but lacks `{key}`", _REBUILD)
     count = arrays["template_points"].size // dimension if has_template else len(mean)
     features = MeanFeatures(
-        values=_checked(arrays, "features", (count, _COLUMNS[dimension])).astype(np.float32),
-        reliability=_checked(arrays, "feature_reliability", (_COLUMNS[dimension],)),
-        points=_checked(arrays, "template_points", (count, dimension)) if has_template else None,
+        values=checked_array(arrays, "features", (count, _COLUMNS[dimension])).astype(np.float32),
+        reliability=checked_array(arrays, "feature_reliability", (_COLUMNS[dimension],)),
+        points=checked_array(arrays, "template_points", (count, dimension)) if has_template else None,
         faces=checked_faces(arrays.get("template_faces"), count),
-        on_cut=_checked(arrays, "template_cuts", (count,)) != 0 if "template_cuts" in arrays else None,
-        at_rest=_checked(arrays, "at_rest", mean.shape) if "at_rest" in arrays and has_template else None,
-        is_closed="template_closed" in arrays and bool(_checked(arrays, "template_closed", (1,))[0]),
+        on_cut=checked_array(arrays, "template_cuts", (count,)) != 0 if "template_cuts" in arrays else None,
+        at_rest=checked_array(arrays, "at_rest", mean.shape) if "at_rest" in arrays and has_template else None,
+        is_closed="template_closed" in arrays and bool(checked_array(arrays, "template_closed", (1,))[0]),
     )
     if has_template and dimension == 3 and features.faces is None:
         raise DldError("has no triangles in `template_faces`", _REBUILD)
     if "template_kind" not in arrays:
         return replace(features, kind=_kind_of(features, dimension, has_parts))
-    number = _checked(arrays, "template_kind", (1,))[0]
+    number = checked_array(arrays, "template_kind", (1,))[0]
     kind = dict(enumerate(TEMPLATE_KINDS)).get(int(number))
     if kind is None or (kind == "outline") != (dimension == 2) or (kind == "limbs") != (features.at_rest is not None):
         raise DldError(f"has the `template_kind` {number:g}, which does not suit its arrays", _REBUILD)
@@ -86,7 +86,7 @@ def _kind_of(features: MeanFeatures, dimension: int, has_parts: bool) -> str:
     return "pieces" if is_jointed else "smooth"
 
 
-def _checked(arrays: Mapping[str, Array], key: str, shape: tuple[int, ...]) -> Array:
+def checked_array(arrays: Mapping[str, Array], key: str, shape: tuple[int, ...]) -> Array:
     values = as_floats(arrays[key], f"`{key}`")
     if values.shape != shape:
         raise DldError(f"`{key}` has the shape {values.shape}, not {shape}", _REBUILD)

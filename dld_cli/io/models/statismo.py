@@ -1,6 +1,6 @@
 """Models in the HDF5 layout of statismo and scalismo, and in the JSON form of it that scalismo saves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from io import SEEK_END, BytesIO
 from math import prod
 from pathlib import Path
@@ -18,6 +18,7 @@ from dld_cli.io.conventions.part_names import names_in, names_line
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, PathName
+from dld_cli.io.models.anatomy import ANATOMY_KEYS, anatomy_arrays, anatomy_from
 from dld_cli.io.models.features import FEATURE_KEYS, feature_arrays, features_from
 from dld_cli.io.models.hdf5_json import Attributes, read_tree, write_tree
 from dld_cli.io.text.plain import read_text
@@ -82,6 +83,7 @@ def write_statismo(stream: BinaryIO, model: Model, as_json: bool = False) -> Non
         "modelinfo/scores": model.scores.T.astype("<f4") if len(model.scores) else np.zeros((1, 1), "<f4"),
         _DISCARDED: np.float64(model.discarded_variance),
     }
+    datasets |= {f"{_OWN}/{key}": array for key, array in anatomy_arrays(model.anatomy).items()}
     if model.features is not None:
         datasets |= {f"{_OWN}/{key}": array for key, array in feature_arrays(model.features).items()}
     kind = "POINT_SET" if model.faces is None else "POLYGON_MESH"
@@ -177,8 +179,6 @@ def _model(contents: _Contents) -> Model:
     mean = mean.reshape(-1, dimension)
     noise = contents.number(f"{root}model/noiseVariance", 0) * (mean.size - len(modes))
     faces = _faces(contents.dataset(f"{root}representer/cells"), mean, kind)
-    own = {key: contents.dataset(f"{_OWN}/{key}") for key in FEATURE_KEYS}
-    features = {key: dataset[()] for key, dataset in own.items() if dataset is not None}
     parts = _parts(contents, len(mean))
     return Model(
         mean=mean,
@@ -187,9 +187,15 @@ def _model(contents: _Contents) -> Model:
         scores=_scores(contents.dataset(f"{root}modelinfo/scores"), len(change)) @ change,
         faces=faces,
         discarded_variance=contents.number(_DISCARDED, noise),
-        features=features_from(features, mean, faces is not None, parts is not None),
+        features=features_from(_own_arrays(contents, FEATURE_KEYS), mean, faces is not None, parts is not None),
         parts=parts,
+        anatomy=anatomy_from(_own_arrays(contents, ANATOMY_KEYS), mean),
     )
+
+
+def _own_arrays(contents: _Contents, keys: Sequence[str]) -> dict[str, Array]:
+    datasets = {key: contents.dataset(f"{_OWN}/{key}") for key in keys}
+    return {key: dataset[()] for key, dataset in datasets.items() if dataset is not None}
 
 
 def _parts(contents: _Contents, point_count: int) -> Parts | None:

@@ -78,7 +78,7 @@ def paired(
     `absent` names specimens whose rows are known to have no shape.
     """
     with reading(table.path):
-        rows = _rows_by_name([*(shape.name for shape in shapes), *absent], table)
+        rows = rows_by_name([*(shape.name for shape in shapes), *absent], table)
         kept = [shape for shape in shapes if shape.name in rows]
         if not kept:
             raise _nothing_pairs(shapes, table)
@@ -104,7 +104,7 @@ def check_names(shapes: Sequence[Shape]) -> None:
             raise DldError(cause, "Give each specimen once, under a name of its own", shape.source)
 
 
-def _rows_by_name(names: Sequence[str], table: SpecimenTable) -> dict[str, Row]:
+def rows_by_name(names: Sequence[str], table: SpecimenTable) -> dict[str, Row]:
     """Exact names pair first. The rest pair in ever looser spellings, wherever that leaves one name and one row."""
     found: dict[str, Row] = {}
     place, spare = table.name_column, table.rows

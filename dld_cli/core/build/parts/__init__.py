@@ -1,1 +1,1 @@
-"""`build --parts`: each part is built by itself, and then all are joined, in `assembly.assemble_parts`."""
+"""`build --parts`: each part is built by itself, and then all are joined, in `assembly.py`."""

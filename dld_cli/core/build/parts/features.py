@@ -7,7 +7,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import surface_area
 from dld_cli.core.geometry.parts import joined_faces
-from dld_cli.core.geometry.similarity import Similarity, procrustes
+from dld_cli.core.geometry.similarity import pose_onto
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.samples import with_curvatures_scaled
 from dld_cli.core.template.stored import moved, with_own_points
@@ -39,8 +39,7 @@ def joined_features(joined: Model, models: Sequence[Model], reflected: Sequence[
 
 def _placed(model: Model, features: MeanFeatures, target: Array, reflected: bool) -> MeanFeatures:
     """With their template, moved as the model's mean must be to lie on `target`."""
-    side = Similarity.reflection(3) if reflected else Similarity.identity(3)
-    return moved(with_own_points(features, model), procrustes(side(model.mean), target).after(side))
+    return moved(with_own_points(features, model), pose_onto(model.mean, target, reflected))
 
 
 def _area(features: MeanFeatures) -> float:

@@ -9,49 +9,54 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build.members import Member, verdict_fields, with_enough_used
 from dld_cli.core.build.models import principal_models
 from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.outcome import Build
 from dld_cli.core.build.parts.features import joined_features
 from dld_cli.core.build.parts.pairing import Pairing
 from dld_cli.core.build.results import Overview
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts, joined_faces
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.geometry.similarity import mirror_matrix, pose_onto, procrustes
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.model import Model
-from dld_cli.core.verdict.findings import FINDINGS, Finding, finding
+from dld_cli.core.verdict.findings import FINDINGS, Finding
 from dld_cli.core.verdict.of_parts import findings_on_parts
 
 
 @dataclass(frozen=True, eq=False)
 class BuiltPart:
-    """One part's own build. `reflected` says that the joined model has the mirror image of its `model`."""
+    """One part's own build, whose fits are as the `rows` of the pairing."""
 
-    model: Model
-    fits: list[Member | DldError]  # as the `rows` of the pairing
-    reflected: bool = False
-    limited_by: int | None = None
-    has_limbs: bool = False
+    built: Build
+    reflected: bool = False  # whether the joined model has the mirror image of its model
 
     @property
     def mean(self) -> Array:
-        return self.model.mean @ mirror_matrix(self.model.dimension, self.reflected)
+        return self.built.model.mean @ mirror_matrix(self.built.model.dimension, self.reflected)
 
     @property
     def cut_away(self) -> float:
-        return float(np.mean([fit.cut_away for fit in self.fits if isinstance(fit, Member)]))
+        return float(np.mean([fit.cut_away for fit in self.built.fits if isinstance(fit, Member)]))
+
+    def on_side(self, reflected: bool) -> "BuiltPart":
+        return replace(self, reflected=reflected)
 
 
 def join_fits(
-    pairing: Pairing, built: Sequence[BuiltPart], mirrored: Sequence[bool], options: BuildOptions
+    pairing: Pairing,
+    built: Sequence[BuiltPart],
+    mirrored: Sequence[bool],
+    options: BuildOptions,
+    included: Sequence[bool],
 ) -> list[Member | DldError]:
     """Every specimen's fit or its error, in the order given."""
-    parts = Parts.in_turn(pairing.names, [len(part.model.mean) for part in built])
+    parts = Parts.in_turn(pairing.names, [len(part.built.model.mean) for part in built])
     results: dict[int, Member | DldError] = dict(pairing.errors)
     for number, row in enumerate(pairing.rows):
-        own = [part.fits[number] for part in built]
+        own = [part.built.fits[number] for part in built]
         fits = [fit for fit in own if isinstance(fit, Member)]
         errors = [fit for fit in own if isinstance(fit, DldError)]
-        results[row] = errors[0] if errors else _joined(fits, parts, pairing.shares, mirrored[number], options)
+        results[row] = errors[0] if errors else _joined(fits, parts, pairing.shares, mirrored[number])
     sound = {row: fit for row, fit in results.items() if isinstance(fit, Member) and fit.verdict != "failed"}
     if sound:
         specimens = [[_on_model_side(fit)[rows] for rows in parts.each()] for fit in sound.values()]
@@ -61,14 +66,17 @@ def join_fits(
             results[row] = replace(
                 fit, **verdict_fields(sorted([*_findings_of(fit), *found], key=lambda one: not one.keeps_out))
             )
+    for row, result in results.items():
+        if included[row] and isinstance(result, Member):
+            results[row] = replace(result, used=True)
     return with_enough_used([results[row] for row in range(len(results))])
 
 
 def joined_models(
-    built: Sequence[BuiltPart], fits: Sequence[Member | DldError], options: BuildOptions
+    built: Sequence[BuiltPart], fits: Sequence[Member | DldError], options: BuildOptions, is_left: bool | None
 ) -> tuple[Model, Model]:
     """The model that was asked for, and that with every mode. They lie as the largest part's own model does."""
-    largest = int(np.argmax([len(part.model.mean) for part in built]))
+    largest = int(np.argmax([len(part.built.model.mean) for part in built]))
     shapes = []
     for fit in fits:
         if isinstance(fit, DldError) or not fit.used:
@@ -80,17 +88,20 @@ def joined_models(
         shapes.append(Shape(points, wound(fit.faces, fit.mirrored), parts=fit.parts))
     shapes.sort(key=lambda shape: shape.points.tobytes())  # so that no result depends on the specimens' order
     model, whole = principal_models(shapes, options)
-    features = joined_features(whole, [part.model for part in built], [part.reflected for part in built])
-    return replace(model, features=features), replace(whole, features=features)
+    features = joined_features(whole, [part.built.model for part in built], [part.reflected for part in built])
+    assert whole.parts is not None
+    own = built[largest].built.model
+    pose = pose_onto(own.mean, whole.mean[whole.parts.labels == largest], built[largest].reflected)
+    anatomy = replace(own.anatomy.moved(pose), is_left=is_left)
+    return replace(model, features=features, anatomy=anatomy), replace(whole, features=features, anatomy=anatomy)
 
 
-def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool, options: BuildOptions) -> Member:
+def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool) -> Member:
     """It is as good as its worst part. The reasons that keep it out of the model come first."""
     findings = []
     for name, fit in sorted(zip(parts.names, fits, strict=True), key=lambda pair: pair[1].used):
         for one in _findings_of(fit):
-            own = finding("other_side") if one.code == "mirror_image" and options.mirror else one
-            findings.append(own._replace(sentence=f"{name}: {own.sentence}"))
+            findings.append(one._replace(sentence=f"{name}: {one.sentence}"))
     return Member(
         points=np.vstack([fit.points for fit in fits]),
         faces=joined_faces([fit.faces for fit in fits], [len(fit.points) for fit in fits]),

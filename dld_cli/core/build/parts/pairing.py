@@ -28,6 +28,7 @@ class PartedScan:
 
     source: str
     parts: Mapping[str, Source] | DldError
+    name: str = ""
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,13 @@ class Starts:
     rng: np.random.Generator
     sides: Array
     turning: bool  # whether other orientations than the scan's own are tried
+    scanner_turn: Array  # from the frame in which scans lie, if they are not turned, to the model's
     winner: Found | None = None  # of a search on the other side, which has found the object's place already
+
+    @property
+    def as_given(self) -> Array:
+        """For each side, the turn of the model onto the view if the scan lies as the model's scans did."""
+        return self.mixture.view.frame.rotation @ self.sides @ self.scanner_turn.T
 
     def on_surface(self, plan: Round) -> Array:
         exemplars = self.mixture.pyramid.exemplars
@@ -55,15 +61,13 @@ class Starts:
             turns = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
         else:
             turns = best_rotation(self.rng.standard_normal((160, 3, 3)))
-        pairs = [(self.mixture.view.frame.rotation, exemplar) for exemplar in exemplars]
-        if self.turning:
-            pairs += [(turn, exemplar) for turn in turns for exemplar in exemplars[:4]]
+        pairs = []
+        for side, given in zip(self.sides, self.as_given, strict=True):
+            pairs += [(given, exemplar) for exemplar in exemplars]
+            pairs += [(turn @ side, exemplar) for turn in turns for exemplar in exemplars[:4]] if self.turning else []
         rotations, coefficients = map(np.array, zip(*pairs, strict=True))
-        ones = np.ones(len(pairs))
         origins = np.zeros((len(pairs), dimension))
-        states = [
-            as_states(size * ones, rotations @ side, origins, coefficients) for size in (1, 0.65) for side in self.sides
-        ]
+        states = [as_states(np.full(len(pairs), size), rotations, origins, coefficients) for size in (1.0, 0.65)]
         return self._with_landmarks(states)
 
     def _exemplar_frames(self, plan: Round, chosen: Array) -> Frames:
@@ -87,8 +91,7 @@ class Starts:
     def _turns(self, plan: Round, ours: Frames, theirs: Frames) -> Array:
         """(T, R, D, D): the R ways to lay each of our frames on the scan's. T is 1 where all share them."""
         if not self.turning:
-            given = self.mixture.view.frame.rotation @ self.sides
-            return theirs.axes.swapaxes(1, 2)[:, None] @ given @ ours.axes[:, None]
+            return theirs.axes.swapaxes(1, 2)[:, None] @ self.as_given @ ours.axes[:, None]
         dimension = self.mixture.pyramid.dimension
         turns = (right_angle_turns(dimension) @ self.sides[:, None]).reshape(1, -1, dimension, dimension)
         if not plan.random_turns:

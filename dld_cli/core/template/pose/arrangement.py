@@ -14,7 +14,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS, POSING
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.similarity import Similarity, normalising_pose, principal_frame
+from dld_cli.core.geometry.similarity import Similarity, alike, normalising_pose, principal_frame
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.scan.samples import Samples
 from dld_cli.core.template.correspondence import Start
@@ -25,7 +25,7 @@ from dld_cli.core.template.pose.choice import worth_trying
 from dld_cli.core.template.pose.pairing import Constellation, pairings
 from dld_cli.core.template.pose.race import Candidate, Patch, Poses, Rules, race
 from dld_cli.core.template.pose.starts import patch_of, raced_starts, settled
-from dld_cli.core.template.pose.turns import alike, turns_about
+from dld_cli.core.template.pose.turns import turns_about
 
 
 class Arrangement(NamedTuple):
@@ -279,7 +279,7 @@ def _distinct(anchors: list[Start]) -> list[Start]:
 def _are_alike(one: Start, other: Start) -> bool:
     move = one.pose.after(other.pose.inverse())
     is_near = max(np.linalg.norm(move.translation), abs(np.log(move.scale))) < JOINTS.same_anchor
-    return bool(is_near and one.inside_out == other.inside_out and alike(move.rotation, np.eye(3)))
+    return bool(is_near and one.inside_out == other.inside_out and alike(move.rotation, np.eye(3), POSING.same_turn))
 
 
 def _signature(points: Array, share: float) -> Array:

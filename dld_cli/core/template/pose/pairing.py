@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS
-from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, principal_frame, procrustes
+from dld_cli.core.geometry.similarity import Similarity, principal_frame, procrustes
 from dld_cli.core.template.pose.turns import axis_turns
 
 ROUNDS_OF_PAIRING = 6
@@ -46,7 +46,7 @@ def pairings(scan: Constellation, template: Constellation, given: Array | None =
 
 
 def _settled(scan: Constellation, template: Constellation, pose: Similarity, given: Array | None) -> Paired:
-    side = Similarity(1.0, mirror_matrix(3, pose.is_reflection), np.zeros(3))
+    side = Similarity.of_side(3, pose.is_reflection)
     size = np.linalg.norm(template.spreads, axis=1).mean()
     owners = np.full(len(scan.centres), -1)
     for _ in range(ROUNDS_OF_PAIRING):

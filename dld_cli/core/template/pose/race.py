@@ -9,11 +9,10 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING, Heat
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.similarity import Similarity, best_rotation
+from dld_cli.core.geometry.similarity import Similarity, alike, best_rotation
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.cut_distances import CutDistances
-from dld_cli.core.template.pose.turns import alike
 
 
 class Patch:
@@ -172,7 +171,7 @@ def _distinct(order: Array, poses: Poses, count: int) -> list[int]:
             of_side[is_proper[row]] += 1
             is_near = np.linalg.norm(centres - centres[row], axis=1) * poses.scales[row] < 0.25
             is_as_large = np.abs(np.log(poses.scales / poses.scales[row])) < 0.15
-            is_taken |= is_near & is_as_large & alike(poses.turns, poses.turns[row])
+            is_taken |= is_near & is_as_large & alike(poses.turns, poses.turns[row], POSING.same_turn)
     return kept
 
 

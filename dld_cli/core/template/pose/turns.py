@@ -28,12 +28,6 @@ def turns_onto_axes(reference: Array) -> Array:
     return axes @ axis_turns(0 if is_flat else 2)
 
 
-def alike(turns: Array, turn: Array, degrees: float = POSING.same_turn) -> Array:
-    """Whether each of `turns` is of the same side as `turn`, and within so many degrees of it."""
-    is_near = np.einsum("...ij,ij->...", turns, turn) > len(turn) - 2 + 2 * np.cos(np.radians(degrees))
-    return is_near & (np.linalg.det(turns) * np.linalg.det(turn) > 0)
-
-
 def turns_around(turn: Array) -> Array:
     """It, and what is half of the way to the limit of an expected turn, about each axis and both ways."""
     return np.concatenate(

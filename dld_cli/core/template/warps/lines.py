@@ -72,7 +72,7 @@ def _marked(ours: Array, theirs: Array, landmarks: Landmarks | None, is_closed: 
         shares = np.abs(np.arange(len(line))[:, None] - nearest(line, places)[1][:, 0]) / len(line)
         return np.exp(-((np.minimum(shares, 1 - shares if is_closed else 1) / width) ** 2))
 
-    return peaks(ours, landmarks.on_template), peaks(theirs, landmarks.on_scan)
+    return peaks(ours, landmarks.on_template) * landmarks.pulls, peaks(theirs, landmarks.on_scan) * landmarks.pulls
 
 
 def _match(moving: Array, fixed: Array, is_closed: bool, earlier: Array | None, turn: int) -> tuple[Array, float]:
