@@ -27,6 +27,10 @@ class Caps:
     wall_share: float = 0.6
     gap: float = 75.0  # the widest direction without a wall
     skin: float = 0.08  # what is taken off with the cap, since its rim may be rounded
+    grid_thickness: float = 0.75  # voxels from a grid's edge, within which a sample lies on its cap
+    grid_rounding: float = 1.5  # the same, within which the smoothing has rounded the surface
+    dome: float = 2.0  # where the object is so many times as wide in area a radius deeper, the flat is only its top
+    exact_roughness: float = 0.003  # unless it is as flat as this, and no terrace
 
 
 class Curvature(NamedTuple):
@@ -154,7 +158,8 @@ class Cutting:
     # A scan's open rims.
     most_rims: int = 16
     shortest_rim: float = 0.2  # in roots of the area
-    hole: float = 0.75  # the cosine at which the surface runs towards a rim's centre, from which that is a hole
+    hole: float = 0.5  # the cosine at which the surface runs towards a rim's centre, from which that is a hole
+    sheet: float = 0.8  # the length of the mean normal from which a surface is a sheet, whose shape is its rim
     plane_rim: float = 0.06  # of its radius: a rim that keeps this near a plane was certainly cut
     steep_rim: float = 0.5  # if the surface meets that plane at this sine
     scrap: float = 0.05  # of the largest piece's area: a smaller one that a cut leaves loose is dropped
@@ -189,8 +194,6 @@ class Cutting:
 @dataclass(frozen=True)
 class Limbs:
     """Shapes whose limbs move. Lengths are in roots of the area."""
-
-    whole_piece: float = 0.9  # of the area must hang together
 
     # Functional maps.
     nodes: int = 1000  # of the coarse copy of each mesh
@@ -388,7 +391,7 @@ class Planning:
     templates: int = 5  # scans that are tried as the first template
     costly_templates: int = 3  # the same where each trial is slow
     complexity: float = 1.08  # the factor on the cost of pieces, of limbs and of cuts, each of which fits more freely
-    detour: float = 0.52  # limbs are plausible where the way along the surface is so much longer than the straight one
+    least_with_limbs: float = 0.0155  # what a fit with limbs costs at best, with its price
 
 
 @dataclass(frozen=True)
@@ -405,6 +408,15 @@ class Bearing:
     slack: tuple[float, float] = (0.03, 0.15)  # the least and the most
     gross: float = 0.3  # a landmark that lies this far from the fit's may be misplaced
     dragging: float = 1.3  # and is, if following it makes the fit cost so many times as much
+
+
+@dataclass(frozen=True)
+class Checking:
+    """The second template. Lengths are in roots of the area."""
+
+    voters: int = 11  # scans that say where its points lie on the first
+    worst: float = 0.97  # the quantile that stands for a scan's farthest part
+    agreeing: float = 0.06  # up to here, the two give that part the same place
 
 
 @dataclass(frozen=True)
@@ -462,5 +474,6 @@ OUTLINES = Outlines()
 MESHING = Meshing()
 PLANNING = Planning()
 BEARING = Bearing()
+CHECKING = Checking()
 ROUNDS = Rounds()
 SCREENING = Screening()

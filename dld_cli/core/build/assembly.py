@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from dld_cli.core.build.bearings import Bearings
+from dld_cli.core.build.check import checked
 from dld_cli.core.build.executor import Executor
 from dld_cli.core.build.extent import find_shared
 from dld_cli.core.build.group import Group, Source, read_group
@@ -46,7 +47,10 @@ def assemble(
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
         finished = finish_fits(shared.group, last, layout, options)
-        members = judge_fits(shared, finished, last.residuals, layout, keep_side=keep_side)
+        check = checked(
+            shared.group, last, reference.number, [one.reference.number for one in others if one.kind == plan.kind]
+        )
+        members = judge_fits(shared, finished, last.residuals, check, layout, keep_side=keep_side)
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
     _warn_of_misplaced(last.bearings, told)
@@ -56,6 +60,7 @@ def assemble(
         whole,
         limited_by=None if shared.limit is None else group.rows[shared.limit],
         method=plan.kind.replace("outline", "smooth"),
+        stability=check.stability,
         pose=last.bearings.pose,
         template=None if reference.number is None else group.rows[reference.number],
         cautions=[turned_over(last.frame.turned_over, last.frame.judged)]

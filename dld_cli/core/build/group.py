@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -70,6 +70,10 @@ class Group:
         return 2 * sum(summary.is_closed for summary in self.summaries) > len(self)
 
     @property
+    def are_sheets(self) -> bool:
+        return _are_sheets(self.summaries)
+
+    @property
     def area_ratio(self) -> float:
         return float(np.median([summary.area_ratio for summary in self.summaries]))
 
@@ -110,9 +114,15 @@ def read_group(
     errors |= _of_other_dimension(summaries, given)
     rows = sorted(summaries.keys() - errors, key=lambda row: (summaries[row].digest, row))
     require_enough(len(rows), count, map(str, errors.values()))
+    if _are_sheets([summaries[row] for row in rows]):  # whose rims are their shape
+        summaries = {row: replace(summaries[row], ends=()) for row in rows}
     own = [told[row].checked(*prepared[row]) if told[row].landmarks else told[row] for row in rows]
     specimens = OnDemand(lambda number: prepared[rows[number]].specimen, len(rows))
     return Group(executor, specimens, rows, [summaries[row] for row in rows], errors, own)
+
+
+def _are_sheets(summaries: Sequence[Summary]) -> bool:
+    return 2 * sum(summary.is_sheet for summary in summaries) > len(summaries)
 
 
 def require_enough(usable: int, given: int, objections: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build.check import Check
 from dld_cli.core.build.group import Group, require_enough
 from dld_cli.core.build.overlap import Shared
 from dld_cli.core.build.reference import ModelLayout
@@ -65,7 +66,13 @@ class Members:
 
 
 def judge_fits(
-    shared: Shared, finished: Sequence[Finished], residuals: Residuals, layout: ModelLayout, *, keep_side: bool
+    shared: Shared,
+    finished: Sequence[Finished],
+    residuals: Residuals,
+    check: Check,
+    layout: ModelLayout,
+    *,
+    keep_side: bool,
 ) -> Members:
     """Unless the model must `keep_side`, it takes that of most of its scans."""
     unseen, likeness = np.transpose([(one.warped.unseen, one.distortion.likeness) for one in finished])
@@ -85,6 +92,7 @@ def judge_fits(
             coverage=coverage,
             lacks=fit.unseen - usually_unseen,
             opinion=one.opinion,
+            check=check.scans[number],
             distortion=one.distortion,
             usual_likeness=usual_likeness,
         )

@@ -11,6 +11,7 @@ from dld_cli.core.build.group import Group
 from dld_cli.core.build.marking import fit_marked, with_places
 from dld_cli.core.build.rounds import BuildRound
 from dld_cli.core.build.sides import side_vote
+from dld_cli.core.build_tuning import POSING
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.on_demand import OnDemand
 from dld_cli.core.template.correspondence import Correspondence
@@ -55,14 +56,17 @@ def _with_side(group: Group, first: BuildRound) -> Bearings:
 
 
 def _goes_against(fit: Correspondence, guide: Guide) -> bool:
-    return guide.landmarks is not None or not guide.favours(fit)
+    """Also where another pose is close, since it may win at the prices of the guide."""
+    is_close = guide.expected is not None and not guide.expected.is_firm and fit.lead < POSING.unexpected
+    return guide.landmarks is not None or not guide.favours(fit) or is_close
 
 
 def _priced(fit: Correspondence, guide: Guide) -> Correspondence:
     """With its rivals as they would have fared under the guide."""
+    price = guide.expected.price if guide.expected else lambda rotation: 1.0
     rivals = [
         rival._replace(
-            ratio=rival.ratio * (guide.expected.price(rival.rotation) if guide.expected else 1.0),
+            ratio=rival.ratio * price(rival.rotation) / price(fit.pose.rotation),
             is_allowed=bool(np.linalg.det(rival.rotation) < 0) in guide.sides,
         )
         for rival in fit.rivals

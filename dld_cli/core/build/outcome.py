@@ -18,4 +18,7 @@ class Build:
     method: str = "smooth"  # or "pieces" where those move against each other, or "limbs"
     pose: str = "search"  # or "scanner" where the scans share a frame, or "keep"
     template: int | None = None  # the place in `fits` of the scan that the first template came from
+    stability: float = (
+        0.0  # the mean distance between the correspondences that two templates give, in roots of the area
+    )
     cautions: list[str] = field(default_factory=list)  # on the build as a whole

@@ -46,7 +46,7 @@ def _posed(
 
 def is_region(reference: Reference, group: Group, options: BuildOptions) -> bool:
     """Whether a user's template ends where the scans go on, as a mask does on heads. A few scans are tried."""
-    if options.method not in ("auto", "smooth") or not evident(reference.summary.ends):
+    if options.method not in ("auto", "smooth") or not evident(reference.summary.ends) or group.are_sheets:
         return False
     few = group.only(even_rows(len(group), CUTS.region_trials).tolist())
     overlap = find_overlap(few, "smooth", reference, evident_cuts(few), options, "trying the template").round

@@ -6,6 +6,7 @@ Plans compete by one cost, on a few scans and at low resolution, so the choice t
 import os
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -28,7 +29,6 @@ from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.scan.ends import evident
 from dld_cli.core.scan.specimen import SurfaceSpecimen
-from dld_cli.core.scan.spectrum import detour
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.guide import Guide
 from dld_cli.core.template.misfit import misfit
@@ -49,7 +49,7 @@ class Plan:
     def template(self, group: Group) -> Template[Any]:
         """For a trial."""
         reference = self.reference
-        count = OUTLINES.fewest_points if self.kind == "outline" else round(PLANNING.points * group.area_ratio**2)
+        count = OUTLINES.fewest_points if self.kind == "outline" else trial_points(group.area_ratio)
         own = (
             rough_specimen(reference.specimen, reference.summary, self.kind, True)
             if self.is_cut
@@ -60,104 +60,135 @@ class Plan:
 
 def rough_specimen(specimen: Any, summary: Summary, kind: str, is_cut: bool) -> Any:
     """As a trial of such a plan meets it."""
-    if kind == "outline":
-        return specimen
-    count = round(FEATURES.samples_a_point * PLANNING.points * summary.area_ratio**2)
     if is_cut:
-        return open_specimen(Opening(specimen, evident(summary.ends), count))
-    few = replace(specimen, samples=specimen.samples.thinned(count))
+        return open_specimen(Opening(specimen, evident(summary.ends), _trial_samples(summary.area_ratio)))
+    few = for_trial(specimen, summary.area_ratio)
     return few.with_spectrum() if kind == "limbs" else few
 
 
+def for_trial(specimen: Any, area_ratio: float) -> Any:
+    """With no more samples than a trial needs."""
+    if not isinstance(specimen, SurfaceSpecimen):
+        return specimen
+    return replace(specimen, samples=specimen.samples.thinned(_trial_samples(area_ratio)))
+
+
+def trial_points(area_ratio: float) -> int:
+    return round(PLANNING.points * area_ratio**2)
+
+
+def _trial_samples(area_ratio: float) -> int:
+    return round(FEATURES.samples_a_point * trial_points(area_ratio))
+
+
 def make_plan(group: Group, given: Reference | None, options: BuildOptions) -> list[Plan]:
-    """The plans, best first."""
+    """The plans, best first. Limbs are slow to try, so they enter only where they could win."""
     if given is not None and is_region(given, group, options):
         return [Plan("smooth", given, is_cut=True, is_region=True)]
-    return _ranked(_candidates(group, given, options), group, options)
-
-
-def _candidates(group: Group, given: Reference | None, options: BuildOptions) -> list[Plan]:
-    typical = group.by_typicality()
-    kinds = _plausible_kinds(group, given.summary if given else group.summaries[typical[0]], options.method)
-    plans = []
-    for kind in kinds:
-        for is_cut in (False, True) if kind != "limbs" and are_mostly_cut(group) else (False,):
-            count = PLANNING.costly_templates if is_cut or kind in ("pieces", "limbs") else PLANNING.templates
-            numbers = [one for one in typical if kind != "pieces" or group.summaries[one].piece_count > 1][:count]
-            references = [given] if given else [scan_as_reference(group, number) for number in numbers]
-            plans += [Plan(kind, reference, is_cut) for reference in references]
+    typical = given.summary if given else group.summaries[group.by_typicality()[0]]
+    kinds = _plausible_kinds(typical, options.method)
+    may_have_limbs = options.method == "auto" and kinds == ["smooth"]
+    plans = [plan for kind in kinds for plan in _plans_of(kind, group, given)]
+    if len(plans) == 1 and not may_have_limbs:
+        return plans
+    contest = _Contest(group, options, {plan.reference.number for plan in plans})
+    plans = contest.ranked(plans)
+    if may_have_limbs and contest.could_gain(plans[0], PLANNING.least_with_limbs):
+        limbed = _plans_of("limbs", group, given)
+        if contest.ranked([plans[0], limbed[0]], worst_for=plans[0])[0] is limbed[0]:
+            return contest.ranked(limbed) + plans
     return plans
 
 
-def _plausible_kinds(group: Group, typical: Summary, method: str) -> list[str]:
+def _plausible_kinds(typical: Summary, method: str) -> list[str]:
     if typical.dimension == 2:
         if method not in ("auto", "smooth"):
-            raise DldError(
-                f"is an outline, and --method {method} is for surfaces", "Leave out --method", typical.source
-            )
+            cause = f"is an outline, and --method {method} is for surfaces"
+            raise DldError(cause, "Leave out --method", typical.source)
         return ["outline"]
     if method == "pieces" and typical.piece_count < 2:
         remedy = "Leave out --method, or give scans whose bones are apart"
         raise DldError("is in one piece, so --method pieces has none to move", remedy, typical.source)
     if method != "auto":
         return [method]
-    if typical.piece_count > 1:
-        return ["smooth", "pieces"]
-    few = group.only(even_rows(len(group), PLANNING.templates).tolist())
-    has_limbs = np.median(few.each("measuring limbs", _detour, few.__getitem__)) > PLANNING.detour
-    return ["smooth", "limbs"] if has_limbs else ["smooth"]
+    return ["smooth", "pieces"] if typical.piece_count > 1 else ["smooth"]
 
 
-def _detour(specimen: SurfaceSpecimen) -> float:
-    return detour(specimen.mesh.points, specimen.mesh.faces)
+def _plans_of(kind: str, group: Group, given: Reference | None) -> list[Plan]:
+    """From the most typical scans, and both whole and opened where most seem to be cut."""
+    numbers = [one for one in group.by_typicality() if kind != "pieces" or group.summaries[one].piece_count > 1]
+    plans = []
+    for is_cut in (False, True) if kind != "limbs" and are_mostly_cut(group) else (False,):
+        count = PLANNING.costly_templates if is_cut or kind in ("pieces", "limbs") else PLANNING.templates
+        references = [given] if given else [scan_as_reference(group, number) for number in numbers[:count]]
+        plans += [Plan(kind, reference, is_cut) for reference in references]
+    return plans
 
 
-def _ranked(plans: list[Plan], group: Group, options: BuildOptions) -> list[Plan]:
-    """After each stint of more scans, the plans that lag drop out."""
-    if len(plans) == 1:
-        return plans
-    numbers = _trial_scans(group, {plan.reference.number for plan in plans})
-    templates = in_parallel(lambda plan: plan.template(group), plans)
-    bearings = [Bearings.of(plan.reference, group, options) for plan in plans]
-    costs = np.full((len(plans), len(numbers)), np.nan)
-    left, out, done = list(range(len(plans))), list[int](), 0
-    for stint in PLANNING.stints:
-        few = group.only(numbers[done : stint.scans])
-        trial = _Trial([templates[row] for row in left], [plans[row].is_cut for row in left])
+class _Contest:
+    """It keeps each plan's cost on each scan that it has been tried on. None is tried on its own scan."""
 
-        def task_of(place: int, few: Group = few, left: list[int] = left) -> _TrialScan:
-            guides = [bearings[row].guide(few, place) for row in left]
-            is_own = [plans[row].reference.summary is few.summaries[place] for row in left]
-            return _TrialScan(
-                few[place],
-                few.summaries[place],
-                [None if own else one for one, own in zip(guides, is_own, strict=True)],
-            )
+    def __init__(self, group: Group, options: BuildOptions, templates: Collection[int | None]) -> None:
+        self._group = group
+        self._options = options
+        self._numbers = _trial_scans(group, templates)
+        self._costs: dict[Plan, dict[int, float]] = defaultdict(dict)
+        self._templates: dict[Plan, Template[Any]] = {}
+        self._stages = 0
 
-        found = few.each(f"trying plans on {stint.scans} scans", trial, task_of)
-        costs[left, done : done + len(few)] = np.reshape(list(found), (len(few), len(left))).T
-        done += len(few)
-        lags = _lags(costs[left, :done]) * [plans[row].price for row in left]
-        order = np.argsort(lags, kind="stable")
-        if os.environ.get("DBG"):
-            print(
-                [
-                    (
-                        plans[left[r]].kind,
-                        plans[left[r]].is_cut,
-                        plans[left[r]].reference.number,
-                        round(lags[r] / lags.min(), 3),
-                        round(100 * np.nanmean(costs[left[r]]), 2),
-                    )
-                    for r in order
-                ],
-                file=sys.stderr,
-            )
-        out[:0] = [left[row] for row in order if lags[row] > stint.lag * lags.min()]
-        left = [left[row] for row in order if lags[row] <= stint.lag * lags.min()]
-        if len(left) == 1 or done == len(numbers):
-            break
-    return [plans[row] for row in left + out]
+    def ranked(self, plans: list[Plan], worst_for: Plan | None = None) -> list[Plan]:
+        """After each stint of more scans, the plans that lag drop out. The scans `worst_for` a plan may come first."""
+        numbers, out = self._numbers, list[Plan]()
+        if worst_for is not None:
+            numbers = sorted(numbers, key=lambda number: -np.nan_to_num(self._costs[worst_for][number]))
+        for stint in PLANNING.stints:
+            if len(plans) == 1:
+                break
+            lags = _lags(self._tried(plans, numbers[: stint.scans])) * [plan.price for plan in plans]
+            order = np.argsort(lags, kind="stable")
+            if os.environ.get("DBG"):
+                print(
+                    [
+                        (
+                            plans[r].kind,
+                            plans[r].is_cut,
+                            plans[r].reference.number,
+                            round(float(lags[r] / lags.min()), 3),
+                            round(100 * float(np.nanmean(list(self._costs[plans[r]].values()))), 2),
+                        )
+                        for r in order
+                    ],
+                    file=sys.stderr,
+                )
+            out[:0] = [plans[row] for row in order if lags[row] > stint.lag * lags.min()]
+            plans = [plans[row] for row in order if lags[row] <= stint.lag * lags.min()]
+        return plans + out
+
+    def could_gain(self, plan: Plan, least: float) -> bool:
+        """Whether a third of the scans cost this plan more than the `least` that another could come to."""
+        return bool(np.nanquantile(self._tried([plan], self._numbers), 2 / 3) > least)
+
+    def _tried(self, plans: list[Plan], numbers: list[int]) -> Array:
+        """(plans, scans) costs."""
+        new = [plan for plan in plans if plan not in self._templates]
+        self._templates.update(zip(new, in_parallel(lambda plan: plan.template(self._group), new), strict=True))
+        due = [number for number in numbers if any(number not in self._costs[plan] for plan in plans)]
+        few = self._group.only(due)
+        bearings = [Bearings.of(plan.reference, self._group, self._options) for plan in plans]
+
+        def task_of(place: int) -> _TrialScan:
+            guides = [
+                None if due[place] in (plan.reference.number, *self._costs[plan]) else own.guide(few, place)
+                for plan, own in zip(plans, bearings, strict=True)
+            ]
+            return _TrialScan(few[place], few.summaries[place], guides)
+
+        self._stages += 1
+        trial = _Trial([self._templates[plan] for plan in plans], [plan.is_cut for plan in plans])
+        for number, costs in zip(due, few.each(f"trying plans, {self._stages}", trial, task_of), strict=True):
+            for plan, cost in zip(plans, costs, strict=True):
+                self._costs[plan].setdefault(number, cost)
+        return np.array([[self._costs[plan][number] for number in numbers] for plan in plans])
 
 
 def _trial_scans(group: Group, templates: Collection[int | None]) -> list[int]:
@@ -193,6 +224,6 @@ class _Trial:
         rough = cache(partial(rough_specimen, task.specimen, task.summary))
         costs = []
         for template, is_cut, guide in zip(self.templates, self.are_cut, task.guides, strict=True):
-            specimen = rough(template.kind, is_cut)
+            specimen = guide and rough(template.kind, is_cut)
             costs.append(np.nan if guide is None else misfit(template, specimen, template.fit(specimen, guide)))
         return costs

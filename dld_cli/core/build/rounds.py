@@ -60,10 +60,10 @@ def later_rounds(group: Group, latest: BuildRound) -> BuildRound:
 def fit_all(
     group: Group, template: Template[Any], stage: str, guide_of: Callable[[int], Guide]
 ) -> Sequence[Correspondence]:
-    return group.each(stage, partial(_fit, template), lambda number: (group[number].light(), guide_of(number)))
+    return group.each(stage, partial(fit_one, template), lambda number: (group[number].light(), guide_of(number)))
 
 
-def _fit(template: Template[Any], task: tuple[Specimen, Guide]) -> Correspondence:
+def fit_one(template: Template[Any], task: tuple[Specimen, Guide]) -> Correspondence:
     return template.fit(*task)
 
 

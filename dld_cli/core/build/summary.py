@@ -17,7 +17,7 @@ from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import used_points
 from dld_cli.core.scan.acquisition import Acquisition
 from dld_cli.core.scan.curves import length_of, resampled
-from dld_cli.core.scan.ends import End, find_ends
+from dld_cli.core.scan.ends import End, find_ends, is_sheet
 from dld_cli.core.scan.meshes import Mesh, on_its_axes
 from dld_cli.core.scan.points import check_extent, thinned, usable_points
 from dld_cli.core.scan.samples import CURVATURE, Samples, sample_count
@@ -43,6 +43,7 @@ class Summary:
     piece_count: int = 1  # as for a `Mesh`
     bending: float = 0.0  # the mean of its samples'
     acquisition: Acquisition = Acquisition()
+    is_sheet: bool = False
     from_ras: bool = False  # as for a `Shape`
 
 
@@ -86,9 +87,11 @@ def _surface(shape: Shape, points: Array, digest: bytes, options: BuildOptions) 
     frame, mesh = on_its_axes(surface)
     specimen = SurfaceSpecimen.of(frame, mesh, sample_count(mesh.area_ratio, options.points))
     signature = _signature(specimen.samples, mesh)
-    ends = find_ends(mesh, frame(dropped), moved * frame.scale) if options.cuts == "auto" else ()
+    ends = find_ends(mesh, (shape, frame), frame(dropped), moved * frame.scale) if options.cuts == "auto" else ()
     summary = Summary(shape.source, digest, 3, frame, signature, is_cloud, mesh.area, mesh.area_ratio, ends)
-    summary = replace(summary, piece_count=mesh.piece_count, bending=float(specimen.samples.bending.mean()))
+    summary = replace(
+        summary, piece_count=mesh.piece_count, is_sheet=is_sheet(mesh), bending=float(specimen.samples.bending.mean())
+    )
     return Prepared(summary, specimen)
 
 

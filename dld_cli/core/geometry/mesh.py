@@ -70,3 +70,10 @@ def unit(vectors: Array) -> Array:
 
 def surface_area(points: Array, faces: Array) -> float:
     return float(np.linalg.norm(triangle_normals(points, faces), axis=1).sum() / 2)
+
+
+def root_area_of(points: Array, faces: Array | None) -> float:
+    """The measure of size that a bend or a turned joint leaves alone. For a line, it is a circle's of its length."""
+    if faces is None:
+        return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / np.sqrt(4 * np.pi))
+    return float(surface_area(points, faces) ** 0.5)

@@ -24,7 +24,8 @@ class Shape:
 
     `name` is what outputs are named after, and `source` what messages call the shape. `unit` is the length that
     its file states, if any, and `from_ras` says that the file is a mesh in RAS, whose x and y were negated.
-    `voxel` is the longest side of a voxel, where the surface was made from a volume.
+    `voxel` is the longest side of a voxel, where the surface was made from a volume. `grid_ends` (K, 2, 3) are the
+    faces of its grid at which the object is cut short: for each a place on it, and the step of a voxel outward.
 
     `point_data` has named arrays, each (M) or (M, k). `parts` names the part of each point, and its labels are the
     array `part`. A copy with another number of points has neither. For one in another order, see `with_rows`.
@@ -39,6 +40,7 @@ class Shape:
     parts: Parts | None = None
     voxel: float = 0.0
     point_data: dict[str, Array] = field(default_factory=dict)
+    grid_ends: Array | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -51,6 +53,7 @@ class Shape:
         parts: Parts | None = None,
         voxel: float = 0.0,
         point_data: Mapping[str, ArrayLike] | None = None,
+        grid_ends: Array | None = None,
     ) -> None:
         """Lists become arrays. An array is kept as it is, until `as_shape` checks it and settles its type."""
         if not isinstance(points, np.ndarray):
@@ -63,7 +66,7 @@ class Shape:
         if parts is not None:
             arrays[PART] = parts.labels
         vars(self).update(points=points, faces=faces, name=name, source=source, unit=unit, from_ras=from_ras)
-        vars(self).update(parts=parts, voxel=voxel, point_data=arrays)
+        vars(self).update(parts=parts, voxel=voxel, point_data=arrays, grid_ends=grid_ends)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.points, dtype=dtype, copy=copy)

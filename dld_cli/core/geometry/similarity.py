@@ -115,7 +115,12 @@ def pose_onto(source: Array, target: Array, mirrored: bool) -> Similarity:
     return procrustes(side(source), target).after(side)
 
 
+def degrees_between(turns: Array, turn: Array) -> Array:
+    """The angle from each of `turns` to `turn`. It is infinite between the two sides."""
+    cosines = (np.einsum("...ij,ij->...", turns, turn) - len(turn) + 2) / 2
+    is_same_side = np.linalg.det(turns) * np.linalg.det(turn) > 0
+    return np.where(is_same_side, np.degrees(np.arccos(cosines.clip(-1, 1))), np.inf)
+
+
 def alike(turns: Array, turn: Array, degrees: float) -> Array:
-    """Whether each of `turns` is of the same side as `turn`, and within so many degrees of it."""
-    is_near = np.einsum("...ij,ij->...", turns, turn) > len(turn) - 2 + 2 * np.cos(np.radians(degrees))
-    return is_near & (np.linalg.det(turns) * np.linalg.det(turn) > 0)
+    return degrees_between(turns, turn) < degrees

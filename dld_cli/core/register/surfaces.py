@@ -76,7 +76,11 @@ class ScanSurface:
 
     @cached_property
     def _opened(self) -> Mesh:
-        return opened(self.mesh, evident(find_ends(self.mesh))) if self._seeks_cuts else self.mesh
+        return (
+            opened(self.mesh, evident(find_ends(self.mesh, (self._scan.shape, self.frame))))
+            if self._seeks_cuts
+            else self.mesh
+        )
 
     def _cropped(self, mesh: TemplateMesh, start: Start, whole_area: float) -> SurfaceSpecimen:
         """Sampled as densely as the whole object would be, and at its scale."""

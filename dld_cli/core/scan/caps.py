@@ -12,6 +12,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CAPS
 from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.compiler import kernel, step
 from dld_cli.core.kernels.fields import flood
 from dld_cli.core.kernels.neighbours import nearest
@@ -28,6 +30,7 @@ class Cap:
     normal: Array  # outward
     radius: float  # of a disc of its area
     roughness: float  # its root-mean-square distance from a plane, over the radius
+    rounding: float = 0.0  # how deep the smoothing of a volume has rounded its rim
 
     @property
     def is_certain(self) -> bool:
@@ -37,7 +40,7 @@ class Cap:
     @property
     def skin(self) -> float:
         """How deep below its plane the cap reaches."""
-        return self.radius * max(CAPS.skin, 3 * self.roughness)
+        return max(self.radius * max(CAPS.skin, 3 * self.roughness), self.rounding)
 
     def clearance(self, points: Array) -> Array:
         """Negative for the points on the cap and on its rim, which may be rounded, and positive for all others."""
@@ -67,6 +70,25 @@ def find_caps(points: Array, normals: Array) -> list[Cap]:
         if tries == CAPS.tries:
             break
     return caps
+
+
+def known_caps(shape: Shape, frame: Similarity, points: Array, area: float) -> list[Cap]:
+    """Those at which a volume's grid ends. `points` are even samples of so much `area`, in the given `frame`."""
+    caps = []
+    for place, outward in () if shape.grid_ends is None else shape.grid_ends:
+        depth, normal = frame.scale * np.linalg.norm(outward), frame.rotation @ outward / np.linalg.norm(outward)
+        heights = (points - frame(place)) @ normal
+        own = points[np.abs(heights) < CAPS.grid_thickness * depth]
+        if len(own) >= CAPS.patch and heights.max() < 2 * depth:  # or else the shape has been moved since
+            centre = own.mean(axis=0) - ((own.mean(axis=0) - frame(place)) @ normal) * normal
+            radius = float(np.sqrt(len(own) * area / len(points) / np.pi))
+            caps.append(Cap(own[tile_order(own)], centre, normal, radius, 0.0, CAPS.grid_rounding * depth))
+    return caps
+
+
+def with_known(known: list[Cap], found: list[Cap]) -> list[Cap]:
+    """The known caps, and those found that are not one of them."""
+    return known + [cap for cap in found if is_on_caps(known, cap.points).mean() < 0.5]
 
 
 def is_on_caps(caps: list[Cap], points: Array) -> Array:

@@ -10,11 +10,14 @@ from dld_cli.core.build_tuning import CAPS, CUTS
 from dld_cli.core.geometry.barycentric import Barycentric
 from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit
 from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.splitting import clipped, edge_lengths, without_scraps
 from dld_cli.core.geometry.topology import pieces_of
 from dld_cli.core.kernels.boxes import Tree
+from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
-from dld_cli.core.scan.caps import Cap, find_caps
+from dld_cli.core.scan.caps import Cap, find_caps, known_caps, with_known
 from dld_cli.core.scan.meshes import Mesh
 
 RIM_POINTS = 64
@@ -30,25 +33,48 @@ class End:
     vertex: int = -1  # of the mesh, on an open rim
 
 
-def find_ends(mesh: Mesh, inner: Array | None = None, near: float = 0.0) -> tuple[End, ...]:
-    """Holes are no ends, and neither are the rims where inner surfaces were dropped.
+def find_ends(
+    mesh: Mesh, origin: tuple[Shape, Similarity] | None = None, inner: Array | None = None, near: float = 0.0
+) -> tuple[End, ...]:
+    """Holes and terraces are no ends, and neither are the rims where inner surfaces were dropped.
 
-    `inner` has their points, which such a rim lies on, or as `near` as a coarser copy has left it.
+    `origin` is the shape that the mesh was made from, and the frame that leads to it. `inner` has the points of its
+    inner surfaces, which such a rim lies on, or as `near` as a coarser copy has left it.
     """
-    return tuple(end for piece in mesh.pieces() for end in _ends_of_piece(piece, inner, max(near, SAME_POINT)))
+    return tuple(end for piece in mesh.pieces() for end in _ends_of_piece(piece, origin, inner, max(near, SAME_POINT)))
 
 
-def _ends_of_piece(mesh: Mesh, inner: Array | None, near: float) -> tuple[End, ...]:
+def _ends_of_piece(
+    mesh: Mesh, origin: tuple[Shape, Similarity] | None, inner: Array | None, near: float
+) -> tuple[End, ...]:
     normals = triangle_normals(mesh.points, mesh.faces)
     rows, weights = spots_by_area(np.linalg.norm(normals, axis=1), CAPS.samples)
     samples = Barycentric(mesh.faces[rows], weights).interpolate(mesh.points)
     order = tile_order(samples)
-    caps = find_caps(samples[order], unit(normals[rows[order]]))
-    rims = _open_ends(mesh, samples[order])
+    samples, normals = samples[order], unit(normals[rows[order]])
+    caps = [cap for cap in find_caps(samples, normals) if not _is_a_top(cap, samples, normals)]
+    if origin is not None:
+        caps = with_known(known_caps(*origin, samples, mesh.area), caps)
+    rims = _open_ends(mesh, samples)
     if rims and inner is not None and len(inner):
         tree = Tree(inner[tile_order(inner)])
         rims = [end for end in rims if np.median(tree.nearest(end.rim)[0]) > near**2]
     return (*(End(_rim_of(cap), cap.normal, cap.is_certain, cap) for cap in caps), *rims)
+
+
+def _is_a_top(cap: Cap, samples: Array, normals: Array) -> bool:
+    """Whether it is the last terrace of a dome, as thick slices leave it, or a flat spot on one."""
+    depths, facing = (cap.centre - samples) @ cap.normal, normals @ cap.normal
+    is_near = nearest(cap.points, samples, tiled=True)[0][:, 0] < 2 * cap.radius
+    # All that lies above a section casts a shadow of that section's area.
+    widening = abs(facing[is_near & (np.abs(depths) < cap.radius)].sum()) / len(cap.points)
+    in_parallel = np.count_nonzero((np.abs(facing) > 1 - 1e-5) & (depths > cap.skin))
+    return bool(widening > CAPS.dome and (cap.roughness > CAPS.exact_roughness or in_parallel > len(cap.points)))
+
+
+def is_sheet(mesh: Mesh) -> bool:
+    """Such as a leaf. Nothing on it but its rim would tell where it was cut."""
+    return bool(np.linalg.norm(triangle_normals(mesh.points, mesh.faces).sum(axis=0)) / 2 > CUTS.sheet * mesh.area)
 
 
 def evident(ends: Sequence[End]) -> list[End]:

@@ -10,7 +10,7 @@ from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
-from dld_cli.core.scan.caps import Cap, find_caps, is_on_caps
+from dld_cli.core.scan.caps import Cap, find_caps, is_on_caps, known_caps, with_known
 from dld_cli.core.scan.clutter import Neighbourhoods, without_loose_points, without_supports
 from dld_cli.core.scan.points import check_extent, surface_points, thinned, usable_points
 from dld_cli.core.scan.view import View
@@ -57,7 +57,9 @@ class Scan:
         """The flat faces that may close a cut, certain or not, in the coordinates that `frame` leads to."""
         if not self.has_surface or self.points.shape[1] != 3:
             return []
-        return find_caps(self._clean.points, self._clean.normals) + self.support_caps
+        area = float(np.pi * np.mean(self._solid.radii**2) * len(self._solid.points) / CLEANING.neighbours)
+        known = known_caps(self.shape, self.frame, self._solid.points, area)
+        return with_known(known, find_caps(self._clean.points, self._clean.normals) + self.support_caps)
 
     @cached_property
     def support_caps(self) -> list[Cap]:

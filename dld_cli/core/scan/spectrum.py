@@ -63,22 +63,6 @@ def geodesics(points: Array, edges: Array, sources: Array | None, limit: float =
     return dijkstra(graph, directed=False, indices=sources, limit=limit)
 
 
-def detour(points: Array, faces: Array) -> float:
-    """How much longer the way between two tips is along the surface than straight, at most, in roots of the area.
-
-    Limbs make it large. It is zero for a mesh in several large pieces.
-    """
-    areas = np.linalg.norm(triangle_normals(points, faces), axis=1) / 2
-    pieces = pieces_of(edges_of(faces)[0], len(points))[faces[:, 0]]
-    totals = np.bincount(pieces, areas)
-    if totals.max() < LIMBS.whole_piece * totals.sum():
-        return 0.0
-    points, faces = compacted(points, faces[pieces == totals.argmax()])
-    tips = farthest_points(points, 8, int(np.vecdot(points, points).argmax()))[0]
-    straight = np.linalg.norm(points - points[tips, None], axis=2)
-    return float((geodesics(points, edges_of(faces)[0], tips) - straight).max() / totals.max() ** 0.5)
-
-
 def _largest_piece(points: Array, faces: Array) -> tuple[Array, Array]:
     pieces = pieces_of(edges_of(faces)[0], len(points))
     return compacted(points, faces[pieces[faces[:, 0]] == np.bincount(pieces).argmax()])

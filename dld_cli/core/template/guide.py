@@ -9,7 +9,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING
-from dld_cli.core.geometry.similarity import Similarity, alike, mirror_matrix
+from dld_cli.core.geometry.similarity import Similarity, alike, degrees_between, mirror_matrix
 from dld_cli.core.template.correspondence import Start
 from dld_cli.core.template.landmarks import Landmarks
 
@@ -75,10 +75,12 @@ class Expected:
         return bool(alike(self.turns, rotation, POSING.expected_turn).any())
 
     def price(self, rotation: Array) -> float:
-        """The factor on the cost of a pose."""
-        if self.holds_for(rotation):
-            return 1.0
-        return 1e6 if self.is_firm else POSING.unexpected
+        """The factor on the cost of a pose. It grows with the square of the angle, up to where it no longer holds."""
+        if not self.holds_for(rotation):
+            return 1e6 if self.is_firm else POSING.unexpected
+        return float(
+            1 + (POSING.unexpected - 1) * (degrees_between(self.turns, rotation).min() / POSING.expected_turn) ** 2
+        )
 
     def after(self, frame: Similarity) -> "Expected":
         """For the scan in this frame."""

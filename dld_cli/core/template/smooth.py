@@ -9,7 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING, WARPING, WarpLevel
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.similarity import normalising_pose
+from dld_cli.core.geometry.similarity import Similarity, normalising_pose
 from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.samples import Samples
@@ -63,6 +63,11 @@ class SmoothTemplate(MeshTemplate):
         starts = [] if guide.start is None else [self._resumed(guide.start, prior)]
         raced = worth_trying(raced_starts(self.mesh, samples, guide.expected), POSING.rival_cost, guide)
         starts += [replace(start, points=prior.mean) for start in raced]
+        if guide.expected and not (self.mesh.cuts or samples.cuts):  # where shape hardly tells the turn, ICP wanders
+            starts += [
+                replace(raced[0], pose=Similarity(1.0, turn, np.zeros(3)), points=prior.mean)
+                for turn in guide.expected.turns
+            ]
         for neighbour in guide.neighbours:
             starts += worth_trying(
                 raced_starts(self.mesh, samples, guide.expected, neighbour), POSING.rival_cost, guide, 2

@@ -31,6 +31,14 @@ class SecondOpinion:
         return self.coverage < whole and (self.verdict == "good" or is_plausible)
 
 
+class Checked(NamedTuple):
+    """Of one scan. Distances are between its two correspondences, in roots of its area."""
+
+    mean: float = 0.0
+    worst: float = 0.0  # of all but the farthest few points
+    lead: float = np.inf  # where they differ: how many times as much the second template's own costs it as the build's
+
+
 class Signs(NamedTuple):
     """What is known of one scan's fit."""
 
@@ -44,6 +52,7 @@ class Signs(NamedTuple):
     coverage: float = 1.0  # the share of the template that it shows
     lacks: float = 0.0  # how much less that is than usual
     opinion: SecondOpinion | None = None
+    check: Checked = Checked()
     distortion: Distortion = Distortion()
     usual_likeness: float | None = None  # of the curvature, where limbs move
 

@@ -46,9 +46,6 @@ def test_a_balls_eigenvalues_are_those_of_the_spherical_harmonics():
     assert_allclose(Spectrum.of(ball.vertices, ball.faces).values[:15], 4 * np.pi * degrees * (degrees + 1), rtol=0.07)
 
 
-def test_the_detour_round_a_ball_is_half_its_girth_less_its_diameter():
-    ball = creation.icosphere(4)
-    assert detour(ball.vertices, ball.faces) == pytest.approx((np.pi - 2) / np.sqrt(4 * np.pi), abs=0.07)
 
 
 def test_a_turned_mesh_costs_nothing_and_unbends_to_itself():

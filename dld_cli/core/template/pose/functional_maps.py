@@ -126,6 +126,10 @@ def _on_axes(spectrum: Spectrum) -> tuple[Array, Array]:
     return frame(points), normals @ frame.rotation.T
 
 
+def without_repeats(maps: list[Array]) -> list[Array]:
+    return [maps[row] for row in _distinct(np.array(maps), np.arange(len(maps)), len(maps))]
+
+
 def _distinct(maps: Array, costs: Array, count: int) -> list[int]:
     kept: list[int] = []
     for row in np.argsort(costs, kind="stable").tolist():

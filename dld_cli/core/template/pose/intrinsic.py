@@ -12,7 +12,7 @@ from dld_cli.core.template.correspondence import Start
 from dld_cli.core.template.guide import Guide
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.pose.choice import Trial
-from dld_cli.core.template.pose.functional_maps import likely_maps, map_between, matches, rigid_maps
+from dld_cli.core.template.pose.functional_maps import likely_maps, map_between, matches, rigid_maps, without_repeats
 from dld_cli.core.template.warps.as_rigid import RestShape
 
 
@@ -42,7 +42,7 @@ class IntrinsicSearch:
             if guide.landmarks:
                 ours, theirs = own.ways_from(guide.landmarks.on_template), scan.ways_from(guide.landmarks.on_scan)
                 maps.append(map_between(own, side, ours, theirs))
-            for mapping in maps:
+            for mapping in without_repeats(maps):
                 cost, points, rotations = self._tried(side, scale, mapping)
                 tried.append((cost, self._start(points, rotations, scale, mirrored)))
         floor = LIMBS.spacing_cost * min(cost for cost, _ in tried)

@@ -14,6 +14,7 @@ from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.options import current_options
 from dld_cli.io.formats.volume.choice import labels_meant
 from dld_cli.io.formats.volume.grid import Grid, placement
+from dld_cli.io.formats.volume.grid_ends import grid_ends
 
 _SAY_LEVEL = "Give the surface's intensity with --level, or the labels to take with --label"
 _ROUNDING = 0.01  # how far a label strays from a whole number once it is stored scaled
@@ -59,7 +60,8 @@ def surface_of(grid: Grid, source: str) -> Shape:
         surface = mask_surface(inside, affine)
     else:
         surface = level_surface(_closed(heights, corner, inside.shape), affine)
-    return replace(surface, voxel=float(np.linalg.norm(affine[:3, :3], axis=0).max()))
+    voxel = float(np.linalg.norm(affine[:3, :3], axis=0).max())
+    return replace(surface, voxel=voxel, grid_ends=grid_ends(inside, corner, grid.size[::-1], affine))
 
 
 def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
