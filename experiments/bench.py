@@ -23,9 +23,23 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import ankles, bodies, cuts, growth, joints, mechanisms, meshing, steps
+from experiments.building import anatomy, ankles, bodies, cuts, growth, joints, mechanisms, meshing, steps, verdicts
 
-PARTS = ("suite", "trust", "build", "cuts", "joints", "bodies", "growth", "cohort", "field", "volumes", "kernel")
+PARTS = (
+    "suite",
+    "trust",
+    "build",
+    "cuts",
+    "joints",
+    "bodies",
+    "anatomy",
+    "verdicts",
+    "growth",
+    "cohort",
+    "field",
+    "volumes",
+    "kernel",
+)
 PARTS += ("reading", "outputs", "throughput", "scaling", "ablation", "meshing", "steps", "mechanisms", "speed")
 QUICK_PARTS = ("suite", "kernel")
 
@@ -58,6 +72,8 @@ def main() -> None:
         "cuts": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (cuts, cut_femurs)),
         "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),
         "bodies": lambda: bodies.report(options.data, options.seed, bool(options.peers)),
+        "anatomy": lambda: anatomy.report(options.data, options.seed),
+        "verdicts": lambda: verdicts.report(options.data, options.seed),
         "growth": lambda: growth.report(options.data, options.seed),
         "cohort": lambda: cohort.report(options.data, options.seed),
         "field": lambda: field.report(options.data),

@@ -24,13 +24,13 @@ CELL = 6.5  # about the length of a mesh edge
 Rod = tuple[Array, float, Array, float]
 
 
-def animal(rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def animal(rng: np.random.Generator, swing: Array = SWING) -> tuple[Array, Array, Array]:
     """One in a pose of its own: its points and triangles, and the tip of each of its `LIMBS`."""
     stoutness = 1 + 0.05 * rng.normal()
     rods: list[Rod] = [(np.array(a, float), stoutness * r, np.array(b, float), stoutness * s) for a, r, b, s in TRUNK]
     tips = []
     for chain in LIMBS.values():
-        joints = _bent(np.array([joint for joint, _ in chain], float), rng)
+        joints = _bent(np.array([joint for joint, _ in chain], float), rng, swing)
         radii = [stoutness * radius for _, radius in chain]
         rods += zip(joints, radii, joints[1:], radii[1:], strict=False)
         direction = (joints[-1] - joints[-2]) / np.linalg.norm(joints[-1] - joints[-2])
@@ -42,8 +42,8 @@ def animal(rng: np.random.Generator) -> tuple[Array, Array, Array]:
     return low + CELL * points, faces.astype(np.int64), np.array(tips)
 
 
-def _bent(joints: Array, rng: np.random.Generator) -> Array:
+def _bent(joints: Array, rng: np.random.Generator, swing: Array) -> Array:
     for joint in (1, 0):
-        turn = Rotation.from_rotvec(SWING * rng.uniform(-1, 1, 3))
+        turn = Rotation.from_rotvec(swing * rng.uniform(-1, 1, 3))
         joints[joint + 1 :] = joints[joint] + turn.apply(joints[joint + 1 :] - joints[joint])
     return joints

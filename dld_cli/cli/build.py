@@ -12,7 +12,7 @@ from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.files.options import current_options
-from dld_cli.report.plan_words import plan_lines
+from dld_cli.report.plan_words import plan_lines, stability_line
 
 
 def command(
@@ -87,12 +87,13 @@ def command(
     carried = list(map(asdict, agreement))
     if as_json:
         facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by, "method": built.method}
-        plan = {"pose": built.pose, "template": first, "cautions": built.cautions}
+        plan = {"pose": built.pose, "template": first, "stability": built.stability, "cautions": built.cautions}
         show_json({"output": output, "align": align, **facts, "landmarks": carried, **plan})
     else:
         _show_extent(records, limited_by)
         for line in plan_lines(built.method, built.pose, first, template is not None):
             say(line)
+        say(stability_line(built.stability))
         show_model(output, built.model)
         _show_landmarks(carried)
     for caution in built.cautions:

@@ -218,6 +218,8 @@ class Limbs:
     function_weight: float = 0.02
     energy_weight: float = 0.5
     spacing_cost: float = 0.7  # the share of the best trial's cost that is only the spacing of its points
+    close_call: float = 1.6  # trials that cost at most so many times the best, without that share, are warped in full
+    contenders: int = 3
 
     # The warp of the template.
     smoothing: float = 0.5  # of the rotations
@@ -416,7 +418,9 @@ class Checking:
 
     voters: int = 11  # scans that say where its points lie on the first
     worst: float = 0.97  # the quantile that stands for a scan's farthest part
-    agreeing: float = 0.06  # up to here, the two give that part the same place
+    agreeing: float = 0.1  # up to here, the two give that part the same place
+    refuted: float = 1.3  # the second template's own answer does not count if it costs so many times the build's
+    shared_doubt: float = 0.3  # of the scans: where more are in doubt, the group's consensus is so too
 
 
 @dataclass(frozen=True)
@@ -453,6 +457,9 @@ class Screening:
     whole: float = 0.9  # the share of the model that a whole scan shows, and of the scan that the model explains
     scrap: float = 1 / 3  # something that matches less of the model than this, and doubtfully, may be anything
     unseen: float = 0.04  # of the template's points beyond a scan's border, over the usual share
+    far_off: float = 0.04  # in roots of the area: a part of a scan that lies so far from its fit is not covered
+    uncovered: float = 0.01  # of the scan
+    odd_stretch: float = 2.0  # times the usual one
     other_units: float = 5.0  # times the usual size
 
 

@@ -17,3 +17,7 @@ def plan_lines(method: str, pose: str, template: str | None, is_given: bool) -> 
     if is_given:
         origin = f"The template is {template}."
     return [origin, f"{METHODS[method]} --method changes that.", POSES[pose]]
+
+
+def stability_line(stability: float) -> str:
+    return f"A second template gives the same points within {stability:.1%} of the root of the area, on average."

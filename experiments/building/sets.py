@@ -91,6 +91,16 @@ def carried_marks(fits: Sequence[Shape], marks: Sequence[Array]) -> list[Array]:
     return [_locate(places, mean, faces).interpolate(fit.points) for places, fit in zip(others, fits, strict=True)]
 
 
+def errors_from_usual(fits: Sequence[Shape], marks: Sequence[Array]) -> Array:
+    """(fits, landmarks), from the places on which the half of the fits that agree best agree. Half may so be wrong."""
+    mean, faces = mean_of(fits), fits[0].faces
+    pinned = np.array([_locate(own, fit.points, faces).interpolate(mean) for own, fit in zip(marks, fits, strict=True)])
+    distances, half = np.linalg.norm(pinned[:, None] - pinned, axis=3).mean(axis=2), len(fits) // 2 + 1
+    agreeing = distances[np.sort(distances)[:, :half].sum(axis=1).argmin()].argsort()[:half]
+    usual = _locate(np.median(pinned[agreeing], axis=0), mean, faces)
+    return np.linalg.norm([usual.interpolate(fit.points) for fit in fits] - np.array(marks), axis=2)
+
+
 def apart(first: Sequence[Array], second: Sequence[Array]) -> Array:
     """The mean distance for each specimen."""
     return np.linalg.norm(np.subtract(first, second), axis=2).mean(axis=1)

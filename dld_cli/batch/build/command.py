@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from dld_cli.api.telling import told_about
 from dld_cli.batch.build.clock import Clock
 from dld_cli.batch.build.marks import Marks
@@ -35,10 +37,12 @@ from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.estimate import Progress
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.options import ReadOptions, current_options, using
+from dld_cli.io.formats import FORMATS
 from dld_cli.io.models import save_model
 from dld_cli.io.shapes import (
     SUMMARY_NAME,
     check_format,
+    finite_shape,
     list_inputs,
     read_shape,
     shape_folders,
@@ -49,7 +53,7 @@ from dld_cli.io.shapes.path_list import expand_lists
 
 COLUMNS = (
     *("name", "target", "output", "verdict", "reasons", "mirrored", "gap", "used", "error"),
-    *("coverage", "cut_away", "source", "resolution", "findings"),
+    *("coverage", "cut_away", "source", "resolution", "findings", "stability", "cautions"),
 )
 
 
@@ -229,7 +233,14 @@ def _record(target: Target, fit: Member | DldError) -> Record:
     facts = {
         name: getattr(fit, name) for name in ("verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away")
     }
-    return {"target": target.source, "output": None, **facts, **fit.acquisition._asdict(), "findings": fit.findings}
+    return {
+        "target": target.source,
+        "output": None,
+        **facts,
+        **fit.acquisition._asdict(),
+        "findings": fit.findings,
+        "stability": fit.stability,
+    }
 
 
 def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Marks, consensus: Consensus) -> None:
@@ -246,12 +257,21 @@ def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Re
         if isinstance(fit, Member):
             outputs = folder.outputs(name)
             with warnings.catch_warnings(action="ignore" if told else None):  # of the format, which is one for all
-                write_shape(outputs.fit, fit)
+                write_shape(outputs.fit, _as_shape(fit, folder.suffix))
             told = True
             record["output"] = str(outputs.fit)
-    _write_summary(folder.path / SUMMARY_NAME, names, records)
+    _write_summary(folder.path / SUMMARY_NAME, names, records, built.cautions)
 
 
-def _write_summary(path: Path, names: list[str], records: list[Record]) -> None:
-    named = ({"used": False, **record, "name": name} for name, record in zip(names, records, strict=True))
+def _as_shape(fit: Member, suffix: str) -> Shape:
+    point_data = {"stability": np.asarray(fit.point_stability, np.float32)} if FORMATS[suffix].point_data else {}
+    return Shape(finite_shape(fit).points, fit.faces, parts=fit.parts, point_data=point_data)
+
+
+def _write_summary(path: Path, names: list[str], records: list[Record], cautions: list[str]) -> None:
+    """Each row has the build's cautions, so that they go wherever a part of the table does."""
+    named = (
+        {"used": False, **record, "name": name, "cautions": " | ".join(cautions)}
+        for name, record in zip(names, records, strict=True)
+    )
     write_records(path, COLUMNS, named)

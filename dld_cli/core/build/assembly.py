@@ -22,7 +22,6 @@ from dld_cli.core.errors import UsageError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.part_alignment import rows_of_parts
-from dld_cli.core.verdict.of_builds import turned_over
 
 
 def refuse_template(template: object) -> None:
@@ -46,10 +45,10 @@ def assemble(
         last = later_rounds(shared.group, shared.round)
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
-        finished = finish_fits(shared.group, last, layout, options)
         check = checked(
             shared.group, last, reference.number, [one.reference.number for one in others if one.kind == plan.kind]
         )
+        finished = finish_fits(shared.group, last, check, layout, options)
         members = judge_fits(shared, finished, last.residuals, check, layout, keep_side=keep_side)
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
@@ -63,9 +62,7 @@ def assemble(
         stability=check.stability,
         pose=last.bearings.pose,
         template=None if reference.number is None else group.rows[reference.number],
-        cautions=[turned_over(last.frame.turned_over, last.frame.judged)]
-        if last.frame and last.frame.turned_over
-        else [],
+        cautions=members.fits[0].cautions,
     )
 
 

@@ -19,6 +19,7 @@ from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.scan.acquisition import Acquisition
 from dld_cli.core.verdict.findings import Finding, verdict_of
+from dld_cli.core.verdict.of_builds import are_disputed, are_unsettled, cautions_on_build
 from dld_cli.core.verdict.of_members import Signs, findings_on_member
 
 
@@ -45,6 +46,9 @@ class Member:
     parts: Parts | None = field(default=None, repr=False)
     acquisition: Acquisition = field(default=Acquisition(), repr=False)
     findings: list[str] = field(default_factory=list)  # the code of each reason
+    stability: float = 0.0  # how far a second template's correspondence lies from this one, in roots of the area
+    point_stability: Array | None = field(default=None, repr=False)  # the same at each point
+    cautions: list[str] = field(default_factory=list, repr=False)  # on its build as a whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +82,9 @@ def judge_fits(
     unseen, likeness = np.transpose([(one.warped.unseen, one.distortion.likeness) for one in finished])
     usually_unseen = float(np.median(unseen))
     usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.kind == "limbs" else None
+    is_unsettled, is_disputed = are_unsettled(residuals.leads), are_disputed(check.scans)
+    frame = shared.round.frame
+    cautions = cautions_on_build(residuals.leads, check.scans, (frame.turned_over, frame.judged) if frame else (0, 0))
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
         fit, coverage = one.warped, 1 - one.warped.unseen
@@ -88,6 +95,10 @@ def judge_fits(
             is_other_side=residuals.of_other_side[number],
             is_side_told=shared.group.told[number].is_left is not None,
             is_fragment=residuals.is_fragment[number],
+            is_closed=summary.is_closed,
+            uncovered=fit.uncovered,
+            is_unsettled=is_unsettled,
+            is_disputed=is_disputed,
             may_be_cut=shared.cuts.is_suspected[number],
             coverage=coverage,
             lacks=fit.unseen - usually_unseen,
@@ -106,6 +117,7 @@ def judge_fits(
             points=summary.frame.inverse()(fit.points),
             faces=wound(layout.faces, mirrored),
             **verdict_fields(findings),
+            cautions=cautions,
             mirrored=mirrored,
             gap=fit.gap / summary.frame.scale,
             looseness=float(residuals.looseness[number]),
@@ -114,6 +126,8 @@ def judge_fits(
             overview=one.overview,
             lead=float(residuals.leads[number]),
             acquisition=summary.acquisition,
+            stability=check.scans[number].mean,
+            point_stability=layout.carried(check.distances(number)).astype(np.float16),
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

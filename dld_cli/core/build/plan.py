@@ -224,6 +224,9 @@ class _Trial:
         rough = cache(partial(rough_specimen, task.specimen, task.summary))
         costs = []
         for template, is_cut, guide in zip(self.templates, self.are_cut, task.guides, strict=True):
-            specimen = guide and rough(template.kind, is_cut)
-            costs.append(np.nan if guide is None else misfit(template, specimen, template.fit(specimen, guide)))
+            if guide is None:
+                costs.append(np.nan)
+                continue
+            specimen = rough(template.kind, is_cut)
+            costs.append(misfit(template, specimen, template.fit(specimen, guide)))
         return costs

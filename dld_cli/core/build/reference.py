@@ -41,6 +41,10 @@ class ModelLayout:
     faces: Array | None
     embedding: Embedding | None = None
 
+    def carried(self, values: Array) -> Array:
+        """A value for each of the model's points, from one for each of the template's."""
+        return values if self.embedding is None else self.embedding.places.nearest(values)
+
 
 def given_reference(given: Shape | None, options: BuildOptions) -> Reference | None:
     """It is checked before any scan is read."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build.check import Check
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.reference import ModelLayout
@@ -40,17 +41,24 @@ class Finished:
     distortion: Distortion = Distortion()  # of the warp
 
 
-def finish_fits(group: Group, last: BuildRound, layout: ModelLayout, options: BuildOptions) -> Sequence[Finished]:
+def finish_fits(
+    group: Group, last: BuildRound, check: Check, layout: ModelLayout, options: BuildOptions
+) -> Sequence[Finished]:
+    usual = _usual_shape(last)
     finisher = _Finisher(
         last.template.projection(layout.embedding),
         last.atlas.model(last.template.faces),
         Settings(mirror=options.mirror, refine=True, seed=options.seed, cuts=options.cuts),
-        _usual_shape(last),
+        usual,
     )
 
     def task_of(number: int) -> _Task:
-        is_outlier = last.residuals.is_outlier[number] or last.residuals.is_fragment[number]
-        return _Task(group[number], last.fits[number], bool(is_outlier))
+        residuals = last.residuals
+        is_confirmed = check.scans[number].agrees and group.summaries[number].is_closed
+        is_loose = residuals.is_outlier[number] and (
+            residuals.looseness[number] > SCREENING.too_loose or not is_confirmed
+        )
+        return _Task(group[number], last.fits[number], bool(is_loose or residuals.is_fragment[number]))
 
     return group.each("finishing", finisher, task_of)
 
@@ -77,8 +85,13 @@ class _Finisher:
     usual: UsualShape | None
 
     def __call__(self, task: _Task) -> Finished:
-        finished = self._with_opinion(task)
-        return finished if self.usual is None else replace(finished, distortion=self.usual.distortion(task.fit))
+        if self.usual is None:
+            return self._with_opinion(task)
+        distortion = self.usual.distortion(task.fit)
+        is_stretched = distortion.stretch > max(SCREENING.odd_stretch * self.usual.stretch, SCREENING.stretched / 2)
+        return replace(
+            self._with_opinion(task._replace(is_outlier=task.is_outlier or is_stretched)), distortion=distortion
+        )
 
     def _with_opinion(self, task: _Task) -> Finished:
         """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""

@@ -39,7 +39,7 @@ class Summary:
     area: float = 0.0
     area_ratio: float = 1.0  # as for a `Mesh`
     ends: tuple[End, ...] = ()
-    is_closed: bool = False  # of an outline
+    is_closed: bool = False  # whether it has no end, nor any border
     piece_count: int = 1  # as for a `Mesh`
     bending: float = 0.0  # the mean of its samples'
     acquisition: Acquisition = Acquisition()
@@ -90,7 +90,11 @@ def _surface(shape: Shape, points: Array, digest: bytes, options: BuildOptions) 
     ends = find_ends(mesh, (shape, frame), frame(dropped), moved * frame.scale) if options.cuts == "auto" else ()
     summary = Summary(shape.source, digest, 3, frame, signature, is_cloud, mesh.area, mesh.area_ratio, ends)
     summary = replace(
-        summary, piece_count=mesh.piece_count, is_sheet=is_sheet(mesh), bending=float(specimen.samples.bending.mean())
+        summary,
+        piece_count=mesh.piece_count,
+        is_closed=not ends and not len(mesh.rim),
+        is_sheet=is_sheet(mesh),
+        bending=float(specimen.samples.bending.mean()),
     )
     return Prepared(summary, specimen)
 

@@ -34,6 +34,7 @@ class UsualShape:
     lengths: Array
     flat_hinges: Array
     curvature: Array
+    stretch: float  # the median of the shapes'
 
     @classmethod
     def of(cls, faces: Array, shapes: Iterable[Array], features: Array) -> "UsualShape":
@@ -44,7 +45,9 @@ class UsualShape:
             strict=True,
         )
         is_flat = np.median(cosines, axis=0) > np.cos(np.radians(PROJECTING.flat))
-        return cls(faces, edges, np.median(lengths, axis=0), hinges[is_flat], features[:, CURVATURE.start])
+        usual = np.median(lengths, axis=0)
+        stretch = float(np.median(np.abs(np.log(lengths / usual)).mean(axis=1)))
+        return cls(faces, edges, usual, hinges[is_flat], features[:, CURVATURE.start], stretch)
 
     def distortion(self, fit: Correspondence) -> Distortion:
         stretch = np.abs(np.log(_relative_lengths(fit.points, self.faces, self.edges) / self.lengths)).mean()

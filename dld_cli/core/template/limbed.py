@@ -24,7 +24,7 @@ from dld_cli.core.template.distortion import UsualShape
 from dld_cli.core.template.fitting import fit_mesh, warp_mesh
 from dld_cli.core.template.guide import Effort, Guide
 from dld_cli.core.template.mesh import TemplateMesh
-from dld_cli.core.template.pose.choice import Trial
+from dld_cli.core.template.pose.choice import Trial, contenders
 from dld_cli.core.template.pose.intrinsic import IntrinsicSearch
 from dld_cli.core.template.stored import moved
 from dld_cli.core.template.warps.as_rigid import AsRigidAsPossible, RestShape
@@ -45,7 +45,14 @@ class LimbedTemplate(MeshTemplate):
         self._polishing = TemplateMesh.with_limbs(mesh.points, mesh.faces, mesh.features, LIMBS.polish_gains)
 
     def propose(self, specimen: SurfaceSpecimen, guide: Guide) -> list[Trial]:
-        return self._search(specimen.spectrum, guide)
+        """Coarse trials know nothing of curvature, which tells front from back. So close ones are warped in full."""
+        trials = self._search(specimen.spectrum, guide)
+        close = contenders(trials, self.points, guide, LIMBS.close_call)[: LIMBS.contenders]
+        if len(close) == 1:
+            return trials
+        plain = replace(guide.for_trial(), effort=Effort.ROUGH)
+        fits = [self.warp(specimen, trial.start, plain) for trial in close]
+        return [Trial(trial.start, fit.points, fit.cost) for trial, fit in zip(close, fits, strict=True)]
 
     def warp(self, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Correspondence:
         """The last warp leans harder on the features.

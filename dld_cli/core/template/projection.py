@@ -6,7 +6,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import PROJECTING, TIPS
+from dld_cli.core.build_tuning import PROJECTING, SCREENING, TIPS
 from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
@@ -31,6 +31,7 @@ class Projected:
     unseen: float  # the share of the template's points that are not seen
     rotation: Array  # from the scan's frame to the template's
     is_left_out: Array | None = None  # for each sample of the scan's overview, where the template is cut
+    uncovered: float = 0.0  # the share of the scan that lies far from the fit, where the template is not cut
 
 
 class Projection(Protocol[Scanned]):
@@ -47,6 +48,7 @@ class MeshProjection:
     def __init__(self, template: TemplateMesh, embedding: Embedding | None = None) -> None:
         points, faces = template.points, template.faces
         self._points = points
+        self._root_area = template.root_area
         self._is_cut = template.cuts is not None
         self._faces = faces[tile_order(points[faces[:, 0]])]
         self._embedding = embedding
@@ -73,8 +75,11 @@ class MeshProjection:
         states = np.where(is_shown & (misses > PROJECTING.over_a_hole * self._spacing), PointState.MISSING, fit.states)
         unseen = float(np.mean(states != PointState.SEEN))
         fitted = ClosestPoints(points, self._faces)
-        is_left_out = None
-        if self._is_cut:
+        is_left_out, uncovered = None, 0.0
+        if not self._is_cut:
+            distances = fitted.distances(probes[even_rows(len(probes), PROJECTING.probes)])
+            uncovered = float(np.mean(distances > SCREENING.far_off * self._root_area * to_scan.scale))
+        else:
             is_left_out = fitted.distances(probes) > self._spacing * to_scan.scale
             probes = probes if is_left_out.all() else probes[~is_left_out]
         gap = mean_gap(misses[is_shown] if is_shown.any() else misses, fitted, probes)
@@ -82,7 +87,7 @@ class MeshProjection:
             normals = outward * self._embedding.normals(points, self._faces)
             points, states = self.laid_out(points, fit.mirrored), self._embedding.places.nearest(states)
             points = snapped(points, surface.nearest(points, normals), self._embedding, self._spacing)
-        return Projected(points, gap, states.astype(np.int8), unseen, fit.pose.rotation, is_left_out)
+        return Projected(points, gap, states.astype(np.int8), unseen, fit.pose.rotation, is_left_out, uncovered)
 
     def laid_out(self, points: Array, mirrored: bool) -> Array:
         return points if self._embedding is None else self._embedding.on(points, self._faces, mirrored)

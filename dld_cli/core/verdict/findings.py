@@ -88,6 +88,13 @@ FINDINGS = {
     "distorted_limbs": _objection(
         "Its fit is distorted, as when a limb is cut off or fused with the body: look at it."
     ),
+    "unstable": _doubt(
+        "A second template puts part of it {worst:.0%} of its size away: look at its fit, and give --landmarks."
+    ),
+    "unstable_group": _doubt("Two templates disagree on many of the scans, so no fit of this build is vouched for."),
+    "uncovered": _doubt(
+        "{share:.0%} of it lies far from every point, as a bone or a branch that the fit has missed would."
+    ),
     "may_be_cut": _doubt("It ends where the others go on, and that may be a cut: look at its fit."),
     "loose": _doubt("It fits {looseness:.1f} times as loosely as most. It may just be unusual: look at its fit."),
     "strained": _doubt("It differs from the others more than a smooth warp can follow: look at its fit."),

@@ -78,7 +78,6 @@ def _as_one(
         method="limbs" if any(part.built.method == "limbs" for part in parts) else "smooth",
         pose=largest.pose,
         template=None if largest.template is None else pairing.rows[largest.template],
-        cautions=[
-            f"{name}: {one}" for name, part in zip(pairing.names, parts, strict=True) for one in part.built.cautions
-        ],
+        stability=float(pairing.shares @ [part.built.stability for part in parts]),
+        cautions=next(fit.cautions for fit in fits if isinstance(fit, Member)),
     )

@@ -114,6 +114,9 @@ def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool)
         overview=_joined_overview(fits),
         lead=min(fit.lead for fit in fits),
         parts=parts,
+        stability=float(shares @ [fit.stability for fit in fits]),
+        point_stability=np.concatenate([np.asarray(fit.point_stability) for fit in fits]),
+        cautions=[f"{name}: {one}" for name, fit in zip(parts.names, fits, strict=True) for one in fit.cautions],
         acquisition=max((fit.acquisition for fit in fits), key=lambda one: one.resolution),
     )
 

@@ -30,10 +30,20 @@ def best_start(trials: Sequence[Trial], rest: Array, guide: Guide) -> Start:
     rivals = []
     for row in np.argsort(costs, kind="stable").tolist():
         other = trials[row].start
-        distance = _apart(best, trials[row])
-        if other.mirrored != best.start.mirrored or distance > POSING.other_fit:
-            rivals.append(OtherPose(other.pose.rotation, costs[row] / costs[winner], distance, is_allowed[row]))
+        if _differ(best, trials[row]):
+            ratio, distance = costs[row] / costs[winner], _apart(best, trials[row])
+            rivals.append(OtherPose(other.pose.rotation, ratio, distance, is_allowed[row]))
     return replace(best.start, rivals=tuple(rivals))
+
+
+def contenders(trials: Sequence[Trial], rest: Array, guide: Guide, most_cost: float) -> list[Trial]:
+    """Those that end in different fits and cost at most so many times the best, best first."""
+    costs = [trial.cost * guide.price(trial.start.pose, rest, trial.points) for trial in trials]
+    kept: list[Trial] = []
+    for row in np.argsort(costs, kind="stable").tolist():
+        if costs[row] <= most_cost * min(costs) and all(_differ(one, trials[row]) for one in kept):
+            kept.append(trials[row])
+    return kept
 
 
 def worth_trying(ranked: Sequence[tuple[float, Start]], rival_cost: float, guide: Guide, most: int = 99) -> list[Start]:
@@ -43,6 +53,10 @@ def worth_trying(ranked: Sequence[tuple[float, Start]], rival_cost: float, guide
     for side in guide.sides if guide.expected else ():
         starts += [start for _, start in ranked if start.mirrored == side and guide.favours(start)][:1]
     return list(dict.fromkeys(starts))
+
+
+def _differ(one: Trial, other: Trial) -> bool:
+    return one.start.mirrored != other.start.mirrored or _apart(one, other) > POSING.other_fit
 
 
 def _apart(one: Trial, other: Trial) -> float:
