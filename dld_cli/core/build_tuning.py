@@ -111,6 +111,7 @@ class Posing:
     heats: tuple[Heat, ...] = (Heat(64, 4, 12), Heat(192, 5, 6))
     rival_cost: float = 1.6  # a pose that costs more than this many times the best is no rival
     same_turn: float = 25.0  # degrees within which two poses end in the same fit
+    sliding: float = 40.0  # degrees within which two fits to a whole scan are in one pose
     expected_turn: float = 60.0  # degrees from how a scan should lie, within which it does
     unexpected: float = 1.5  # the factor on the cost of a pose that lies otherwise than the scanner suggests
     beyond_cut: float = 0.55  # what a point costs there, where one that is far from the other surface costs 1

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import POSING, WARPING, WarpLevel
+from dld_cli.core.build_tuning import CUTS, POSING, WARPING, WarpLevel
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.similarity import Similarity, normalising_pose
+from dld_cli.core.geometry.similarity import Similarity, alike, normalising_pose, unit_frame
 from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.samples import Samples
@@ -80,10 +80,14 @@ class SmoothTemplate(MeshTemplate):
         return [self._tried(samples, start, prior, guide) for start in starts]
 
     def warp(self, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Correspondence:
-        prior = self._prior(guide)
+        samples, prior = specimen.samples, self._prior(guide)
         if start is guide.start:
             start = self._resumed(start, prior)
-        return fit_mesh(self.mesh, self._warps.at(guide.effort), specimen.samples, start, prior.modes, guide)
+        elif self.mesh.cuts is not None:
+            start = self._resumed(replace(start, points=self._tried(samples, start, prior, guide).points), prior)
+        elif samples.cuts is None:
+            start = without_slides(start)
+        return fit_mesh(self.mesh, self._warps.at(guide.effort), samples, start, prior.modes, guide)
 
     def updated(self, atlas: Atlas, fits: Sequence[Correspondence]) -> "SmoothTemplate":
         return SmoothTemplate(self.mesh.reshaped(atlas.mean, atlas.features, atlas.reliability), atlas)
@@ -102,8 +106,12 @@ class SmoothTemplate(MeshTemplate):
         return prior_for(self._variation, self.points, guide.number, guide.start.points if guide.start else None)
 
     def _resumed(self, earlier: Start, prior: Gaussian) -> Start:
-        pose = normalising_pose(earlier.points, self.points).after(earlier.pose)
-        return Start(pose, prior.mean, earlier.inside_out, earlier.rivals)
+        """Nothing holds a fit where it slides along a cut shaft, so its size and place are taken from the far end."""
+        pose = normalising_pose(earlier.points, self.points)
+        if self.mesh.cuts is not None:
+            far = self.mesh.cuts.depths >= np.quantile(self.mesh.cuts.depths, 1 - CUTS.far_share)
+            pose = unit_frame(prior.mean[far]).inverse().after(unit_frame(pose(earlier.points[far]))).after(pose)
+        return Start(pose.after(earlier.pose), prior.mean, earlier.inside_out, earlier.rivals)
 
     def _tried(self, samples: Samples, start: Start, prior: Gaussian, guide: Guide) -> Trial:
         """On a few samples, and on more where the template is a small part of the scan."""
@@ -115,3 +123,9 @@ class SmoothTemplate(MeshTemplate):
 def variation_of(model: Model) -> ModelVariation:
     leading = model.truncate(WARPING.prior_modes)
     return ModelVariation((leading.modes * np.sqrt(leading.variances)[:, None, None]).astype(np.float32))
+
+
+def without_slides(start: Start) -> Start:
+    """On a whole scan with few features, trials end a little apart in one pose. `stability` tells of that."""
+    rivals = [one for one in start.rivals if not alike(one.rotation[None], start.pose.rotation, POSING.sliding)[0]]
+    return replace(start, rivals=tuple(rivals))

@@ -12,7 +12,7 @@ from trimesh import creation
 
 from dld_cli import DldWarning, Fitter, Settings, Shape, build, load_model, read_shape, save_model
 from dld_cli.core.geometry.topology import compacted
-from dld_cli.core.scan.spectrum import Spectrum, detour
+from dld_cli.core.scan.spectrum import Spectrum
 from dld_cli.core.template.correspondence import Correspondence
 from dld_cli.core.template.distortion import Distortion, UsualShape
 from dld_cli.core.template.warps.as_rigid import RestShape
@@ -44,8 +44,6 @@ def test_a_balls_eigenvalues_are_those_of_the_spherical_harmonics():
     ball = creation.icosphere(4, radius=7)
     degrees = np.repeat([1, 2, 3], [3, 5, 7])
     assert_allclose(Spectrum.of(ball.vertices, ball.faces).values[:15], 4 * np.pi * degrees * (degrees + 1), rtol=0.07)
-
-
 
 
 def test_a_turned_mesh_costs_nothing_and_unbends_to_itself():
