@@ -9,36 +9,43 @@ from dld_cli.core.estimate import Progress
 
 
 class Clock:
-    """Turns the counts of `Stages` into a line with the time left. Every stage is taken to last about as long."""
+    """Turns the counts of `Stages` into a line with the time left. Every task is taken to last about as long.
 
-    _LAST = (*(f"round {count} of {ROUNDS.count}" for count in range(1, ROUNDS.count + 1)), "finishing")
-    STAGES = len(_LAST) + 1  # with the reading. Scans that are cut need a few more, in place of the first round.
+    Only the stages that every build runs on every scan are foreseen. Others, such as trials, count once they begin.
+    """
+
+    _FORESEEN = (
+        "reading",
+        *(f"round {count} of {ROUNDS.count}" for count in range(1, ROUNDS.count + 1)),
+        "checking",
+        "finishing",
+    )
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._stages: list[str] = []
+        self._done: dict[str, int] = {}
         self._began = time.monotonic()
         self._run = 0
+        self._scans = 0
+        self._to_come = 2 * len(self._FORESEEN)  # while parts are measured, of which there are two at least
+        self._share = 0.0
 
     def __call__(self, stage: str, done: int, count: int, was_run: bool) -> None:
-        if stage not in self._stages:
-            self._stages.append(stage)
+        self._done[stage] = done
         self._run += was_run
-        to_come = self._to_come(stage)
-        left = to_come * count + count - done
+        self._scans = max(self._scans, count)
+        self._foresee(stage)
+        left, all_done = self._to_come * self._scans + count - done, sum(self._done.values())
         line = f"{stage}, {done} of {count}"
         if self._run > 2:
             line += f", {timedelta(seconds=round((time.monotonic() - self._began) / self._run * left))} left"
-        self._progress(line, 1 - left / ((len(self._stages) + to_come) * max(count, 1)))
+        self._share = max(self._share, all_done / max(all_done + left, 1))
+        self._progress(line, self._share)
 
-    def _to_come(self, stage: str) -> int:
+    def _foresee(self, stage: str) -> None:
         """How many stages follow. With `--parts`, a stage begins "part 1 of 3, "."""
-        if stage == "measuring":  # there are two parts at least
-            return 2 * self.STAGES
-        part = re.match(r"part (\d+) of (\d+), (on one side, )?", stage)
-        if part:
-            later_parts = 0 if part[3] else int(part[2]) - int(part[1])
-            return later_parts * self.STAGES + self._to_come(stage[part.end() :])
-        if stage == "reading":
-            return len(self._LAST)
-        return len(self._LAST) - 1 - (self._LAST.index(stage) if stage in self._LAST else 0)
+        later_parts = 0
+        if part := re.match(r"part (\d+) of (\d+), (on one side, )?", stage):
+            later_parts, stage = 0 if part[3] else int(part[2]) - int(part[1]), stage[part.end() :]
+        if stage in self._FORESEEN:
+            self._to_come = (later_parts + 1) * len(self._FORESEEN) - 1 - self._FORESEEN.index(stage)

@@ -3,6 +3,8 @@ import pytest
 from scipy.stats import special_ortho_group
 
 from dld_cli import build
+from dld_cli.core.build.plan import Plan
+from dld_cli.core.build.reference import scan_as_reference
 from dld_cli.core.geometry.shape import Shape
 from experiments.building.sets import apart, carried_marks
 from sample_data.bone import raw_bone
@@ -43,3 +45,13 @@ def hands():
 def misses():
     """For each fit, how far the others' landmarks land from its own."""
     return lambda fits, marks: apart(carried_marks([Shape(fit.points, fit.faces) for fit in fits], marks), marks)
+
+
+@pytest.fixture
+def first_as_template(monkeypatch):
+    """A build makes its first template from the first scan, with no trials."""
+
+    def plans(group, given, options):
+        return [Plan("smooth", scan_as_reference(group, group.rows.index(0)))]
+
+    monkeypatch.setattr("dld_cli.core.build.assembly.make_plan", plans)

@@ -164,8 +164,7 @@ def test_a_few_points_are_carried_by_a_finer_template(raw):
 
 
 @pytest.mark.parametrize("points", [100, 1000])
-def test_the_model_faces_outward_whichever_side_its_template_was_of(raw, monkeypatch, points):
-    monkeypatch.setattr("dld_cli.core.build.group.Group.most_typical", lambda group: group.rows.index(0))
+def test_the_model_faces_outward_whichever_side_its_template_was_of(raw, first_as_template, points):
     with pytest.warns(DldWarning, match="--mirror"):
         result = build([mirrored(raw[0][0]), *raw[0][1:4]], points=points)
     assert [fit.used for fit in result.fits] == [False, True, True, True]

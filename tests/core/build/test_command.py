@@ -35,7 +35,7 @@ def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
     assert (run.code, run.err.count("\n"), broken["output"]) == (1, 1, None)
     assert broken["error"].startswith("in/=broken.ply: ")
     keys = ["target", "output", "verdict", "reasons", "mirrored", "gap", "used", "coverage", "cut_away"]
-    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution", "findings"]] * 8
+    assert [list(fit) for fit in fits] == [[*keys, "source", "resolution", "findings", "stability"]] * 8
     assert (model["shapes"], model["points"], load_model("model.npz").mean.shape) == (8, 200, (200, 2))
     rows = list(csv.DictReader(Path("fits/summary.csv").read_text().splitlines()))
     assert [(row["name"], row["used"]) for row in rows[:2]] == [("'=broken", "False"), ("h0", "True")]
@@ -64,8 +64,7 @@ def test_threads_and_jobs_change_no_byte(dld, raw):
 
 
 def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
-    dld(*BUILD)
-    expected, save, done, allowed = outputs(), Checkpoints.save, [], [20]
+    save, done, allowed = Checkpoints.save, [], [1000]
 
     def counted(checkpoints, item, result):
         if result.data is None:  # it only says which build was begun
@@ -75,15 +74,18 @@ def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
         return done.append(save(checkpoints, item, result))
 
     monkeypatch.setattr(Checkpoints, "save", counted)
+    dld(*BUILD)
+    expected, tasks = outputs(), len(done)
     Path("model.npz").unlink()
+    allowed[0] = tasks + tasks // 2
     assert (dld(*BUILD, "--threads", 1).code, Path("model.npz").exists()) == (130, False)
-    allowed[0] = 99
-    assert (dld(*BUILD, "--resume").code, len(done), outputs()) == (0, 5 * 8, expected)
+    allowed[0] = 1000
+    assert (dld(*BUILD, "--resume").code, len(done), outputs()) == (0, 2 * tasks, expected)
 
-    allowed[0] = 50
+    allowed[0] = len(done) + 10
     dld(*BUILD, "--threads", 1)
     write_shape("in/h0.csv", read_shape("in/h0.csv").points * 2)
-    allowed[0] = 99
+    allowed[0] = 1000
     assert "starts anew" in dld(*BUILD, "--resume").err
     assert np.ptp(read_shape("fits/h0.ply").points[:, 0]) == pytest.approx(
         np.ptp(read_shape("in/h0.csv").points[:, 0]), rel=0.02
@@ -167,4 +169,16 @@ def test_progress_names_the_round_and_the_time_left():
         for done in range(1, 5):
             clock(stage, done, 4, True)
     assert lines[-1][0].startswith("round 1 of 3, 4 of 4, 0:") and lines[-1][0].endswith(" left")
-    assert lines[-1][1] == pytest.approx(2 / 5)
+    assert lines[-1][1] == pytest.approx(2 / 6)
+
+
+def test_progress_counts_tasks_and_never_goes_back():
+    shares = []
+    clock = Clock(lambda line, share: shares.append(share))
+    stages = {"reading": 100, "trying plans, 1": 3, "round 1 of 3": 100, "round 1 of 3, mending": 0}
+    stages |= {"round 2 of 3": 100, "round 3 of 3": 100, "checking": 100, "checking again": 2, "finishing": 100}
+    for stage, count in stages.items():
+        for done in range(count + 1):
+            clock(stage, done, count, True)
+    assert shares == sorted(shares)
+    assert shares == pytest.approx(np.linspace(0, 1, len(shares)), abs=0.02)

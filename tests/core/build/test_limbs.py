@@ -17,7 +17,7 @@ from dld_cli.core.template.correspondence import Correspondence
 from dld_cli.core.template.distortion import Distortion, UsualShape
 from dld_cli.core.template.warps.as_rigid import RestShape
 from dld_cli.core.verdict.findings import verdict_of
-from dld_cli.core.verdict.of_members import Signs, findings_on_member
+from dld_cli.core.verdict.of_members import Checked, Signs, findings_on_member
 from sample_data.figure import animal
 
 POINTS = 1000
@@ -127,6 +127,10 @@ def test_distortion_is_measured_whatever_the_pose_and_size(samples):
 def test_a_distorted_fit_is_not_good_even_if_all_are_as_loose(distortion, usual_likeness):
     signs = Signs(strain=0.005, usual_likeness=usual_likeness)
     assert findings_on_member(signs) == []
-    assert verdict_of(findings_on_member(signs._replace(distortion=distortion))) == "doubtful"
+    unconfirmed = signs._replace(check=Checked(worst=0.3))
+    assert findings_on_member(unconfirmed) == []
+    assert verdict_of(findings_on_member(unconfirmed._replace(distortion=distortion))) == "doubtful"
+    is_just_unusual = usual_likeness is None and not distortion.folded  # where a second template gives the same
+    assert (findings_on_member(signs._replace(distortion=distortion)) == []) == is_just_unusual
     turned = findings_on_member(signs._replace(distortion=Distortion(likeness=0.55)))
     assert any(one.keeps_out for one in turned) == (usual_likeness is not None)

@@ -121,10 +121,10 @@ def test_resuming_and_jobs_change_no_byte(dld, monkeypatch):
 def test_the_clock_counts_the_parts_to_come():
     shares = []
     clock = Clock(lambda line, share: shares.append(share))
-    stages = ["reading", "round 1 of 3", "round 2 of 3", "round 3 of 3", "finishing"]
+    stages = ["reading", "round 1 of 3", "round 2 of 3", "round 3 of 3", "checking", "finishing"]
     for stage in ["measuring", *(f"part {part} of 2, {stage}" for part in (1, 2) for stage in stages)]:
         clock(stage, 4, 4, True)
-    assert shares == pytest.approx(np.arange(1, 12) / 11)
+    assert shares == pytest.approx(np.arange(1, 14) / 13)
 
 
 def test_the_surer_part_outvotes_two_that_are_nearly_symmetric():

@@ -65,8 +65,7 @@ def test_the_part_that_a_scan_lacks_is_not_drawn_onto_it(built):
 
 @pytest.mark.parametrize("first_is_left", [False, True])
 @pytest.mark.parametrize("points", [150, 1000])
-def test_the_stored_normals_are_those_of_the_model(raw, monkeypatch, first_is_left, points):
-    monkeypatch.setattr("dld_cli.core.build.group.Group.most_typical", lambda group: group.rows.index(0))
+def test_the_stored_normals_are_those_of_the_model(raw, first_as_template, first_is_left, points):
     first = Shape(raw[0][0].points * (-1 if first_is_left else 1, 1, 1), raw[0][0].faces)
     model = build([first, *raw[0][1:3]], points=points, mirror=True).model
     features = model.features
