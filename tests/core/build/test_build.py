@@ -110,8 +110,8 @@ def test_flat_open_surfaces_are_matched_whichever_way_they_are_wound(misses, ran
     assert misses(build(scans, points=900).fits, marks).max() < 0.025
 
 
-def test_outlines_may_run_either_way_or_in_no_order(hands, misses):
-    scans, marks = list(hands[0]), list(hands[1])
+def test_outlines_may_run_either_way_or_in_no_order(raw_hands, misses):
+    scans, marks = list(raw_hands[0]), list(raw_hands[1])
     scans[0], scans[1] = scans[0][::-1], np.random.default_rng(0).permutation(scans[1])
     scans[2], marks[2] = scans[2] * (-1, 1), marks[2] * (-1, 1)
     result = build(scans, mirror=True)
@@ -140,14 +140,14 @@ def test_closed_outlines_may_start_anywhere(misses, random_rotation):
         ({"align": "x"}, "--align"),
     ],
 )
-def test_wrong_options_are_refused(hands, options, words):
+def test_wrong_options_are_refused(raw_hands, options, words):
     with pytest.raises(DldError, match=words):
-        build(hands[0], **options)
+        build(raw_hands[0], **options)
 
 
-def test_fewer_than_three_usable_scans_is_an_error(hands):
+def test_fewer_than_three_usable_scans_is_an_error(raw_hands):
     with pytest.raises(DldError, match="at least 3 usable scans, and has 2 of 3.*scan 2"):
-        build([*hands[0][:2], np.zeros((9, 2))])
+        build([*raw_hands[0][:2], np.zeros((9, 2))])
 
 
 def test_real_femurs_of_both_sides_carry_peoples_landmarks(shared, misses):
@@ -171,12 +171,12 @@ def test_the_model_faces_outward_whichever_side_its_template_was_of(raw, first_a
     assert volume(result.fits[1]) == pytest.approx(volume(raw[0][1]), rel=0.5)
 
 
-def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, hands):
+def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, raw_hands):
     assert len(build([raw[0][0], *raw[0][:2]], points=500).model.variances) == 1
     with pytest.raises(DldError, match="one plane"):
-        build([np.pad(outline, ((0, 0), (0, 1)), constant_values=5) for outline in hands[0]])
+        build([np.pad(outline, ((0, 0), (0, 1)), constant_values=5) for outline in raw_hands[0]])
     with pytest.warns(DldWarning, match="scan 0: is 0.001.* times the usual size"):
-        build([hands[0][0] / 900, *hands[0][1:]], align="rigid")
+        build([raw_hands[0][0] / 900, *raw_hands[0][1:]], align="rigid")
 
 
 def test_loose_triangles_whose_corners_lie_a_little_apart_are_welded(raw):

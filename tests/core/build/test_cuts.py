@@ -13,7 +13,6 @@ from trimesh import Trimesh, creation
 
 from dld_cli import DldError, DldWarning, Shape, build, load_model, read_shape, register, save_model, write_shape
 from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.splitting import clipped
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.scan.ends import find_ends, opened
 from dld_cli.core.scan.meshes import on_its_axes
@@ -56,13 +55,6 @@ def twins(bones):
     for number, bone in enumerate(bones[0][:4]):
         scans += [upper(bone, 130 + 5 * number, number % 2, 0.1), upper(bone, 260 - 20 * number, number < 2, -0.2)]
     return scans, build(scans, points=POINTS)
-
-
-def test_clipping_a_ball_leaves_the_area_of_a_spherical_cap():
-    ball = creation.icosphere(4)
-    points, faces = clipped(np.array(ball.vertices), np.array(ball.faces), ball.vertices[:, 2] - 0.4)
-    assert area(Shape(points, faces)) == pytest.approx(2 * np.pi * 0.6, rel=0.005)
-    assert_allclose(points[len(ball.vertices) :, 2], 0.4)
 
 
 @pytest.mark.parametrize("capped", [False, True])

@@ -5,7 +5,6 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from dld_cli import Fitter, Settings, Shape, build
-from dld_cli.core.geometry.pieces import has_large_pieces, large_pieces
 from sample_data.bone import raw_bone
 
 HINGE = np.array([5.0, 0, -10])
@@ -40,16 +39,6 @@ def limbs():
     marks = [own for _, own in scans]
     rows = np.linalg.norm(built.fits[0].points - marks[0][:, None], axis=2).argmin(axis=1)
     return built, marks, rows
-
-
-def test_a_speck_is_no_piece_and_goes_with_its_neighbour():
-    points, faces, _ = raw_bone(np.random.default_rng(0))
-    count = len(points)
-    specked = np.vstack([points, points / 20 + 100]), np.vstack([faces, faces + count])
-    assert not has_large_pieces(*specked)
-    three = np.vstack([specked[0], points / 2 + 100]), np.vstack([specked[1], faces + 2 * count])
-    assert has_large_pieces(*three)
-    assert large_pieces(*three).tolist() == [0] * count + [1] * 2 * count
 
 
 def test_each_piece_follows_its_bone_whether_fused_or_apart(limbs):

@@ -1,4 +1,4 @@
-"""The kernels and the geometry of a build, against libraries, plain twins and closed forms."""
+"""The kernels that match a template to a scan, against libraries, plain twins and closed forms."""
 
 from itertools import combinations_with_replacement
 
@@ -6,24 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
-from trimesh import Trimesh, creation, triangles
+from trimesh import creation, triangles
 
-from dld_cli.core.build_tuning import FEATURES
-from dld_cli.core.geometry.mesh import surface_samples
-from dld_cli.core.geometry.remesh import remeshed
-from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.topology import compacted, edges_of, links_of
+from dld_cli.core.geometry.topology import edges_of, links_of
 from dld_cli.core.kernels import fields
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.kernels.paths import match_lines
 from dld_cli.core.kernels.pooling import pooled
-from dld_cli.core.scan.clouds import surface_through
-from dld_cli.core.scan.curves import ordered
-from dld_cli.core.scan.meshes import tidied
-from dld_cli.core.scan.samples import BORDER, CURVATURE, NORMAL, sample_features
-from dld_cli.core.scan.scan import Scan
-from dld_cli.core.template.atlas import Atlas
-from dld_cli.core.template.correspondence import Correspondence
 
 
 def floats(seed, *shape):
@@ -105,64 +94,3 @@ def test_pooled_vectors_are_the_weighted_sums_within_the_radius():
     items, queries = floats(0, 1003, 6), floats(1, 77, 6)
     weights = (1 - ((queries[:, None] - items) ** 2).sum(axis=2) / 1.5**2).clip(0)
     assert_allclose(pooled(items, queries, 1.5), weights @ items[:, 3:], atol=1e-4)
-
-
-def test_the_samples_of_a_dome_have_its_normal_curvature_and_border():
-    ball = creation.icosphere(4)
-    mesh = tidied(*compacted(ball.vertices, ball.faces[ball.triangles_center[:, 2] > 0, ::-1]))
-    samples = sample_features(mesh, 4000, mesh.area**0.5)
-    inner = samples.points[:, 2] > 0.4
-    assert_allclose(samples.features[inner, NORMAL], samples.points[inner], atol=0.02)
-    expected = np.arctan(np.array(FEATURES.curvatures)[:, 1] * np.sqrt(2 * np.pi))
-    assert_allclose(
-        np.median(samples.features[inner, CURVATURE], axis=0), expected, rtol=0.25
-    )  # smoothing takes a little
-    assert (
-        samples.features[inner, BORDER].max() < 0.02 < 0.4 < samples.features[samples.points[:, 2] < 0.02, BORDER].min()
-    )
-
-
-def test_a_soup_wound_at_random_is_welded_and_faces_outward():
-    ring = creation.torus(1, 0.3)
-    faces = np.arange(ring.faces.size).reshape(-1, 3)
-    faces = np.where(np.random.default_rng(0).random((len(faces), 1)) < 0.5, faces, faces[:, ::-1])
-    mesh = tidied(ring.triangles.reshape(-1, 3), np.vstack([faces, faces[:5]]))
-    assert Trimesh(mesh.points, mesh.faces, process=False).volume == pytest.approx(ring.volume, rel=1e-4)
-    assert (len(mesh.points), len(mesh.rim)) == (len(ring.vertices), 0)
-
-
-@pytest.mark.parametrize("solid", [creation.torus(1, 0.3), creation.cylinder(0.3, 3), creation.box((2, 1, 0.3))])
-def test_a_remeshed_solid_is_even_closed_and_of_the_size_asked_for(solid):
-    mesh = Trimesh(*remeshed(np.array(solid.vertices), np.array(solid.faces), 1500), process=False)
-    assert (len(mesh.vertices), mesh.is_volume, mesh.euler_number) == (1500, True, solid.euler_number)
-    assert mesh.volume == pytest.approx(solid.volume, rel=0.1)
-    assert mesh.edges_unique_length.std() < 0.3 * mesh.edges_unique_length.mean()
-
-
-def test_a_cloud_becomes_the_surface_that_it_was_drawn_from():
-    ring = creation.torus(10, 3, 64, 64)
-    cloud = surface_samples(ring.vertices, ring.faces, 8000, np.random.default_rng(0))
-    surface = surface_through(Scan(Shape(cloud + 0.02 * floats(1, 8000, 3))))
-    x, y, z = surface.points.T
-    assert np.abs(np.hypot(np.hypot(x, y) - 10, z) - 3).mean() < 0.03
-    assert Trimesh(surface.points, surface.faces).area == pytest.approx(ring.area, rel=0.05)
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("is_closed", [False, True])
-def test_shuffled_points_are_chained_through_a_crossing(seed, is_closed):
-    angles = np.linspace(0, 2 * np.pi, 600, endpoint=False)[: 600 if is_closed else 560] + seed / 200
-    limacon = (1 + 2 * np.cos(angles))[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    shuffled = np.random.default_rng(seed).permutation(limacon)
-    line, closed = ordered(Shape(shuffled), shuffled)
-    assert (closed, len(line) > 0.98 * len(limacon)) == (is_closed, True)
-    assert np.linalg.norm(np.diff(line, axis=0), axis=1).max() < 0.15
-
-
-def test_a_scans_prior_is_that_of_the_other_scans():
-    shapes = floats(0, 40, 3) + 0.05 * floats(1, 6, 40, 3)
-    fits = [Correspondence(None, shape, features=np.zeros((40, 6)), states=None, cost=1.0) for shape in shapes]
-    with_it, without = (Atlas.of(fits, inliers, shapes[0]) for inliers in ([0, 1, 2, 3, 4, 5], [0, 1, 3, 4, 5]))
-    one, other = with_it.prior(2, shapes[2]), without.prior(2, shapes[2])
-    assert_allclose(one.mean, other.mean, atol=1e-3)
-    assert_allclose(*(np.einsum("kmd,kne->mdne", prior.modes, prior.modes) for prior in (one, other)), atol=1e-5)

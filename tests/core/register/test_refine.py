@@ -107,10 +107,10 @@ def test_a_model_without_features_refines_whichever_way_it_is_wound(raw, built):
         assert apart(register(model, raw[0][0], refine=True), built.fits[0]) < 2 * SAME
 
 
-def test_build_and_fitter_take_paths(hands, tmp_path):
-    for number, points in enumerate(hands[0][:4]):
+def test_build_and_fitter_take_paths(raw_hands, tmp_path):
+    for number, points in enumerate(raw_hands[0][:4]):
         write_shape(tmp_path / f"h{number}.csv", points)
     result = build(tmp_path, points=200)
-    assert_allclose(result.fits[1].points, build(hands[0][:4], points=200).fits[1].points, atol=1e-3)
+    assert_allclose(result.fits[1].points, build(raw_hands[0][:4], points=200).fits[1].points, atol=1e-3)
     save_model(result.model, tmp_path / "model.npz")
     assert Fitter(tmp_path / "model.npz").fit(tmp_path / "h1.csv").points.shape == (200, 2)
