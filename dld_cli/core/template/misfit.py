@@ -21,7 +21,9 @@ def misfit(template: Template[Any], specimen: Specimen, fit: Correspondence) -> 
         return float(fit.cost**0.5)
     mesh, samples = template.mesh, fit.posed(specimen.samples)
     warped = TemplateMesh.with_limbs(fit.points, mesh.faces, mesh.features, EVEN_WEIGHTS, mesh.on_cut)
-    distance = SurfaceTerm(warped, samples)(warped.with_features(warped.points)[warped.order], warped.order).cost ** 0.5
+    is_there = fit.states[warped.order] != PointState.MISSING  # a piece that the scan lacks is no fault of the fit
+    rows = warped.order[is_there] if is_there.any() else warped.order
+    distance = SurfaceTerm(warped, samples)(warped.with_features(warped.points)[rows], rows).cost ** 0.5
     growths = np.log((edge_lengths(fit.points, mesh.edges) + 1e-9) / (edge_lengths(mesh.points, mesh.edges) + 1e-9))
     is_seen = (fit.states[mesh.edges] == PointState.SEEN).all(axis=1)
     growths = growths[is_seen] if is_seen.any() else growths
