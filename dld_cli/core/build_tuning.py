@@ -30,7 +30,8 @@ class Caps:
     grid_thickness: float = 0.75  # voxels from a grid's edge, within which a sample lies on its cap
     grid_rounding: float = 1.5  # the same, within which the smoothing has rounded the surface
     dome: float = 2.0  # where the object is so many times as wide in area a radius deeper, the flat is only its top
-    exact_roughness: float = 0.003  # unless it is as flat as this, and no terrace
+    exact_roughness: float = 0.003  # unless it is as flat as this
+    terrace: float = 1.4  # the same a slice deeper, where flats lie in parallel below it
 
 
 class Curvature(NamedTuple):
@@ -173,6 +174,7 @@ class Cutting:
     level_quantile: float = 0.7  # of the pairs of scans
     spread: float = 2.5  # rims are cuts if they lie this many times as far apart as the rest
     one_level: float = 0.05  # or if they lie this far apart, where they have not pulled the template
+    hole_size: float = 0.2  # an open end that is narrower, and falls short of the others' surface by less, is a hole
     short_deviations: float = 3.0  # by which an end of its own must fall short of the others' surface, to be a cut
 
     # The shared part.
@@ -452,6 +454,7 @@ class Screening:
     stretched: float = 0.2  # the mean absolute logarithm of the edges over their usual lengths
     folded: float = 0.005  # of the neighbouring triangles, before the projection unfolds them
     turned: float = 0.17  # how much less than usual the curvature of a shape with limbs correlates with the mean's
+    absent: float = 0.55  # the share of that correlation which it must have with a region that the user has cut out
     tie: float = 1.1  # how many times as much the next best pose costs
     clear_lead: float = 1.25  # the same
     other_side: float = 0.65  # a scan is of the other side where its mirror image costs less than this share

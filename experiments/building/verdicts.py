@@ -1,8 +1,6 @@
 """What `dld build` takes for a cut, and what it calls `good`, where that is easy to get wrong."""
 
-import os
 import tempfile
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -147,14 +145,6 @@ def _twins(built: Build) -> str:
 
 
 def _good(built: Build) -> str:
-    if os.environ.get("DBG"):
-        print(
-            built.method,
-            built.pose,
-            round(built.stability, 3),
-            Counter(tuple(f.findings) for f in built.fits),
-            [c[:40] for c in built.cautions],
-        )
     return f"{sum(fit.verdict == 'good' for fit in built.fits)} of {len(built.fits)} are `good`"
 
 

@@ -78,13 +78,15 @@ def cuts_by_stretch(group: Group, first: BuildRound) -> ScanCuts:
     """From a round that has stretched the template over each scan, from end to end."""
     cuts = ScanCuts.none(len(group))
     for cluster in _clusters([summary.ends for summary in group.summaries], first):
+        if all(_is_a_hole(one, first) for one in cluster):
+            continue
         is_common = _is_common(cluster, len(group))
         if is_common and _are_of_one_kind(cluster) and not _stretch_differs(cluster, first):
             continue
         for one in cluster:
             if is_common or one.end.is_certain:
                 cuts.of_scans[one.number].append(one.end)
-            elif not _falls_short(one, first):
+            elif not _falls_short(one, first, CUTS.one_level):
                 continue
             elif one.end.cap is None:
                 cuts.of_scans[one.number].append(one.end)
@@ -175,7 +177,13 @@ def _level_differs(cluster: list[_Placed], overlap: BuildRound) -> bool:
     return bool(spread > CUTS.one_level)
 
 
-def _falls_short(one: _Placed, first: BuildRound) -> bool:
+def _is_a_hole(one: _Placed, first: BuildRound) -> bool:
+    """Whether it is a narrow rim that has taken no more than a tip."""
+    is_narrow = one.end.cap is None and np.ptp(one.end.rim, axis=0).max() < CUTS.hole_size
+    return bool(is_narrow) and not _falls_short(one, first, CUTS.hole_size)
+
+
+def _falls_short(one: _Placed, first: BuildRound, least: float) -> bool:
     """Whether the scan ends here well before the others do, or fits so loosely that this cannot be told."""
     if first.residuals.looseness[one.number] > SCREENING.loose:
         return True
@@ -189,7 +197,7 @@ def _falls_short(one: _Placed, first: BuildRound) -> bool:
     scores = atlas.scores[even_rows(len(atlas.scores), CUTS.compared)]
     others = np.array([reach(atlas.mean + np.tensordot(own, atlas.axes, 1)) for own in scores])
     deviation = 1.48 * np.median(np.abs(others - np.median(others)))
-    return bool(np.median(others) - reach(fit.points) > max(CUTS.short_deviations * deviation, CUTS.one_level))
+    return bool(np.median(others) - reach(fit.points) > max(CUTS.short_deviations * deviation, least))
 
 
 def _far_from(rows: Array, template: Array) -> Array:

@@ -31,27 +31,47 @@ class Marked(NamedTuple):
 
 
 def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
-    """Each marked scan's fit reads the landmarks onto the template. Where readings differ, they compete."""
+    """Each marked scan's fit reads the landmarks onto the template. Where readings differ, they compete.
+
+    That of the template's own scan needs no fit, and so cannot lose.
+    """
     numbers = [number for number, told in enumerate(group.told) if told.landmarks]
     if not numbers:
         return first.bearings
-    numbers = sorted(numbers, key=lambda number: first.residuals.costs[number])[: ROUNDS.most_inliers]
-    readings = {number: _reading(group, first, number) for number in numbers}
-    camps: list[list[Places]] = []
-    for reading in readings.values():
-        camp = next((camp for camp in camps if _apart(camp[0], reading) < BEARING.other_reading), None)
-        if camp is None:
-            camps.append(camp := [])
-        camp.append(reading)
-    camps.sort(key=len, reverse=True)
+    best = sorted(numbers, key=lambda number: first.residuals.costs[number])[: ROUNDS.most_inliers]
+    readings = {number: _reading(group, first, number) for number in best}
+    camps = _camps(readings)
+    camps = [camp for camp in camps if any(group.rows[number] == first.bearings.own_row for number in camp)] or camps
+    camps = camps[: BEARING.readings]
     candidates = [
-        replace(_agreed(first.bearings, camp), rest=first.template.points) for camp in camps[: BEARING.readings]
+        replace(_agreed(first.bearings, [readings[number] for number in camp]), rest=first.template.points)
+        for camp in camps
     ]
     if len(candidates) == 1:
         return candidates[0]
-    few = group.only([numbers[row] for row in even_rows(len(numbers), BEARING.marked)])
-    costs = [_cost(few, first.template, one, f"{stage}, reading {row + 1}") for row, one in enumerate(candidates)]
-    return candidates[int(np.argmin(costs))]
+    # Where only some scans are marked, they were picked for being wrong, and so a larger camp counts for no more.
+    are_picked = len(numbers) < BEARING.sharing * len(group)
+    juries = [camp[: BEARING.marked // len(camps)] for camp in camps]
+    if not are_picked:
+        juries = [[best[row] for row in even_rows(len(best), BEARING.marked)]]
+    few = group.only([number for jury in juries for number in jury])
+    weights = np.array([1 / len(jury) for jury in juries for _ in jury])
+    costs = [
+        weights @ _costs(few, first.template, one, f"{stage}, reading {row + 1}") for row, one in enumerate(candidates)
+    ]
+    winner, second = np.argsort(costs, kind="stable")[:2]
+    return replace(candidates[winner], reading_lead=np.exp(costs[second] - costs[winner]) if are_picked else np.inf)
+
+
+def _camps(readings: dict[int, Places]) -> list[list[int]]:
+    """The numbers of the scans that read the landmarks alike, the commonest reading first."""
+    camps: list[list[int]] = []
+    for number, reading in readings.items():
+        camp = next((camp for camp in camps if _apart(readings[camp[0]], reading) < BEARING.other_reading), None)
+        if camp is None:
+            camps.append(camp := [])
+        camp.append(number)
+    return sorted(camps, key=len, reverse=True)
 
 
 def fit_marked(template: Template[Any], task: tuple[Specimen, Guide]) -> Marked:
@@ -105,10 +125,11 @@ def _agreed(bearings: Bearings, readings: list[Places]) -> Bearings:
     return replace(bearings, places=places, slack=slack)
 
 
-def _cost(few: Group, template: Template[Any], bearings: Bearings, stage: str) -> float:
+def _costs(few: Group, template: Template[Any], bearings: Bearings, stage: str) -> Array:
+    """In logarithms."""
     guides = [bearings.guide(few, number) for number in range(len(few))]
     marked = few.each(stage, partial(fit_marked, template), lambda number: (few[number].light(), guides[number]))
     prices = [
         guide.price(one.fit.pose, template.points, one.fit.points) for guide, one in zip(guides, marked, strict=True)
     ]
-    return float(np.log([one.fit.cost * price + 1e-12 for one, price in zip(marked, prices, strict=True)]).mean())
+    return np.log([one.fit.cost * price + 1e-12 for one, price in zip(marked, prices, strict=True)])

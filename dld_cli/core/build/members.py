@@ -84,14 +84,16 @@ def judge_fits(
     usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.kind == "limbs" else None
     is_unsettled, is_disputed = are_unsettled(residuals.leads), are_disputed(check.scans)
     frame = shared.round.frame
-    cautions = cautions_on_build(residuals.leads, check.scans, (frame.turned_over, frame.judged) if frame else (0, 0))
+    reading_lead = shared.round.bearings.reading_lead
+    turned_over = (frame.turned_over, frame.judged) if frame else (0, 0)
+    cautions = cautions_on_build(residuals.leads, check.scans, turned_over, reading_lead)
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
         fit, coverage = one.warped, 1 - one.warped.unseen
         signs = Signs(
             looseness=residuals.looseness[number],
             strain=residuals.strains[number],
-            lead=residuals.leads[number],
+            lead=min(residuals.leads[number], reading_lead if shared.group.told[number].landmarks else np.inf),
             is_other_side=residuals.of_other_side[number],
             is_side_told=shared.group.told[number].is_left is not None,
             is_fragment=residuals.is_fragment[number],
@@ -106,6 +108,7 @@ def judge_fits(
             check=check.scans[number],
             distortion=one.distortion,
             usual_likeness=usual_likeness,
+            region_likeness=shared.region_likeness(number) if keep_side else 1.0,
         )
         findings = findings_on_member(signs)
         if shared.group.told[number].is_included:

@@ -1,12 +1,13 @@
 """After the first round: the template's bearings are taken, and each scan that lies against them is fitted anew."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from dld_cli.core.build.bearings import Bearings
-from dld_cli.core.build.frames import JUDGED, shared_frame
+from dld_cli.core.build.frames import JUDGED, Frame, shared_frame
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.marking import fit_marked, with_places
 from dld_cli.core.build.rounds import BuildRound
@@ -20,11 +21,10 @@ from dld_cli.core.template.guide import Guide
 
 def mended(group: Group, first: BuildRound, stage: str) -> BuildRound:
     bearings = _with_side(group, first)
-    turned_over = None
+    frame = None
     if not bearings.is_firm:
-        numbers = even_rows(len(group), JUDGED).tolist()
-        frame = shared_frame([first.fits[one] for one in numbers], [group.summaries[one].frame for one in numbers])
-        bearings, turned_over = replace(bearings, turn=frame.turn), frame
+        frame = _frame_of(group, first.fits)
+        bearings = replace(bearings, turn=frame.turn)
     bearings = with_places(group, replace(first, bearings=bearings), stage)
     guides = {number: bearings.guide(group, number) for number in range(len(group))}
     numbers = [number for number, guide in guides.items() if _goes_against(first.fits[number], guide)]
@@ -40,7 +40,15 @@ def mended(group: Group, first: BuildRound, stage: str) -> BuildRound:
     def fit_of(number: int) -> Correspondence:
         return again[places[number]].fit if number in places else _priced(first.fits[number], guides[number])
 
-    return BuildRound(first.template, OnDemand(fit_of, len(group)), replace(bearings, misplaced=misplaced), turned_over)
+    fits = OnDemand(fit_of, len(group))
+    if frame is not None and frame.turned_over:  # which sides or landmarks may have righted
+        frame = _frame_of(group, fits)
+    return BuildRound(first.template, fits, replace(bearings, misplaced=misplaced), frame)
+
+
+def _frame_of(group: Group, fits: Sequence[Correspondence]) -> Frame:
+    numbers = even_rows(len(group), JUDGED).tolist()
+    return shared_frame([fits[one] for one in numbers], [group.summaries[one].frame for one in numbers])
 
 
 def _with_side(group: Group, first: BuildRound) -> Bearings:

@@ -18,6 +18,7 @@ from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.scan.clutter import has_flat_side
 from dld_cli.core.scan.ends import evident
 from dld_cli.core.template.base import MeshTemplate, Template
+from dld_cli.core.template.distortion import likeness_of
 from dld_cli.core.template.mesh import TemplateMesh
 
 
@@ -29,6 +30,13 @@ class Shared:
     round: BuildRound
     cuts: ScanCuts
     limit: int | None = None  # the number of the scan that set the model's extent, if one did
+
+    def region_likeness(self, number: int) -> float:
+        """Later rounds move a template to its fits, and so would hide that a scan lacks what it was cut out for."""
+        template = self.round.template
+        if not isinstance(template, MeshTemplate) or template.mesh.cuts is None:
+            return 1.0
+        return likeness_of(self.round.fits[number].features, template.mesh.features)
 
 
 def from_end_to_end(group: Group, kind: str, reference: Reference, options: BuildOptions) -> BuildRound:

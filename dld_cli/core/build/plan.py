@@ -3,8 +3,6 @@
 Plans compete by one cost, on a few scans and at low resolution, so the choice takes no longer for a larger set.
 """
 
-import os
-import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Collection
@@ -146,20 +144,6 @@ class _Contest:
                 break
             lags = _lags(self._tried(plans, numbers[: stint.scans])) * [plan.price for plan in plans]
             order = np.argsort(lags, kind="stable")
-            if os.environ.get("DBG"):
-                print(
-                    [
-                        (
-                            plans[r].kind,
-                            plans[r].is_cut,
-                            plans[r].reference.number,
-                            round(float(lags[r] / lags.min()), 3),
-                            round(100 * float(np.nanmean(list(self._costs[plans[r]].values()))), 2),
-                        )
-                        for r in order
-                    ],
-                    file=sys.stderr,
-                )
             out[:0] = [plans[row] for row in order if lags[row] > stint.lag * lags.min()]
             plans = [plans[row] for row in order if lags[row] <= stint.lag * lags.min()]
         return plans + out

@@ -63,13 +63,21 @@ def _ends_of_piece(
 
 
 def _is_a_top(cap: Cap, samples: Array, normals: Array) -> bool:
-    """Whether it is the last terrace of a dome, as thick slices leave it, or a flat spot on one."""
+    """Whether it is a flat spot on a dome, or the last of the terraces that thick slices leave on one."""
     depths, facing = (cap.centre - samples) @ cap.normal, normals @ cap.normal
-    is_near = nearest(cap.points, samples, tiled=True)[0][:, 0] < 2 * cap.radius
-    # All that lies above a section casts a shadow of that section's area.
-    widening = abs(facing[is_near & (np.abs(depths) < cap.radius)].sum()) / len(cap.points)
-    in_parallel = np.count_nonzero((np.abs(facing) > 1 - 1e-5) & (depths > cap.skin))
-    return bool(widening > CAPS.dome and (cap.roughness > CAPS.exact_roughness or in_parallel > len(cap.points)))
+    distances = nearest(cap.points, samples, tiled=True)[0][:, 0]
+
+    def widening(depth: float, reach: float) -> float:
+        """All that lies above a section casts a shadow of that section's area."""
+        return abs(facing[(distances < reach) & (np.abs(depths) < depth)].sum()) / len(cap.points)
+
+    if cap.roughness > CAPS.exact_roughness:
+        return widening(cap.radius, 2 * cap.radius) > CAPS.dome
+    terraces = np.abs(depths[(facing > 1 - 1e-5) & (np.abs(depths) > cap.skin)])
+    if len(terraces) < CAPS.patch:
+        return False
+    step = float(terraces.min())
+    return widening(1.2 * step, 2 * cap.radius + 2 * step) > CAPS.terrace
 
 
 def is_sheet(mesh: Mesh) -> bool:

@@ -34,7 +34,7 @@ def usable_points(target: Shape) -> Array:
             noun = "point" if count == 1 else "points"
             warn(f"dropped {count} missing {noun}, the first being point {first + 1}.", target.source)
         points = points[finite]
-    if len(points) and max(points.max(), -points.min()) > LARGEST:
+    if len(points) and float(max(points.max(), -points.min())) > LARGEST:
         raise DldError("has coordinates too large to compute with", "Check the file and its units", target.source)
     if len(points) <= dimension:
         noun = "point" if len(points) == 1 else "points"

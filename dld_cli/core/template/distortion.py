@@ -33,7 +33,7 @@ class UsualShape:
     edges: Array
     lengths: Array
     flat_hinges: Array
-    curvature: Array
+    features: Array
     stretch: float  # the median of the shapes'
 
     @classmethod
@@ -47,16 +47,20 @@ class UsualShape:
         is_flat = np.median(cosines, axis=0) > np.cos(np.radians(PROJECTING.flat))
         usual = np.median(lengths, axis=0)
         stretch = float(np.median(np.abs(np.log(lengths / usual)).mean(axis=1)))
-        return cls(faces, edges, usual, hinges[is_flat], features[:, CURVATURE.start], stretch)
+        return cls(faces, edges, usual, hinges[is_flat], features, stretch)
 
     def distortion(self, fit: Correspondence) -> Distortion:
         stretch = np.abs(np.log(_relative_lengths(fit.points, self.faces, self.edges) / self.lengths)).mean()
         folds = hinge_cosines(fit.points, self.faces, self.flat_hinges) < np.cos(np.radians(PROJECTING.folded))
-        ours, theirs = (
-            values - values.mean() for values in (fit.features[:, CURVATURE.start].astype(float), self.curvature)
-        )
-        likeness = ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-12)
-        return Distortion(float(stretch), float(folds.sum() / max(len(folds), 1)), float(likeness))
+        folded = float(folds.sum() / max(len(folds), 1))
+        return Distortion(float(stretch), folded, likeness_of(fit.features, self.features))
+
+
+def likeness_of(features: Array, others: Array) -> float:
+    """The correlation of their fine curvatures."""
+    ours, theirs = (own[:, CURVATURE.start].astype(float) for own in (features, others))
+    ours, theirs = ours - ours.mean(), theirs - theirs.mean()
+    return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-12))
 
 
 def hinge_cosines(points: Array, faces: Array, hinges: Array) -> Array:

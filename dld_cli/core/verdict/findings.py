@@ -95,6 +95,9 @@ FINDINGS = {
     "uncovered": _doubt(
         "{share:.0%} of it lies far from every point, as a bone or a branch that the fit has missed would."
     ),
+    "absent_region": _doubt(
+        "Its ridges and hollows are not the template's, so it may not show that region at all: look at its fit."
+    ),
     "may_be_cut": _doubt("It ends where the others go on, and that may be a cut: look at its fit."),
     "loose": _doubt("It fits {looseness:.1f} times as loosely as most. It may just be unusual: look at its fit."),
     "strained": _doubt("It differs from the others more than a smooth warp can follow: look at its fit."),

@@ -17,7 +17,9 @@ def are_disputed(checks: Sequence[Checked]) -> bool:
     return bool(np.mean([one.disputes for one in checks]) > CHECKING.shared_doubt)
 
 
-def cautions_on_build(leads: Array, checks: Sequence[Checked], turned_over: tuple[int, int]) -> list[str]:
+def cautions_on_build(
+    leads: Array, checks: Sequence[Checked], turned_over: tuple[int, int], reading_lead: float
+) -> list[str]:
     """`turned_over` are so many scans, of so many that were judged."""
     cautions = []
     if are_unsettled(leads):
@@ -34,5 +36,10 @@ def cautions_on_build(leads: Array, checks: Sequence[Checked], turned_over: tupl
         cautions.append(
             f"The scans seem to lie alike, but {turned_over[0]} of {turned_over[1]} fit best when turned over, and "
             "were fitted so. If they do all lie alike, give --pose keep."
+        )
+    if reading_lead < SCREENING.clear_lead:
+        cautions.append(
+            "The scans with landmarks were first fitted in different ways, and it is not clear which way the others "
+            "share. Name one that was right as --template, or give landmarks on the first template's scan too."
         )
     return cautions

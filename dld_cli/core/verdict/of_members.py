@@ -65,6 +65,7 @@ class Signs(NamedTuple):
     check: Checked = Checked()
     distortion: Distortion = Distortion()
     usual_likeness: float | None = None  # of the curvature, where limbs move
+    region_likeness: float = 1.0  # of the curvature and that of a user's template with cuts
     is_unsettled: bool = False  # whether shape alone fails to pose many of the group
     is_disputed: bool = False  # whether the second template disputes many of the group
 
@@ -104,6 +105,8 @@ def _objections(signs: Signs) -> Iterator[Finding]:
 
 def _doubts(signs: Signs) -> Iterator[Finding]:
     """A fit that is only unlike the others' raises none, if the second template gives the same."""
+    if signs.region_likeness < SCREENING.absent * signs.distortion.likeness:
+        yield finding("absent_region")
     if signs.lead < (POSING.unexpected if signs.is_unsettled else SCREENING.tie):
         yield finding("tied_pose")
     if signs.check.disputes:
