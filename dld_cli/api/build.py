@@ -45,6 +45,7 @@ def build(
     With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape. `sides` and
     `landmarks` are paths, mappings from the scans' names or places, or sequences with an entry a scan.
     """
+    mirror = mirror or sides is not None
     options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
     if parts:
         refuse_template(template)

@@ -107,6 +107,8 @@ def register(
     """
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
+    if sides is not None:
+        settings.require_auto("--sides")
     scan = target if isinstance(target, Scan) else given_shape(target, source="the target")
     side = None if sides is None else side_of(scan.shape.name if isinstance(scan, Scan) else scan.name, sides)
     hints: dict[str, Any] = {"start": start, "landmarks": landmarks, "side": side, "surfaces": surfaces}

@@ -42,14 +42,20 @@ def are_left(names: Sequence[str], sides: SidesLike) -> Sequence[bool | None]:
         from dld_cli.io.specimens.sides import read_sides
 
         return read_sides(Path(sides), names)
-    return [None if word is None else is_left_side(word, "sides") for word in _for_each(sides, names, "sides")]
+    return [None if _is_blank(word) else is_left_side(word, "sides") for word in _for_each(sides, names, "sides")]
+
+
+def _is_blank(word: object) -> bool:
+    """As a table's empty cell may come."""
+    return word is None or str(word).strip() in ("", "nan", "<NA>")
 
 
 def side_of(name: str, sides: SidesLike) -> str | None:
     """Of one scan, for which `sides` may also be the word itself."""
     if isinstance(sides, str) and sides.casefold() in ("l", "r", "left", "right"):
         return sides
-    (is_left,) = are_left([name], {name: sides.get(name)} if isinstance(sides, Mapping) else sides)
+    keyed = _keyed(sides)
+    (is_left,) = are_left([name], sides if keyed is None else [keyed.get(name)])
     return None if is_left is None else "L" if is_left else "R"
 
 
@@ -83,7 +89,7 @@ def _labelled(marks: MarksLike, source: str) -> tuple[Shape, Sequence[str]]:
     from dld_cli.io.shapes.labels import only_count
     from dld_cli.io.shapes.marked import read_marks
 
-    if marks is None:
+    if marks is None or (isinstance(marks, Mapping) and not marks):
         return Shape(np.empty((0, 3))), []
     if isinstance(marks, Mapping):
         return given_shape(cast(ArrayLike, list(marks.values())), source=source), list(map(str, marks))
@@ -94,8 +100,8 @@ def _labelled(marks: MarksLike, source: str) -> tuple[Shape, Sequence[str]]:
 
 
 def _for_each(values: Mapping[Any, Any] | Iterable[Any], names: Sequence[str], option: str) -> list[Any]:
-    if isinstance(values, Mapping):
-        by_place = dict(zip(_places_of(values, names, option), values.values(), strict=True))
+    if (keyed := _keyed(values)) is not None:
+        by_place = dict(zip(_places_of(keyed, names, option), keyed.values(), strict=True))
         return [by_place.get(place) for place in range(len(names))]
     entries = list(values)
     if len(entries) != len(names):
@@ -103,16 +109,26 @@ def _for_each(values: Mapping[Any, Any] | Iterable[Any], names: Sequence[str], o
     return entries
 
 
+def _keyed(values: Any) -> Mapping[Any, Any] | None:
+    """A data frame's column counts as a mapping where its index holds names."""
+    if isinstance(values, Mapping):
+        return values
+    keys = list(values.keys()) if hasattr(values, "keys") else []
+    return dict(zip(keys, values, strict=True)) if keys and all(isinstance(key, str) for key in keys) else None
+
+
 def _places_of(keys: Iterable[Any], names: Sequence[str], option: str) -> list[int]:
     """A key is a scan's name, the name of its file, or its place."""
     from dld_cli.io.formats import stem_of
 
     by_name = {name: place for place, name in enumerate(names)}
-    places = []
+    counts, places = Counter(names), []
     for key in keys:
-        if isinstance(key, int | np.integer) and 0 <= key < len(names):
+        if isinstance(key, int | np.integer) and not isinstance(key, bool) and 0 <= key < len(names):
             places.append(int(key))
         elif (place := by_name.get(str(key), by_name.get(stem_of(Path(str(key)))))) is not None:
+            if (count := counts[names[place]]) > 1:
+                raise DldError(f"{option} names {key}, and {count} scans are called so", "Give each a name of its own")
             places.append(place)
         else:
             raise DldError(f"{option} names {key}, which is no scan", f"Choose from {listed(filter(None, names))}")

@@ -72,6 +72,7 @@ def command(
 
     arguments = BuildArguments(**{field.name: given[field.name] for field in fields(BuildArguments)})
     surfaces = current_options().surfaces or "outer"
+    mirror = mirror or sides is not None
     options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
     set_threads(threads)
     records: list[dict[str, Any]] = []

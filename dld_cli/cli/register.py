@@ -79,7 +79,6 @@ def command(
 
     Each fit has the model's points and faces, in the target's frame and units.
     """
-    mirror = mirror or sides is not None
     given = locals()
     settings = Settings(**{field.name: given[field.name] for field in fields(Settings)})
     arguments = RegisterArguments(**{field.name: given[field.name] for field in fields(RegisterArguments)})

@@ -123,7 +123,9 @@ def build_files(
             work = model.parent / f".{model.name}.build"
             checkpoints = stack.enter_context(private_checkpoints(work, resume=arguments.resume))
             progress("looking at the scans", 0.0)
-            stages = Stages(executor, checkpoints, _keys(targets, parted, options, template), Clock(progress), told)
+            keys = _keys(targets, parted, options, template)
+            steering = (told, options.mirror, options.pose, options.method)
+            stages = Stages(executor, checkpoints, keys, Clock(progress), steering)
             built = _built(arguments, targets, parted, told, options, template, stages)
 
         progress("writing", 1.0)
@@ -205,16 +207,8 @@ class _Source:
 
 
 def _keys(targets: list[Target], parted: list[PartedPath], options: BuildOptions, template: Shape | None) -> list[str]:
-    """For each scan, a digest of it and the options. Where the work runs, and what the model keeps, do not count."""
-    choices = (
-        options.mirror,
-        options.points,
-        options.seed,
-        options.cuts,
-        options.pose,
-        options.method,
-        astuple(current_options()),
-    )
+    """For each scan, a digest of it and of the options that it is read with."""
+    choices = (options.points, options.seed, options.cuts, astuple(current_options()))
     given = () if template is None else (template.points, template.faces)
     common = digest(choices, *given)
     if parted:

@@ -28,9 +28,10 @@ DEFAULT_SUFFIX = ".ply"
 def register_files(arguments: RegisterArguments, settings: Settings, progress: Progress, tell: Tell) -> None:
     """Fit the model in a file to files, folders or stacks, and `tell` one record a target."""
     suffix, out = folder_suffix(arguments.file_format), Path(arguments.output)
-    for option, value in (("--landmarks", arguments.landmarks), ("--start", arguments.start)):
-        if value is not None:
-            settings.require_auto(option)
+    for option in ("landmarks", "start", "sides"):
+        if getattr(arguments, option) is not None:
+            settings.require_auto(f"--{option}")
+    settings = replace(settings, mirror=settings.mirror or arguments.sides is not None)
     fitting, extras = _fitting(arguments, settings)
     files, targets = _listed(arguments.targets, fitting.fitter.model)
     sides: dict[str, str] = {}
