@@ -24,6 +24,7 @@ class Rival(NamedTuple):
     coefficients: Array
     lag: float
     allowed: bool = True  # a mirror image that was not asked for is not
+    distance: float | None = None  # in radii, of a template's rival, which `pose` and `coefficients` do not describe
 
 
 @dataclass(frozen=True, eq=False)

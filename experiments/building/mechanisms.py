@@ -45,7 +45,6 @@ WITHOUT: dict[str, dict[str, Changes]] = {
         "rival arrangements": {"JOINTS.rivals": 1},
         "a price for a missing piece": {"JOINTS.lacking_power": 0.0},
         "settling each piece": {"POSING.settling": Heat(160, 1, 1)},
-        "still pieces as one": {"JOINTS.still": 1e-9},
         "more points for more pieces": {"JOINTS.counted": 1},
     },
     "limbs": {
@@ -97,7 +96,7 @@ def _of_cuts(data: Path, rng: np.random.Generator) -> dict[str, Score]:
 
 def _of_joints(data: Path, rng: np.random.Generator) -> dict[str, Score]:
     def of_hips(hips: list[joints.Hip]) -> float:
-        return sum(joints.errors(_fits([hip.scan for hip in hips], points=2 * POINTS), hips)) / 2
+        return sum(joints.errors(_fits([hip.scan for hip in hips], points=2 * POINTS, method="pieces"), hips)) / 2
 
     people = sorted((data / "raw/ankles/subjects").iterdir())[::4]
     ankles = [[read_shape(person / f"{bone}.ply") for bone in BONES] for person in people]
@@ -105,13 +104,15 @@ def _of_joints(data: Path, rng: np.random.Generator) -> dict[str, Score]:
     return {
         "Hips, to 40°": partial(of_hips, joints.flexed_hips(data, "R", joints.FLEXION, rng)[:6]),
         "Hips, to 110°": partial(of_hips, joints.flexed_hips(data, "L", (-10.0, 110.0), rng)[:6]),
-        "Ankles: gap": lambda: float(np.mean(list(map(_chamfer, _fits(twins, points=2 * POINTS, mirror=True), twins)))),
+        "Ankles: gap": lambda: float(
+            np.mean(list(map(_chamfer, _fits(twins, points=2 * POINTS, mirror=True, method="pieces"), twins)))
+        ),
     }
 
 
 def _of_limbs(data: Path, rng: np.random.Generator) -> dict[str, Score]:
     scores = {}
-    for title, every in (("bodies", 3), ("cats", 1), ("horses", 1)):
+    for title, every in (("bodies", 4), ("cats", 1), ("horses", 1)):
         files = sorted((data / "raw" / title / "scans").iterdir())[::every]
         scans, marks = list(map(read_shape, files)), list(map(_marks_of, files))
         scores[title.title()] = partial(_by_landmarks, scans, marks, points=POINTS, method="limbs")

@@ -16,6 +16,7 @@ from dld_cli.core.build.assembly import assemble
 from dld_cli.core.build.executor import in_memory
 from dld_cli.core.build.members import Member
 from dld_cli.core.build.options import BuildOptions
+from dld_cli.core.build.told import Told
 from experiments.building.sets import SURFACE_SETS, RawSet, apart, carried_marks
 from experiments.tables import markdown
 
@@ -82,7 +83,9 @@ def _errors(raw: RawSet) -> list[float]:
     errors = []
     for changes in ({}, *WITHOUT.values(), *CONSTANTS):
         with tuned(changes):
-            built = assemble(sources, len(sources), BuildOptions(mirror=raw.has_both_sides), None, reading_once)
+            built = assemble(
+                sources, [Told()] * len(sources), BuildOptions(mirror=raw.has_both_sides), None, reading_once
+            )
         fits = [Shape(fit.points, fit.faces) for fit in built.fits if isinstance(fit, Member)]
         errors.append(float((apart(carried_marks(fits, raw.marks), raw.marks) / raw.units).mean()))
     return errors

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import JOINTS, LANDMARKS, SCREENING
+from dld_cli.core.build_tuning import JOINTS, LANDMARKS, POSING, SCREENING
 from dld_cli.core.estimate import Estimate, Rival, Trace
 from dld_cli.core.geometry.pieces import has_large_pieces
-from dld_cli.core.geometry.similarity import Similarity
+from dld_cli.core.geometry.similarity import Similarity, alike
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model.nearest import nearest_instance
 from dld_cli.core.model.shape_model import Model
@@ -21,7 +21,7 @@ from dld_cli.core.register.surfaces import ScanSurface
 from dld_cli.core.scan.curves import length_of, resampled
 from dld_cli.core.scan.samples import BORDER, sample_count
 from dld_cli.core.scan.scan import Scan
-from dld_cli.core.scan.specimen import OutlineSpecimen, Specimen
+from dld_cli.core.scan.specimen import OutlineSpecimen, Specimen, SurfaceSpecimen
 from dld_cli.core.settings import Settings
 from dld_cli.core.template.base import MeshTemplate
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
@@ -31,6 +31,7 @@ from dld_cli.core.template.landmarks import Landmarks
 from dld_cli.core.template.limbed import LimbedTemplate
 from dld_cli.core.template.loading import ModelTemplate
 from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.template.pose.choice import best_start, without_slides
 from dld_cli.core.tuning import TUNING
 
 FEWEST_TRACED = 20  # points
@@ -92,8 +93,14 @@ class ByTemplate:
         if near is None:
             return solved.estimate.refined_to(solved.points, self._model)
         specimen, start, states = near
-        fit = template.fit(specimen, replace(self._guide(job, specimen, start), searches=False, states=states))
-        return self._refined(solved, *self._projected(fit, specimen, job, is_partial=not is_whole))
+        guide = replace(self._guide(job, specimen, start), searches=False, states=states)
+        posed = start if job.is_placed or not is_whole else _posed_anew(template, specimen, start, guide)
+        if not alike(posed.pose.rotation[None], start.pose.rotation, POSING.sliding)[0]:
+            fit = template.fit(specimen, replace(guide, start=posed))
+            return self._freed(fit, specimen, job, solved.estimate.iterations)
+        fit = template.fit(specimen, guide)
+        found = self._refined(solved, *self._projected(fit, specimen, job, is_partial=not is_whole))
+        return replace(found, rivals=found.rivals + _rivals_of(posed, found.pose, found.coefficients))
 
     def _by_limbs(self, job: Job, template: LimbedTemplate) -> Estimate | None:
         """None where the scan does not bend into the template, as when it is cut or cluttered."""
@@ -192,9 +199,6 @@ class ByTemplate:
         pose, coefficients = nearest_instance(
             self._model, points, fit.mirrored, self._settings.scale_bounds(), job.gamma
         )
-        rivals = [Rival(pose, coefficients, 0.0)] if fit.lead < SCREENING.tie else []
-        if fit.other_side < SCREENING.other_side:
-            rivals.append(Rival(pose, coefficients, -1.0, allowed=False))
         found = Estimate(
             pose,
             coefficients,
@@ -202,7 +206,7 @@ class ByTemplate:
             iterations=iterations,
             converged=True,
             followed=points,
-            rivals=tuple(rivals),
+            rivals=_rivals_of(fit, pose, coefficients),
             lacks_piece=fit.share(PointState.MISSING) > 0,
             states=states,
         )
@@ -219,6 +223,21 @@ class ByTemplate:
         if template.kind == "smooth" and has_large_pieces(template.points, cast(Array, template.faces)):
             template = self._own.of_kind("pieces")
         return template if isinstance(template, JointedTemplate) else None
+
+
+def _posed_anew(template: MeshTemplate, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Start:
+    """The modes of a few shapes may fit a scan best the wrong way up. So their pose competes with the template's."""
+    guide = replace(guide, start=replace(start, points=template.points))
+    return without_slides(best_start(template.propose(specimen, guide), template.points, guide))
+
+
+def _rivals_of(fit: Start, pose: Similarity, coefficients: Array) -> tuple[Rival, ...]:
+    """A side that was ruled out counts only where it fits far better."""
+    return tuple(
+        Rival(pose, coefficients, float(np.log(rival.ratio)) / 2, rival.is_allowed, rival.distance)
+        for rival in fit.rivals
+        if rival.is_allowed or rival.ratio < SCREENING.other_side
+    )
 
 
 def _with_moved_piece(estimate: Estimate, followed: Correspondence) -> Estimate:

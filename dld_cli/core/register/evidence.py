@@ -127,12 +127,15 @@ def _rivalry(solution: Solution, estimate: Estimate) -> float:
     """The mean distance to the other answer that matters most, times its chance of being the right one."""
     pyramid = solution.mixture.pyramid
     view = solution.mixture.view
+    clear_lead = solution.mixture.tuning.clear_lead
     most = 0.0
     for rival in estimate.rivals:
-        states = np.array([solution.state, state_of(rival.pose, rival.coefficients, pyramid, view)])
-        ours, theirs = placed(pyramid.levels[0], states)
-        lag = rival.lag + (0 if rival.allowed else solution.mixture.tuning.clear_lead)
-        chance = np.exp(-max(lag, 0) / EVEN_LAG)
-        distance = np.linalg.norm(ours - theirs, axis=1).mean()
-        most = max(most, chance * distance)
-    return float(most) / solution.radius
+        lag = rival.lag + (0 if rival.allowed else clear_lead)
+        if rival.distance is None:
+            states = np.array([solution.state, state_of(rival.pose, rival.coefficients, pyramid, view)])
+            ours, theirs = placed(pyramid.levels[0], states)
+            distance = np.linalg.norm(ours - theirs, axis=1).mean() / solution.radius
+        else:  # a warp fits a wrong pose so well that any lead short of a clear one leaves the two even
+            distance, lag = rival.distance, lag * (lag >= clear_lead)
+        most = max(most, np.exp(-max(lag, 0) / EVEN_LAG) * distance)
+    return float(most)

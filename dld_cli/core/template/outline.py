@@ -17,7 +17,7 @@ from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
 from dld_cli.core.template.guide import Guide
-from dld_cli.core.template.pose.choice import Trial, worth_trying
+from dld_cli.core.template.pose.choice import Trial, without_slides, worth_trying
 from dld_cli.core.template.projection import Projected, mean_gap, snapped
 from dld_cli.core.template.stored import on_mean, turned_features
 from dld_cli.core.template.warps.lines import Line, fit_line
@@ -48,7 +48,7 @@ class OutlineTemplate(Template[OutlineSpecimen]):
         return trials
 
     def warp(self, specimen: OutlineSpecimen, start: Start, guide: Guide) -> Correspondence:
-        return fit_line(self.line, _directed(specimen.curve, start), start, guide)
+        return fit_line(self.line, _directed(specimen.curve, start), without_slides(start), guide)
 
     def projection(self, embedding: Embedding | None) -> "LineProjection":
         return LineProjection(self.line, embedding)

@@ -9,7 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CUTS, POSING, WARPING, WarpLevel
 from dld_cli.core.geometry.barycentric import Embedding
-from dld_cli.core.geometry.similarity import Similarity, alike, normalising_pose, unit_frame
+from dld_cli.core.geometry.similarity import Similarity, normalising_pose, unit_frame
 from dld_cli.core.model.gaussian import Gaussian
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.samples import Samples
@@ -20,7 +20,7 @@ from dld_cli.core.template.correspondence import Correspondence, Start
 from dld_cli.core.template.fitting import fit_mesh, warp_mesh
 from dld_cli.core.template.guide import Effort, Guide
 from dld_cli.core.template.mesh import TemplateMesh
-from dld_cli.core.template.pose.choice import Trial, worth_trying
+from dld_cli.core.template.pose.choice import Trial, without_slides, worth_trying
 from dld_cli.core.template.pose.starts import raced_starts, settled
 from dld_cli.core.template.stored import on_mean
 from dld_cli.core.template.warps.gaussian_process import GaussianProcess
@@ -123,9 +123,3 @@ class SmoothTemplate(MeshTemplate):
 def variation_of(model: Model) -> ModelVariation:
     leading = model.truncate(WARPING.prior_modes)
     return ModelVariation((leading.modes * np.sqrt(leading.variances)[:, None, None]).astype(np.float32))
-
-
-def without_slides(start: Start) -> Start:
-    """On a whole scan with few features, trials end a little apart in one pose. `stability` tells of that."""
-    rivals = [one for one in start.rivals if not alike(one.rotation[None], start.pose.rotation, POSING.sliding)[0]]
-    return replace(start, rivals=tuple(rivals))

@@ -9,6 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import POSING
 from dld_cli.core.geometry.sampling import even_rows
+from dld_cli.core.geometry.similarity import alike
 from dld_cli.core.template.correspondence import OtherPose, Start
 from dld_cli.core.template.guide import Guide
 
@@ -34,6 +35,12 @@ def best_start(trials: Sequence[Trial], rest: Array, guide: Guide) -> Start:
             ratio, distance = costs[row] / costs[winner], _apart(best, trials[row])
             rivals.append(OtherPose(other.pose.rotation, ratio, distance, is_allowed[row]))
     return replace(best.start, rivals=tuple(rivals))
+
+
+def without_slides(start: Start) -> Start:
+    """On a whole scan with few features, trials end a little apart in one pose. `stability` tells of that."""
+    rivals = [one for one in start.rivals if not alike(one.rotation[None], start.pose.rotation, POSING.sliding)[0]]
+    return replace(start, rivals=tuple(rivals))
 
 
 def contenders(trials: Sequence[Trial], rest: Array, guide: Guide, most_cost: float) -> list[Trial]:
