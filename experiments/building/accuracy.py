@@ -3,6 +3,7 @@
 import csv
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.geometry.topology import compacted
 from experiments.building.sets import SETS, RawSet, apart, carried_marks, folded, mean_of, to_scan
-from experiments.commands import timed_command
+from experiments.commands import Timed, timed_command
 from experiments.tables import markdown
 
 PEER_SCANS = 20  # of a set, at most
@@ -23,25 +24,14 @@ def report(data: Path, seed: int = 0, peers: bool = True) -> str:
     rows, rivals, uses = [], [], []
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
-        sets = {title: RawSet.copied(data, title, home, seed) for title in SETS}
+        shuffles = {title: RawSet.shuffles(data, title, home, seed) for title in SETS}
+        sets = {title: own[0] for title, own in shuffles.items()}
         for raw in (sets["femurs"], sets["leaves"]):  # compiles the kernels, if need be
             timed_command("build", *raw.files[:4], "-o", home / "warm.npz", "--mirror")
         for title, raw in sets.items():
-            run, fits = raw.build(home / f"{title}-fits")
-            errors = apart(carried_marks(fits, raw.marks), raw.marks) / raw.units
-            rows.append(
-                {
-                    "Set": title,
-                    "In the model": f"{run.records[-1]['shapes']} of {len(fits)}",
-                    "Points": len(fits[0]),
-                    "Landmark error": f"{errors.mean():.3g}",
-                    "Worst specimen": f"{errors.max():.3g}",
-                    "Fit to scan": f"{np.mean(list(map(to_scan, fits, raw.scans)) / raw.units):.1g}",
-                    "Folded": "" if fits[0].faces is None else f"{folded(fits):.4f}",
-                    "Processor s a scan": f"{run.processor / len(fits):.2f}",
-                    "Whole command, s": f"{run.seconds:.1f}",
-                }
-            )
+            builds = [one.build(home / f"{title}-fits{row or ''}") for row, one in enumerate(shuffles[title])]
+            rows.append(_row(shuffles[title], builds))
+            run, fits = builds[0]
             if peers and fits[0].faces is not None:
                 rivals.append(_beside_meshmonk(raw, fits, run.processor / len(fits)))
             if title in GROUPS:
@@ -50,6 +40,27 @@ def report(data: Path, seed: int = 0, peers: bool = True) -> str:
         uses += [*_templates(sets["femurs"], home), _unseen(sets["femurs"], home), _transfer(sets, home)]
         uses.append(_beside_malpaca(data, sets["mandibles"], home))
     return "\n\n".join(map(markdown, (rows, rivals, added, [{"Use": use, "Result": result} for use, result in uses])))
+
+
+def _row(shuffles: Sequence[RawSet], builds: Sequence[tuple[Timed, list[Shape]]]) -> dict[str, object]:
+    runs, fits = zip(*builds, strict=True)
+    raw = shuffles[0]
+    errors = np.array(
+        [apart(carried_marks(own, one.marks), one.marks) / raw.units for one, own in zip(shuffles, fits, strict=True)]
+    )
+    return {
+        "Set": raw.title,
+        "In the model": f"{sum(run.records[-1]['shapes'] for run in runs)} of {errors.size}",
+        "`good`": sum(record["verdict"] == "good" for run in runs for record in run.records[:-1]),
+        "Template": ", ".join(sorted({run.records[-1]["method"] for run in runs})),
+        "Points": len(fits[0][0]),
+        "Landmark error": f"{errors.mean():.3g}",
+        "By shuffle": f"{errors.mean(axis=1).min():.3g} to {errors.mean(axis=1).max():.3g}",
+        "Worst specimen": f"{errors.max():.3g}",
+        "Fit to scan": f"{np.mean(list(map(to_scan, fits[0], raw.scans)) / raw.units):.1g}",
+        "Folded": "" if fits[0][0].faces is None else f"{np.mean(list(map(folded, fits))):.4f}",
+        "Processor s a scan": f"{sum(run.processor for run in runs) / errors.size:.2f}",
+    }
 
 
 def _beside_meshmonk(raw: RawSet, fits: list[Shape], ours: float) -> dict[str, object]:

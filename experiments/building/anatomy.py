@@ -7,24 +7,24 @@ also leave out a fifth.
 import csv
 import shutil
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import special_ortho_group
 
-from dld_cli import Shape, read_shape, write_shape
+from dld_cli import Shape, build, read_shape, write_shape
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.mesh import root_area_of
 from dld_cli.io.formats import stem_of, suffix_of
 from experiments.building.joints import joined
-from experiments.building.sets import errors_from_usual
-from experiments.commands import timed_command
+from experiments.building.limits import Judged, left_out_in_turn, recorded_signs
+from experiments.building.sets import SHUFFLES, errors_from_usual
 from experiments.tables import markdown
 
-SHUFFLES = 3
 ROUGHNESS = 0.012  # of each coordinate of a landmark that is told, in roots of the area
 
 
@@ -32,14 +32,14 @@ class Case(NamedTuple):
     """A fit is wrong where its landmarks are off by more than `mean` on average, or one by more than `most`."""
 
     folder: str
-    flags: tuple[str, ...] = ()
+    options: Mapping[str, Any] = {}
     is_turned: bool = True
     mean: float = 0.1
     most: float = np.inf
     tells: str = ""  # sides or landmarks
 
 
-MIRROR = ("--mirror",)
+MIRROR = {"mirror": True}
 CASES = {
     "Atria": Case("atria", is_turned=False, most=0.15),
     "Atria, turned": Case("atria", most=0.15),
@@ -58,9 +58,9 @@ CASES = {
     "Arrowheads": Case("arrowheads", is_turned=False, mean=0.2),
 }
 FORCED = {
-    "Bodies, with `--method smooth`": Case("bodies", ("--method", "smooth"), mean=0.06),
-    "Cats, with `--method smooth`": Case("cats", ("--method", "smooth"), mean=0.06),
-    "Atria, from the worst template": Case("atria", ("--template", "{scans}/la_007.nii.gz"), False, most=0.15),
+    "Bodies, with `--method smooth`": Case("bodies", {"method": "smooth"}, mean=0.06),
+    "Cats, with `--method smooth`": Case("cats", {"method": "smooth"}, mean=0.06),
+    "Atria, from the worst template": Case("atria", {"template": "la_007.nii.gz"}, False, most=0.15),
 }
 
 
@@ -73,38 +73,43 @@ class Marked(NamedTuple):
 
 
 def report(data: Path, seed: int = 0, cases: Mapping[str, Case] = CASES) -> str:
-    return markdown({"Set": title, **scores(data, case, seed)} for title, case in cases.items())
+    results = {title: scores(data, case, seed) for title, case in cases.items()}
+    by_folder: dict[str, list[Judged]] = {}
+    for title, (_, judged) in results.items():
+        by_folder.setdefault(cases[title].folder, []).extend(judged)
+    return markdown({"Set": title, **row} for title, (row, _) in results.items()) + "\n\n" + left_out_in_turn(by_folder)
 
 
-def scores(data: Path, case: Case, seed: int) -> dict[str, object]:
+def scores(data: Path, case: Case, seed: int) -> tuple[dict[str, object], list[Judged]]:
     folder = data / "raw" / case.folder
-    specimens, wrong, records, lasts, seconds = _read(folder), list[bool](), [], [], 0.0
+    specimens, builds, judged, seconds = _read(folder), [], [], 0.0
     for shuffle in range(SHUFFLES):
         rng = np.random.default_rng([seed, shuffle])
         chosen = [specimens[row] for row in rng.permutation(len(specimens))[len(specimens) // 5 if shuffle else 0 :]]
-        with tempfile.TemporaryDirectory() as name:
+        with tempfile.TemporaryDirectory() as name, recorded_signs() as signs_of:
             home = Path(name)
             (home / "scans").mkdir()
             own = [_written(one, home / f"scans/s{row:03}", rng, case.is_turned) for row, one in enumerate(chosen)]
-            flags = [
-                *(flag.format(scans=folder / "scans") for flag in case.flags),
-                *_told(case, folder, home, own, rng),
-            ]
-            run = timed_command("build", home / "scans", "-o", home / "model.npz", "--fits", home / "fits", *flags)
-            fits = [read_shape(record["output"]) for record in run.records[:-1]]
-        wrong += _are_wrong(case, fits, own)
-        records, lasts, seconds = records + run.records[:-1], [*lasts, run.records[-1]], seconds + run.processor
-    is_wrong, is_good = np.array(wrong), np.array([record["verdict"] == "good" for record in records])
+            options = {**case.options, **_told(case, folder, home, own, rng)}
+            if "template" in options:
+                options["template"] = folder / "scans" / options["template"]
+            seconds -= time.process_time()
+            builds.append(build(home / "scans", **options))
+            seconds += time.process_time()
+        wrong = _are_wrong(case, [Shape(fit.points, fit.faces) for fit in builds[-1].fits], own)
+        judged.append(Judged(list(map(signs_of, builds[-1].fits)), np.array(wrong)))
+    fits, is_wrong = [fit for one in builds for fit in one.fits], np.concatenate([one.is_wrong for one in judged])
+    is_good, is_used = np.array([(fit.verdict == "good", fit.used) for fit in fits]).T
     return {
-        "Wrong": f"{is_wrong.sum()} of {len(wrong)}",
+        "Wrong": f"{is_wrong.sum()} of {len(fits)}",
         "Wrong yet `good`": int(np.sum(is_wrong & is_good)),
         "Right and `good`": int(np.sum(~is_wrong & is_good)),
-        "Right yet left out": sum(not record["used"] and not bad for record, bad in zip(records, wrong, strict=True)),
-        "Most cut away": f"{max(record['cut_away'] for record in records):.0%}",
-        "Stability": f"{np.mean([last['stability'] for last in lasts]):.1%}",
-        "Builds with a caution": sum(bool(last["cautions"]) for last in lasts),
-        "Processor s a scan": f"{seconds / len(records):.1f}",
-    }
+        "Right yet left out": int(np.sum(~is_wrong & ~is_used)),
+        "Most cut away": f"{max(fit.cut_away for fit in fits):.0%}",
+        "Stability": f"{np.mean([one.stability for one in builds]):.1%}",
+        "Builds with a caution": sum(bool(one.cautions) for one in builds),
+        "Processor s a scan": f"{seconds / len(fits):.1f}",
+    }, judged
 
 
 def _read(folder: Path) -> list[Marked]:
@@ -131,15 +136,15 @@ def _written(one: Marked, stem: Path, rng: np.random.Generator, is_turned: bool)
     return Marked(one.path, scan, one.marks @ turn if one.marks.ndim == 2 else one.marks)
 
 
-def _told(case: Case, folder: Path, home: Path, own: Sequence[Marked], rng: np.random.Generator) -> list[object]:
+def _told(case: Case, folder: Path, home: Path, own: Sequence[Marked], rng: np.random.Generator) -> dict[str, Path]:
     if case.tells == "sides":
         with (folder / "specimens.csv").open() as table:
             sides = {row["name"]: row["side"] for row in csv.DictReader(table)}
         lines = (f"s{row:03},{sides[stem_of(one.path)]}\n" for row, one in enumerate(own))
         (home / "sides.csv").write_text("name,side\n" + "".join(lines))
-        return ["--sides", home / "sides.csv"]
+        return {"sides": home / "sides.csv"}
     if not case.tells:
-        return []
+        return {}
     (home / "marks").mkdir()
     first = own[0].marks
     fours = [rng.choice(len(first), 4, replace=False) for _ in range(50)]
@@ -147,7 +152,7 @@ def _told(case: Case, folder: Path, home: Path, own: Sequence[Marked], rng: np.r
     for row, one in enumerate(own):
         noise = rng.normal(0, ROUGHNESS * root_area_of(one.scan.points, one.scan.faces), (4, 3))
         write_shape(home / f"marks/s{row:03}.csv", one.marks[rows] + noise)
-    return ["--landmarks", home / "marks"]
+    return {"landmarks": home / "marks"}
 
 
 def _are_wrong(case: Case, fits: Sequence[Shape], own: Sequence[Marked]) -> list[bool]:

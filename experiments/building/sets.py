@@ -16,6 +16,7 @@ from dld_cli.core.geometry.topology import hinges_of
 from experiments.commands import Timed, timed_command
 
 SURFACE_SETS = ("femurs", "pelves", "molars", "mandibles", "skulls")
+SHUFFLES = 3
 SETS = {**dict.fromkeys(SURFACE_SETS, 1), "leaves": 4}  # and every how manieth scan is taken
 
 
@@ -33,7 +34,7 @@ class RawSet:
     def copied(cls, data: Path, title: str, home: Path, seed: int) -> "RawSet":
         rng, folder = np.random.default_rng(seed), data / "raw" / title
         originals = sorted((folder / "scans").iterdir())[:: SETS.get(title, 1)]
-        (home / title).mkdir()
+        (home / title).mkdir(parents=True)
         files, scans, marks = [], [], []
         for original, number in zip(originals, rng.permutation(len(originals)), strict=True):
             scan = read_shape(original)
@@ -43,6 +44,10 @@ class RawSet:
             marks.append(read_shape(folder / "landmarks" / f"{original.stem}.csv").points @ turn)
             write_shape(files[-1], scans[-1])
         return cls(title, [original.stem for original in originals], files, scans, marks)
+
+    @classmethod
+    def shuffles(cls, data: Path, title: str, home: Path, seed: int) -> list["RawSet"]:
+        return [cls.copied(data, title, home / f"shuffle{row}", SHUFFLES * seed + row) for row in range(SHUFFLES)]
 
     def build(self, out: Path, *flags: object, more: Sequence[Path] = ()) -> tuple[Timed, list[Shape]]:
         """The run, and the fits in the set's order. The model is `out` with .npz."""
