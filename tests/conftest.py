@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from json import loads
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from scipy.stats import special_ortho_group
 from dld_cli import Shape, build, read_shape, save_model, train
 from dld_cli.core.build.plan import Plan
 from dld_cli.core.build.reference import scan_as_reference
+from dld_cli.core.build_tuning import PLANNING
 from experiments.building.sets import apart, carried_marks
 from sample_data.bone import raw_bone
 from sample_data.hand import hand
@@ -113,3 +114,9 @@ def first_as_template(monkeypatch):
         return [Plan("smooth", scan_as_reference(group, group.rows.index(0)))]
 
     monkeypatch.setattr("dld_cli.core.build.assembly.make_plan", plans)
+
+
+@pytest.fixture
+def one_template(monkeypatch):
+    """Only the most typical scan is tried as the first template. It saves time in tests of other things."""
+    monkeypatch.setattr("dld_cli.core.build.plan.PLANNING", replace(PLANNING, templates=1, costly_templates=1))

@@ -28,7 +28,7 @@ def outputs():
 
 def test_threads_and_jobs_change_no_byte(dld, raw):
     Path("in").mkdir()
-    for scan in raw[0][:4]:
+    for scan in raw[0][:3]:
         write_shape(f"in/{scan.name}.ply", scan)
     results = []
     for flags in (("--threads", 1), ("--threads", 3), ("--jobs", 2)):

@@ -22,7 +22,7 @@ def scans(raw_hands, tmp_path):
         write_shape(tmp_path / f"in/h{number}.csv", points)
 
 
-def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
+def test_records_summary_and_exit_code_name_a_broken_file(dld, scans, one_template):
     Path("in/=broken.ply").write_text("ply\nformat")
     run = dld(*BUILD, "--json", "--format", "csv")
     broken, *fits, model = run.records
@@ -38,7 +38,7 @@ def test_records_summary_and_exit_code_name_a_broken_file(dld, scans):
     np.testing.assert_allclose(load_model("again.npz").variances, load_model("model.npz").variances, rtol=1e-4)
 
 
-def test_a_scan_left_out_is_a_warning_or_under_strict_exit_3(dld, scans, raw_hands):
+def test_a_scan_left_out_is_a_warning_or_under_strict_exit_3(dld, scans, raw_hands, one_template):
     write_shape("in/left.csv", raw_hands[0][0] * (-1, 1))
     run = dld(*BUILD)
     assert (run.code, run.err.startswith("warning: in/left.csv: is left out"), "--mirror" in run.err) == (0, True, True)
@@ -53,7 +53,7 @@ def stages(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".mrk.json"])
-def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, raw_hands, suffix):
+def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, raw_hands, suffix, one_template):
     Path("marks").mkdir()
     labels = [f"tip {chr(97 + row % 26)}{chr(97 + row // 26)}" for row in range(len(raw_hands[1][0]))]
     for number, step in ((0, 1), (1, -1), (2, 1)):
@@ -69,7 +69,7 @@ def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, raw_hands, suf
 
 
 @pytest.mark.parametrize(("name", "scale", "words"), [("nobody", 1, "named as a scan"), ("h0", 1e3, "away from its")])
-def test_landmarks_of_no_scan_or_in_other_units_are_refused(dld, scans, raw_hands, name, scale, words):
+def test_landmarks_of_no_scan_or_in_other_units_are_refused(dld, scans, raw_hands, name, scale, words, one_template):
     Path("marks").mkdir()
     write_shape(f"marks/{name}.csv", raw_hands[1][0] * scale)
     run = dld(*BUILD, "--transfer", "marks")

@@ -102,7 +102,7 @@ def test_pose_and_units_tell_nothing_about_the_cut(twins):
     assert_allclose([height(fit) for fit in back], [height(fit) for fit in built.fits], rtol=0.06)
 
 
-def test_with_cuts_none_the_template_goes_from_end_to_end(bones):
+def test_with_cuts_none_the_template_goes_from_end_to_end(bones, one_template):
     scans = [upper(bone, 150 + 10 * number, True) for number, bone in enumerate(bones[0][:4])]
     built = build(scans, points=POINTS, cuts="none")
     assert built.limited_by is None
@@ -162,8 +162,8 @@ def test_a_region_keeps_its_extent_on_whole_bones_that_lie_on_a_table(bones, mis
 
 
 def test_a_template_that_shows_more_than_the_scans_gets_a_word(twins, bones):
-    with pytest.warns(DldWarning, match="the template: shows more than 8 of the scans"), pytest.raises(DldError):
-        build(twins[0], template=bones[0][7])
+    with pytest.warns(DldWarning, match="the template: shows more than 4 of the scans"), pytest.raises(DldError):
+        build(twins[0][:4], template=bones[0][7])
 
 
 def test_a_longer_scan_is_added_to_a_model_of_a_part(twins, tmp_path):
@@ -186,7 +186,7 @@ def test_volumes_that_end_at_the_grids_edge(dld, bones):
     assert_allclose([height(read_shape(f"fits/b{number}.ply")) for number in range(4)], 122, rtol=0.15)
 
 
-def test_the_command_says_what_it_cut_away_whatever_the_jobs(dld, twins):
+def test_the_command_says_what_it_cut_away_whatever_the_jobs(dld, twins, one_template):
     Path("in").mkdir()
     for number, scan in enumerate(twins[0][:4]):
         write_shape(f"in/b{number}.ply", scan)

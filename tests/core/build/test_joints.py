@@ -66,3 +66,11 @@ def test_register_follows_an_unseen_pose_only_with_refine_and_says_so(limbs):
     refined = Fitter(built.model, Settings(refine=True)).fit(scan)
     assert refined.verdict == "good"
     assert np.linalg.norm(refined.points[rows] - marks, axis=1).mean() < 9
+
+
+@pytest.mark.filterwarnings("ignore::dld_cli.DldWarning")
+@pytest.mark.parametrize(("method", "angles"), [("pieces", (20, 20, 20)), ("smooth", (0, 40, 80))])
+def test_the_method_that_is_given_is_taken(method, angles, one_template):
+    scans = [limb(seed, angle)[0] for seed, angle in enumerate(angles)]
+    built = build(scans, points=400, method=method, include=range(3))
+    assert (built.method, built.model.features.kind) == (method, method)

@@ -43,7 +43,7 @@ def test_refusals():
     pytest.raises(DldError, build, [one["hand"] for one in specimens], align="parts").match("finds no parts")
 
 
-def test_a_specimen_in_other_units_gets_a_word_where_sizes_are_kept():
+def test_a_specimen_in_other_units_gets_a_word_where_sizes_are_kept(one_template):
     specimens = hands_with_eggs(4)
     specimens[2] = {name: 1000 * points for name, points in specimens[2].items()}
     with pytest.warns(DldWarning, match="scan 2: is .* times the usual size, and --align rigid"):
