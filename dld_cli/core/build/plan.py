@@ -92,9 +92,12 @@ def make_plan(group: Group, given: Reference | None, options: BuildOptions) -> l
     contest = _Contest(group, options, {plan.reference.number for plan in plans})
     plans = contest.ranked(plans)
     if may_have_limbs and contest.could_gain(plans[0], PLANNING.least_with_limbs):
-        limbed = _plans_of("limbs", group, given)
-        if contest.ranked([plans[0], limbed[0]], worst_for=plans[0])[0] is limbed[0]:
-            return contest.ranked(limbed) + plans
+        challenger = Plan("limbs", plans[0].reference)
+        if contest.ranked([plans[0], challenger], worst_for=plans[0])[0] is challenger:
+            others = [
+                one for one in _plans_of("limbs", group, given) if one.reference.number != plans[0].reference.number
+            ]
+            return contest.ranked([challenger, *others[: PLANNING.costly_templates - 1]]) + plans
     return plans
 
 
