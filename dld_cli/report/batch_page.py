@@ -37,7 +37,6 @@ def _text(picture: bytes | None) -> str | None:
 
 def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[str, Any]:
     error, weights = record.get("error"), record.get("coefficients") or []
-    sigma, scale = record.get("sigma"), record.get("scale")
     return {
         "number": number,
         "name": record["name"],
@@ -48,7 +47,6 @@ def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[
             key: record.get(key)
             for key in ("error_bound", "sigma", "outlier_fraction", "coverage", "scale", "mirrored")
         },
-        "looseness": sigma / scale if sigma and scale else 0.0,
         "largest": max(map(abs, weights), default=None),
         "coefficients": [round(weight, 4) for weight in weights[:PLOTTED_MODES]],
         "picture": _text(picture),
@@ -56,5 +54,4 @@ def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[
 
 
 def _worst_first(row: dict[str, Any]) -> tuple[int, float]:
-    """By verdict, then by the residual in the model's units, which scans in different units share."""
-    return VERDICTS.index(row["verdict"]), -row["looseness"]
+    return VERDICTS.index(row["verdict"]), -(row["error_bound"] or 0.0)

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.resources import files
 from string import Template
@@ -18,20 +18,31 @@ from dld_cli.io.files.options import current_options
 from dld_cli.io.files.source import PathName
 from dld_cli.report import palette
 
+HEADINGS = {
+    "fit": "Fit report",
+    "batch": "Batch report",
+    "model": "Model report",
+    "build": "Build report",
+    "study": "Shape statistics",
+}
+_NARROW = ("u1", "i2", "f4")  # kinds of array that are not widened, to keep the file small
 
-def write_page(path: PathName, kind: str, data: dict[str, Any]) -> None:
+
+def write_page(path: PathName, kind: str, data: dict[str, Any], needs: Sequence[str] = ()) -> None:
     """Write the page that `assets/<kind>.html` and `.js` make of `data`. Kinds joined by + follow one another.
 
-    The user's text reaches the page only as JSON with no `<` in it, and the scripts show it only as text.
+    It `needs` further scripts before its own. The user's text reaches the page only as JSON with no `<` in it, and the
+    scripts show it only as text.
     """
     colours = {name.lower(): value for name, value in vars(palette).items() if name.isupper()}
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
+        heading=HEADINGS[kind.split("+")[0]],
         body="".join(_asset(f"{part}.html") for part in kind.split("+")),
         version=__version__,
         data=json.dumps(data | {"colours": colours}, default=_packed, allow_nan=False).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script="".join(_asset(f"{part}.js") for part in ("page", *kind.split("+"))),
+        script="".join(_asset(f"{part}.js") for part in ("page", *needs, *kind.split("+"))),
     )
     with atomic_write(path) as file:
         file.write(page.encode())
@@ -57,8 +68,9 @@ def _asset(name: str) -> str:
 
 
 def _packed(array: np.ndarray) -> dict[str, str]:
-    """An array, flat and in base64. Float32 stays float32, and so halves the file."""
-    kind = "i4" if array.dtype.kind in "biu" else "f4" if array.dtype == np.float32 else "f8"
+    """An array, flat and in base64."""
+    own = array.dtype.str[1:]
+    kind = own if own in _NARROW else "i4" if array.dtype.kind in "biu" else "f8"
     return {"packed": kind, "bytes": base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()}
 
 

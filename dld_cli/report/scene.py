@@ -114,18 +114,18 @@ def widest_view(points: Array) -> Array:
     return np.column_stack([np.cross(up, towards), up, towards])
 
 
-def simplified(points: Array, faces: Array | None) -> tuple[Array, Array | None]:
+def simplified(points: Array, faces: Array | None, most: int = MOST_MODEL_POINTS) -> tuple[Array, Array | None]:
     """The rows to draw and their faces. A large mesh keeps one vertex in each cell of a grid."""
-    if faces is None or len(points) <= MOST_MODEL_POINTS:
-        return some(np.arange(len(points)), MOST_MODEL_POINTS), faces
+    if faces is None or len(points) <= most:
+        return some(np.arange(len(points)), most), faces
     unit, cells = (points - points.min(axis=0)) / longest_side(points), 400
     while True:
         keys = (unit * cells).astype(np.int64) @ (cells + 1) ** np.arange(points.shape[1])
         _, rows, merged = np.unique(keys, return_index=True, return_inverse=True)
-        if len(rows) <= MOST_MODEL_POINTS:
+        if len(rows) <= most:
             faces = merged[faces]
             return rows, faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-        cells = int(cells * 0.75)
+        cells = int(cells * 0.9)
 
 
 def part_data(parts: Parts | None, rows: Array) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """A small and a large picture of a fit, cheap enough to make for every scan of a batch."""
 
-from collections.abc import Sequence
 from io import BytesIO
 from typing import Any
 
@@ -47,28 +46,6 @@ def large_view(target: Shape, fit: Fit) -> bytes:
         _stamp(canvas, dots[colours == _UNEXPLAINED], colours[colours == _UNEXPLAINED], 2)
         panels.append(canvas)
     return _png(np.hstack(panels))
-
-
-def part_view(
-    points: Array, faces: Array, is_guessed: Array, left_out: Array, views: Sequence[tuple[Array, tuple[int, int]]]
-) -> bytes:
-    """A fit among the samples that it leaves out, in pixels about the origin. A view is a turn and a size."""
-    bases, panels = np.where(is_guessed, _UNSEEN, _FIT), []
-    for turn, (width, height) in views:
-        own, dots = (cloud @ turn + [width / 2, height / 2, 0] for cloud in (points, left_out))
-        canvas = _lit_layer(own, faces, bases)[:height, :width]
-        fit_depths = _depth_layer(np.vstack([own, own[faces].mean(axis=1)]), canvas.shape, 3)
-        dot_depths = _depth_layer(dots, canvas.shape, 2)
-        canvas[dot_depths > fit_depths] = _UNEXPLAINED
-        panels.append(canvas)
-    return _png(np.hstack(panels))
-
-
-def _depth_layer(points: Array, shape: tuple[int, ...], width: int) -> Array:
-    """The z of the nearest point in each pixel."""
-    depths, ordered = np.full(shape, -np.inf), points[np.argsort(points[:, 2], kind="stable")]
-    _stamp(depths, ordered, ordered[:, 2], width)
-    return depths
 
 
 def _placed(target: Shape, fit: Fit, most: int, side: int, every_side: bool = False) -> tuple[Array, Array, Array]:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from dld_cli import build, read_shape
 from dld_cli.core.build.members import Member
 from dld_cli.report import palette
-from dld_cli.report.left_out import Camera, Placed
+from dld_cli.report.placed import Placed, standing_view
 
 SCANS = SAMPLES / "bones/cut"
 STANDING = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])  # from y up to z up, as `draw` has it
@@ -18,7 +18,7 @@ def main() -> None:
     files = sorted(SCANS.iterdir())
     built = build([read_shape(file) for file in files], mirror=True)
     scans = [Placed.of(fit, built.model.mean) for fit in built.fits if isinstance(fit, Member)]
-    turn = Camera.around(built.model.mean, [scan.left_out for scan in scans]).upright @ STANDING
+    turn = standing_view(built.model.mean, [scan.left_out for scan in scans]) @ STANDING
     figure = Figure(figsize=(11, 3.6))
     panels = figure.subplots(1, len(files), sharex=True, sharey=True)
     figure.subplots_adjust(left=0.01, right=0.99, bottom=0.08, top=0.87, wspace=0.05)

@@ -142,7 +142,8 @@ def build_files(
         if extras.report:
             from dld_cli.report.build_page import write_build_report
 
-            write_build_report(extras.report, model.name, built, names, options)
+            own_template = arguments.template and Path(arguments.template).name
+            write_build_report(extras.report, model.name, built, names, options, own_template)
     return built, consensus.agreement() if consensus else []
 
 

@@ -123,7 +123,7 @@ def judge_fits(
             looseness=float(residuals.looseness[number]),
             coverage=coverage,
             cut_away=float(one.overview.is_left_out.mean()) if one.overview else 0.0,
-            overview=one.overview,
+            overview=one.overview or Overview.of_whole(shared.group[number]),
             lead=float(residuals.leads[number]),
             acquisition=summary.acquisition,
             stability=check.scans[number].mean,

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dld_cli.core.arrays import Array
 from dld_cli.core.build.check import Check
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.reference import ModelLayout
 from dld_cli.core.build.rounds import BuildRound
-from dld_cli.core.build_tuning import SCREENING
+from dld_cli.core.build_tuning import CUTS, SCREENING
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import Similarity, mirror_matrix
@@ -30,6 +32,12 @@ class Overview:
 
     points: Array
     is_left_out: Array
+
+    @classmethod
+    def of_whole(cls, specimen: Specimen) -> "Overview":
+        probes = specimen.probes()
+        points = specimen.frame.inverse()(probes[even_rows(len(probes), CUTS.overview)])
+        return cls(points, np.zeros(len(points), bool))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,15 +2,14 @@ const PAGE = 100; // rows in the document at once
 const MARKS = { good: [ACCENT, "circle"], doubtful: ["#e9a115", "diamond"], failed: ["#c92a3b", "x"] };
 const rows = data.rows.map((row, rank) => ({ ...row, rank }));
 const image = (bytes) => (bytes ? element("img", { src: `data:image/png;base64,${bytes}`, alt: "" }) : "");
-const verdictOf = (row) => element("span", {}, badge(row.verdict), row.mirrored ? mirroredMark() : "");
 const numeric = (title, key, format) => ({ title, key, kind: "number", show: (row) => (row[key] === null ? "–" : format(row[key])) });
 const COLUMNS = [
   { title: "Fit", kind: "picture", show: (row) => image(row.picture) },
   numeric("#", "number", String),
   { title: "Name", key: "name", kind: "name", show: (row) => element("span", { title: row.target }, row.name) },
   { title: "Verdict", key: "rank", kind: "verdict", show: verdictOf },
-  numeric("Sigma", "sigma", (value) => value.toPrecision(3)),
   numeric("Error bound", "error_bound", (value) => value.toPrecision(3)),
+  numeric("Sigma", "sigma", (value) => value.toPrecision(3)),
   numeric("Coverage", "coverage", percent),
   numeric("Outlier fraction", "outlier_fraction", percent),
   numeric("Scale", "scale", (value) => value.toPrecision(4)),
@@ -25,6 +24,12 @@ function compare(one, other) {
   const [a, b] = [one[state.key], other[state.key]];
   if (a === null || b === null) return (a === null) - (b === null);
   return state.direction * (typeof a === "string" ? natural(a, b) : a - b);
+}
+
+function order() {
+  const isRising = state.direction > 0;
+  if (state.key !== "rank") return `By ${COLUMNS.find(({ key }) => key === state.key).title.toLowerCase()}, ${isRising ? "rising" : "falling"}.`;
+  return `${isRising ? "Worst" : "Best"} first: by verdict, and then from the ${isRising ? "largest" : "smallest"} error bound.`;
 }
 
 function showTable(changes) {
@@ -44,28 +49,21 @@ function showTable(changes) {
     },
   });
   byId("rows").replaceChildren(...page.map((row, at) => element("tr", opener(state.first + at), ...cells(row))));
-  byId("range").textContent = page.length ? `${state.first + 1}–${state.first + page.length} of ${counted(found.length)}` : "none";
-  byId("previous").disabled = state.first === 0;
-  byId("next").disabled = state.first + PAGE >= found.length;
+  showPaging(state.first, PAGE, found.length, (first) => showTable({ first }));
+  byId("order").textContent = order();
   COLUMNS.forEach(({ key }, index) => {
     byId("headings").children[index].ariaSort = key !== state.key ? null : state.direction > 0 ? "ascending" : "descending";
   });
 }
 
-// One of the table's rows, with its neighbours a button or an arrow key away.
 function showLarge(found, place) {
   const row = found[place];
   if (!row) return;
   const figures = COLUMNS.filter(({ kind, key }) => kind === "number" && key !== "number" && row[key] !== null);
-  byId("large-name").replaceChildren(row.name, " ", verdictOf(row));
-  byId("large-figures").textContent = figures.map(({ title, show }) => `${title} ${show(row)}`).join(" · ");
-  byId("large-picture").replaceChildren(image(row.view ?? row.picture));
-  byId("large-reasons").replaceChildren(...row.reasons.map((reason) => element("li", {}, reason)));
-  byId("before").onclick = () => showLarge(found, place - 1);
-  byId("after").onclick = () => showLarge(found, place + 1);
-  byId("close").onclick = () => byId("large").close();
-  byId("large").onkeydown = ({ key }) => showLarge(found, place + { ArrowLeft: -1, ArrowRight: 1 }[key]);
-  if (!byId("large").open) byId("large").showModal();
+  const picture = image(row.view ?? row.picture);
+  byId("large-picture").replaceChildren(picture);
+  Object.assign(byId("large-png"), { disabled: !picture, onclick: () => savePicture(picture.src, row.name) });
+  openLarge(row, figures.map(({ title, show }) => `${title} ${show(row)}`), (step) => showLarge(found, place + step));
 }
 
 function setUpTable() {
@@ -74,8 +72,6 @@ function setUpTable() {
     byId("headings").append(element("th", { className: kind }, element("button", key ? { onclick } : { tabIndex: -1 }, title)));
   }
   byId("search").oninput = () => showTable({ first: 0, picked: null });
-  byId("previous").onclick = () => showTable({ first: state.first - PAGE });
-  byId("next").onclick = () => showTable({ first: state.first + PAGE });
   showTable();
 }
 
@@ -117,12 +113,7 @@ function setUpSpace() {
 }
 
 showTitle(`${counted(rows.length)} ${rows.length === 1 ? "scan" : "scans"}`);
-showFigures(
-  [...data.verdicts].reverse().map((verdict) => [
-    counted(rows.filter((row) => row.verdict === verdict).length),
-    verdict === "error" ? "could not be processed" : verdict,
-  ]),
-);
+showFigures(verdictCounts());
 showRun();
 setUpTable();
 setUpSpace();

@@ -85,8 +85,8 @@ function showWeights() {
 
 showTitle(data.name);
 byId("header").append(badge(record.verdict), record.mirrored ? mirroredMark() : "");
-Object.assign(byId("reasons"), { className: record.verdict, hidden: !record.reasons.length });
-byId("reasons").append(...record.reasons.map((reason) => element("li", {}, reason)));
+byId("reasons").className = record.verdict;
+showList("reasons", record.reasons);
 showFigures([
   [rounded(record.error_bound), "error bound"],
   [rounded(record.sigma), "sigma"],

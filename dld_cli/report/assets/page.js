@@ -5,9 +5,11 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent, (_, value) => (value?.packed ? unpacked(value) : value));
 const colours = data.colours;
 const ACCENT = colours.residual[0];
+const FONT = getComputedStyle(document.body).fontFamily;
+const PRINT_SCALE = 4; // a figure 600 pixels wide then fills 8 inches at 300 dpi
 
 function unpacked({ packed, bytes }) {
-  const Kind = { i4: Int32Array, f4: Float32Array, f8: Float64Array }[packed];
+  const Kind = { u1: Uint8Array, i2: Int16Array, i4: Int32Array, f4: Float32Array, f8: Float64Array }[packed];
   return new Kind(Uint8Array.from(atob(bytes), (letter) => letter.charCodeAt(0)).buffer);
 }
 
@@ -41,13 +43,62 @@ function showTitle(text) {
   document.title = byId("name").textContent = text;
 }
 
-function showFigures(figures) {
+function showFigures(figures, id = "figures") {
   for (const [value, label] of figures) {
-    byId("figures").append(element("div", { className: "figure" }, element("b", {}, value), element("span", {}, label)));
+    byId(id).append(element("div", { className: "figure" }, element("b", {}, value), element("span", {}, label)));
   }
 }
 
 const mirroredMark = () => element("span", { className: "badge mirrored" }, "mirrored");
+const verdictOf = (row) => element("span", {}, badge(row.verdict), row.mirrored ? mirroredMark() : "");
+
+const verdictCounts = () =>
+  [...data.verdicts].reverse().map((verdict) => [
+    counted(data.rows.filter((row) => row.verdict === verdict).length),
+    verdict === "error" ? "could not be processed" : verdict,
+  ]);
+
+function showList(id, texts) {
+  byId(id).replaceChildren(...texts.map((text) => element("li", {}, text)));
+  byId(id).hidden = !texts.length;
+}
+
+// For `count` rows from `first` on, of `total`. `show` takes another first row.
+function showPaging(first, count, total, show) {
+  byId("range").textContent = total ? `${first + 1}–${Math.min(first + count, total)} of ${counted(total)}` : "none";
+  Object.assign(byId("previous"), { disabled: first === 0, onclick: () => show(first - count) });
+  Object.assign(byId("next"), { disabled: first + count >= total, onclick: () => show(first + count) });
+}
+
+// The large view of a row. Its neighbours are a button or an arrow key away, and `move` takes the step to one.
+function openLarge(row, figures, move) {
+  byId("large-name").replaceChildren(row.name, " ", verdictOf(row));
+  byId("large-figures").textContent = figures.join(" · ");
+  showList("large-reasons", row.reasons);
+  byId("before").onclick = () => move(-1);
+  byId("after").onclick = () => move(1);
+  byId("close").onclick = () => byId("large").close();
+  byId("large").onkeydown = ({ key, target }) => target.matches("select") || move({ ArrowLeft: -1, ArrowRight: 1 }[key]);
+  if (!byId("large").open) byId("large").showModal();
+}
+
+// After Back, a browser would put the controls as they were left, while the figures are drawn as they first were.
+function forgetControls() {
+  for (const control of document.querySelectorAll("input, select")) control.setAttribute("autocomplete", "off");
+}
+
+const savePicture = (href, name) => element("a", { href, download: `${name}.png` }).click();
+
+// Buttons beside the heading of a figure.
+function addSaving(id, formats) {
+  const heading = byId(id).closest("section, dialog").querySelector("h2");
+  if (!heading.parentNode.matches(".bar")) heading.parentNode.prepend(element("div", { className: "bar" }, heading));
+  for (const format of formats) {
+    const size = () => ({ width: byId(id).clientWidth, height: byId(id).clientHeight, scale: format === "png" ? PRINT_SCALE : 1 });
+    const onclick = () => Plotly.downloadImage(id, { format, filename: id, ...size() });
+    heading.parentNode.append(element("button", { id: `${id}-${format}`, onclick }, `Save ${format.toUpperCase()}`));
+  }
+}
 
 // The model and the flags under the title, and every setting in the list, after `first`.
 function showRun(first = {}) {
@@ -69,10 +120,11 @@ function axis(text, more) {
 const countAxis = (text, last) => axis(text, { showgrid: false, zeroline: false, ...(last < 9 && { dtick: 1 }) });
 
 function draw(id, traces, layout, buttons) {
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colours.ink };
+  const font = { family: FONT, size: 11, color: colours.ink };
   const common = { font, margin: { l: 10, r: 10, t: 26, b: 10 }, showlegend: false, hovermode: "closest" };
   // The buttons are listed, so that none of plotly's that use the network can appear.
-  const config = { responsive: true, displaylogo: false, modeBarButtons: [["toImage", ...(buttons ?? ["resetScale2d"])]] };
+  const config = { responsive: true, displaylogo: false, modeBarButtons: [buttons ?? ["resetScale2d"]] };
+  if (!byId(`${id}-png`)) addSaving(id, layout.scene ? ["png"] : ["png", "svg"]); // a 3-D view has no vector form
   return Plotly.react(id, traces, { ...common, ...layout }, config);
 }
 

@@ -3,7 +3,6 @@ const record = data.record;
 const GROUP_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "triangle-down", "x", "star"];
 const GREY = "#cdd0d6";
-const PRINT_SCALE = 4; // a figure 600 pixels wide then fills 8 inches at 300 dpi
 
 const colourOf = (group) => GROUP_COLOURS[group % GROUP_COLOURS.length];
 const scaleOf = (list) => list.map((colour, place) => [place / (list.length - 1), colour]);
@@ -179,16 +178,6 @@ function showMap() {
   redraw();
 }
 
-// A 3-D view has no vector form.
-function addSaving(bar) {
-  const id = bar.dataset.saves;
-  for (const format of isSolid && ["change", "map"].includes(id) ? ["png"] : ["png", "svg"]) {
-    const size = () => ({ width: byId(id).clientWidth, height: byId(id).clientHeight, scale: format === "png" ? PRINT_SCALE : 1 });
-    const onclick = () => Plotly.downloadImage(id, { format, filename: id, ...size() });
-    bar.append(element("button", { id: `${id}-${format}`, onclick }, `Save ${format.toUpperCase()}`));
-  }
-}
-
 const subject = record.part ? `Shape of ${record.part}` : record.align === "parts" ? "Shape of the parts" : "Shape";
 showTitle(`${subject} by ${record.by}${record.given.length ? `, given ${record.given.join(", ")}` : ""}`);
 showFigures([
@@ -201,12 +190,10 @@ showFigures([
 byId("finding").textContent = data.finding.join(" ");
 byId("cautions").textContent = data.cautions.join(" ");
 byId("methods").textContent = data.methods;
-byId("warnings").append(...data.warnings.map((text) => element("li", {}, text)));
-byId("warnings").hidden = data.warnings.length === 0;
+showList("warnings", data.warnings);
 showTables();
 showChange();
 showPartLegend("change");
 showMap();
 showModes();
 if (data.regression) showRegression();
-document.querySelectorAll("[data-saves]").forEach(addSaving);

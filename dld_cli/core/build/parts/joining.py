@@ -121,11 +121,8 @@ def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool)
     )
 
 
-def _joined_overview(fits: Sequence[Member]) -> Overview | None:
-    """The fit of a part that is whole stands for its samples."""
-    if not any(fit.overview for fit in fits):
-        return None
-    overviews = [fit.overview or Overview(fit.points, np.zeros(len(fit.points), bool)) for fit in fits]
+def _joined_overview(fits: Sequence[Member]) -> Overview:
+    overviews = [fit.overview for fit in fits if fit.overview]
     return Overview(
         np.vstack([one.points for one in overviews]), np.concatenate([one.is_left_out for one in overviews])
     )
