@@ -1,6 +1,6 @@
 """`stats`."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from dld_cli.api.given import ShapesLike, each_given, given_shapes, is_path
 from dld_cli.core.stats.results import Study
 from dld_cli.core.stats.study import check_question, study_of
-from dld_cli.io.specimens.beside_shapes import own_columns, unused_fits
+from dld_cli.core.stats.verdicts import warn_of_verdicts
+from dld_cli.io.specimens.beside_shapes import doubted_fits, own_columns, unused_fits
 from dld_cli.io.specimens.summaries import acquisitions
 
 
@@ -51,11 +52,14 @@ def stats(
     if table is None:
         table = own_columns(paths, members, titles, groups, subject) if paths else {}
     sources = [member.source for member in members]
-    return study_of(
+    unused, doubtful = (unused_fits(paths), doubted_fits(paths)) if paths else (set(), set())
+    if unused or doubtful:  # the columns are then read twice
+        table = {title: list(table[title]) if isinstance(table[title], Iterator) else table[title] for title in table}
+    study = study_of(
         members,
         table,
         titles,
-        unused=unused_fits(paths) if paths else (),
+        unused=unused,
         acquisitions=acquisitions(sources) if all("." in source for source in sources) else {},
         groups=groups,
         mirror=mirror,
@@ -68,3 +72,10 @@ def stats(
         missing=missing,
         progress=progress,
     )
+    if unused or doubtful:
+        names = [member.name for member in members]
+        asked = [*(factor.name for factor in study.factors), subject]
+        columns = {title: dict(zip(names, table[title], strict=True)) for title in asked if title and title in table}
+        named = ({one.name for one in members if one.source in own} for own in (doubtful, unused))
+        warn_of_verdicts(study, columns, *named)
+    return study

@@ -52,12 +52,13 @@ def command(
     """
     from dld_cli.api.stats import stats
     from dld_cli.core.stats.study import check_question
+    from dld_cli.core.stats.verdicts import warn_of_verdicts
     from dld_cli.io.formats import stem_of
     from dld_cli.io.shapes.members import read_members
     from dld_cli.io.shapes.names import names_by_folder
     from dld_cli.io.specimens.beside_shapes import own_columns
-    from dld_cli.io.specimens.pairing import check_names, open_specimens, paired
-    from dld_cli.io.specimens.summaries import usable_fits
+    from dld_cli.io.specimens.pairing import cells_by_name, check_names, open_specimens, paired
+    from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
     titles = [*_titles(given), by.strip()]
     as_groups = _titles(groups)
@@ -72,6 +73,7 @@ def command(
             _refuse_columns(titles, subject)
         specimens = open_specimens(Path(table), titles, subject) if table and not is_own_table else None
         names = names_by_folder(files)
+        doubtful = set(map(str, doubtful_fits(files)))
         files, unused = usable_fits(files)
         left_out = [names.get(file, stem_of(file)) for file in unused]
         if not files:
@@ -79,9 +81,9 @@ def command(
         members = read_members(files, progress, names)
         columns: dict[str, Any] = {}
         check_names(members)
+        rowless: list[str] = []
         if specimens:
             members, columns, rowless = paired(members, *specimens, [*as_groups, subject or ""], left_out)
-            left_out += rowless
         elif is_own_table:
             columns = own_columns(files, members, titles, as_groups, subject)
         try:
@@ -92,8 +94,12 @@ def command(
             )
         except DldError as error:
             raise error.about(table or shapes[0]) from None
+        if doubtful or left_out:
+            everyone = [*(member.name for member in members), *left_out]
+            cells = cells_by_name(everyone, *specimens, [*as_groups, subject or ""]) if specimens else {}
+            warn_of_verdicts(study, cells, {one.name for one in members if one.source in doubtful}, set(left_out))
         del members
-        study = replace(study, left_out=[*left_out, *study.left_out])
+        study = replace(study, left_out=[*left_out, *rowless, *study.left_out])
         record = study.record() | {"warnings": noted}
         progress("writing", 1)
         if output:

@@ -13,6 +13,9 @@ import pytest
 from PIL import Image
 
 from dld_cli import load_model, read_shape, register, train
+from dld_cli.core.build.members import Member
+from dld_cli.core.build.outcome import Build
+from dld_cli.core.build.results import Overview
 from dld_cli.core.errors import DldWarning
 from dld_cli.core.geometry.shape import Shape
 
@@ -29,6 +32,17 @@ FLAGS = [
     "--remote-debugging-pipe",
 ]
 PATIENCE = 120  # seconds of silence before the browser counts as hung
+# Keeps what a link would have downloaded.
+CATCH = """new Promise((done) => {
+  const blobs = new Map(), addressOf = URL.createObjectURL;
+  URL.createObjectURL = (blob) => (blobs.set(blob, addressOf(blob)), blobs.get(blob));
+  HTMLAnchorElement.prototype.click = function () {
+    const blob = [...blobs.keys()].find((one) => blobs.get(one) === this.href);
+    if (!blob) return done(this.href);
+    Object.assign(new FileReader(), { onload: (event) => done(event.target.result) }).readAsDataURL(blob);
+  };
+  byId(%s).click();
+})"""
 
 
 class Browser:
@@ -77,11 +91,29 @@ class Browser:
         return [event["params"] for event in self.events if event["method"] == method]
 
     def open(self, path):
+        self.load("Page.navigate", url=path.as_uri())
+
+    def load(self, method, **params):
         self.events.clear()
-        self.call("Page.navigate", url=path.as_uri())
+        self.call(method, **params)
         while not self.heard("Page.loadEventFired"):
             self.receive()
         self.settle()
+
+    def leave_and_come_back(self):
+        """As by a link and the Back button."""
+        history = self.call("Page.getNavigationHistory")
+        here = history["entries"][history["currentIndex"]]
+        self.load("Page.navigate", url="data:text/html,elsewhere")
+        self.load("Page.navigateToHistoryEntry", entryId=here["id"])
+
+    def saved(self, button):
+        """The bytes of the file that a button gives to be saved."""
+        return base64.b64decode(self.run(CATCH % json.dumps(button)).split(",")[1])
+
+    def image(self, script):
+        """That of the data address which the script gives."""
+        return Image.open(BytesIO(base64.b64decode(self.run(script).split(",")[1])))
 
     def run(self, script):
         answer = self.call("Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True)
@@ -155,10 +187,31 @@ def hand(samples, hand_model):
 
 
 @pytest.fixture(scope="session")
-def bone(samples):
-    """The same for a bone with one end cut off, in clutter, at survey coordinates, with a missing row."""
+def trained_bones(samples):
     with np.load(samples / "bones/train.npz") as stack:
-        model = train(stack["shapes"], faces=stack["faces"])
+        return train(stack["shapes"], faces=stack["faces"])
+
+
+@pytest.fixture(scope="session")
+def made_up_build(trained_bones):
+    """`make(count)` gives a build of good fits, each on a scan of its own points."""
+    model = trained_bones
+
+    def member(weights):
+        points = model.instance(weights)
+        known = {"overview": Overview(points, np.zeros(len(points), bool)), "point_stability": np.zeros(len(points))}
+        return Member(points, model.faces, "good", [], mirrored=False, gap=0.1, used=True, looseness=1.0, **known)
+
+    def make(count):
+        return Build(model, list(map(member, np.random.default_rng(0).normal(size=(count, 2)))), model, template=0)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def bone(trained_bones):
+    """As `hand`, for a bone with one end cut off, in clutter, at survey coordinates, with a missing row."""
+    model = trained_bones
     points = model.instance([1, -1])
     along = points[:, np.ptp(points, axis=0).argmax()]
     clutter = np.random.default_rng(0).uniform(points.min(axis=0) - 30, points.max(axis=0) + 30, (200, 3))

@@ -59,17 +59,22 @@ def test_an_outline_page_gives_its_name_and_reasons_as_text(browser, hand, tmp_p
 
 def test_a_thousand_scans_come_worst_first_and_sort(browser, hand, tmp_path):
     target, fit, _ = hand
-    records = [record(fit, f"scan {number}", sigma=1 + number / 1000) for number in range(997)]
-    records += [record(fit, "doubt", verdict="doubtful"), record(fit, "fail", verdict="failed")]
+    records = [
+        record(fit, f"scan {number}", error_bound=1 + number / 100, sigma=20 - number / 100, scale=1 + number % 7)
+        for number in range(997)
+    ]
+    records += [record(fit, name, verdict=name, error_bound=5, sigma=15) for name in ("doubtful", "failed")]
     records += [{"name": "broken", "target": "broken", "output": None, "error": "is empty"}]
-    for number in (-2, -3):
-        records[number]["sigma"] = 1.5
     write_batch_report(tmp_path / "batch.html", records, [thumbnail(target, fit)] * 999 + [None])
     browser.open(tmp_path / "batch.html")
-    assert browser.texts("td.name")[:5] == ["broken", "fail", "doubt", "scan 996", "scan 995"]
+    assert browser.texts("td.name")[:5] == ["broken", "failed", "doubtful", "scan 996", "scan 995"]
+    assert browser.texts("#order") == ["Worst first: by verdict, and then from the largest error bound."]
+    bounds = list(map(float, browser.texts("td:nth-child(5)")[3:]))
+    assert (browser.texts("th")[4], bounds) == ("Error bound", sorted(bounds, reverse=True))
     assert browser.run("document.images[0].decode().then(() => document.images.length)") == 99
     browser.click("th:nth-child(5) button")
     assert browser.texts("td.name")[:2] == ["scan 0", "scan 1"]
+    assert browser.texts("#order") == ["By error bound, rising."]
     browser.click("#next")
     assert browser.texts("td.name")[0] == "scan 100"
     browser.click("th:nth-child(5) button")

@@ -1,4 +1,3 @@
-import base64
 from io import BytesIO
 
 import numpy as np
@@ -12,11 +11,6 @@ from dld_cli.report.scene import widest_view
 from dld_cli.report.study_page import write_study_report
 
 GROUPS = ["</script><!--", "<b>a</b> &lt; %{x} $name", "<img src=x>"]
-# Keeps what a button would have saved.
-CATCH = """new Promise((done) => {
-  Plotly.downloadImage = (id, options) => Plotly.toImage(id, options).then(done);
-  byId("%s").click();
-})"""
 
 
 def change(browser, name, value):
@@ -52,7 +46,7 @@ def test_groups_are_text_and_the_slider_runs_between_their_means(browser, hands,
         assert browser.run("[...byId('change').data.at(-1).x]") == pytest.approx(
             (1 - share) * means[0] + share * means[2]
         )
-    assert browser.run(CATCH % "modes-svg").startswith("data:image/svg+xml,%3Csvg")
+    assert browser.saved("modes-svg").startswith(b"<svg")
 
 
 def test_a_regression_has_its_own_figure(browser, hands, tmp_path):
@@ -72,7 +66,7 @@ def test_the_map_colours_a_bump_and_is_saved_for_print(browser, samples, tmp_pat
     shapes[8:, band] += 0.15 * (mean[band] - mean[band].mean(axis=0))
     write_study_report(tmp_path / "page.html", stats(shapes, {"by": [0] * 8 + [1] * 8}, by="by", faces=faces), [])
     browser.open(tmp_path / "page.html")
-    image = Image.open(BytesIO(base64.b64decode(browser.run(CATCH % "map-png").split(",")[1])))
+    image = Image.open(BytesIO(browser.saved("map-png")))
     assert image.width > 2000
     pixels = np.array(image.convert("RGB"), int)[:, : image.width * 3 // 4]  # without the colour bar
     warm, drawn = pixels[..., 0] - pixels[..., 2] > 50, pixels.min(axis=2) < 240

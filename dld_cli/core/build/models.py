@@ -17,6 +17,7 @@ from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, pose_ont
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.model import Model
 from dld_cli.core.model.anatomy import Anatomy
+from dld_cli.core.model.copies import warn_of_twin_fits
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.model.training import principal_model
 from dld_cli.core.on_demand import OnDemand
@@ -28,6 +29,9 @@ def train_models(
 ) -> tuple[Model, Model]:
     """The model that was asked for, and that with every mode."""
     warn_of_units({one.source: 1 / one.frame.scale for one in group.summaries}, options.align)
+    if not group.told[0].is_a_part:
+        named = zip(group.summaries, members.fits, strict=True)
+        warn_of_twin_fits([(one.source, fit.points, fit.mirrored) for one, fit in named if fit.used])
     shapes = _training_shapes(members, reference.summary.frame, options.align)
     model, whole = principal_models(shapes, options)
     features = _stored_template(whole, last, layout, members.reflected)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
+from dld_cli.core.model.copies import MOST_COMPARED, SAME, squared_distances, warn_of_twins
 from dld_cli.core.stats.design import Design
 from dld_cli.core.stats.strata import FEWEST_TO_FLIP, without
 from dld_cli.core.stats.variables import SIZES, Variable
@@ -16,7 +17,7 @@ STRAY_DEVIATIONS, STRAY_GAP = 6.0, 3.0  # a stray lies so far out, and so many t
 LARGEST_SET = 4  # the most rows that one individual is suspected of
 COMPONENTS, SHUFFLES = 40, 20
 STANDING_OUT, NEARER = 5.0, 1.5  # deviations of the shuffled sets, and times their mean
-FEWEST_FOR_PAIRS, MOST_FOR_PAIRS = 12, 2000
+FEWEST_FOR_PAIRS = 12
 FOLLOWS, OTHER_RESOLUTION = 0.01, 1.3  # a p, and a ratio
 LITTLE_WITHIN = 0.2  # of a number's variance
 
@@ -90,28 +91,28 @@ def warn_of_little_within(design: Design) -> None:
 
 
 def warn_of_near_pairs(design: Design, scores: Array, specimens: Sequence[str]) -> None:
-    """The specimens are compared with sets in which each principal component is shuffled, which parts any pairs."""
-    if design.subjects or not FEWEST_FOR_PAIRS <= len(scores) <= MOST_FOR_PAIRS:
+    """Of many with one warning, or else of each. Copies have had theirs."""
+    if design.subjects or len(scores) > MOST_COMPARED:
         return
+    remedy = "name the individuals with --subject"
+    if len(scores) >= FEWEST_FOR_PAIRS and (pair := _one_of_many_pairs(design, scores)):
+        warn(
+            f"the specimens come in near pairs or sets, such as {specimens[pair[0]]} and {specimens[pair[1]]}. If "
+            f"those are sides, visits or replicates of one individual, p cannot be trusted: {remedy}."
+        )
+    else:
+        warn_of_twins(scores, specimens, f"leave one out, or {remedy}", apart=SAME)
+
+
+def _one_of_many_pairs(design: Design, scores: Array) -> tuple[int, int] | None:
+    """The specimens are compared with sets in which each principal component is shuffled, which parts any pairs."""
     residuals = without(design.stratum(design.last).basis, scores[:, :COMPONENTS])
     own = residuals @ np.linalg.eigh(residuals.T @ residuals)[1]
     rng = np.random.default_rng(0)
-    usual = np.array([_steps(_squared_distances(rng.permuted(own, axis=0))) for _ in range(SHUFFLES)])
-    squares = _squared_distances(own)
+    usual = np.array([_steps(squared_distances(rng.permuted(own, axis=0))) for _ in range(SHUFFLES)])
+    squares = squared_distances(own)
     limits = np.maximum(usual.mean(axis=0) + STANDING_OUT * usual.std(axis=0), NEARER * usual.mean(axis=0))
-    if (_steps(squares) > limits).any():
-        one, other = divmod(int(squares.argmin()), len(squares))
-        warn(
-            f"the specimens come in near pairs or sets, such as {specimens[one]} and {specimens[other]}. If those are "
-            "sides, visits or replicates of one individual, p cannot be trusted: name the individuals with --subject."
-        )
-
-
-def _squared_distances(scores: Array) -> Array:
-    products = scores @ scores.T
-    squares = np.diagonal(products)[:, None] + np.diagonal(products) - 2 * products
-    np.fill_diagonal(squares, np.inf)
-    return squares.clip(1e-12 * np.trace(products) + 1e-300)
+    return divmod(int(squares.argmin()), len(squares)) if (_steps(squares) > limits).any() else None
 
 
 def _steps(squares: Array) -> Array:

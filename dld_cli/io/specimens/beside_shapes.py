@@ -9,13 +9,18 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import PathName
 from dld_cli.io.shapes.members import list_members
 from dld_cli.io.specimens import pairing
-from dld_cli.io.specimens.summaries import usable_fits
+from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
 
 def unused_fits(paths: Sequence[PathName]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
     _, unused = usable_fits(_listed_again(paths))
     return set(map(str, unused))
+
+
+def doubted_fits(paths: Sequence[PathName]) -> set[str]:
+    """Likewise those that it does not call good. A warning repeats each caution on their build."""
+    return set(map(str, doubtful_fits(_listed_again(paths))))
 
 
 def own_columns(

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from dld_cli.core.errors import DldError, listed, warn
@@ -94,6 +96,21 @@ def paired(
         places = {title: table.find(title) for title in titles}
         columns = {title: table.values(at, chosen, title in groups) for title, at in places.items() if at is not None}
     return kept, columns, rowless
+
+
+def cells_by_name(
+    names: Sequence[str], table: SpecimenTable, titles: Sequence[str], groups: Collection[str]
+) -> dict[str, dict[str, str | float | None]]:
+    """A second look at a table that was `paired`, with specimens that have no shape. Their cells may be unreadable."""
+    columns = {}
+    with reading(table.path), warnings.catch_warnings(action="ignore"):
+        rows = rows_by_name(names, table)
+        for title in titles:
+            if (place := table.find(title)) is not None:
+                with suppress(DldError):
+                    cells = table.values(place, list(rows.values()), title in groups)
+                    columns[title] = dict(zip(rows, cells, strict=True))
+    return columns
 
 
 def check_names(shapes: Sequence[Shape]) -> None:

@@ -24,6 +24,19 @@ def usable_fits(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     return [file for file in files if file not in unused], [file for file in files if file in unused]
 
 
+def doubtful_fits(files: Sequence[Path]) -> list[Path]:
+    """Those that a summary beside them does not call good. Each caution on their builds is repeated, once."""
+    found, told = [], set[str]()
+    for summary, entries in _entries(files).items():
+        found += [file for file, entry in entries.items() if entry.get("verdict") in ("doubtful", "failed")]
+        for cell in (entry.get("cautions", "") for entry in entries.values()):
+            for caution in cell.split(" | "):
+                if caution not in (*told, "", "NA"):  # R saves an empty column as NA
+                    warn(f"the build of these fits cautioned: {caution}", summary)
+                    told.add(caution)
+    return found
+
+
 def acquisitions(sources: Sequence[str]) -> dict[str, tuple[str, float]]:
     """The source and resolution of the scan behind each of these fits, where a summary has them."""
     entries = {file: entry for own in _entries(list(map(Path, sources))).values() for file, entry in own.items()}

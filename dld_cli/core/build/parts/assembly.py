@@ -18,6 +18,7 @@ from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.similarity import unit_frame
 from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.copies import warn_of_twin_fits
 from dld_cli.core.model.shape_model import Model
 
 
@@ -42,6 +43,7 @@ def assemble_parts(
         fits = join_fits(pairing, parts, sides.mirrored, options, [one.is_included for one in told])
         members = {scans[row].source: fit for row, fit in enumerate(fits) if isinstance(fit, Member)}
         warn_of_units({source: 1 / unit_frame(fit.points).scale for source, fit in members.items()}, options.align)
+        warn_of_twin_fits([(source, fit.points, fit.mirrored) for source, fit in members.items() if fit.used])
         lefts = [
             one.is_left != mirrored
             for one, mirrored in zip(own, sides.mirrored, strict=True)
