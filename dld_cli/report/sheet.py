@@ -16,13 +16,14 @@ from dld_cli.core.geometry.topology import edges_of
 from dld_cli.core.model import Model
 from dld_cli.report import palette
 from dld_cli.report.placed import Placed, guessed_points, standing_view
-from dld_cli.report.scene import links, part_data, simplified, some, widest_view
+from dld_cli.report.scene import links, part_data, simplified, some, widest_view, within_reach
 
 ALL_POINTS = 750_000  # of all the fits together, at about 11 bytes each with their scans' samples
 MOST_POINTS = 8000  # of one fit
 RADIUS = 8000  # of a picture, in the steps of its coordinates, which have 16 bits
 UNSTABLE = 2 * CHECKING.agreeing  # where the colours of stability end
 LEVELS = 32  # of those colours
+EDGE_ON = 0.7  # of the area of the widest view
 PATCHES_A_PART = 3
 DETOUR = 4.0  # the way to a separate piece counts as so many times the straight one
 
@@ -37,12 +38,11 @@ class Sheet:
         sound = [fit for fit in fits if fit.verdict != "failed"] or fits  # a failed one may lie anywhere
         placed = [Placed.of(fit, model.mean) for fit in sound]
         cut_away = [one.left_out for one, fit in zip(placed, sound, strict=True) if fit.cut_away]
-        centred = model.mean - model.mean.mean(axis=0)
-        self._turn = standing_view(model.mean, cut_away) if cut_away else widest_view(centred)
+        self._turn, cut_away = _view(model.mean, cut_away)
         seen = np.vstack([model.mean, *cut_away]) @ self._turn
         self._centre = self._turn @ (seen.min(axis=0) + seen.max(axis=0)) / 2
         clouds = (model.mean, *cut_away, *(one.points for one in placed))
-        self._zoom = RADIUS / max(np.linalg.norm(cloud - self._centre, axis=1).max() for cloud in clouds)
+        self._zoom = RADIUS / max(np.linalg.norm(cloud - self._centre, axis=1).max() for cloud in clouds if len(cloud))
         turns = [one.turn for one in placed if np.linalg.det(one.turn) > 0] or [np.eye(model.dimension)]
         self._usual_turn = best_rotation(np.sum(turns, axis=0))
 
@@ -78,6 +78,23 @@ class Sheet:
     def _drawn(self, points: Array) -> list[Array]:
         steps = (points - self._centre) @ self._turn * self._zoom
         return list(np.rint(steps.T).clip(-4 * RADIUS, 4 * RADIUS).astype(np.int16))
+
+
+def _view(mean: Array, cut_away: list[Array]) -> tuple[Array, list[Array]]:
+    """The turn, and the samples that must be in sight.
+
+    A bone stands on what was cut from it. A face would then be seen edge on, so it has the rest of the head behind it.
+    """
+    centre = mean.mean(axis=0)
+    widest = widest_view(mean - centre)
+    if not cut_away:
+        return widest, []
+    standing = standing_view(mean, cut_away)
+    areas = [np.linalg.det(np.cov((mean @ turn[:, :2]).T)) ** 0.5 for turn in (standing, widest)]
+    if areas[0] > EDGE_ON * areas[1]:
+        return standing, [samples[within_reach(samples, mean)] for samples in cut_away]
+    is_hidden = (np.vstack(cut_away).mean(axis=0) - centre) @ widest[:, 2] > 0
+    return widest * [-1, 1, -1] if is_hidden else widest, []
 
 
 def patches(points: Array, faces: Array | None, count: int) -> Array:

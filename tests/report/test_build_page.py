@@ -12,7 +12,7 @@ from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.results import Overview
 from dld_cli.core.errors import DldError
 from dld_cli.report import build_page, palette
-from dld_cli.report.sheet import patches
+from dld_cli.report.sheet import _view, patches
 from experiments.slicing import sliced
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -131,6 +131,14 @@ def test_the_sheet_shows_a_flip_a_missed_piece_and_an_unstable_end(browser, made
     assert not browser.run("byId('large').open")
     saved = Image.open(BytesIO(browser.saved("sheet-png")))
     assert saved.width > 2400 and is_like(np.array(saved.convert("RGB"), int), palette.PATCHES[0]).sum() > 1000
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_face_is_seen_from_the_front_and_a_bone_stands_on_its_shaft(side):
+    ball = np.random.default_rng(0).normal(size=(500, 3))
+    rest = [ball + np.array([0, 0, 4 * side])]
+    assert _view(ball * [3, 4, 0.5], rest)[0][2, 2] == pytest.approx(-side, abs=0.05)
+    assert _view(ball * [1, 1, 2], rest)[0][2, 1] == pytest.approx(-side, abs=0.05)
 
 
 def test_each_finger_has_its_own_colour(samples):

@@ -56,13 +56,12 @@ def test_a_huge_scan_is_thinned_and_a_far_point_counted(bone):
     assert np.abs(thin.explained).max() < 1000
 
 
-def test_a_simplified_mesh_keeps_its_surface(bone, monkeypatch):
+def test_a_simplified_mesh_keeps_its_surface(bone):
     def surface(points, faces):
         return np.linalg.norm(np.cross(*(points[faces[:, i]] - points[faces[:, 0]] for i in (1, 2))), axis=1).sum()
 
     fit = bone[1]
-    monkeypatch.setattr(scene, "MOST_MODEL_POINTS", len(fit.points) // 2)
-    rows, faces = scene.simplified(fit.points, fit.faces)
+    rows, faces = scene.simplified(fit.points, fit.faces, len(fit.points) // 2)
     assert len(rows) <= len(fit.points) // 2
     assert surface(fit.points[rows], faces) == pytest.approx(surface(fit.points, fit.faces), rel=0.15)
 
