@@ -193,11 +193,12 @@ def test_every_cut_scan_is_drawn_with_what_was_left_out(dld, samples, browser):
     assert shares.max() > 30
     assert np.corrcoef(drawn, shares)[0, 1] > 0.9
 
-    coverages = [float(text.strip("%")) for text in browser.texts("#scans td:nth-child(6)")]
-    assert coverages[0] < 95 and coverages[1:] == [100] * 10
     assert "is a guess" in browser.texts("#sheet figcaption")[1]
     assert is_like(posed[0], palette.UNSEEN).sum() > 20
 
     browser.run("showFit(data.rows.findLast((row) => row.cut_away > 0.1))")
     browser.settle()
     assert is_like(browser.pixels("#painted"), palette.UNEXPLAINED).sum() > 20
+
+    coverages = [float(text.strip("%")) for text in browser.texts("#scans td:nth-child(6)")]
+    assert coverages[0] < 95 and coverages[1:] == [100] * 10
