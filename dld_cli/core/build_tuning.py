@@ -185,7 +185,7 @@ class Cutting:
     fragment: float = 0.7  # shows less than this of what most scans show
     fragment_gain: float = 0.15  # or is alone in lacking this much
     least_shared: float = 0.1  # of the template
-    margin: float = 0.015  # within the shortest scan's cut
+    margin: float = 0.05  # within the shortest scan's cut, since later rounds move its fit a little
     first_reach: float = 0.2  # beyond the template's cuts, a scan is kept this far
     later_reach: float = 0.08  # and matched this far, once there is an atlas
     clutter: float = 0.2  # how much farther off the template's surface
@@ -396,7 +396,11 @@ class Planning:
     templates: int = 5  # scans that are tried as the first template
     costly_templates: int = 3  # the same where each trial is slow
     complexity: float = 1.08  # the factor on the cost of pieces, of limbs and of cuts, each of which fits more freely
-    least_with_limbs: float = 0.0155  # what a fit with limbs costs at best, with its price
+    least_with_limbs: float = 0.011  # what a fit with limbs costs at best, with its price
+    plump: float = (
+        0.135  # a plumper shape seldom has limbs, and is tried with them only if a smooth warp costs more than
+    )
+    least_for_plump: float = 0.0155
 
 
 @dataclass(frozen=True)

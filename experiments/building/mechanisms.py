@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.stats import special_ortho_group
 
 from dld_cli import Shape, build, evaluate, read_shape
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import Heat
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.pieces import large_pieces
 from experiments.building import cuts, joints
 from experiments.building.ankles import BONES, flexed
 from experiments.building.sets import apart, carried_marks
@@ -95,8 +97,9 @@ def _of_cuts(data: Path, rng: np.random.Generator) -> dict[str, Score]:
 
 
 def _of_joints(data: Path, rng: np.random.Generator) -> dict[str, Score]:
-    def of_hips(hips: list[joints.Hip]) -> float:
-        return sum(joints.errors(_fits([hip.scan for hip in hips], points=2 * POINTS, method="pieces"), hips)) / 2
+    def of_hips(hips: list[joints.Hip], fuses: bool = False) -> float:
+        scans = [_fused(hip.scan) if fuses and row % 2 else hip.scan for row, hip in enumerate(hips)]
+        return sum(joints.errors(_fits(scans, points=2 * POINTS, method="pieces"), hips)) / 2
 
     people = sorted((data / "raw/ankles/subjects").iterdir())[::4]
     ankles = [[read_shape(person / f"{bone}.ply") for bone in BONES] for person in people]
@@ -104,10 +107,22 @@ def _of_joints(data: Path, rng: np.random.Generator) -> dict[str, Score]:
     return {
         "Hips, to 40°": partial(of_hips, joints.flexed_hips(data, "R", joints.FLEXION, rng)[:6]),
         "Hips, to 110°": partial(of_hips, joints.flexed_hips(data, "L", (-10.0, 110.0), rng)[:6]),
+        "Hips, half of them fused": partial(of_hips, joints.flexed_hips(data, "L", (0.0, 90.0), rng)[:6], True),
         "Ankles: gap": lambda: float(
             np.mean(list(map(_chamfer, _fits(twins, points=2 * POINTS, mirror=True, method="pieces"), twins)))
         ),
     }
+
+
+def _fused(scan: Shape) -> Shape:
+    """Slivers join its bones where they are nearest."""
+    pieces, faces = large_pieces(scan.points, scan.faces), scan.faces
+    for piece in range(1, pieces.max() + 1):
+        ours, theirs = np.flatnonzero(pieces < piece), np.flatnonzero(pieces == piece)
+        distances, rows = KDTree(scan.points[ours]).query(scan.points[theirs], 2)
+        row = distances[:, 0].argmin()
+        faces = np.vstack([faces, [*ours[rows[row]], theirs[row]]])
+    return Shape(scan.points, faces)
 
 
 def _of_limbs(data: Path, rng: np.random.Generator) -> dict[str, Score]:

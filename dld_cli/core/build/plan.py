@@ -91,7 +91,8 @@ def make_plan(group: Group, given: Reference | None, options: BuildOptions) -> l
         return plans
     contest = _Contest(group, options, {plan.reference.number for plan in plans})
     plans = contest.ranked(plans)
-    if may_have_limbs and contest.could_gain(plans[0], PLANNING.least_with_limbs):
+    least = PLANNING.least_with_limbs if typical.plumpness < PLANNING.plump else PLANNING.least_for_plump
+    if may_have_limbs and contest.could_gain(plans[0], least):
         challenger = Plan("limbs", plans[0].reference)
         if contest.ranked([plans[0], challenger], worst_for=plans[0])[0] is challenger:
             others = [

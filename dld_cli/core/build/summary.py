@@ -44,6 +44,7 @@ class Summary:
     bending: float = 0.0  # the mean of its samples'
     acquisition: Acquisition = Acquisition()
     is_sheet: bool = False
+    plumpness: float = 0.0  # thrice its volume over its area to the power of 1.5. A ball has 0.28, an animal 0.1.
     from_ras: bool = False  # as for a `Shape`
 
 
@@ -94,6 +95,7 @@ def _surface(shape: Shape, points: Array, digest: bytes, options: BuildOptions) 
         piece_count=mesh.piece_count,
         is_closed=not ends and not len(mesh.rim),
         is_sheet=is_sheet(mesh),
+        plumpness=float(np.vecdot(specimen.samples.points, specimen.samples.normals).mean() / mesh.area**0.5),
         bending=float(specimen.samples.bending.mean()),
     )
     return Prepared(summary, specimen)
