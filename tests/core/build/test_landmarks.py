@@ -89,7 +89,7 @@ def test_with_cuts_they_keep_the_shared_part_and_a_misplaced_one_is_named(misses
     assert misses(built.fits, marks).mean() < 2.0
 
 
-def test_with_limbs_they_leave_each_foot_its_own(misses, one_template):
+def test_with_limbs_they_leave_each_foot_its_own(misses):
     rng = np.random.default_rng(0)
     made = [animal(rng) for _ in range(3)]
     scans, tips = [Shape(points, faces) for points, faces, _ in made], [own for _, _, own in made]

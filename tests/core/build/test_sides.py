@@ -47,7 +47,9 @@ def test_a_model_of_bones_takes_its_side_to_register(raw, points, one_template):
     model = build(scans, points=points, sides=list("LLLR")).model
     fit = register(model, raw[0][4], sides="right", refine=True)
     assert (model.anatomy.is_left, fit.mirrored, fit.verdict) == (True, True, "good")
-    assert "wrong_side" in register(model, raw[0][4], sides="left").findings
+    told, untold = register(model, raw[0][4], sides="left"), register(model, raw[0][4])
+    assert told.verdict != "good"
+    assert told.findings == [code.replace("needs_mirror", "wrong_side") for code in untold.findings]
 
 
 def test_parts_take_their_specimens_side(one_template):
