@@ -20,8 +20,8 @@ def test_no_more_jobs_start_than_can_be_waited_for(monkeypatch):
     monkeypatch.setattr(processes._Worker, "start", lambda worker: started.append(worker))
     monkeypatch.setattr(processes._Worker, "stop", lambda worker: None)
     monkeypatch.setattr(processes._Worker, "give", lambda worker, call: None)
-    with pytest.warns(DldWarning, match="only 61"):
-        processes.on_processes(100, abs, (Call(place, 0) for place in range(100)), print)
+    with pytest.warns(DldWarning, match="only 61"), processes.on_processes(100) as executor:
+        executor(abs, (Call(place, 0) for place in range(100)), print)
     assert len(started) == 61
 
 

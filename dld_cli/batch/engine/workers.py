@@ -49,6 +49,7 @@ class Workers:
         elif min(self.jobs, count) > 1:
             from dld_cli.batch.engine.processes import on_processes
 
-            yield partial(on_processes, self.jobs)
+            with on_processes(self.jobs) as executor:
+                yield executor
         else:
             yield otherwise
