@@ -150,7 +150,6 @@ class Overlapping:
     region_survivors: int = 2  # and times as many survivors
     normal_weight: float = 0.2  # radii of the overlap
     search_weight: float = 0.12  # the same in the search for a match, in radii of either surface
-    clear_opening: float = 0.03  # the length of the mean normal
     heats: tuple[Heat, ...] = (Heat(24, 2, 64), Heat(48, 4, 12), Heat(160, 8, 6))
     far: float = 0.3  # radii of the overlap: a wider gap costs no more
 
@@ -186,11 +185,9 @@ class Cutting:
     fragment_gain: float = 0.15  # or is alone in lacking this much
     least_shared: float = 0.1  # of the template
     margin: float = 0.05  # within the shortest scan's cut, since later rounds move its fit a little
-    first_reach: float = 0.2  # beyond the template's cuts, a scan is kept this far
-    later_reach: float = 0.08  # and matched this far, once there is an atlas
-    clutter: float = 0.2  # how much farther off the template's surface
+    reach: float = 0.2  # beyond the template's cuts, a scan is matched this far
+    clutter: float = 0.4  # and this far off its surface
     region_outlying: float = 9.0  # a sample at this many times the median squared distance is clutter
-    neighbours: int = 1  # as for `Rounds`, but a pose costs more to find
     overview: int = 2000  # samples of a scan that tell what was cut away
 
 
@@ -250,14 +247,8 @@ class Joints:
     fitting: float = 0.4  # if no piece costs more where the whole's pose puts it, no joint has turned far
     lacking: float = 0.75  # a piece that costs more wherever it is put is not in the scan
     heats: tuple[Heat, ...] = (Heat(32, 4, 4), Heat(96, 6, 1))
-    turns: tuple[float, ...] = (45.0, 90.0)  # degrees by which a joint is turned for a start
-    contact: float = 0.05  # the share of a piece, nearest to its neighbour, round whose middle it turns
-    price: float = 0.1  # of a half turn, and of a joint that is dislocated
-    dislocated: float = 4.0  # times `far`
     proportions: float = 4.0  # the weight of a piece's spreads beside its place, when all are paired at once
     alike_pairings: float = 0.1  # of the cost of a pairing, which is only natural variation
-    alike_pieces: int = 2  # of the scan, on which a piece is posed alone
-    alike: float = 0.3  # how much less like it the second may be, in logarithms of proportions
     poses_a_side: int = 2
     resized: float = 0.3  # the logarithm of how much a piece's scale may differ from the anchor's
     anchoring_pieces: int = 3  # the largest, whose poses alone are tried for the whole

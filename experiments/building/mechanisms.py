@@ -11,7 +11,6 @@ from scipy.stats import special_ortho_group
 
 from dld_cli import Shape, build, evaluate, read_shape
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import Heat
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.pieces import large_pieces
 from experiments.building import cuts, joints
@@ -28,10 +27,7 @@ Score = Callable[[], float]  # an error
 WITHOUT: dict[str, dict[str, Changes]] = {
     "cuts": {
         "poses from parts of a surface": {"OVERLAP.likely_parts": 0},
-        "turns round an opening": {"OVERLAP.clear_opening": NEVER},
         "a price for lying beyond a cut": {"POSING.beyond_cut": 0.0},
-        "a second search on a similar scan": {"CUTS.neighbours": 0},
-        "a shorter reach in later rounds": {"CUTS.later_reach": 0.2},
         "a margin within the shortest scan": {"CUTS.margin": 1e-3},
         "ends that are at one level": {"CUTS.one_level": 0.0},
         "fragments by what they alone lack": {"CUTS.fragment_gain": NEVER},
@@ -40,13 +36,9 @@ WITHOUT: dict[str, dict[str, Changes]] = {
         "a limit on clutter round a region": {"CUTS.region_outlying": NEVER},
     },
     "joints": {
-        "turned joints as starts": {"JOINTS.turns": ()},
         "poses of each piece alone": {"JOINTS.poses_a_side": 0},
-        "a second likely piece": {"JOINTS.alike_pieces": 1},
-        "a price for bending a joint": {"JOINTS.price": 0.0},
         "rival arrangements": {"JOINTS.rivals": 1},
         "a price for a missing piece": {"JOINTS.lacking_power": 0.0},
-        "settling each piece": {"POSING.settling": Heat(160, 1, 1)},
         "more points for more pieces": {"JOINTS.counted": 1},
     },
     "limbs": {

@@ -12,7 +12,7 @@ from dld_cli.core.build.bearings import Bearings
 from dld_cli.core.build.frames import Frame
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.residuals import Residuals
-from dld_cli.core.build_tuning import CUTS, ROUNDS
+from dld_cli.core.build_tuning import ROUNDS
 from dld_cli.core.scan.specimen import Specimen
 from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.base import Template
@@ -73,7 +73,7 @@ def _after(group: Group, earlier: BuildRound, bearings: Bearings, effort: Effort
     if not earlier.residuals.in_doubt[number] or earlier.template.kind == "limbs":
         return guide
     others = np.array([inlier for inlier in earlier.residuals.inliers if inlier != number], int)
-    count = ROUNDS.neighbours if earlier.fits[number].depths is None else CUTS.neighbours
+    count = ROUNDS.neighbours if earlier.fits[number].depths is None else 0  # on cut scans, that has shown no gain
     distances = np.linalg.norm(group.signatures[others] - group.signatures[number], axis=1)
     likest = others[np.argsort(distances, kind="stable")[:count]]
     return replace(guide, searches=True, neighbours=[earlier.fits[other] for other in likest.tolist()])

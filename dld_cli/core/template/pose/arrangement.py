@@ -2,7 +2,7 @@
 
 Three separate pieces or more are paired all at once. Where that leaves one that does not fit, as when bones are fused,
 an anchor is taken, which is a pose of the whole. From it the pieces are laid down one by one: each starts from its
-neighbour's pose, turned about the place where the two meet, and goes by ICP onto the samples that no other has taken.
+neighbour's pose, or from one that its own shape suggests, and goes by ICP onto the samples that no other has taken.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import JOINTS, POSING
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.similarity import Similarity, alike, normalising_pose, principal_frame
+from dld_cli.core.geometry.similarity import Similarity, alike, principal_frame
 from dld_cli.core.kernels.boxes import Tree
 from dld_cli.core.scan.samples import Samples
 from dld_cli.core.template.correspondence import Start
@@ -24,8 +24,7 @@ from dld_cli.core.template.pieces import FEWEST_SAMPLES, Joint, Piece
 from dld_cli.core.template.pose.choice import worth_trying
 from dld_cli.core.template.pose.pairing import Constellation, pairings
 from dld_cli.core.template.pose.race import Candidate, Patch, Poses, Rules, race
-from dld_cli.core.template.pose.starts import patch_of, raced_starts, settled
-from dld_cli.core.template.pose.turns import turns_about
+from dld_cli.core.template.pose.starts import patch_of, raced_starts
 
 
 class Arrangement(NamedTuple):
@@ -49,14 +48,12 @@ class Articulation:
         self._constellation = Constellation.of([own[:, :3] for own in self._oriented])
         self._shares = np.array([piece.share for piece in joint.pieces])
         self._trees = [Tree(own) for own in self._oriented]
-        self._gaps, self._contacts = _contacts([own[:, :3] for own in self._oriented])
+        self._gaps = _gaps([own[:, :3] for own in self._oriented])
 
     def starts(self, samples: Samples, guide: Guide) -> list[Start]:
         """The arrangements that are worth a trial warp."""
         ranked = [(one.cost, one.start) for one in self._arrangements(samples, guide)]
-        return [
-            self._settled(samples, start) for start in worth_trying(ranked, JOINTS.rival_cost, guide, JOINTS.rivals)
-        ]
+        return worth_trying(ranked, JOINTS.rival_cost, guide, JOINTS.rivals)
 
     def _arrangements(self, samples: Samples, guide: Guide) -> list[Arrangement]:
         """Distinct ones, best first. The search widens until every piece fits."""
@@ -98,7 +95,7 @@ class Articulation:
         for number in sorted(owned.keys() - {-1}):
             own, centre = anchor.posed(owned[number]), self._constellation.centres[number]
             base = Similarity(1.0, np.eye(3), own.points.mean(axis=0) - centre)
-            costs[number], move = self._laid(number, [base], centre, own)
+            costs[number], move = self._laid(number, [base], own)
             start.points[self._rows[number]] = move(self._oriented[number][:, :3])
         shown = np.array([len(owned[number].points) if number in owned else 0 for number in range(len(costs))])
         unexplained = 1 - (1 - costs) @ shown / len(samples.points)
@@ -116,16 +113,13 @@ class Articulation:
         return anchors
 
     def _poses_alone(self, samples: Samples) -> list[list[Start]]:
-        """For each piece, the poses that lay on it those of the scan's separate pieces that are most like it."""
+        """For each piece, the poses that lay on it that of the scan's separate pieces which is most like it."""
         numbers, separate = _separate(samples)
         signatures = [_signature(own.points, len(own.points) / len(samples.points)) for own in separate]
         poses = []
         for number, piece in enumerate(self._joint.pieces):
             distances = np.linalg.norm(signatures - _signature(piece.template.points, piece.share), axis=1)
-            likest = np.argsort(distances, kind="stable")[: JOINTS.alike_pieces]
-            likest = likest[distances[likest] < distances.min() + JOINTS.alike]
-            if samples.is_paired:
-                likest = np.flatnonzero(numbers == number)
+            likest = np.flatnonzero(numbers == number) if samples.is_paired else [distances.argmin()]
             poses.append([anchor for row in likest for anchor in _raced_alone(piece, separate[row])])
         return poses
 
@@ -143,12 +137,11 @@ class Articulation:
             number, neighbour = self._next(left, list(found), scan)
             left.remove(number)
             base = Similarity.identity(3) if neighbour is None else found[neighbour]
-            pivot = self._contacts[number, number if neighbour is None else neighbour]
-            moves = [base] if alone is None else _moves(base, pivot, anchor, alone[number])
+            moves = [base, *_moves(anchor, alone[number] if alone else [])]
             is_free = np.asarray(posed.pieces == number if posed.is_paired else unexplained >= 1)
             laid = Candidate(1.0, base)
             if is_free.sum() >= FEWEST_SAMPLES:
-                laid = self._laid(number, moves, pivot, posed.only(is_free))
+                laid = self._laid(number, moves, posed.only(is_free))
             if laid.cost < JOINTS.lacking:
                 costs[number], found[number] = laid
                 unexplained = np.minimum(unexplained, self._left_by(number, laid.pose, scan))
@@ -164,17 +157,10 @@ class Articulation:
         squares = [tree.nearest(_few(self._oriented[number], JOINTS.heats[-1].points))[0] for number in left]
         return left[int(np.argmin([np.minimum(own, self._joint.far**2).mean() for own in squares]))], None
 
-    def _laid(self, number: int, moves: list[Similarity], pivot: Array, samples: Samples) -> Candidate:
-        """A race from the piece to the samples. Of two poses that fit alike, that nearer the first move wins."""
+    def _laid(self, number: int, moves: list[Similarity], samples: Samples) -> Candidate:
+        """A race from the piece to the samples."""
         joint = self._joint
-
-        def price(poses: Poses) -> Array:
-            bends = (3 - np.einsum("hij,ij->h", poses.turns, moves[0].rotation)) / 4
-            pivots = poses.scales[:, None] * (poses.turns @ pivot) + poses.shifts
-            gaps = np.linalg.norm(pivots - moves[0](pivot), axis=1)
-            return JOINTS.price * (bends + np.minimum(gaps / (JOINTS.dislocated * joint.far), 1))
-
-        rules = Rules(JOINTS.heats, joint.normal_weight, joint.far, is_two_way=False, price=price)
+        rules = Rules(JOINTS.heats, joint.normal_weight, joint.far, is_two_way=False)
         return race(self._patches[number], patch_of(samples, joint.normal_weight), Poses.of(moves), rules)[0]
 
     def _left_by(self, number: int, move: Similarity, scan: Array) -> Array:
@@ -189,16 +175,6 @@ class Articulation:
         depths = piece.template.cuts.near(piece.template.order[rows], offsets) / piece.frame.scale
         goes_on = (depths < 0) & (squares < 2 * depths**2 + far**2)
         return np.where(goes_on, np.minimum(left, POSING.beyond_cut), left)
-
-    def _settled(self, samples: Samples, start: Start) -> Start:
-        """After ICP both ways between each piece and its share of the scan."""
-        points = start.points.copy()
-        for piece, own in zip(self._joint.pieces, self._joint.shares_of(start.posed(samples), points), strict=True):
-            if own is not None:
-                rest = piece.template.points
-                begun = Start(normalising_pose(points[piece.rows], rest), rest)
-                points[piece.rows] = settled(piece.template, own, begun).on_scan()
-        return replace(start, points=points)
 
     def _ranked(self, arrangements: list[Arrangement]) -> list[Arrangement]:
         kept: list[Arrangement] = []
@@ -238,9 +214,9 @@ def _raced_alone(piece: Piece, samples: Samples) -> list[Start]:
     return [replace(start, pose=piece.frame.inverse().after(start.pose)) for own in by_side for start in own]
 
 
-def _moves(base: Similarity, pivot: Array, anchor: Start, alone: list[Start]) -> list[Similarity]:
-    """The `base`, its turns about the pivot, and the piece's poses alone that agree with the anchor's side and size."""
-    moves = [base.after(Similarity(1.0, turn, pivot - turn @ pivot)) for turn in _turns()]
+def _moves(anchor: Start, alone: list[Start]) -> list[Similarity]:
+    """The piece's poses alone that agree with the anchor's side and size."""
+    moves = []
     for own in alone:
         move = anchor.pose.after(own.pose.inverse())
         if not move.is_reflection and own.inside_out == anchor.inside_out and abs(np.log(move.scale)) < JOINTS.resized:
@@ -248,24 +224,10 @@ def _moves(base: Similarity, pivot: Array, anchor: Start, alone: list[Start]) ->
     return moves
 
 
-def _turns() -> Array:
-    """None, and then each angle about the axes through the corners of an icosahedron."""
-    golden = (1 + 5**0.5) / 2
-    corners = [np.roll([0, one, other * golden], shift) for one, other, shift in product((1, -1), (1, -1), range(3))]
-    return np.concatenate([np.eye(3)[None], *(turns_about(np.array(corners), angle) for angle in JOINTS.turns)])
-
-
-def _contacts(pieces: list[Array]) -> tuple[Array, Array]:
-    """For each pair of pieces, how far apart they are and where on the first they meet. One meets itself midway."""
-    gaps = np.zeros((len(pieces), len(pieces)))
-    places = np.empty((*gaps.shape, 3))
-    for second, tree in enumerate(map(Tree, pieces)):
-        for first, points in enumerate(_few(own, POSING.points) for own in pieces):
-            squares = tree.nearest(points)[0][:, 0]
-            is_near = squares <= np.quantile(squares, JOINTS.contact)
-            gaps[first, second] = np.sqrt(squares[is_near].mean())
-            places[first, second] = points.mean(axis=0) if first == second else points[is_near].mean(axis=0)
-    return gaps, places
+def _gaps(pieces: list[Array]) -> Array:
+    """How far apart each pair of pieces is."""
+    few = [_few(points, POSING.points) for points in pieces]
+    return np.array([[tree.nearest(points)[0].min() for points in few] for tree in map(Tree, pieces)])
 
 
 def _distinct(anchors: list[Start]) -> list[Start]:

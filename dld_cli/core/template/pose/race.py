@@ -1,6 +1,6 @@
 """The one race of poses: ICP from many starts at once, of which fewer go on after each heat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -77,7 +77,6 @@ class Rules(NamedTuple):
     scales: bool = False
     is_two_way: bool = True  # or else the fixed surface may have more on it, and seeks no match
     among_clutter: bool = False  # whether the moving surface may have more on it
-    price: Callable[[Poses], Array] | None = None  # that a pose pays for its place in the ranking
 
 
 class Candidate(NamedTuple):
@@ -91,8 +90,7 @@ def race(moving: Patch, fixed: Patch, poses: Poses, rules: Rules) -> list[Candid
         for _ in range(heat.steps):
             pairs = _Pairs.of(moving, fixed, poses, heat.points, rules)
             poses = pairs.best_poses(poses, rules)
-        ranks = pairs.costs + rules.price(poses) if rules.price else pairs.costs
-        best = _distinct(np.argsort(ranks, kind="stable"), poses, heat.survivors)
+        best = _distinct(np.argsort(pairs.costs, kind="stable"), poses, heat.survivors)
         poses, costs = poses.only(best), pairs.costs[best]
     return [
         Candidate(float(cost), Similarity(float(scale), turn, shift))
