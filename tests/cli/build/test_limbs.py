@@ -21,7 +21,7 @@ def animals():
     return scans, tips
 
 
-def test_the_command_says_which_way_it_took_whatever_the_jobs(dld, samples, one_template):
+def test_the_command_says_which_way_it_took_whatever_the_jobs(dld, samples):
     line = ("build", *sorted((samples / "animals").iterdir())[:3], "-o", "model.npz", "--points", 200)
     assert "limbs that move" in dld(*line).out
     model = Path("model.npz").read_bytes()
