@@ -17,6 +17,7 @@ from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
 from sample_data.figure import animal
 from sample_data.hand import hand
 from sample_data.head import write_heads
+from sample_data.kidney import write_kidneys
 
 SEED = 1711
 TRAINING_SHAPES = 20
@@ -61,6 +62,7 @@ def generate(folder: Path) -> None:
     write_ankles(folder / "ankles")
     _write_animals(folder / "animals", np.random.default_rng(SEED))
     write_heads(folder / "heads")
+    write_kidneys(folder / "kidneys")
     _write_fossil(folder / "bones/fossil.csv", np.random.default_rng(SEED))
 
 

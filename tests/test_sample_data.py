@@ -12,7 +12,7 @@ from sample_data.generate import generate
 def test_the_committed_samples_are_what_the_generator_makes(samples, tmp_path):
     generate(tmp_path)
     made = {path.relative_to(tmp_path) for path in tmp_path.rglob("*.*")}
-    families = ("hands", "animals", "bones", "ankles", "heads")
+    families = ("hands", "animals", "bones", "ankles", "heads", "kidneys")
     assert made == {path.relative_to(samples) for name in families for path in (samples / name).rglob("*.*")}
     tables = {path for path in made if path.name == "specimens.csv"}
     for table in tables:
