@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from dld_cli import read_shape
+from dld_cli.core.verdict.findings import FINDINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "sample_data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +22,12 @@ def guide_commands():
 
 def rows(path):
     return list(csv.DictReader(Path(path).read_text().splitlines()))
+
+
+def upside_down(folder):
+    """The kidneys whose fits have their poles the other way up than the first one's."""
+    heights = {file.stem: read_shape(file).points[:, 2] for file in sorted(Path(folder).glob("*.ply"))}
+    return [name for name, own in heights.items() if np.corrcoef(own, heights["kidney_1"])[0, 1] < 0]
 
 
 def anchors(page):
@@ -45,6 +52,7 @@ def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
         assert run.code == 0, (command, run.err)
 
     counts = {"fits": 16, "upper": 10, "ankles": 8, "faces": 5, "marked": 16, "later": 3, "many": 3}
+    counts |= {"upright": 8, "steered": 8}
     for folder, count in counts.items():
         assert [scan["verdict"] for scan in rows(f"{folder}/summary.csv")] == ["good"] * count, folder
     for study, least_share in {"study": 0.1, "upper-study": 0.5, "talus": 0.5}.items():
@@ -58,9 +66,22 @@ def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
     assert len(marked) > 20
     assert np.mean(np.linalg.norm(marked - head, axis=1) < 55) > 0.9  # that head is about 56 mm wide
 
+    assert upside_down("by-shape") == ["kidney_3", "kidney_6"]
+    assert "2 of 8 fit best when turned over" in rows("by-shape/summary.csv")[0]["cautions"]
+    sides = [kidney["side"] for kidney in rows(samples / "kidneys/specimens.csv")]
+    for folder in ("upright", "steered"):
+        assert upside_down(folder) == [], folder
+        mirrored = [scan["mirrored"] for scan in rows(f"{folder}/summary.csv")]
+        assert [one == mirrored[0] for one in mirrored] == [side == sides[0] for side in sides], folder
+
     (restored,) = dld("eval", "restored.ply", samples / "bones/truth/bone_22.ply", "--json").records
     assert restored["chamfer"] < 2
     assert np.isfinite(read_shape("restored.csv").points).all()
+
+
+def test_every_finding_is_explained_with_its_verdict():
+    explained = re.findall(r"^\| `(\w+)` \| (\w+)", (ROOT / "docs/trust.md").read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(explained) == sorted((code, verdict) for code, (verdict, _, _) in FINDINGS.items())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())

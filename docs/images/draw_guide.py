@@ -67,6 +67,10 @@ def in_frame(points: Array, up: Array, right: Array) -> Array:
     return (points - points.mean(axis=0)) @ np.column_stack([np.cross(back, up), back, up])
 
 
+def stripes_along(heights: Array) -> Array:
+    return colormaps["turbo"](0.1 + 0.8 * np.round(12 * Normalize()(heights)) / 12)
+
+
 def draw_map(axes: Axes, study: Path, standing: Array) -> None:
     mean = read_shape(study / "map.ply")
     colours = stored(study / "map.ply", "red", "green", "blue") / 255
@@ -77,7 +81,7 @@ def study(folder: Path) -> None:
     titles = ["Scans, of either side and in any pose", "One mesh, fitted to each", "Where groups differ"]
     figure, (scans, fits, found) = panels(titles, [4.4, 3.2, 2.5], 3.3)
     standing = standing_femur(folder / "fits")
-    stripes = colormaps["turbo"](0.1 + 0.8 * np.round(12 * Normalize()(standing[:, 2])) / 12)
+    stripes = stripes_along(standing[:, 2])
     for place, tilt in enumerate([(10, 8, 30), (25, 187, 100), (-20, -10, 0), (30, 168, 0)]):
         scan = read_shape(SAMPLES / f"bones/ct/femur_{place + 1:02}.nii.gz")
         fit = read_shape(folder / f"fits/femur_{place + 1:02}.ply")
@@ -139,6 +143,20 @@ def landmarks(folder: Path) -> None:
     save(figure, "landmarks.png")
 
 
+def wrong(folder: Path) -> None:
+    figure, (axes,) = panels([""], [1], 3.4)
+    for row, (name, title) in enumerate({"by-shape": "By shape\nalone", "upright": "With pose\nand sides"}.items()):
+        fits = [read_shape(file) for file in sorted((folder / name).glob("*.ply"))]
+        stripes = stripes_along(fits[0].points[:, 2])
+        for place, fit in enumerate(fits):
+            draw(axes, fit.points - fit.points.mean(axis=0) + (90 * place, 0, -140 * row), fit.faces, stripes)
+        axes.text(-50, -140 * row, title, ha="right", va="center", fontsize=12)
+    for place in range(len(fits)):
+        axes.text(90 * place, 70, str(place + 1), ha="center", fontsize=12)
+    axes.update_datalim([(-140, 85)])
+    save(figure, "wrong.png")
+
+
 def later(folder: Path) -> None:
     figure, (axes,) = panels(["New scans, and their fits"], [1], 3.2)
     standing = standing_femur(folder / "marked")
@@ -185,6 +203,6 @@ def cluster() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (study, joint, faces, landmarks, later, fossil):
+    for picture in (study, joint, faces, landmarks, wrong, later, fossil):
         picture(Path(sys.argv[1]))
     cluster()
