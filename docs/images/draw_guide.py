@@ -1,24 +1,28 @@
-"""Draw the pictures of the README and the guide. Run the guide's commands first, and then, with matplotlib installed:
+"""Draw the pictures of the README and the guide. Run the guide's commands, and then, with matplotlib and Chromium:
 
 python docs/images/draw_guide.py out/guide
 """
 
 import sys
+from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-from drawing import SAMPLES, draw, save
+from drawing import SAMPLES, draw, save, save_image
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
+from PIL import Image
 from plyfile import PlyData
 from scipy.spatial.transform import Rotation
 
 from dld_cli import Shape, read_shape
 from dld_cli.core.arrays import Array
 from dld_cli.report import palette
+from tests.report.conftest import Browser
 
 BONE = "#ddd6c6"
 
@@ -143,6 +147,15 @@ def landmarks(folder: Path) -> None:
     save(figure, "landmarks.png")
 
 
+def sheet(folder: Path) -> None:
+    """Its first row of scans."""
+    with TemporaryDirectory() as profile, closing(Browser("chromium", profile)) as browser:
+        browser.call("Emulation.setDeviceMetricsOverride", width=1280, height=1600, deviceScaleFactor=1, mobile=False)
+        browser.open((folder / "kidney.html").resolve())
+        height = round(browser.box("#sheet > :last-child")["top"] - browser.box("#sheet-card")["top"])
+        save_image(Image.fromarray(browser.pixels("#sheet-card")[:height].astype(np.uint8)), "sheet.png")
+
+
 def wrong(folder: Path) -> None:
     figure, (axes,) = panels([""], [1], 3.4)
     for row, (name, title) in enumerate({"by-shape": "By shape\nalone", "upright": "With pose\nand sides"}.items()):
@@ -203,6 +216,6 @@ def cluster() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (study, joint, faces, landmarks, wrong, later, fossil):
+    for picture in (study, joint, faces, landmarks, sheet, wrong, later, fossil):
         picture(Path(sys.argv[1]))
     cluster()

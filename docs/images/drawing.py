@@ -30,7 +30,10 @@ def draw(axes: Axes, points: Array, faces: Array, colours: str | Array = palette
 
 
 def save(figure: Figure, name: str) -> None:
+    figure.savefig(HERE / name, dpi=100)
+    save_image(Image.open(HERE / name), name)
+
+
+def save_image(image: Image.Image, name: str) -> None:
     """With a palette, which makes the file a third of the size."""
-    path = HERE / name
-    figure.savefig(path, dpi=100)
-    Image.open(path).convert("RGB").quantize(255, dither=Image.Dither.NONE).save(path, optimize=True)
+    image.convert("RGB").quantize(255, dither=Image.Dither.NONE).save(HERE / name, optimize=True)
