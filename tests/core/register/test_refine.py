@@ -65,8 +65,7 @@ def test_the_part_that_a_scan_lacks_is_not_drawn_onto_it(built):
 
 @pytest.mark.parametrize("first_is_left", [False, True])
 @pytest.mark.parametrize("points", [150, 1000])
-def test_the_stored_normals_are_those_of_the_model(raw, monkeypatch, first_is_left, points):
-    monkeypatch.setattr("dld_cli.core.build.group.Group.most_typical", lambda group: group.rows.index(0))
+def test_the_stored_normals_are_those_of_the_model(raw, first_as_template, first_is_left, points):
     first = Shape(raw[0][0].points * (-1 if first_is_left else 1, 1, 1), raw[0][0].faces)
     model = build([first, *raw[0][1:3]], points=points, mirror=True).model
     features = model.features
@@ -108,10 +107,10 @@ def test_a_model_without_features_refines_whichever_way_it_is_wound(raw, built):
         assert apart(register(model, raw[0][0], refine=True), built.fits[0]) < 2 * SAME
 
 
-def test_build_and_fitter_take_paths(hands, tmp_path):
-    for number, points in enumerate(hands[0][:4]):
+def test_build_and_fitter_take_paths(raw_hands, tmp_path):
+    for number, points in enumerate(raw_hands[0][:4]):
         write_shape(tmp_path / f"h{number}.csv", points)
     result = build(tmp_path, points=200)
-    assert_allclose(result.fits[1].points, build(hands[0][:4], points=200).fits[1].points, atol=1e-3)
+    assert_allclose(result.fits[1].points, build(raw_hands[0][:4], points=200).fits[1].points, atol=1e-3)
     save_model(result.model, tmp_path / "model.npz")
     assert Fitter(tmp_path / "model.npz").fit(tmp_path / "h1.csv").points.shape == (200, 2)
