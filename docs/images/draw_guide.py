@@ -1,24 +1,28 @@
-"""Draw the pictures of the README and the guide. Run the guide's commands first, and then, with matplotlib installed:
+"""Draw the pictures of the README and the guide. Run the guide's commands, and then, with matplotlib and Chromium:
 
 python docs/images/draw_guide.py out/guide
 """
 
 import sys
+from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
-from drawing import SAMPLES, draw, save
+from drawing import SAMPLES, draw, save, save_image
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
+from PIL import Image
 from plyfile import PlyData
 from scipy.spatial.transform import Rotation
 
 from dld_cli import Shape, read_shape
 from dld_cli.core.arrays import Array
 from dld_cli.report import palette
+from tests.report.conftest import Browser
 
 BONE = "#ddd6c6"
 
@@ -67,6 +71,10 @@ def in_frame(points: Array, up: Array, right: Array) -> Array:
     return (points - points.mean(axis=0)) @ np.column_stack([np.cross(back, up), back, up])
 
 
+def stripes_along(heights: Array) -> Array:
+    return colormaps["turbo"](0.1 + 0.8 * np.round(12 * Normalize()(heights)) / 12)
+
+
 def draw_map(axes: Axes, study: Path, standing: Array) -> None:
     mean = read_shape(study / "map.ply")
     colours = stored(study / "map.ply", "red", "green", "blue") / 255
@@ -77,7 +85,7 @@ def study(folder: Path) -> None:
     titles = ["Scans, of either side and in any pose", "One mesh, fitted to each", "Where groups differ"]
     figure, (scans, fits, found) = panels(titles, [4.4, 3.2, 2.5], 3.3)
     standing = standing_femur(folder / "fits")
-    stripes = colormaps["turbo"](0.1 + 0.8 * np.round(12 * Normalize()(standing[:, 2])) / 12)
+    stripes = stripes_along(standing[:, 2])
     for place, tilt in enumerate([(10, 8, 30), (25, 187, 100), (-20, -10, 0), (30, 168, 0)]):
         scan = read_shape(SAMPLES / f"bones/ct/femur_{place + 1:02}.nii.gz")
         fit = read_shape(folder / f"fits/femur_{place + 1:02}.ply")
@@ -139,6 +147,29 @@ def landmarks(folder: Path) -> None:
     save(figure, "landmarks.png")
 
 
+def sheet(folder: Path) -> None:
+    """Its first row of scans."""
+    with TemporaryDirectory() as profile, closing(Browser("chromium", profile)) as browser:
+        browser.call("Emulation.setDeviceMetricsOverride", width=1280, height=1600, deviceScaleFactor=1, mobile=False)
+        browser.open((folder / "kidney.html").resolve())
+        height = round(browser.box("#sheet > :last-child")["top"] - browser.box("#sheet-card")["top"])
+        save_image(Image.fromarray(browser.pixels("#sheet-card")[:height].astype(np.uint8)), "sheet.png")
+
+
+def wrong(folder: Path) -> None:
+    figure, (axes,) = panels([""], [1], 3.4)
+    for row, (name, title) in enumerate({"by-shape": "By shape\nalone", "upright": "With pose\nand sides"}.items()):
+        fits = [read_shape(file) for file in sorted((folder / name).glob("*.ply"))]
+        stripes = stripes_along(fits[0].points[:, 2])
+        for place, fit in enumerate(fits):
+            draw(axes, fit.points - fit.points.mean(axis=0) + (90 * place, 0, -140 * row), fit.faces, stripes)
+        axes.text(-50, -140 * row, title, ha="right", va="center", fontsize=12)
+    for place in range(len(fits)):
+        axes.text(90 * place, 70, str(place + 1), ha="center", fontsize=12)
+    axes.update_datalim([(-140, 85)])
+    save(figure, "wrong.png")
+
+
 def later(folder: Path) -> None:
     figure, (axes,) = panels(["New scans, and their fits"], [1], 3.2)
     standing = standing_femur(folder / "marked")
@@ -185,6 +216,6 @@ def cluster() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (study, joint, faces, landmarks, later, fossil):
+    for picture in (study, joint, faces, landmarks, sheet, wrong, later, fossil):
         picture(Path(sys.argv[1]))
     cluster()
