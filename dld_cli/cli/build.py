@@ -24,7 +24,8 @@ def command(
         str | None, Option(metavar="FILE", help="A table of name and side, L or R. It implies --mirror.")
     ] = None,
     pose: Annotated[
-        str, Option(metavar="search|keep", help="With keep, the scans lie alike, within about 45 degrees.")
+        str,
+        Option(metavar="search|keep", help="Try every pose, or take the scans to lie alike within about 45 degrees."),
     ] = "search",
     landmarks: Annotated[
         str | None, Option(metavar="FOLDER", help="Rough named landmarks on any of the scans, to steer their fits.")
@@ -92,7 +93,7 @@ def command(
         show_json({"output": output, "align": align, **facts, "landmarks": carried, **plan})
     else:
         _show_extent(records, limited_by)
-        for line in plan_lines(built.method, built.pose, first, template is not None):
+        for line in plan_lines(built.method, built.pose, first, template is not None, built.model):
             say(line)
         say(stability_line(built.stability))
         show_model(output, built.model)

@@ -13,7 +13,9 @@ from dld_cli.core.settings import CUTS, ESTEPS, METHODS, POSES, Settings
 
 
 def command(
-    model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train`; for cpd and tps-rpm, any shape.")],
+    model: Annotated[
+        str, Argument(metavar="MODEL", help="From `dld build` or `train`; for cpd and tps-rpm, any shape.")
+    ],
     targets: Annotated[list[str], Argument(metavar="TARGET", help="Files, folders or stacks.")],
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="A file; for several targets, a folder.")],
     scale: Annotated[
@@ -48,13 +50,15 @@ def command(
     ] = None,
     fixed_gamma: Annotated[bool, Option("--fixed-gamma", help="Do not relax gamma near convergence.")] = False,
     modes: Annotated[int | None, Option(metavar="K", help="Use only the first K modes.")] = None,
-    max_iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
+    max_iterations: Annotated[int | None, Option(metavar="N", help="Stop EM, and each warp, after N steps.")] = None,
     as_placed: Annotated[bool, Option("--as-placed", help="Start without centring and sizing; not for auto.")] = False,
     nystrom_samples: Annotated[int, Option(metavar="L", help="For --estep nystrom.")] = Settings.nystrom_samples,
     ifgt_error: Annotated[float, Option(metavar="E", help="The bound of --estep ifgt.")] = Settings.ifgt_error,
     mu: Annotated[float, Option(metavar="M", help="The squared range of --method icp.")] = Settings.mu,
     beta: Annotated[float, Option(metavar="B", help="The kernel width of --method cpd.")] = Settings.beta,
-    trace: Annotated[str | None, Option(metavar="FILE.npz", help="Save every iteration of one target's fit.")] = None,
+    trace: Annotated[
+        str | None, Option(metavar="FILE.npz", help="Save every step of EM and of the warps, for one target.")
+    ] = None,
     seed: Annotated[int, Option(metavar="S", help="The seed of any random choice.")] = Settings.seed,
     threads: Annotated[int | None, Option(metavar="N", help="By default DLD_THREADS, or every core.")] = None,
     file_format: Annotated[

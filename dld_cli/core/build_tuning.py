@@ -150,6 +150,7 @@ class Overlapping:
     region_survivors: int = 2  # and times as many survivors
     normal_weight: float = 0.2  # radii of the overlap
     search_weight: float = 0.12  # the same in the search for a match, in radii of either surface
+    clear_opening: float = 0.03  # the length of the mean normal
     heats: tuple[Heat, ...] = (Heat(24, 2, 64), Heat(48, 4, 12), Heat(160, 8, 6))
     far: float = 0.3  # radii of the overlap: a wider gap costs no more
 

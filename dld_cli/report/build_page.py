@@ -39,7 +39,10 @@ def write_build_report(
         row["picture"] = sheet.picture(fit)
     first = template if built.template is None else names[built.template]
     facts = {
-        "plan": [*plan_lines(built.method, built.pose, first, template is not None), stability_line(built.stability)],
+        "plan": [
+            *plan_lines(built.method, built.pose, first, template is not None, built.model),
+            stability_line(built.stability),
+        ],
         "cautions": built.cautions,
         "verdicts": VERDICTS,
         "rows": rows,

@@ -1,5 +1,7 @@
 """What a build has chosen, in words, and which option changes it."""
 
+from dld_cli.core.model.shape_model import Model
+
 METHODS = {
     "smooth": "One smooth warp took the template onto each scan.",
     "limbs": "The scans have limbs that move, so the template was bent onto each as rigidly as possible.",
@@ -12,11 +14,13 @@ POSES = {
 }
 
 
-def plan_lines(method: str, pose: str, template: str | None, is_given: bool) -> list[str]:
-    origin = f"The first template was made from {template}, which fitted others best. --template names another."
+def plan_lines(method: str, pose: str, template: str | None, is_given: bool, model: Model) -> list[str]:
+    """An option is named only where the build would take it."""
+    origin = f"The first template was made from {template}, which cost least in a trial."
+    origin += "" if model.parts else " --template names another."
     if is_given:
         origin = f"The template is {template}."
-    return [origin, f"{METHODS[method]} --method changes that.", POSES[pose]]
+    return [origin, METHODS[method] + ("" if model.dimension == 2 else " --method changes that."), POSES[pose]]
 
 
 def stability_line(stability: float) -> str:

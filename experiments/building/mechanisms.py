@@ -27,6 +27,7 @@ Score = Callable[[], float]  # an error
 WITHOUT: dict[str, dict[str, Changes]] = {
     "cuts": {
         "poses from parts of a surface": {"OVERLAP.likely_parts": 0},
+        "turns round an opening": {"OVERLAP.clear_opening": NEVER},
         "a price for lying beyond a cut": {"POSING.beyond_cut": 0.0},
         "a margin within the shortest scan": {"CUTS.margin": 1e-3},
         "ends that are at one level": {"CUTS.one_level": 0.0},

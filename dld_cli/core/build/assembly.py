@@ -33,7 +33,6 @@ def assemble(
     sources: Iterable[Source], told: Sequence[Told], options: BuildOptions, given: Shape | None, executor: Executor
 ) -> Build:
     """The method from end to end. `given` is the user's template, and the `executor` runs the work on each scan."""
-    keep_side = given is not None
     options = replace(options, mirror=options.mirror or any(one.is_left is not None for one in told))
     with serial_blas():
         given_one = given_reference(given, options)
@@ -49,7 +48,7 @@ def assemble(
             shared.group, last, reference.number, [one.reference.number for one in others if one.kind == plan.kind]
         )
         finished = finish_fits(shared.group, last, check, layout, options)
-        members = judge_fits(shared, finished, last.residuals, check, layout, keep_side=keep_side)
+        members = judge_fits(shared, finished, last.residuals, check, layout, is_given=given is not None)
         fits = in_given_order(group, members)
         model, whole = train_models(group, members, reference, last, layout, options)
     _warn_of_misplaced(last.bearings, told)

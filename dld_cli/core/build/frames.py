@@ -12,12 +12,17 @@ from dld_cli.core.geometry.similarity import Similarity, alike, best_rotation, m
 from dld_cli.core.template.correspondence import Start
 
 JUDGED = 60  # scans, at most
+ON_AXES = {2: (30, 1 / 3), 3: (45, 0.14)}  # by dimension: the degrees within which a scan lies so, and their chance
 
 
 class Frame(NamedTuple):
     turn: Array | None  # from it to the template's, for a scan of that side; None unless the scans share it
-    turned_over: int = 0  # of the scans judged: those that lie on the usual axes, but clearly fit best turned over
-    judged: int = 0
+    axes: Array | None = None  # the same, where many lie on its axes but clearly fit best turned over
+
+    def turns_over(self, fit: Start, frame: Similarity) -> bool:
+        """Whether this fit is one of those."""
+        turn = _unmirrored(fit.pose.rotation @ frame.rotation)[None]
+        return self.axes is not None and not alike(turn, self.axes, POSING.expected_turn)[0]
 
 
 def shared_frame(fits: Sequence[Start], frames: Sequence[Similarity]) -> Frame:
@@ -37,10 +42,13 @@ def shared_frame(fits: Sequence[Start], frames: Sequence[Similarity]) -> Frame:
     by_luck = 4 * (angle - np.sin(angle)) / np.pi if dimension == 3 else angle / np.pi
     is_beyond_luck = bdtrc(agrees.sum() - 2, count - 1, by_luck) < BEARING.chance
     is_shared = is_beyond_luck and agrees.mean() > BEARING.agreeing and could_agree.mean() >= BEARING.sharing
-    on_axes = np.abs(np.diagonal(best @ turn.T, axis1=1, axis2=2)).min(axis=1) > np.cos(np.pi / 4)
-    over = int(np.sum(on_axes & ~(could_agree if is_shared else agrees)))
-    is_told_of = np.mean(on_axes | agrees) >= BEARING.sharing and over >= max(BEARING.turned_over * count, 2)
-    return Frame(turn if is_shared else None, over if is_told_of else 0, count)
+    degrees, on_axes_by_luck = ON_AXES[dimension]
+    on_axes = np.abs(np.diagonal(best @ turn.T, axis1=1, axis2=2)).min(axis=1) > np.cos(np.radians(degrees))
+    over = np.sum(on_axes & ~(could_agree if is_shared else agrees))
+    lie_alike = np.mean(on_axes | agrees) >= BEARING.sharing
+    lie_alike &= bdtrc(on_axes.sum() - 2, count - 1, on_axes_by_luck) < BEARING.chance
+    is_told_of = lie_alike and over >= max(BEARING.turned_over * count, 2)
+    return Frame(turn if is_shared else None, turn if is_told_of else None)
 
 
 def _tied_turns(fit: Start, frame: Similarity) -> Array:

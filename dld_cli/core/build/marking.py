@@ -51,11 +51,11 @@ def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
         return candidates[0]
     # Where only some scans are marked, they were picked for being wrong, and so a larger camp counts for no more.
     are_picked = len(numbers) < BEARING.sharing * len(group)
-    juries = [camp[: BEARING.marked // len(camps)] for camp in camps]
+    tried = [camp[: BEARING.marked // len(camps)] for camp in camps]
     if not are_picked:
-        juries = [[best[row] for row in even_rows(len(best), BEARING.marked)]]
-    few = group.only([number for jury in juries for number in jury])
-    weights = np.array([1 / len(jury) for jury in juries for _ in jury])
+        tried = [[best[row] for row in even_rows(len(best), BEARING.marked)]]
+    few = group.only([number for own in tried for number in own])
+    weights = np.array([1 / len(own) for own in tried for _ in own])
     costs = [
         weights @ _costs(few, first.template, one, f"{stage}, reading {row + 1}") for row, one in enumerate(candidates)
     ]
@@ -64,7 +64,7 @@ def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
 
 
 def _camps(readings: dict[int, Places]) -> list[list[int]]:
-    """The numbers of the scans that read the landmarks alike, the commonest reading first."""
+    """A camp has the numbers of the scans that read the landmarks alike, the commonest reading first."""
     camps: list[list[int]] = []
     for number, reading in readings.items():
         camp = next((camp for camp in camps if _apart(readings[camp[0]], reading) < BEARING.other_reading), None)

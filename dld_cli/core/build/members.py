@@ -76,16 +76,19 @@ def judge_fits(
     check: Check,
     layout: ModelLayout,
     *,
-    keep_side: bool,
+    is_given: bool,
 ) -> Members:
-    """Unless the model must `keep_side`, it takes that of most of its scans."""
+    """Unless the template `is_given` by the user, the model takes the side of most of its scans."""
     unseen, likeness = np.transpose([(one.warped.unseen, one.distortion.likeness) for one in finished])
     usually_unseen = float(np.median(unseen))
     usual_likeness = float(np.quantile(likeness, 0.75)) if shared.round.template.kind == "limbs" else None
     is_unsettled, is_disputed = are_unsettled(residuals.leads), are_disputed(check.scans)
     frame = shared.round.frame
     reading_lead = shared.round.bearings.reading_lead
-    turned_over = (frame.turned_over, frame.judged) if frame else (0, 0)
+    turned_over = [
+        frame is not None and frame.turns_over(shared.round.fits[number], summary.frame)
+        for number, summary in enumerate(shared.group.summaries)
+    ]
     cautions = cautions_on_build(residuals.leads, check.scans, turned_over, reading_lead)
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
@@ -97,6 +100,7 @@ def judge_fits(
             is_other_side=residuals.of_other_side[number],
             is_side_told=shared.group.told[number].is_left is not None,
             is_fragment=residuals.is_fragment[number],
+            is_turned_over=turned_over[number],
             is_closed=summary.is_closed,
             uncovered=fit.uncovered,
             is_unsettled=is_unsettled,
@@ -108,7 +112,7 @@ def judge_fits(
             check=check.scans[number],
             distortion=one.distortion,
             usual_likeness=usual_likeness,
-            region_likeness=shared.region_likeness(number) if keep_side else 1.0,
+            region_likeness=shared.region_likeness(number) if is_given else 1.0,
         )
         findings = findings_on_member(signs)
         if shared.group.told[number].is_included:
@@ -135,7 +139,7 @@ def judge_fits(
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)
     members = Members(fits, turns)
-    return members if keep_side else members.on_commoner_side()
+    return members if is_given else members.on_commoner_side()
 
 
 def verdict_fields(findings: Sequence[Finding]) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def mended(group: Group, first: BuildRound, stage: str) -> BuildRound:
         return again[places[number]].fit if number in places else _priced(first.fits[number], guides[number])
 
     fits = OnDemand(fit_of, len(group))
-    if frame is not None and frame.turned_over:  # which sides or landmarks may have righted
+    if frame is not None and frame.axes is not None:  # which sides or landmarks may have righted
         frame = _frame_of(group, fits)
     return BuildRound(first.template, fits, replace(bearings, misplaced=misplaced), frame)
 

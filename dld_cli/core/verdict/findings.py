@@ -89,7 +89,7 @@ FINDINGS = {
         "Its fit is distorted, as when a limb is cut off or fused with the body: look at it."
     ),
     "unstable": _doubt(
-        "A second template puts part of it {worst:.0%} of its size away: look at its fit, and give --landmarks."
+        "A second template puts part of it elsewhere, by {worst:.0%} of the root of its area: look at its fit."
     ),
     "unstable_group": _doubt("Two templates disagree on many of the scans, so no fit of this build is vouched for."),
     "uncovered": _doubt(
@@ -102,6 +102,7 @@ FINDINGS = {
     "loose": _doubt("It fits {looseness:.1f} times as loosely as most. It may just be unusual: look at its fit."),
     "strained": _doubt("It differs from the others more than a smooth warp can follow: look at its fit."),
     "distorted": _doubt("The warp has stretched or folded it: look at its fit."),
+    "turned_over": _doubt("It was fitted the other way up than most lie. If all do lie alike, give --pose keep."),
     "tied_pose": _doubt("Another pose fits it about as well: look at its fit, and settle it with --landmarks."),
     # Of the parts of `build --parts`.
     "part_size": _objection("{name}: It is {size:.2g} times its usual size beside {other}. Check its units."),

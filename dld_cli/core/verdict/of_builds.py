@@ -18,9 +18,9 @@ def are_disputed(checks: Sequence[Checked]) -> bool:
 
 
 def cautions_on_build(
-    leads: Array, checks: Sequence[Checked], turned_over: tuple[int, int], reading_lead: float
+    leads: Array, checks: Sequence[Checked], turned_over: Sequence[bool], reading_lead: float
 ) -> list[str]:
-    """`turned_over` are so many scans, of so many that were judged."""
+    """Each has an entry a scan, but for the lead of the landmarks' best reading."""
     cautions = []
     if are_unsettled(leads):
         cautions.append(
@@ -32,9 +32,9 @@ def cautions_on_build(
             f"A second template gives another correspondence on {sum(one.disputes for one in checks)} of {len(checks)} "
             "scans. Give --landmarks on those and on a good one, or try --sides, another --template or --method."
         )
-    if turned_over[0]:
+    if any(turned_over):
         cautions.append(
-            f"The scans seem to lie alike, but {turned_over[0]} of {turned_over[1]} fit best when turned over, and "
+            f"The scans seem to lie alike, but {sum(turned_over)} of {len(turned_over)} fit best when turned over, and "
             "were fitted so. If they do all lie alike, give --pose keep."
         )
     if reading_lead < SCREENING.clear_lead:

@@ -54,6 +54,7 @@ class Signs(NamedTuple):
     strain: float = 0.0
     lead: float = np.inf
     is_other_side: bool = False
+    is_turned_over: bool = False  # against the others, which seem to lie alike
     is_side_told: bool = False
     is_fragment: bool = False  # it is known to be cut
     is_closed: bool = False  # it has no border and no cap, and so shows no sign of a cut
@@ -109,6 +110,8 @@ def _doubts(signs: Signs) -> Iterator[Finding]:
         yield finding("absent_region")
     if signs.lead < (POSING.unexpected if signs.is_unsettled else SCREENING.tie):
         yield finding("tied_pose")
+    if signs.is_turned_over:
+        yield finding("turned_over")
     if signs.check.disputes:
         yield finding("unstable", worst=signs.check.worst)
     if signs.uncovered > SCREENING.uncovered:

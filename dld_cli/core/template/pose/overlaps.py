@@ -22,6 +22,7 @@ class _Portions(NamedTuple):
     centres: Array
     radii: Array
     axes: Array  # (P, 3, 3), as columns, longest first
+    openings: Array  # (P, 3): the mean normal, which points away from where a part is open
     signatures: Array  # what each is like, whatever its pose and size
 
     @classmethod
@@ -35,10 +36,10 @@ class _Portions(NamedTuple):
         centres, spreads, axes = principal_frames(points[None], members)
         radii = np.linalg.norm(spreads, axis=1)
         shares = members / members.sum(axis=1, keepdims=True)
-        openings = shares @ normals  # which point away from where the parts are open
+        openings = shares @ normals
         bulges = (shares @ np.vecdot(points, normals) - np.vecdot(centres, openings)) / radii
         signatures = np.column_stack([spreads / radii[:, None], np.linalg.norm(openings, axis=1), bulges])
-        return cls(centres, radii, axes, signatures)
+        return cls(centres, radii, axes, openings, signatures)
 
 
 def overlapping_poses(scan: Patch, template: Patch, is_region: bool, given: Array | None) -> Poses:
@@ -55,7 +56,9 @@ def overlapping_poses(scan: Patch, template: Patch, is_region: bool, given: Arra
     pairs += [(0, part) for part in _most_alike(theirs, ours.signatures[0], OVERLAP.likely_parts)]
     starts = []
     for our, their in pairs:
-        turns = theirs.axes[their] @ axis_turns(0) @ ours.axes[our].T if given is None else given
+        turns = given
+        if turns is None:
+            turns = _turns(ours.axes[our], ours.openings[our], theirs.axes[their], theirs.openings[their])
         scale = theirs.radii[their] / ours.radii[our]
         starts.append((np.full(len(turns), scale), turns, theirs.centres[their] - scale * turns @ ours.centres[our]))
     return Poses(*map(np.concatenate, zip(*starts, strict=True)))
@@ -71,3 +74,24 @@ def _most_alike(parts: _Portions, signature: Array, count: int) -> list[int]:
             distances = np.linalg.norm(parts.centres - parts.centres[part], axis=1)
             is_taken |= (distances < 0.25 * parts.radii[part]) & (np.abs(np.log(parts.radii / parts.radii[part])) < 0.1)
     return chosen
+
+
+def _turns(our_axes: Array, our_opening: Array, their_axes: Array, their_opening: Array) -> Array:
+    """Those that lay axes on axes and, where both parts have a clear opening, those round the openings."""
+    turns = their_axes @ axis_turns(0) @ our_axes.T
+    sizes = np.linalg.norm([our_opening, their_opening], axis=1)
+    if sizes.min() < OVERLAP.clear_opening:
+        return turns
+    our_opening, their_opening = our_opening / sizes[0], their_opening / sizes[1]
+    turns = turns[turns @ our_opening @ their_opening > 0.5]
+    angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
+    spins = np.zeros((2, len(angles), 3, 3))
+    spins[..., 0, 0] = 1
+    spins[..., 1, 1] = spins[..., 2, 2] = np.cos(angles)
+    spins[..., 2, 1], spins[..., 1, 2] = np.sin(angles), -np.sin(angles)
+    spins[1, ..., 2] *= -1
+    return np.concatenate([turns, _frame_along(their_opening) @ spins.reshape(-1, 3, 3) @ _frame_along(our_opening).T])
+
+
+def _frame_along(direction: Array) -> Array:
+    return np.column_stack([direction, *np.linalg.svd(direction[None])[2][1:]])
