@@ -147,7 +147,6 @@ class Overlapping:
     region_parts: tuple[PartSize, ...] = tuple(PartSize(0.2 / 1.45**step, 32 + 24 * step) for step in range(6))
     likely_parts: int = 8
     region_effort: int = 3  # times as many parts, and twice that many points, where the template is a region
-    region_survivors: int = 2  # and times as many survivors
     normal_weight: float = 0.2  # radii of the overlap
     search_weight: float = 0.12  # the same in the search for a match, in radii of either surface
     clear_opening: float = 0.03  # the length of the mean normal
@@ -161,6 +160,7 @@ class Cutting:
     most_rims: int = 16
     shortest_rim: float = 0.2  # in roots of the area
     hole: float = 0.5  # the cosine at which the surface runs towards a rim's centre, from which that is a hole
+    tip: float = 0.1  # the same, from which it may be a hole that has taken a tip
     sheet: float = 0.8  # the length of the mean normal from which a surface is a sheet, whose shape is its rim
     plane_rim: float = 0.06  # of its radius: a rim that keeps this near a plane was certainly cut
     steep_rim: float = 0.5  # if the surface meets that plane at this sine
@@ -174,7 +174,7 @@ class Cutting:
     level_quantile: float = 0.7  # of the pairs of scans
     spread: float = 2.5  # rims are cuts if they lie this many times as far apart as the rest
     one_level: float = 0.05  # or if they lie this far apart, where they have not pulled the template
-    hole_size: float = 0.2  # an open end that is narrower, and falls short of the others' surface by less, is a hole
+    hole_size: float = 0.3  # a rim at a tip that is narrower, and falls short of the others' surface by less, is a hole
     short_deviations: float = 3.0  # by which an end of its own must fall short of the others' surface, to be a cut
 
     # The shared part.
@@ -183,12 +183,10 @@ class Cutting:
     region_trials: int = 5  # scans that tell whether a user's template is a region
     region: float = 1.2  # a user's template is a region if the scans have this many times its area
     fragment: float = 0.7  # shows less than this of what most scans show
-    fragment_gain: float = 0.15  # or is alone in lacking this much
     least_shared: float = 0.1  # of the template
     margin: float = 0.05  # within the shortest scan's cut, since later rounds move its fit a little
     reach: float = 0.2  # beyond the template's cuts, a scan is matched this far
     clutter: float = 0.4  # and this far off its surface
-    region_outlying: float = 9.0  # a sample at this many times the median squared distance is clutter
     overview: int = 2000  # samples of a scan that tell what was cut away
 
 

@@ -31,10 +31,7 @@ WITHOUT: dict[str, dict[str, Changes]] = {
         "a price for lying beyond a cut": {"POSING.beyond_cut": 0.0},
         "a margin within the shortest scan": {"CUTS.margin": 1e-3},
         "ends that are at one level": {"CUTS.one_level": 0.0},
-        "fragments by what they alone lack": {"CUTS.fragment_gain": NEVER},
         "more effort for a region": {"OVERLAP.region_effort": 1},
-        "more survivors for a region": {"OVERLAP.region_survivors": 1},
-        "a limit on clutter round a region": {"CUTS.region_outlying": NEVER},
     },
     "joints": {
         "poses of each piece alone": {"JOINTS.poses_a_side": 0},

@@ -77,9 +77,8 @@ def suspected_cuts(group: Group) -> ScanCuts:
 def cuts_by_stretch(group: Group, first: BuildRound) -> ScanCuts:
     """From a round that has stretched the template over each scan, from end to end."""
     cuts = ScanCuts.none(len(group))
-    for cluster in _clusters([summary.ends for summary in group.summaries], first):
-        if all(_is_a_hole(one, first) for one in cluster):
-            continue
+    for ends in _clusters([summary.ends for summary in group.summaries], first):
+        cluster = [one for one in ends if not _is_a_hole(one, first)]
         is_common = _is_common(cluster, len(group))
         if is_common and _are_of_one_kind(cluster) and not _stretch_differs(cluster, first):
             continue
@@ -178,9 +177,9 @@ def _level_differs(cluster: list[_Placed], overlap: BuildRound) -> bool:
 
 
 def _is_a_hole(one: _Placed, first: BuildRound) -> bool:
-    """Whether it is a narrow rim that has taken no more than a tip."""
-    is_narrow = one.end.cap is None and np.ptp(one.end.rim, axis=0).max() < CUTS.hole_size
-    return bool(is_narrow) and not _falls_short(one, first, CUTS.hole_size)
+    """Whether it is a narrow rim round the place of a tip, and no more than that is lacking."""
+    is_at_a_tip = one.end.closing > CUTS.tip and np.ptp(one.end.rim, axis=0).max() < CUTS.hole_size
+    return bool(is_at_a_tip) and not _falls_short(one, first, CUTS.hole_size)
 
 
 def _falls_short(one: _Placed, first: BuildRound, least: float) -> bool:

@@ -31,6 +31,7 @@ class End:
     is_certain: bool  # whether it is so flat that only a saw or a scanner could have left it
     cap: Cap | None = None
     vertex: int = -1  # of the mesh, on an open rim
+    closing: float = 0.0  # the cosine at which the surface runs towards that rim's centre
 
 
 def find_ends(
@@ -127,12 +128,12 @@ def _open_ends(mesh: Mesh, samples: Array) -> list[End]:
         rim = rim[tile_order(rim)[even_rows(len(rim), RIM_POINTS)]]
         outward = unit(rim - samples[tree.nearest(rim, 24)[1]].mean(axis=1))
         offsets = rim - rim.mean(axis=0)
-        if np.vecdot(outward, unit(offsets)).mean() < -CUTS.hole:
+        closing = -float(np.vecdot(outward, unit(offsets)).mean())
+        if closing > CUTS.hole:
             continue
         variances, axes = np.linalg.eigh(offsets.T @ offsets)
         is_plane = variances[0] < CUTS.plane_rim**2 * variances.sum()
         is_steep = np.abs(outward @ axes[:, 0]).mean() > CUTS.steep_rim
-        ends.append(
-            End(rim, unit(outward.mean(axis=0, keepdims=True))[0], bool(is_plane and is_steep), vertex=int(vertices[0]))
-        )
+        onward = unit(outward.mean(axis=0, keepdims=True))[0]
+        ends.append(End(rim, onward, bool(is_plane and is_steep), vertex=int(vertices[0]), closing=closing))
     return ends

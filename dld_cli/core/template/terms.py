@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CUTS, LANDMARKS, MATCHING
+from dld_cli.core.build_tuning import LANDMARKS, MATCHING
 from dld_cli.core.geometry.membrane import springs
 from dld_cli.core.geometry.sampling import rows_by_weight
 from dld_cli.core.kernels import fields
@@ -91,8 +91,6 @@ class SurfaceTerm:
         backward_counts = self._within_template(moving, rows, queries, backward[:, 0])
         # One of the two should lie within the other, or any two shafts would fit end to end.
         overlap = max(forward_counts.mean(), backward_counts.mean(), 0.1)
-        if self._template.is_region:
-            backward_counts *= backward_squares[:, 0] < CUTS.region_outlying * np.median(forward_squares)
         counts = np.concatenate([forward_counts, backward_counts]) + np.float32(1e-9)
         mean_square = counts @ squares / counts.sum()
 

@@ -72,13 +72,12 @@ def _race_cut(
     mesh: TemplateMesh, points: Array, normals: Array, samples: Samples, facing: int, turns: Array | None
 ) -> list[Candidate]:
     """A mesh that is a region may be a small part of a cluttered scan."""
-    weight, heats, count = OVERLAP.search_weight, OVERLAP.heats, OVERLAP.points
+    weight, count = OVERLAP.search_weight, OVERLAP.points
     theirs = _patch_on(mesh, points, normals, count, weight)
     if mesh.is_region:
-        heats = tuple(heat._replace(survivors=OVERLAP.region_survivors * heat.survivors) for heat in heats)
         weight, count = weight / 2, 2 * OVERLAP.region_effort * count
     ours = patch_of(samples.thinned(count), weight, facing)
-    rules = Rules(heats, OVERLAP.normal_weight, OVERLAP.far, scales=True, among_clutter=mesh.is_region)
+    rules = Rules(OVERLAP.heats, OVERLAP.normal_weight, OVERLAP.far, scales=True, among_clutter=mesh.is_region)
     return race(ours, theirs, overlapping_poses(ours, theirs, mesh.is_region, turns), rules)
 
 
