@@ -386,6 +386,7 @@ class Planning:
     templates: int = 5  # scans that are tried as the first template
     costly_templates: int = 3  # the same where each trial is slow
     complexity: float = 1.08  # the factor on the cost of pieces, of limbs and of cuts, each of which fits more freely
+    oddity: float = 1.015  # the same for each scan that is more typical than the template's
     least_with_limbs: float = 0.011  # what a fit with limbs costs at best, with its price
     plump: float = (
         0.135  # a plumper shape seldom has limbs, and is tried with them only if a smooth warp costs more than

@@ -38,11 +38,12 @@ class Plan:
     reference: Reference
     is_cut: bool = False  # whether the first round opens the scans, and does not go from end to end
     is_region: bool = False  # whether the user's template ends where the scans go on
+    rank: int = 0  # of its scan, from the most typical
 
     @property
     def price(self) -> float:
-        """A plan with more freedom fits any scan a little better."""
-        return PLANNING.complexity ** ((self.kind in ("pieces", "limbs")) + self.is_cut)
+        """A plan with more freedom fits any scan a little better. A near tie goes to the more typical scan."""
+        return PLANNING.complexity ** ((self.kind in ("pieces", "limbs")) + self.is_cut) * PLANNING.oddity**self.rank
 
     def template(self, group: Group) -> Template[Any]:
         """For a trial."""
@@ -93,7 +94,7 @@ def make_plan(group: Group, given: Reference | None, options: BuildOptions) -> l
     plans = contest.ranked(plans)
     least = PLANNING.least_with_limbs if typical.plumpness < PLANNING.plump else PLANNING.least_for_plump
     if may_have_limbs and contest.could_gain(plans[0], least):
-        challenger = Plan("limbs", plans[0].reference)
+        challenger = Plan("limbs", plans[0].reference, rank=plans[0].rank)
         if contest.ranked([plans[0], challenger], worst_for=plans[0])[0] is challenger:
             others = [
                 one for one in _plans_of("limbs", group, given) if one.reference.number != plans[0].reference.number
@@ -123,7 +124,7 @@ def _plans_of(kind: str, group: Group, given: Reference | None) -> list[Plan]:
     for is_cut in (False, True) if kind != "limbs" and are_mostly_cut(group) else (False,):
         count = PLANNING.costly_templates if is_cut or kind in ("pieces", "limbs") else PLANNING.templates
         references = [given] if given else [scan_as_reference(group, number) for number in numbers[:count]]
-        plans += [Plan(kind, reference, is_cut) for reference in references]
+        plans += [Plan(kind, reference, is_cut, rank=rank) for rank, reference in enumerate(references)]
     return plans
 
 
