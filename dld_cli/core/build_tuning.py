@@ -199,7 +199,6 @@ class Limbs:
     functions: int = 20
     sign_points: int = 200
     sign_steps: int = 3
-    exchanges: int = 2  # of two neighbouring functions, that are tried too
     rigid_starts: int = 2  # maps that grow from rigid poses
     first_maps: int = 12
     map_points: int = 400
@@ -213,8 +212,6 @@ class Limbs:
     trial_stiffnesses: tuple[float, ...] = (30, 30, 10, 10, 3, 3)
     trial_steps: int = 3
     normal_weight: float = 0.03
-    guiding: int = 10  # functions, which fade out
-    function_weight: float = 0.02
     energy_weight: float = 0.5
     spacing_cost: float = 0.7  # the share of the best trial's cost that is only the spacing of its points
     close_call: float = 1.6  # trials that cost at most so many times the best, without that share, are warped in full

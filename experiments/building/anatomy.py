@@ -60,7 +60,7 @@ CASES = {
 FORCED = {
     "Bodies, with `--method smooth`": Case("bodies", {"method": "smooth"}, mean=0.06),
     "Cats, with `--method smooth`": Case("cats", {"method": "smooth"}, mean=0.06),
-    "Atria, from the worst template": Case("atria", {"template": "la_007.nii.gz"}, False, most=0.15),
+    "Atria, from the worst template": Case("atria", {"template": "la_019.nii.gz"}, False, most=0.15),
 }
 
 

@@ -66,8 +66,7 @@ def _signed_maps(template: Spectrum, scan: Spectrum) -> tuple[Array, Array]:
     ours, theirs = (one.functions[: LIMBS.sign_points, :size] for one in (template, scan))
     ours, theirs = ours[tile_order(ours)], theirs[tile_order(theirs)]
     our_tree, their_tree = Tree(ours), Tree(theirs)
-    signs = np.array([np.diag(signs) for signs in product((1, -1), repeat=size)], np.float32)
-    maps = np.concatenate([order @ signs for order in _likely_orders(template.values[:size], scan.values[:size])])
+    maps = np.array([np.diag(signs) for signs in product((1, -1), repeat=size)], np.float32)
     for _ in range(LIMBS.sign_steps):
         forward_squares, forward = their_tree.nearest((ours @ maps).reshape(-1, size))
         backward_squares, backward = our_tree.nearest((theirs @ maps.swapaxes(1, 2)).reshape(-1, size))
@@ -75,17 +74,6 @@ def _signed_maps(template: Spectrum, scan: Spectrum) -> tuple[Array, Array]:
         maps = _best_map(ours, theirs, forward, backward)
     costs = forward_squares.reshape(len(maps), -1).mean(axis=1) + backward_squares.reshape(len(maps), -1).mean(axis=1)
     return maps, costs
-
-
-def _likely_orders(ours: Array, theirs: Array) -> list[Array]:
-    """Permutations of the functions: none, and exchanges of the neighbours whose eigenvalues lie closest."""
-    identity = np.eye(len(ours), dtype=np.float32)
-    gaps = np.diff(np.log(ours)) + np.diff(np.log(theirs))
-    orders = [identity]
-    for first in np.argsort(gaps, kind="stable")[: LIMBS.exchanges].tolist():
-        orders.append(identity.copy())
-        orders[-1][[first, first + 1]] = identity[[first + 1, first]]
-    return orders
 
 
 def _zoomed_out(template: Spectrum, scan: Spectrum, mapping: Array) -> tuple[Array, float]:

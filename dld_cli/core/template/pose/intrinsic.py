@@ -55,16 +55,12 @@ class IntrinsicSearch:
         goals = places[matches(own, scan, mapping, len(own.points) + len(places))[0]]
         rotations = self._local_rotations(goals)
         points = self._rest.solve(LIMBS.trial_stiffnesses[0], rotations, goals)
-        our_functions = (own.functions @ mapping)[:, : LIMBS.guiding]
-        fading = np.linspace(1, 0, len(LIMBS.trial_stiffnesses)) * LIMBS.function_weight * size
-        for stiffness, weight in zip(LIMBS.trial_stiffnesses, fading, strict=True):
-            fixed = _Nearest(
-                places, LIMBS.normal_weight * size * scan.normals, weight * scan.functions[:, : LIMBS.guiding]
-            )
+        fixed = _Nearest(places, LIMBS.normal_weight * size * scan.normals)
+        for stiffness in LIMBS.trial_stiffnesses:
             for _ in range(LIMBS.trial_steps):
                 rotations = self._rest.rotations(points, rotations)
                 normals = np.einsum("nij,nj->ni", rotations, own.normals.astype(float))
-                goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals, weight * our_functions)
+                goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals)
                 points = self._rest.solve(stiffness, rotations, goals)
         return cost + LIMBS.energy_weight * self._rest.energy(points, rotations), points, rotations
 
@@ -86,16 +82,16 @@ class IntrinsicSearch:
 
 
 class _Nearest:
-    """Matches both ways with a coarse scan."""
+    """Matches both ways with a coarse scan, by place and weighted normal."""
 
-    def __init__(self, places: Array, *features: Array) -> None:
+    def __init__(self, places: Array, normals: Array) -> None:
         self._places = places
-        rows = np.hstack([places, *features], dtype=np.float32)
+        rows = np.hstack([places, normals], dtype=np.float32)
         self._rows = np.column_stack([-2 * rows, np.ones(len(rows), np.float32), np.vecdot(rows, rows)])
 
-    def goals(self, points: Array, *features: Array) -> tuple[Array, float]:
+    def goals(self, points: Array, normals: Array) -> tuple[Array, float]:
         """The mean of each point's matches, and their mean squared distance."""
-        rows = np.hstack([points, *features], dtype=np.float32)
+        rows = np.hstack([points, normals], dtype=np.float32)
         rows = np.column_stack([rows, np.vecdot(rows, rows), np.ones(len(rows), np.float32)])
         forward, backward, cost = least_products(rows, self._rows)
         sums = self._places[forward].astype(float)
