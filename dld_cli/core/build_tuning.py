@@ -212,7 +212,6 @@ class Limbs:
     trial_stiffnesses: tuple[float, ...] = (30, 30, 10, 10, 3, 3)
     trial_steps: int = 3
     normal_weight: float = 0.03
-    energy_weight: float = 0.5
     spacing_cost: float = 0.7  # the share of the best trial's cost that is only the spacing of its points
     close_call: float = 1.6  # trials that cost at most so many times the best, without that share, are warped in full
     contenders: int = 3

@@ -42,7 +42,6 @@ WITHOUT: dict[str, dict[str, Changes]] = {
     "limbs": {
         "maps from rigid poses": {"LIMBS.rigid_starts": 0},
         "orientation in a map": {"LIMBS.orientation": 0.0},
-        "the energy in a trial's cost": {"LIMBS.energy_weight": 0.0},
         "smooth rotations": {"LIMBS.smoothing": 0.0},
         "a polish on the features": {"LIMBS.polish_gains": (1, 1, 1, 2, 2, 0)},
     },

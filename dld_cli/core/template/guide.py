@@ -75,12 +75,11 @@ class Expected:
         return bool(alike(self.turns, rotation, POSING.expected_turn).any())
 
     def price(self, rotation: Array) -> float:
-        """The factor on the cost of a pose. It grows with the square of the angle, up to where it no longer holds."""
-        if not self.holds_for(rotation):
-            return 1e6 if self.is_firm else POSING.unexpected
-        return float(
-            1 + (POSING.unexpected - 1) * (degrees_between(self.turns, rotation).min() / POSING.expected_turn) ** 2
-        )
+        """The factor on the cost of a pose. It grows with the square of the angle, as far as a fit may slide."""
+        if self.is_firm and not self.holds_for(rotation):
+            return 1e6
+        share = min(float(degrees_between(self.turns, rotation).min()) / POSING.sliding, 1.0)
+        return 1 + (POSING.unexpected - 1) * share**2
 
     def after(self, frame: Similarity) -> "Expected":
         """For the scan in this frame."""

@@ -62,7 +62,7 @@ class IntrinsicSearch:
                 normals = np.einsum("nij,nj->ni", rotations, own.normals.astype(float))
                 goals, cost = fixed.goals(points, LIMBS.normal_weight * size * normals)
                 points = self._rest.solve(stiffness, rotations, goals)
-        return cost + LIMBS.energy_weight * self._rest.energy(points, rotations), points, rotations
+        return cost, points, rotations
 
     def _local_rotations(self, goals: Array) -> Array:
         """Procrustes fits of each point's geodesic neighbourhood."""

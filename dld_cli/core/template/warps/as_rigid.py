@@ -50,12 +50,6 @@ class RestShape:
             known[stiffness] = _factored(weight * self._laplacian + sparse.eye_array(len(self.points)))
         return known[stiffness](weight * self._turned(self.points, rotations) + goals)
 
-    def energy(self, points: Array, rotations: Array) -> float:
-        """The mean squared change of the edges, once they are turned."""
-        here, there = self.edges.T
-        turned = np.einsum("eij,ej->ei", rotations[here] + rotations[there], self.points[here] - self.points[there]) / 2
-        return float(np.mean(np.sum((points[here] - points[there] - turned) ** 2, axis=1)))
-
     def unbent(self, points: Array) -> Array:
         """The sums of the edges at `points`, turned back to the pose at rest."""
         return self._turned(points.astype(float), self.rotations(points).swapaxes(1, 2))

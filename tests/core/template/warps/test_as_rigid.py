@@ -8,12 +8,11 @@ from trimesh import creation
 from dld_cli.core.template.warps.as_rigid import RestShape
 
 
-def test_a_turned_mesh_costs_nothing_and_unbends_to_itself():
+def test_a_turned_mesh_stays_and_unbends_to_itself():
     ring, turn = creation.torus(3, 1), Rotation.from_rotvec((2, 0.5, -1)).as_matrix()
     rest, points = RestShape(ring.vertices, ring.faces), ring.vertices @ turn.T + 5
     rotations = rest.rotations(points)
     assert_allclose(rotations, np.broadcast_to(turn, rotations.shape), atol=1e-4)
-    assert rest.energy(points, rotations) < 1e-8
     assert_allclose(rest.solve(30, rotations, points), points, atol=1e-3)
     assert_allclose(rest.with_edges(rest.unbent(points)), ring.vertices, atol=1e-2)
 
