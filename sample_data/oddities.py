@@ -59,10 +59,10 @@ def aorta(rng: np.random.Generator, share: float = 1.0) -> Shape:
     return Shape(low + 3.5 * points, faces.astype(int))
 
 
-def upright_leaf(rng: np.random.Generator, is_ovate: bool) -> Array:
+def upright_leaf(rng: np.random.Generator, is_ovate: bool, spread: float = 0.03) -> Array:
     """An outline that stands on its base. It is widest below its middle or above, as if the other turned over."""
     angles = np.linspace(0, 2 * np.pi, 200, endpoint=False) + rng.uniform(0, 7)
     taper = (0.3 + 0.04 * rng.normal()) * (-1 if is_ovate else 1)
-    width = (0.45 + 0.03 * rng.normal()) * np.cos(angles) * (1 + taper * np.sin(angles))
+    width = (0.45 + spread * rng.normal()) * np.cos(angles) * (1 + taper * np.sin(angles))
     tilt = np.radians(rng.uniform(-12, 12))
     return 40 * np.column_stack([width, np.sin(angles)]) @ [[np.cos(tilt), np.sin(tilt)], [-np.sin(tilt), np.cos(tilt)]]

@@ -19,10 +19,10 @@ def turn(degrees):
     return np.array([[cos, sin], [-sin, cos]])
 
 
-def leaves(are_ovate, seed=0):
+def leaves(are_ovate, seed=0, spread=0.03):
     """Upright outlines, 80 long. An obovate one is like an ovate one that is upside down."""
     rng = np.random.default_rng(seed)
-    return [upright_leaf(rng, is_ovate) for is_ovate in are_ovate]
+    return [upright_leaf(rng, is_ovate, spread) for is_ovate in are_ovate]
 
 
 def difficult_leaves(are_usual):

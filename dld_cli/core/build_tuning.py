@@ -183,10 +183,12 @@ class Cutting:
     region_trials: int = 5  # scans that tell whether a user's template is a region
     region: float = 1.2  # a user's template is a region if the scans have this many times its area
     fragment: float = 0.7  # shows less than this of what most scans show
+    fragment_gain: float = 0.15  # or is alone in lacking this much
     least_shared: float = 0.1  # of the template
-    margin: float = 0.05  # within the shortest scan's cut, since later rounds move its fit a little
-    reach: float = 0.2  # beyond the template's cuts, a scan is matched this far
-    clutter: float = 0.4  # and this far off its surface
+    margin: float = 0.08  # within the shortest scan's cut, since later rounds move its fit a little
+    first_reach: float = 0.2  # beyond the template's cuts, a scan is kept this far
+    later_reach: float = 0.08  # and matched this far once there is an atlas, or a short template would creep along it
+    clutter: float = 0.2  # how much farther off the template's surface
     overview: int = 2000  # samples of a scan that tell what was cut away
 
 

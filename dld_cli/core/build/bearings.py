@@ -21,7 +21,6 @@ class Bearings:
     is_left: bool | None = None  # the template's side
     turn: Array | None = None  # from the frame that the scans share to the template's, for a scan of its side
     is_firm: bool = False  # whether the user has said that they share it
-    own_row: int | None = None  # of the scan that the template was made from
     places: Mapping[str, Array] = field(default_factory=dict)  # of the landmarks, on the template
     rest: Array = field(default_factory=lambda: np.empty(0))  # the template's points, where there are places
     slack: float = BEARING.slack[1]
@@ -33,8 +32,7 @@ class Bearings:
         """Before any fit, for a template that is made from the `reference`."""
         is_left = None if reference.number is None else group.told[reference.number].is_left
         is_firm = options.pose == "keep"
-        own_row = None if reference.number is None else group.rows[reference.number]
-        return cls(options.mirror, is_left, reference.summary.frame.rotation if is_firm else None, is_firm, own_row)
+        return cls(options.mirror, is_left, reference.summary.frame.rotation if is_firm else None, is_firm)
 
     @property
     def pose(self) -> str:

@@ -46,7 +46,6 @@ class Check:
 def checked(group: Group, last: BuildRound, reference: int | None, runners_up: Sequence[int | None]) -> Check:
     """The second template is made from the scan that came next in the trials, or else from the most typical."""
     others = [one for one in (*runners_up, *group.by_typicality()) if one is not None and one != reference]
-    others.sort(key=lambda one: bool(group.told[one].landmarks))  # a scan may have those for being difficult
     number = next((one for one in others if one in last.residuals.inliers), others[0])
     second = _second_template(group, last, number)
     bearings = last.bearings.carried(last.fits[number].points)

@@ -13,7 +13,7 @@ from dld_cli.core.build.executor import Executor
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.summary import Prepared, Summary, prepare
 from dld_cli.core.build.told import Told
-from dld_cli.core.build_tuning import JOINTS
+from dld_cli.core.build_tuning import BEARING, JOINTS
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.on_demand import OnDemand
@@ -87,13 +87,22 @@ class Group:
         counts = sorted((summary.piece_count for summary in self.summaries), reverse=True)
         return counts[min(max(1, int(JOINTS.usual * len(self))), len(self) - 1)]
 
+    @property
+    def picked(self) -> list[int]:
+        """The numbers of the scans with landmarks, unless nearly all have them. Some will be the difficult ones."""
+        marked = [number for number, told in enumerate(self.told) if told.landmarks]
+        return marked if len(marked) < BEARING.sharing * len(self) else []
+
     def by_typicality(self) -> list[int]:
-        """Numbers. In the more typical half, those with the usual pieces apart come first, and meshes before clouds."""
+        """Numbers. In the more typical half, those with the usual pieces apart come first, and meshes before clouds.
+
+        Those that were `picked` come last.
+        """
         distances = np.abs(self.signatures - np.median(self.signatures, axis=0)).sum(axis=1)
         is_cloud = [summary.is_cloud for summary in self.summaries]
         counts = np.array([summary.piece_count for summary in self.summaries])
         has_too_few = counts < np.sort(counts)[(len(self) - 1) // 2]
-        is_odd = distances > np.median(distances)
+        is_odd = (distances > np.median(distances)) + 2 * np.isin(range(len(self)), self.picked)
         return list(np.lexsort((distances, is_cloud, np.abs(counts - self.piece_count), is_odd, has_too_few)).tolist())
 
 

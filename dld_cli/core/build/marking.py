@@ -31,18 +31,13 @@ class Marked(NamedTuple):
 
 
 def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
-    """Each marked scan's fit reads the landmarks onto the template. Where readings differ, they compete.
-
-    That of the template's own scan needs no fit, and so cannot lose.
-    """
+    """Each marked scan's fit reads the landmarks onto the template. Where readings differ, they compete."""
     numbers = [number for number, told in enumerate(group.told) if told.landmarks]
     if not numbers:
         return first.bearings
     best = sorted(numbers, key=lambda number: first.residuals.costs[number])[: ROUNDS.most_inliers]
     readings = {number: _reading(group, first, number) for number in best}
-    camps = _camps(readings)
-    camps = [camp for camp in camps if any(group.rows[number] == first.bearings.own_row for number in camp)] or camps
-    camps = camps[: BEARING.readings]
+    camps = _camps(readings)[: BEARING.readings]
     candidates = [
         replace(_agreed(first.bearings, [readings[number] for number in camp]), rest=first.template.points)
         for camp in camps
@@ -50,7 +45,7 @@ def with_places(group: Group, first: BuildRound, stage: str) -> Bearings:
     if len(candidates) == 1:
         return candidates[0]
     # Where only some scans are marked, they were picked for being wrong, and so a larger camp counts for no more.
-    are_picked = len(numbers) < BEARING.sharing * len(group)
+    are_picked = bool(group.picked)
     tried = [camp[: BEARING.marked // len(camps)] for camp in camps]
     if not are_picked:
         tried = [[best[row] for row in even_rows(len(best), BEARING.marked)]]

@@ -82,6 +82,12 @@ def _without_fragments(shown: Array, areas: Array, few: int) -> Array:
     shortest = np.argsort(coverage, kind="stable")[:few]
     is_kept = np.ones(len(shown), bool)
     is_kept[shortest[coverage[shortest] < CUTS.fragment]] = False
+    while np.count_nonzero(~is_kept) < few:
+        lacking = (~shown[is_kept]).sum(axis=0)
+        gains = np.array([areas @ (~row & (lacking == 1)) for row in shown]) * is_kept
+        if gains.max() <= CUTS.fragment_gain * (areas @ (lacking == 0)):
+            break
+        is_kept[gains.argmax()] = False
     return np.flatnonzero(is_kept)
 
 

@@ -72,7 +72,7 @@ class Trimmer:
         mesh, pose, template = task.specimen.mesh, task.fit.pose, self.template
         points = self.places.interpolate(task.fit.points).astype(np.float32)
         if not task.is_outlier:  # whose pose may be wrong, and is sought again
-            mesh = mesh.cropped(template.is_within_reach(points, pose(mesh.points)))
+            mesh = mesh.cropped(template.is_within_reach(points, pose(mesh.points), CUTS.first_reach))
         area = surface_area(points, template.faces) / pose.scale**2
         count = np.clip(sample_count(1.0, len(points)) * mesh.area / area, 500, 2 * FEATURES.most_samples)
         samples = sample_features(mesh, int(count), area**0.5)

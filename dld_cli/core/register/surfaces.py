@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import FEATURES, REFINING
+from dld_cli.core.build_tuning import CUTS, FEATURES, REFINING
 from dld_cli.core.geometry.coarsening import coarsened
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.parts import Parts
@@ -84,7 +84,9 @@ class ScanSurface:
 
     def _cropped(self, mesh: TemplateMesh, start: Start, whole_area: float) -> SurfaceSpecimen:
         """Sampled as densely as the whole object would be, and at its scale."""
-        part = self._opened.cropped(mesh.is_within_reach(start.points, start.pose(self._opened.points)))
+        part = self._opened.cropped(
+            mesh.is_within_reach(start.points, start.pose(self._opened.points), CUTS.first_reach)
+        )
         count = min(sample_count(1.0, len(mesh.points)) * part.area / whole_area, 2 * FEATURES.most_samples)
         samples = sample_features(part, max(int(count), FEWEST_NEAR), whole_area**0.5)
         return SurfaceSpecimen(self.frame, samples, self._opened)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.build_tuning import CUTS
 from dld_cli.core.scan.samples import Samples
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start, all_seen
 from dld_cli.core.template.guide import Guide
@@ -16,7 +17,7 @@ from dld_cli.core.template.warps.warp import Warp, Warped
 def fit_mesh(
     mesh: TemplateMesh, warps: Sequence[Warp], samples: Samples, start: Start, modes: Array, guide: Guide
 ) -> Correspondence:
-    posed = _posed(mesh, samples, start)
+    posed = _posed(mesh, samples, start, modes)
     return found_on(mesh, posed, start, _warped(mesh, warps, posed, start, modes, guide), guide.states)
 
 
@@ -24,7 +25,7 @@ def warp_mesh(
     mesh: TemplateMesh, warps: Sequence[Warp], samples: Samples, start: Start, modes: Array, guide: Guide
 ) -> Warped:
     """The same, where the points and their cost are enough."""
-    return _warped(mesh, warps, _posed(mesh, samples, start), start, modes, guide)
+    return _warped(mesh, warps, _posed(mesh, samples, start, modes), start, modes, guide)
 
 
 def found_on(
@@ -64,10 +65,10 @@ def _warped(
     return warped
 
 
-def _posed(mesh: TemplateMesh, samples: Samples, start: Start) -> Samples:
+def _posed(mesh: TemplateMesh, samples: Samples, start: Start, modes: Array) -> Samples:
     """Those that may be matched. Where either surface is cut, the scan's area says nothing about its size."""
     samples = start.posed(samples)
     if mesh.cuts is None and samples.cuts is None:
         return samples
-    is_near = mesh.is_within_reach(start.points, samples.points)
+    is_near = mesh.is_within_reach(start.points, samples.points, CUTS.later_reach if len(modes) else CUTS.first_reach)
     return (samples.only(is_near) if is_near.any() else samples).at_length(mesh.root_area)

@@ -94,13 +94,16 @@ class TemplateMesh:
             self.points @ flip, self.faces[:, ::-1], features, self.reliability, self.on_cut, self.is_region
         )
 
-    def is_within_reach(self, points: Array, places: Array) -> Array:
-        """Which of a scan's `places` may yet be matched, with the template's points at `points`."""
+    def is_within_reach(self, points: Array, places: Array, reach: float) -> Array:
+        """Which of a scan's `places` may yet be matched, with the template's points at `points`.
+
+        `reach` is how far its cuts may still move.
+        """
         if self.cuts is None:
             return np.ones(len(places), bool)
         distances, rows = (column[:, 0] for column in nearest(points, places))
         depths = self.cuts.near(rows, places - points[rows])
-        return (depths > -CUTS.reach) & (distances < CUTS.clutter)
+        return (depths > -reach) & (distances < CUTS.clutter + reach)
 
     def turned_normals(self, points: Array) -> Array:
         """The normals that it expects, with its points at `points`."""

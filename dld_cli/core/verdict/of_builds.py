@@ -40,6 +40,6 @@ def cautions_on_build(
     if reading_lead < SCREENING.clear_lead:
         cautions.append(
             "The scans with landmarks were first fitted in different ways, and it is not clear which way the others "
-            "share. Name one that was right as --template, or give landmarks on the first template's scan too."
+            "share. Give landmarks on more of those that were right, or on all."
         )
     return cautions

@@ -179,7 +179,7 @@ def test_volumes_that_end_at_the_grids_edge(dld, bones):
         cells -= cells.min(axis=0) - 2
         grid = np.zeros(cells.max(axis=0) + 3, bool)
         grid[tuple(cells.T)] = True
-        part = binary_fill_holes(grid)[:, :, -(65 + 15 * number) :]
+        part = binary_fill_holes(grid)[:, :, -(65 + 8 * number) :]
         nibabel.Nifti1Image(part.astype(np.uint8), np.diag([2.0, 2, 2, 1])).to_filename(f"in/b{number}.nii.gz")
     run = dld("build", "in", "-o", "model.npz", "--fits", "fits", "--points", POINTS, "--json")
     assert run.records[-1]["limited_by"] == "in/b0.nii.gz"

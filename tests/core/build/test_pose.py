@@ -16,7 +16,7 @@ ARE_OVATE = [True, False] * 6
 
 
 def test_leaves_that_are_kept_upright_show_their_two_forms():
-    kept = build(leaves(ARE_OVATE), points=100, pose="keep")
+    kept = build(leaves(ARE_OVATE, spread=0.015), points=100, pose="keep")
     assert (kept.pose, kept.cautions) == ("keep", [])
     assert all(stand_alike([fit.points for fit in kept.fits]))
     assert all(fit.used for fit in kept.fits)
