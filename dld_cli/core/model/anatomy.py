@@ -1,6 +1,7 @@
 """What is known of a model besides its shapes."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
@@ -13,6 +14,8 @@ class Anatomy:
 
     is_left: bool | None = None
     scanner_turn: Array | None = None  # from the frame that its scans shared to its own, for a scan of its side
+    landmarks: Mapping[str, Array] = field(default_factory=dict)  # each is a place on or near the mean
+    regions: Mapping[str, Array] = field(default_factory=dict)  # each has rows of the model's points
 
     def moved(self, pose: Similarity) -> "Anatomy":
         """For the model in another frame. Its mirror image is of the other side."""
@@ -20,7 +23,7 @@ class Anatomy:
         turn = self.scanner_turn
         if turn is not None:
             turn = pose.rotation @ turn @ mirror_matrix(len(turn), pose.is_reflection)
-        return Anatomy(is_left, turn)
+        return Anatomy(is_left, turn, {name: pose(place) for name, place in self.landmarks.items()}, self.regions)
 
 
 def is_left_side(word: object, source: str = "") -> bool:
