@@ -1,0 +1,1 @@
+"""How one scan differs from what is expected of it."""
