@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +16,9 @@ from dld_cli.core.register.fitter import ModelFitter
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
 from dld_cli.core.tuning import TUNING, Tuning
+
+if TYPE_CHECKING:
+    from dld_cli.api.regions import RegionsLike
 
 
 class Fitter(ModelFitter):
@@ -38,6 +41,7 @@ class Fitter(ModelFitter):
         progress: Progress | None = None,
         trace: Trace | None = None,
         side: str | None = None,
+        ignore: "RegionsLike | None" = None,
     ) -> Fit:
         """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
 
@@ -45,9 +49,15 @@ class Fitter(ModelFitter):
         called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
         σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
         count only if the model has some, and a `Scan` keeps its own. `side` is "L" or "R", for a model that knows
-        its own.
+        its own. `ignore` is a region or a list of them: a name of the model's, `(x, y, z, radius)`, or a patch.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        regions = []
+        if ignore is not None:
+            from dld_cli.api.regions import given_regions, on_target
+
+            shape = target.shape if isinstance(target, Scan) else target
+            regions = [on_target(region, shape) for region in given_regions(ignore, self.model)]
         return super().fit(
             target,
             start=start,
@@ -57,6 +67,7 @@ class Fitter(ModelFitter):
             progress=progress,
             trace=trace,
             side=side,
+            ignore=regions,
         )
 
 
@@ -80,6 +91,7 @@ def register(
     progress: Progress | None = None,
     trace: Trace | None = None,
     sides: SidesLike | None = None,
+    ignore: "RegionsLike | None" = None,
     method: str = Settings.method,
     estep: str = Settings.estep,
     omega: float | None = None,
@@ -113,5 +125,5 @@ def register(
     side = None if sides is None else side_of(scan.shape.name if isinstance(scan, Scan) else scan.name, sides)
     hints: dict[str, Any] = {"start": start, "landmarks": landmarks, "side": side, "surfaces": surfaces}
     return Fitter(model, replace(settings, mirror=mirror or sides is not None)).fit(
-        scan, details=details, progress=progress, trace=trace, **hints
+        scan, details=details, progress=progress, trace=trace, ignore=ignore, **hints
     )

@@ -35,6 +35,12 @@ def command(
     start: Annotated[
         str | None, Option(metavar="FILE", help="Start from an earlier --json record, or one a target, with no search.")
     ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        Option(
+            metavar="REGION", help="Do not look at a region of the model, a ball x,y,z,radius, or a patch in a file."
+        ),
+    ] = None,
     refine: Annotated[bool, Option("--refine", help="End with a smooth step onto the scan's own surface.")] = False,
     cuts: Annotated[
         str, Option(metavar="|".join(CUTS), help="Leave out the flat caps of a cut scan, or take them as the object's.")

@@ -24,3 +24,4 @@ class RegisterArguments(Workers):
     report: str | None = None
     resume: bool = False
     sides: str | None = None
+    ignore: Sequence[str] | None = None

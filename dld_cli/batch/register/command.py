@@ -51,6 +51,7 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
             arguments.transfer,
             arguments.start,
             arguments.sides,
+            *(region.source for region in fitting.ignore or () if isinstance(region, Shape)),
         )
         if path
     ]
@@ -142,4 +143,8 @@ def _fitting(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting,
         None if path is None else Path(path) for path in (arguments.trace, arguments.plot, arguments.report)
     )
     fitting = Fitting(fitter, carrier, arguments.properties, model_name=Path(arguments.model).name)
+    if arguments.ignore:
+        from dld_cli.api.regions import given_regions
+
+        fitting = replace(fitting, ignore=given_regions(list(arguments.ignore), fitter.model))
     return fitting, Extras(carried_as, arguments.matches, trace, plot, report)

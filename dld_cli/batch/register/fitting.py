@@ -1,6 +1,6 @@
 """Fit one target and write the results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ from dld_cli.io.results.trace import write_trace
 from dld_cli.io.shapes import write_shape
 
 if TYPE_CHECKING:
+    from dld_cli.core.register.mask import Region
     from dld_cli.io.results.fit_files import Carrier
 
 Step = tuple[Any, float, float]  # the points, σ and the objective after an iteration
@@ -34,6 +35,7 @@ class Fitting:
     properties: bool = False
     thumbnails: bool = False
     model_name: str = ""
+    ignore: "Sequence[Region] | None" = None
 
     def fit(
         self, name: str, target: Shape, hint: Hint, outputs: Outputs, progress: Progress | None = None
@@ -49,6 +51,7 @@ class Fitting:
                 target,
                 start=hint.start,
                 side=hint.side,
+                ignore=self.ignore,
                 landmarks=landmarks,
                 surfaces=current_options().surfaces,
                 details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),

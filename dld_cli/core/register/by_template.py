@@ -17,6 +17,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model.nearest import nearest_instance
 from dld_cli.core.model.shape_model import Model
 from dld_cli.core.register.by_modes import Solved
+from dld_cli.core.register.mask import Mask
 from dld_cli.core.register.surfaces import ScanSurface
 from dld_cli.core.scan.curves import length_of, resampled
 from dld_cli.core.scan.samples import BORDER, sample_count
@@ -34,6 +35,7 @@ from dld_cli.core.template.outline import OutlineTemplate
 from dld_cli.core.template.pose.choice import best_start, without_slides
 from dld_cli.core.tuning import TUNING
 
+LACKING = (PointState.BEYOND_CUT, PointState.MISSING)
 FEWEST_TRACED = 20  # points
 TRACED = 1.3  # times the length of the model's fit: a longer line is no clean outline, but noise or clutter
 
@@ -51,6 +53,7 @@ class Job:
     landmarks: Mapping[int, ArrayLike]
     gamma: float
     trace: Trace | None
+    mask: Mask | None
     tally: Tally = field(default_factory=Tally)
 
     @cached_property
@@ -60,6 +63,13 @@ class Job:
     @cached_property
     def surface(self) -> ScanSurface:
         return ScanSurface(self.scan, self.seeks_cuts)
+
+    def states(self, start: Start, known: Array | None = None) -> Array | None:
+        """Those of a template's points, with the mask's among them. `start` says where they lie on the `surface`."""
+        if self.mask is None:
+            return known
+        is_ignored = self.mask.covers(self.surface.frame.inverse()(start.on_scan()))
+        return np.where(is_ignored, PointState.IGNORED, PointState.SEEN if known is None else known).astype(np.int8)
 
 
 class ByTemplate:
@@ -93,10 +103,10 @@ class ByTemplate:
         if near is None:
             return solved.estimate.refined_to(solved.points, self._model)
         specimen, start, states = near
-        guide = replace(self._guide(job, specimen, start), searches=False, states=states)
+        guide = replace(self._guide(job, specimen, start), searches=False, states=job.states(start, states))
         posed = start if job.is_placed or not is_whole else _posed_anew(template, specimen, start, guide)
         if not alike(posed.pose.rotation[None], start.pose.rotation, POSING.sliding)[0]:
-            fit = template.fit(specimen, replace(guide, start=posed))
+            fit = template.fit(specimen, replace(guide, start=posed, states=job.states(posed)))
             return self._freed(fit, specimen, job, solved.estimate.iterations)
         fit = template.fit(specimen, guide)
         found = self._refined(solved, *self._projected(fit, specimen, job, is_partial=not is_whole))
@@ -108,7 +118,7 @@ class ByTemplate:
         start = self._start(job.solved.points, job, specimen.frame) if job.is_placed else None
         guide = self._guide(job, specimen, start)
         rough = template.fit(specimen, replace(guide, effort=Effort.ROUGH))
-        fit = template.fit(specimen, replace(guide, start=rough, searches=False))
+        fit = template.fit(specimen, replace(guide, start=rough, searches=False, states=job.states(rough)))
         if not job.tally.was_stopped and not template.is_plausible(fit):
             return None
         return self._freed(fit, specimen, job, job.solved.estimate.iterations if job.is_placed else 0)
@@ -134,15 +144,17 @@ class ByTemplate:
             return _with_moved_piece(job.solved.estimate, rough) if has_moved else None
         if not has_moved and template is not self._own.template:  # `build` has warped them as one, as in a pelvis
             return None
-        fit = template.fit(specimen, replace(guide, start=rough, searches=False))
+        fit = template.fit(specimen, replace(guide, start=rough, searches=False, states=job.states(rough)))
         found = self._freed(fit, specimen, job, job.solved.estimate.iterations)
         # Where a part is missing, the modes are the better guess at it.
-        is_whole = np.mean(found.states != PointState.SEEN) < SCREENING.unseen and fit.strain < SCREENING.ordinary
+        is_whole = (
+            np.isin(cast(Array, found.states), LACKING).mean() < SCREENING.unseen and fit.strain < SCREENING.ordinary
+        )
         return found if has_moved or is_whole else None
 
     def _by_outline(self, job: Job, template: OutlineTemplate) -> Estimate | None:
         """None unless the scan is one clean line that the modes have followed from end to end."""
-        if len(job.scan.points) < FEWEST_TRACED:
+        if len(job.scan.points) < FEWEST_TRACED or job.mask:
             return None
         specimen = OutlineSpecimen.of(job.scan.shape, job.scan.points)
         start = self._start(job.solved.points, job, specimen.frame)
@@ -227,7 +239,7 @@ class ByTemplate:
 
 def _posed_anew(template: MeshTemplate, specimen: SurfaceSpecimen, start: Start, guide: Guide) -> Start:
     """The modes of a few shapes may fit a scan best the wrong way up. So their pose competes with the template's."""
-    guide = replace(guide, start=replace(start, points=template.points))
+    guide = replace(guide, start=replace(start, points=template.points), states=None)
     return without_slides(best_start(template.propose(specimen, guide), template.points, guide))
 
 

@@ -51,7 +51,7 @@ def details_of(
     # Up to the scan's spacing, a distance along the surface is only the gap between two samples.
     slides = np.maximum(np.sqrt(np.maximum(distances**2 - heights**2, 0)) - view.spacing, 0)
     gaps, _ = nearest_one(view.points, solution.closest, tiled=True)
-    seen = solution.seen(gaps[pyramid.columns]) > 0.5
+    seen = ((solution.seen(gaps) > 0.5) & solution.is_shown)[pyramid.columns]
     parts = [uncertainty.at(np.arange(part.start, part.stop)) for part in blocks(len(moved), 1000, 2048)]
     spread = TYPICAL * (np.concatenate(parts) + evidence.rivalry)
 

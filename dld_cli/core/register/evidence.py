@@ -25,7 +25,9 @@ EXACT = 0.05  # of the expected residual: only a shape's own points lie so close
 BEHIND_CAP = (0.5, 2.5)  # in a cap's radii: a fit that goes on past it has points this far out
 
 
-def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surface: bool) -> Solution:
+def solution_of(
+    mixture: Mixture, estimate: Estimate, points: Array, ignored: Array | None, *, on_surface: bool
+) -> Solution:
     pyramid = mixture.pyramid
     solving = widened(mixture) if estimate.wide else mixture
     pose, coefficients = estimate.wide or (estimate.pose, estimate.coefficients)
@@ -37,7 +39,10 @@ def solution_of(mixture: Mixture, estimate: Estimate, points: Array, *, on_surfa
         solved = mixture.view.frame(estimate.followed)[pyramid.order]
     elif estimate.wide or is_refined:
         solved = placed(solving.pyramid.full, state[None])[0, :, : pyramid.dimension]
-    return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out)
+    is_shown = np.ones(len(points), bool) if ignored is None else ~ignored
+    if estimate.states is not None:
+        is_shown &= estimate.states == 0  # `PointState.SEEN`, whose module a fit by the modes does not import
+    return Solution(solving, state, solved, output, is_refined, on_surface, pyramid.left_out, is_shown[pyramid.order])
 
 
 def gather(solution: Solution, estimate: Estimate, caps: list[Cap], frame: Similarity) -> tuple[Evidence, Uncertainty]:

@@ -43,6 +43,7 @@ class Fit:
     details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
     parts: Parts | None = field(default=None, repr=False, metadata=_PER_POINT)
     findings: list[str] = field(default_factory=list)  # the code of each reason
+    ignored: Array | None = field(default=None, repr=False, metadata=_PER_POINT)  # which points `ignore` covered
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""

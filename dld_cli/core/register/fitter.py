@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
@@ -39,6 +39,7 @@ from dld_cli.core.verdict.of_fits import findings_on_fit
 
 if TYPE_CHECKING:
     from dld_cli.core.register.by_template import ByTemplate
+    from dld_cli.core.register.mask import Mask, Region
 
 
 class ModelFitter:
@@ -63,6 +64,7 @@ class ModelFitter:
         progress: Progress | None = None,
         trace: Trace | None = None,
         side: str | None = None,
+        ignore: "Sequence[Region]" = (),
     ) -> Fit:
         """Search, solve and judge."""
         load_cached()
@@ -72,19 +74,37 @@ class ModelFitter:
         watchers = Watchers(progress or (lambda stage, share: None), trace)
         watchers.progress("preparing", 0.0)
         with serial_blas():
-            scan, pyramid = self._prepared(scan, surfaces)
+            target = scan.shape if isinstance(scan, Scan) else scan
+            mask = None
+            if ignore:
+                surfaces = scan.surfaces if isinstance(scan, Scan) else surfaces
+                mask = self._mask(target, ignore, start=start, landmarks=landmarks, surfaces=surfaces, side=side)
+            scan, pyramid = self._prepared(mask.rest() if mask else scan, surfaces)
             regime, view = self._regime_and_view(scan)
             mixture = self._mixture(pyramid, regime, view, landmarks)
 
-            estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, sides, watchers)
+            estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, sides, watchers, mask)
             estimate = replace(estimate, is_side_told=side is not None)
             points = self._points_of(estimate, scan)
 
-            solution = solution_of(mixture, estimate, points, on_surface=regime is SURFACE)
+            ignored = mask.of_fit(points) if mask else None
+            solution = solution_of(mixture, estimate, points, ignored, on_surface=regime is SURFACE)
             evidence, uncertainty = gather(solution, estimate, self._suspected_caps(scan), scan.frame)
             seconds = time.perf_counter() - began
-            per_point = details_of(solution, estimate, scan.shape.points, evidence, uncertainty) if details else None
-        return self._judged(points, estimate, evidence, seconds, per_point)
+            per_point = details_of(solution, estimate, target.points, evidence, uncertainty) if details else None
+        return replace(self._judged(points, estimate, evidence, seconds, per_point), ignored=ignored)
+
+    def _mask(self, target: Shape, regions: "Sequence[Region]", **hints: Any) -> "Mask":
+        """A fit by the modes, which cannot follow a lesion far, finds the model's own regions on the scan."""
+        from dld_cli.core.register.mask import Mask
+
+        def fitted() -> Array:
+            settings = replace(self.settings, refine=self.settings.refine and self._can_move)
+            with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
+                return ModelFitter(self.model, settings, self._tuning).fit(target, **hints).points
+
+        check_dimension(target, self.model.dimension)
+        return Mask.of(target, regions, self.model.anatomy.regions, fitted)
 
     def _check_hints(self, start: Fit | Mapping[str, Any] | None, landmarks: Mapping[int, ArrayLike] | None) -> None:
         if landmarks:
@@ -110,6 +130,7 @@ class ModelFitter:
         landmarks: Mapping[int, ArrayLike],
         sides: tuple[bool, ...],
         watchers: Watchers,
+        mask: "Mask | None",
     ) -> Estimate:
         """By the method that the settings name. The default is by the modes, and then by the template if need be."""
         if self.settings.method != "auto":
@@ -121,7 +142,7 @@ class ModelFitter:
 
         is_placed = start is not None or self.settings.pose == "keep"
         is_capped, gamma = self._leaves_out_caps(scan), self._gamma or 0.0
-        job = Job(scan, solve, sides, is_placed, is_capped, self._seeks_caps, landmarks, gamma, watchers.trace)
+        job = Job(scan, solve, sides, is_placed, is_capped, self._seeks_caps, landmarks, gamma, watchers.trace, mask)
         found = self._by_template.estimate(job)
         return replace(found, resolved={"estep": "direct" if self.settings.estep == "direct" else "grid"})
 

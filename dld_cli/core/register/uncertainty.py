@@ -28,6 +28,7 @@ UNMARKED = 0.012  # up to here, what the model lacks lies along the surface, and
 GUESSED = 12.0  # of the model's leave-one-out error, at a radius from the scan
 ASTRAY = 80.0  # of the same, for each share of the scan left unexplained
 MOST_ASTRAY = 0.08  # a larger share than this is clutter
+BRIDGED = 0.2  # of the way to the scan, from a point over a hole
 UNPAIRED = 0.3  # of the way to the nearest point of a scatter, which has no surface to explain a gap
 TYPICAL = 0.7  # the median error over the bound
 
@@ -43,6 +44,7 @@ class Solution:
     is_refined: bool
     on_surface: bool  # or else the scan is a scatter, whose points each stand for one of the model's
     left_out: float  # how far a new shape's points lie from the span of the stored modes
+    is_shown: Array  # false for a point that is known to be ignored, over a hole or beyond a cut, however near the scan
 
     @property
     def radius(self) -> float:
@@ -84,13 +86,15 @@ class Uncertainty:
         whitened = self._root @ jacobian(solution.mixture.pyramid, self._shape, columns).reshape(len(self._root), -1)
         posterior = np.sqrt((whitened**2).reshape(-1, len(columns)).sum(axis=0))
         gaps, _ = nearest_one(solution.mixture.view.points, solution.closest[columns], tiled=True)
-        seen = solution.seen(gaps)
+        near = solution.seen(gaps)
+        seen = near * solution.is_shown[columns]
         distances = gaps.astype(np.float64) / solution.radius
         beyond = np.linalg.norm(solution.output[columns] - solution.solved[columns], axis=1) / solution.radius
         return np.sqrt(
             (posterior * np.interp(1 - seen, (0, 1), POSTERIOR)) ** 2
             + (beyond * (REFINED if solution.is_refined else LACKING)) ** 2
             + (GUESSED * solution.left_out * (1 - seen) * distances**2) ** 2
+            + (BRIDGED * (near - seen) * distances) ** 2
             + (0 if solution.on_surface else UNPAIRED * distances) ** 2
             + self._everywhere**2
         )

@@ -27,7 +27,7 @@ class Scan:
     """
 
     def __init__(self, shape: Shape, surfaces: str = "outer") -> None:
-        self.shape, self.points = shape, usable_points(shape)
+        self.shape, self.points, self.surfaces = shape, usable_points(shape), surfaces
         if shape.faces is not None:
             from dld_cli.core.geometry.surfaces import counted_surface  # a cloud needs none of its kernels
 

@@ -85,8 +85,10 @@ class MeshProjection:
         gap = mean_gap(misses[is_shown] if is_shown.any() else misses, fitted, probes)
         if self._embedding is not None:
             normals = outward * self._embedding.normals(points, self._faces)
-            points, states = self.laid_out(points, fit.mirrored), self._embedding.places.nearest(states)
-            points = snapped(points, surface.nearest(points, normals), self._embedding, self._spacing)
+            laid, places = self.laid_out(points, fit.mirrored), self._embedding.places
+            points = snapped(laid, surface.nearest(laid, normals), self._embedding, self._spacing)
+            is_off_scan = (points == laid).all(axis=1)
+            states = np.where(is_off_scan, states[places.corners].max(axis=1), places.nearest(states))
         return Projected(points, gap, states.astype(np.int8), unseen, fit.pose.rotation, is_left_out, uncovered)
 
     def laid_out(self, points: Array, mirrored: bool) -> Array:

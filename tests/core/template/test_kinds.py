@@ -106,3 +106,14 @@ def test_a_mirror_image_gets_the_mirrored_fit(case, fitted):
 def test_gamma_reaches_the_coefficients(case, fitted):
     held = fitted("--gamma", 1e6)[0]["coefficients"]
     assert np.linalg.norm(held - case.fit.coefficients) > 1e-3
+
+
+def test_what_is_ignored_does_not_draw_the_fit(case):
+    scan, size = read_shape(case.scan), np.ptp(case.fit.points, axis=0).max()
+    centre = case.fit.points[np.linalg.norm(case.fit.points - case.fit.points.mean(axis=0), axis=1).argmin()]
+    is_near = np.linalg.norm(scan.points - centre, axis=1) < 0.04 * size
+    spoilt = Shape(np.where(is_near[:, None], centre + (scan.points - centre) / 3, scan.points), scan.faces)
+    clean, fit = (register(case.model, one, refine=True, ignore=(*centre, 0.05 * size)) for one in (scan, spoilt))
+    assert 0 < fit.ignored.mean() < 0.2
+    np.testing.assert_allclose(fit.points, clean.points, atol=1e-6 * size)
+    assert case.apart(fit.points) < 3 * SAME
