@@ -7,7 +7,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import PROJECTING, SCREENING, TIPS
-from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
+from dld_cli.core.geometry.barycentric import Barycentric, ClosestPoints, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.topology import edges_of, hinges_of
@@ -63,8 +63,9 @@ class MeshProjection:
         to_scan = fit.pose.inverse()
         outward = -1 if fit.mirrored != fit.inside_out else 1
         surface = ClosestPoints(mesh.points, mesh.faces, PROJECTING.normal_weight * self._spacing)
-        on_border = np.full(len(mesh.points), is_partial)
-        on_border[mesh.rim] = True
+        on_rim = np.zeros(len(mesh.points), bool)
+        on_rim[mesh.rim] = True
+        on_border = on_rim | is_partial
 
         points = to_scan(fit.points.astype(float))
         is_shown = fit.states == PointState.SEEN
@@ -85,10 +86,11 @@ class MeshProjection:
         gap = mean_gap(misses[is_shown] if is_shown.any() else misses, fitted, probes)
         if self._embedding is not None:
             normals = outward * self._embedding.normals(points, self._faces)
-            laid, places = self.laid_out(points, fit.mirrored), self._embedding.places
-            points = snapped(laid, surface.nearest(laid, normals), self._embedding, self._spacing)
-            is_off_scan = (points == laid).all(axis=1)
-            states = np.where(is_off_scan, states[places.corners].max(axis=1), places.nearest(states))
+            laid, states = self.laid_out(points, fit.mirrored), self._embedding.places.nearest(states)
+            feet = surface.locate(laid, normals)
+            points = snapped(laid, feet.interpolate(mesh.points), self._embedding, self._spacing)
+            is_over_a_hole = (points == laid).all(axis=1) & _are_on(feet, on_rim)
+            states = np.where(is_over_a_hole & (states == PointState.SEEN), PointState.MISSING, states)
         return Projected(points, gap, states.astype(np.int8), unseen, fit.pose.rotation, is_left_out, uncovered)
 
     def laid_out(self, points: Array, mirrored: bool) -> Array:
@@ -115,8 +117,9 @@ class MeshProjection:
             if turn == PROJECTING.unfoldings:  # what still folds is better off the scan
                 misses[rows] = distances
                 break
-            at_border = np.vecdot(on_border[places.corners], places.weights) > 0.99
-            stays = ~is_shown[rows] | (at_border & (distances > PROJECTING.over_a_hole * self._spacing))
+            stays = ~is_shown[rows] | (
+                _are_on(places, on_border) & (distances > PROJECTING.over_a_hole * self._spacing)
+            )
             points[rows[~stays]] = feet[~stays]
             misses[rows] = np.where(stays, distances, 0)
             rows = self._folded(points)
@@ -152,6 +155,11 @@ class MeshProjection:
             sums = np.zeros_like(points)
             np.add.at(sums, here, points[there] - rest[there])
             points[rows] = rest[rows] + sums[rows] / np.bincount(here)[rows, None]
+
+
+def _are_on(places: Barycentric, is_marked: Array) -> Array:
+    """Whether each lies on a marked point, or on an edge between two."""
+    return np.vecdot(is_marked[places.corners], places.weights) > 0.99
 
 
 def mean_gap(misses: Array, fit: ClosestPoints, probes: Array) -> float:
