@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dld_cli.api.build import build
+    from dld_cli.api.compare import compare
     from dld_cli.api.complete import complete
     from dld_cli.api.evaluate import evaluate
     from dld_cli.api.given import ShapeLike
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from dld_cli.api.train import train
     from dld_cli.core.build.members import Member
     from dld_cli.core.build.outcome import Build
+    from dld_cli.core.compare.comparison import Comparison
     from dld_cli.core.errors import DldError, DldWarning
     from dld_cli.core.geometry.metrics import Evaluation
     from dld_cli.core.geometry.parts import Parts
@@ -39,6 +41,7 @@ __version__ = "0.2.0"
 __all__ = [
     "Build",
     "Classification",
+    "Comparison",
     "Completion",
     "Details",
     "DldError",
@@ -59,6 +62,7 @@ __all__ = [
     "Term",
     "Variable",
     "build",
+    "compare",
     "complete",
     "evaluate",
     "load_model",
@@ -74,6 +78,7 @@ __all__ = [
 _HOMES = {
     "Build": "core.build.assembly",
     "Classification": "core.stats.classification",
+    "Comparison": "core.compare.comparison",
     "Completion": "core.model.completion",
     "Details": "core.register.details",
     "DldError": "core.errors",
@@ -94,6 +99,7 @@ _HOMES = {
     "Term": "core.stats.anova",
     "Variable": "core.stats.variables",
     "build": "api.build",
+    "compare": "api.compare",
     "complete": "api.complete",
     "evaluate": "api.evaluate",
     "load_model": "api.models",

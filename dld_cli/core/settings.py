@@ -11,6 +11,7 @@ ESTEPS = ("auto", "direct", "grid", "nystrom", "ifgt")
 BUILD_METHODS = ("auto", "smooth", "pieces", "limbs")
 POSES = ("search", "keep")
 CUTS = ("auto", "none")
+ALPHA = 0.1  # of `compare`: the share of normal specimens that count as unusual
 
 
 @dataclass(frozen=True)

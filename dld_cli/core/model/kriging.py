@@ -50,7 +50,7 @@ def posterior_of(model: Model, given: Array, noise: float, *, details: bool = Fa
 
     pose, shape, count = procrustes(mean[rows], given[rows]), mean[rows], len(modes)
     for _ in range(POSE_ROUNDS):
-        moves, offsets = _moves(shape), pose.inverse()(given[rows]) - mean[rows]
+        moves, offsets = small_moves(shape), pose.inverse()(given[rows]) - mean[rows]
         solves = []
         for rough, (values, axes) in spectra.items():
             turned = axes.T @ np.concatenate([modes, FREE * moves]), axes.T @ offsets, values, noise / pose.scale
@@ -60,7 +60,7 @@ def posterior_of(model: Model, given: Array, noise: float, *, details: bool = Fa
         pose = pose.after(procrustes(shape, shape + np.tensordot(FREE * solve.weights[count:], moves, 1)))
 
     instance = mean + np.tensordot(solve.weights[:count] * deviations, model.modes, 1)
-    moves = FREE * _moves(instance)
+    moves = FREE * small_moves(instance)
     axes, misfit = spectra[rough][1], solve.misfit
     gains = axes * (solve.field**2 / solve.variances)  # from a point's covariance with the anchors to their `misfit`
     points, spreads = instance + np.tensordot(solve.weights[count:], moves, 1), np.empty(len(mean))
@@ -123,7 +123,7 @@ def _field(first: Array, second: Array, rough: float) -> Array:
     return (1 + (1 - rough) * gaps) * np.exp(-gaps)
 
 
-def _moves(points: Array) -> Array:
+def small_moves(points: Array) -> Array:
     """How the points move under a small shift, turn or growth."""
     unit = np.eye(points.shape[1])
     turns = [points @ (np.outer(a, b) - np.outer(b, a)) for a, b in combinations(unit, 2)]
