@@ -2,17 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from time import process_time
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from dld_cli import Comparison, Fitter, Settings, ShapeModel, build, compare, load_model, read_shape, save_model
+from dld_cli import (
+    Comparison,
+    Fitter,
+    Settings,
+    ShapeModel,
+    build,
+    compare,
+    load_model,
+    read_shape,
+    register,
+    save_model,
+)
 from dld_cli.core.arrays import Array
 from dld_cli.core.compare.comparer import Comparer
 from dld_cli.core.geometry.distances import distances_to
-from dld_cli.core.geometry.mesh import precise_vertex_normals, unit
+from dld_cli.core.geometry.mesh import unit
 from dld_cli.core.geometry.shape import Shape
 from experiments.defects import bent, swollen, volume_of
 from experiments.tables import markdown
@@ -24,7 +36,7 @@ EROSION = (-6.0, 10.0, 27.0)
 DENT = (-3.0, 3.0)  # it is four deviations wide
 BEND = 20.0  # degrees
 NORMALS = 100  # hippocampi in the model
-NEW = 40  # and as many new ones, whole and dented
+NEW = 60  # others, each whole and dented
 
 Row = tuple[str, str]
 
@@ -36,10 +48,15 @@ class Case(NamedTuple):
     ball: Array
 
 
-def report(data: Path, seed: int, models: Path) -> str:
+def report(data: Path, seed: int) -> str:
+    with TemporaryDirectory() as models:
+        return table(data / "raw", Path(models), seed)
+
+
+def table(raw: Path, models: Path, seed: int) -> str:
     """A model that is in the folder `models` already is not built again."""
-    raw, rng = data / "raw", np.random.default_rng(seed)
-    rows = [*femurs(raw, models), *shafts(raw, models, rng), *sockets(raw, models), *hippocampi(raw, models, rng)]
+    rng = np.random.default_rng(seed)
+    rows = [*femurs(raw, models), *sockets(raw, models), *shafts(raw, models, rng), *hippocampi(raw, models, rng)]
     return markdown({"Case": case, "Result": result} for case, result in [*rows, *times(raw, models)])
 
 
@@ -47,11 +64,15 @@ def femurs(raw: Path, models: Path) -> Iterator[Row]:
     model, cases = _of_others(raw, "femurs", models), list(_bumps(raw))
     found = [compare(model, case.scan, ignore=case.ball, mirror=True) for case in cases]
     yield "A bump of 6 mm on the neck, with a ball of 23 mm ignored", _errors(cases, found)
+    marked = _flagged(found)
     found = [compare(model, one.scan, ignore=one.ball, against=_other(raw, one.name), mirror=True) for one in cases]
     yield "The same, against the other side", _errors(cases, found)
     whole = [compare(model, case.healthy, mirror=True) for case in cases]
     bumped = [compare(model, case.scan, mirror=True) for case in cases]
-    yield "The same with nothing ignored: p ≤ 0.1", f"{_flagged(bumped)}; without the bump, {_flagged(whole)}"
+    yield (
+        "The same bump: p ≤ 0.1",
+        f"{marked} with the ball, and {_flagged(bumped)} without; unharmed, {_flagged(whole)}",
+    )
 
 
 def shafts(raw: Path, models: Path, rng: np.random.Generator) -> Iterator[Row]:
@@ -71,7 +92,7 @@ def shafts(raw: Path, models: Path, rng: np.random.Generator) -> Iterator[Row]:
     errors = np.abs(measured - BEND)
     yield (
         "A shaft that healed at 20°, against the other side, with all below the break ignored",
-        f"the angle is {errors.mean():.1f}° off, and {errors.max():.1f}° at most; unbroken, it is {natural.mean():.1f}°",
+        f"The angle is off by {errors.mean():.1f}° ({errors.max():.1f}°); unbroken, it is {natural.mean():.1f}°",
     )
     yield "The same against the model, with nothing ignored: p ≤ 0.1", _flagged(plain)
 
@@ -86,23 +107,26 @@ def sockets(raw: Path, models: Path) -> Iterator[Row]:
     yield "A hip socket that is eroded by 6 mm, with a ball of 27 mm ignored", _errors(cases, found)
 
 
-def hippocampi(raw: Path, models: Path, rng: np.random.Generator, count: int = NEW) -> Iterator[Row]:
+def hippocampi(raw: Path, models: Path, rng: np.random.Generator) -> Iterator[Row]:
     files = sorted((raw / "hippocampi/scans").iterdir())
-    fitter = Fitter(_model(files[:NORMALS], models / "hippocampi.npz", points=1000), Settings(refine=True))
-    comparer, scans = Comparer(fitter), [read_shape(file) for file in files[NORMALS : NORMALS + count]]
+    fitter = Fitter(_model(files[:NORMALS], models / "hippocampi.npz", points=1000, mirror=True), Settings(refine=True))
+    comparer, scans = Comparer(fitter), [read_shape(file) for file in files[NORMALS : NORMALS + NEW]]
     whole = [comparer.compare(fitter, scan) for scan in scans]
     dented = [comparer.compare(fitter, swollen(scan, int(rng.integers(len(scan))), *DENT)) for scan in scans]
+    balls = [np.append(scan.points[rng.integers(len(scan))], 6.0) for scan in scans]
+    regional = [compare(fitter.model, scan, ignore=ball) for scan, ball in zip(scans, balls, strict=True)]
     yield "A model of 100 hippocampi: p ≤ 0.1 in others", _flagged(whole)
-    yield "The same, with a dent 3 mm deep and 12 wide at a random place", _flagged(dented)
+    yield "The same, with a ball of 6 mm ignored at a random place", _flagged(regional)
+    yield "The same others, with a dent 3 mm deep and 12 wide at a random place", _flagged(dented)
 
 
 def times(raw: Path, models: Path) -> Iterator[Row]:
     model, ratios = _of_others(raw, "femurs", models), []
     for case in _bumps(raw):
         other = _other(raw, case.name)
-        once = _seconds(lambda: Fitter(model, Settings(refine=True, mirror=True)).fit(case.scan))  # noqa: B023
+        once = _seconds(register, model, case.scan, refine=True)
         options = ({}, {"ignore": case.ball}, {"ignore": case.ball, "against": other})
-        ratios.append([_seconds(lambda: compare(model, case.scan, mirror=True, **own)) / once for own in options])  # noqa: B023
+        ratios.append([_seconds(compare, model, case.scan, **own) / once for own in options])
     alone, ignoring, against = np.median(ratios, axis=0)
     yield (
         "Processor time on a femur, over that of one refined fit",
@@ -110,15 +134,14 @@ def times(raw: Path, models: Path) -> Iterator[Row]:
     )
 
 
-def _seconds(work: Callable[[], object]) -> float:
+def _seconds(work: Callable[..., object], *arguments: object, **options: object) -> float:
     began = process_time()
-    work()
+    work(*arguments, mirror=True, **options)
     return process_time() - began
 
 
 def _model(files: list[Path], path: Path, **options: object) -> ShapeModel:
     if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
         save_model(build(files, **options).model, path)
     return load_model(path)
 
@@ -150,16 +173,17 @@ def _case(name: str, healthy: Shape, place: Array, height: float, deviation: flo
 
 
 def _errors(cases: list[Case], found: list[Comparison]) -> str:
-    """The volume is the gain less the loss."""
-    surfaces, volumes, truths = [], [], []
+    """The volume is that which is added by a bump or lost by an erosion. The net one is less the other of the two."""
+    errors, truths = [], []
     for case, one in zip(cases, found, strict=True):
-        surfaces.append(np.sqrt(np.mean(distances_to(case.healthy, one.expected.points[one.ignored]) ** 2)))
-        truths.append((volume_of(case.scan) - volume_of(case.healthy)) / 1000)
-        volumes.append(abs((one.added_volume - one.lost_volume) / 1000 - truths[-1]))
-        print(case.name, one.verdict, one.reasons,one.cautions, one.p, "%.2f true %.2f +%.2f -%.2f out %.1f in %.1f"%(surfaces[-1],truths[-1],one.added_volume/1000,one.lost_volume/1000,one.most_outward,one.most_inward))
+        surface = np.sqrt(np.mean(distances_to(case.healthy, one.expected.points[one.ignored]) ** 2))
+        truths.append(true := volume_of(case.scan) - volume_of(case.healthy))
+        volumes = np.array([one.added_volume if true > 0 else -one.lost_volume, one.added_volume - one.lost_volume])
+        errors.append([surface, *np.abs(volumes - true) / 1000])
+    surface, volume, net = (f"{np.mean(own):.2f} ({max(own):.1f})" for own in np.transpose(errors))
     return (
-        f"the surface is {np.mean(surfaces):.2f} mm off ({max(surfaces):.2f} at most), and the volume of "
-        f"{abs(np.mean(truths)):.1f} cm³ by {np.mean(volumes):.2f} ({max(volumes):.2f}); p ≤ 0.1 in {_flagged(found)}"
+        f"The surface is off by {surface} mm, the volume of {abs(np.mean(truths)) / 1000:.1f} cm³ by {volume}, "
+        f"and the net volume by {net}"
     )
 
 

@@ -11,6 +11,7 @@ from dld_cli import write_shape
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.io.shapes import write_labelled
+from experiments.defects import swollen
 from experiments.slicing import sliced
 from sample_data.ankle import write_ankles
 from sample_data.bone import CELL, LANDMARKS, bone, raw_bone, template
@@ -35,6 +36,7 @@ CUT_BONES = 10  # the first of the raw bones
 CUT_LENGTHS = (130.0, 260.0)  # millimetres from the top of the bone, of about 430
 CUT_TILT_DEGREES = (5.0, 25.0)
 VOXEL = 2.0  # millimetres
+BUMP, BUMP_PLACE = (6.0, 8.0), (14, -24, 378)  # its height and deviation, and about where it is
 
 
 def generate(folder: Path) -> None:
@@ -64,6 +66,7 @@ def generate(folder: Path) -> None:
     write_heads(folder / "heads")
     write_kidneys(folder / "kidneys")
     _write_fossil(folder / "bones/fossil.csv", np.random.default_rng(SEED))
+    _write_patient(folder / "bones/patient", np.random.default_rng(SEED + 1))
 
 
 def _write_raw_bones(folder: Path, rng: np.random.Generator) -> dict[str, Shape]:
@@ -106,6 +109,14 @@ def _write_fossil(path: Path, rng: np.random.Generator) -> None:
     marks = raw_bone(rng)[2].round(DECIMALS)
     marks[0] = np.nan
     write_labelled(path, Shape(marks), list(LANDMARKS))
+
+
+def _write_patient(folder: Path, rng: np.random.Generator) -> None:
+    """A right bone with a bump on the front of its neck, and the left one, which is its mirror image without."""
+    points, faces, _ = raw_bone(rng)
+    row = int(np.linalg.norm(points - BUMP_PLACE, axis=1).argmin())
+    _write(folder / "right.ply", swollen(Shape(points, faces), row, *BUMP).points, faces)
+    _write(folder / "left.ply", points * (-1, 1, 1) + (200, 0, 0), faces[:, ::-1])
 
 
 def _write_cut_bones(folder: Path, upright: dict[str, Shape], rng: np.random.Generator) -> None:

@@ -24,10 +24,10 @@ CORE = [
     "estimate",
     "scan",
 ]
-CORE += ["paper", "template", "verdict", "register", "build", "stats"]
+CORE += ["paper", "template", "verdict", "register", "compare", "build", "stats"]
 IO = ["files", "text", "conventions", "formats", "shapes", "models", "specimens", "results"]
 BATCH = ["engine", "records", "summary", "stacks", "targets", "fingerprints", "outputs", "folder"]
-BATCH += ["register", "complete", "build"]
+BATCH += ["register", "compare", "complete", "build"]
 ORDERS = {"core": CORE, "io": IO, "batch": BATCH}
 APART = {"scan": {"model"}, "template": {"paper"}, "stats": {"template", "register", "build"}}  # and these too
 APART = {"core": APART, "io": {}, "batch": {"complete": {"register"}, "build": {"register", "complete"}}}

@@ -59,4 +59,5 @@ class Folder:
 
     def _file_names(self, name: str) -> set[str]:
         outputs = self.outputs(name)
-        return {path.name.casefold() for path in (outputs.fit, outputs.landmarks, outputs.matches) if path}
+        own = (outputs.fit, outputs.landmarks, outputs.matches, outputs.expected)
+        return {path.name.casefold() for path in own if path}

@@ -20,6 +20,7 @@ class Outputs:
     trace: Path | None = None
     plot: Path | None = None
     report: Path | None = None
+    expected: Path | None = None
 
     def by_role(self) -> dict[str, Path]:
         return {field.name: path for field in fields(self) if (path := getattr(self, field.name))}
@@ -37,12 +38,14 @@ class Extras:
     trace: Path | None = None
     plot: Path | None = None
     report: Path | None = None
+    expected: bool = False
 
     def beside(self, fit: Path) -> Outputs:
         name = stem_of(fit)
         landmarks = fit.parent / f"{name}.landmarks{self.transfer_suffix}" if self.transfer_suffix else None
         matches = fit.parent / f"{name}.matches.csv" if self.matches else None
-        return Outputs(fit, landmarks, matches, self.trace, self.plot, self.report)
+        expected = fit.parent / f"{name}.expected.ply" if self.expected else None
+        return Outputs(fit, landmarks, matches, self.trace, self.plot, self.report, expected=expected)
 
     def check_usage(self, output: Path, *, several: bool) -> None:
         for flag, path, suffixes in (

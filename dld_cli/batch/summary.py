@@ -27,7 +27,9 @@ COLUMNS = (
 LATER_COLUMNS = ("error_bound", "findings")  # last, so that a script which counts columns still finds its own
 
 
-def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: int, modes: int) -> None:
+def write_summary(
+    path: Path, records: Iterable[Mapping[str, Any]], dimension: int, modes: int, more: Sequence[str] = ()
+) -> None:
     axes = "xyz"[:dimension]
     numbers = [
         *(f"rotation_{row}{column}" for row in axes for column in axes),
@@ -38,9 +40,10 @@ def write_summary(path: Path, records: Iterable[Mapping[str, Any]], dimension: i
     def with_numbers(record: Mapping[str, Any]) -> Mapping[str, Any]:
         if "error" in record:
             return record
-        return {**record, **dict(zip(numbers, _numbers(record), strict=True))}
+        cautions = " | ".join(record.get("cautions", []))
+        return {**record, **dict(zip(numbers, _numbers(record), strict=True)), "cautions": cautions}
 
-    write_records(path, [*COLUMNS, *numbers, *LATER_COLUMNS], map(with_numbers, records))
+    write_records(path, [*COLUMNS, *numbers, *LATER_COLUMNS, *more], map(with_numbers, records))
 
 
 def write_records(path: Path, columns: Sequence[str], records: Iterable[Mapping[str, Any]]) -> None:

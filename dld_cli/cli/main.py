@@ -18,7 +18,19 @@ from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
 
-COMMANDS = ("build", "train", "register", "complete", "stats", "eval", "info", "convert", "sample", "perturb")
+COMMANDS = (
+    "build",
+    "train",
+    "register",
+    "complete",
+    "compare",
+    "stats",
+    "eval",
+    "info",
+    "convert",
+    "sample",
+    "perturb",
+)
 
 
 def _application(first_word: str | None = None) -> typer.Typer:
@@ -106,7 +118,7 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use its threads, and they spin as they start
     logging.getLogger("dld").addHandler(_Notes())
     logging.getLogger("dld").setLevel(logging.INFO)
-    if len(sys.argv) > 1 and sys.argv[1] in ("build", "register", "complete"):
+    if len(sys.argv) > 1 and sys.argv[1] in ("build", "register", "complete", "compare"):
         from dld_cli.core.kernels import cache
 
         cache.while_missing = partial(_missing_kernel, sys.argv[1])

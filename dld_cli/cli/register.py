@@ -1,6 +1,8 @@
 """`dld register`."""
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +12,8 @@ from dld_cli.batch.register.arguments import RegisterArguments
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.settings import CUTS, ESTEPS, METHODS, POSES, Settings
+
+Lines = Callable[[dict[str, Any]], list[str]]
 
 
 def command(
@@ -97,21 +101,26 @@ def command(
     from dld_cli.core.kernels.threads import set_threads
 
     set_threads(threads)
+    run_fits("register", partial(register_files, arguments, settings), _figures, strict=strict, as_json=as_json)
+
+
+def run_fits(name: str, work: Callable[..., None], lines: Lines, *, strict: bool, as_json: bool) -> None:
+    """`work` gets a progress bar, and what shows a record. `lines` are printed under each verdict."""
     verdicts = set()
 
     def show(record: dict[str, Any]) -> None:
-        _show(record, as_json)
+        _show(record, lines, as_json)
         verdicts.add(record.get("verdict"))
 
-    with progress_bar("register") as bar:
-        register_files(arguments, settings, bar, show)
+    with progress_bar(name) as bar:
+        work(bar, show)
     if None in verdicts:
         raise typer.Exit(Exit.BAD_INPUT)
     if strict and verdicts != {"good"}:
         raise typer.Exit(Exit.NOT_GOOD)
 
 
-def _show(record: dict[str, Any], as_json: bool) -> None:
+def _show(record: dict[str, Any], lines: Lines, as_json: bool) -> None:
     if "error" in record:
         tell("error", record["error"])
     if as_json:
@@ -121,12 +130,11 @@ def _show(record: dict[str, Any], as_json: bool) -> None:
         if record["mirrored"]:
             line += ", mirrored"
         say(line)
-        say(f"  {_figures(record)}")
-        for reason in record["reasons"]:
-            say(f"  {reason}")
+        for line in (*lines(record), *record["reasons"]):
+            say(f"  {line}")
 
 
-def _figures(record: dict[str, Any]) -> str:
+def _figures(record: dict[str, Any]) -> list[str]:
     figures = [
         "error bound {error_bound:.3g}",
         "sigma {sigma:.3g}",
@@ -136,4 +144,4 @@ def _figures(record: dict[str, Any]) -> str:
         "{iterations} iterations",
         "kept from an earlier run" if record.get("skipped") else "{seconds:.2f} s",
     ]
-    return ", ".join(figures).format_map(record)
+    return [", ".join(figures).format_map(record)]

@@ -42,11 +42,12 @@ def _row(number: int, record: Mapping[str, Any], picture: bytes | None) -> dict[
         "name": record["name"],
         "target": record["target"],
         "verdict": "error" if error else record["verdict"],
-        "reasons": [error] if error else record.get("reasons", []),
+        "reasons": [error] if error else [*record.get("reasons", []), *record.get("cautions", [])],
         **{
             key: record.get(key)
             for key in ("error_bound", "sigma", "outlier_fraction", "coverage", "scale", "mirrored")
         },
+        **{key: record.get(key) for key in ("p", "added_volume", "lost_volume")},
         "largest": max(map(abs, weights), default=None),
         "coefficients": [round(weight, 4) for weight in weights[:PLOTTED_MODES]],
         "picture": _text(picture),

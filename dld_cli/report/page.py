@@ -20,6 +20,7 @@ from dld_cli.report import palette
 
 HEADINGS = {
     "fit": "Fit report",
+    "comparison": "Comparison",
     "batch": "Batch report",
     "model": "Model report",
     "build": "Build report",

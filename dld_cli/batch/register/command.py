@@ -27,12 +27,15 @@ DEFAULT_SUFFIX = ".ply"
 
 def register_files(arguments: RegisterArguments, settings: Settings, progress: Progress, tell: Tell) -> None:
     """Fit the model in a file to files, folders or stacks, and `tell` one record a target."""
-    suffix, out = folder_suffix(arguments.file_format), Path(arguments.output)
     for option in ("landmarks", "start", "sides"):
         if getattr(arguments, option) is not None:
             settings.require_auto(f"--{option}")
     settings = replace(settings, mirror=settings.mirror or arguments.sides is not None)
-    fitting, extras = _fitting(arguments, settings)
+    fit_files(arguments, *fitting_for(arguments, settings), progress, tell)
+
+
+def fit_files(arguments: RegisterArguments, fitting: Fitting, extras: Extras, progress: Progress, tell: Tell) -> None:
+    suffix, out = folder_suffix(arguments.file_format), Path(arguments.output)
     files, targets = _listed(arguments.targets, fitting.fitter.model)
     sides: dict[str, str] = {}
     if arguments.sides is not None:
@@ -51,7 +54,7 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
             arguments.transfer,
             arguments.start,
             arguments.sides,
-            *(region.source for region in fitting.ignore or () if isinstance(region, Shape)),
+            *(shape.source for shape in fitting.shapes()),
         )
         if path
     ]
@@ -131,7 +134,7 @@ def _fit_alone(
         raise fault
 
 
-def _fitting(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting, Extras]:
+def fitting_for(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting, Extras]:
     fitter = Fitter(read_model(arguments.model, may_be_shape=settings.method in UNTRAINED_METHODS), settings)
     carrier, carried_as = None, None
     if arguments.transfer is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,7 @@ Step = tuple[Any, float, float]  # the points, σ and the objective after an ite
 class Fitting:
     """What all the targets of one command share."""
 
+    columns: ClassVar[Sequence[str]] = ()  # of the summary, after those of every fit
     fitter: Fitter
     carrier: "Carrier | None" = None
     properties: bool = False
@@ -47,7 +48,7 @@ class Fitting:
             steps.append((points if outputs.trace else None, sigma, objective))
 
         with _landmarks_for(target, hint) as landmarks, np.errstate(all="ignore"):  # the fitter checks its result
-            fit = self.fitter.fit(
+            fit = self._fitted(
                 target,
                 start=hint.start,
                 side=hint.side,
@@ -64,6 +65,17 @@ class Fitting:
         except DldError as error:
             return fit, DldError(error.cause, f"{error.remedy}. The fit is kept, as {outputs.fit}", error.source)
         return fit, None
+
+    def own_key(self) -> str:
+        """A digest of what a subclass adds."""
+        return ""
+
+    def shapes(self) -> list[Shape]:
+        """Those that were given besides the targets."""
+        return [region for region in self.ignore or () if isinstance(region, Shape)]
+
+    def _fitted(self, target: Shape, **hints: Any) -> Fit:
+        return self.fitter.fit(target, **hints)
 
     def _illustrate(self, name: str, target: Shape, fit: Fit, steps: list[Step], outputs: Outputs) -> None:
         if outputs.report:

@@ -43,7 +43,7 @@ def fit_into_folder(
     """`tell` gets each target's record, in input order. The summary and the report are written last."""
     fitting = replace(fitting, thumbnails=bool(folder.extras.report))
     targets = folder.named(targets)
-    items = _items(targets, folder, hints, batch_key(fitting, arguments.transfer))
+    items = _items(targets, folder, hints, batch_key(fitting, arguments.transfer) + fitting.own_key())
     fit_row = FitRow(fitting, current_options(), arguments.base)
     with arguments.executor(len(targets), folder.path, one_by_one) as executor:
         folder.prepare(targets, inputs)
@@ -51,8 +51,8 @@ def fit_into_folder(
             results = _Results(targets, folder, checkpoints, arguments.base, tell)
             map_items(fit_row, items, _timed(in_order(results.add), len(targets), progress), executor, checkpoints)
             progress("writing the summary", 1.0)
-            dimension = fitting.fitter.model.dimension
-            write_summary(folder.path / SUMMARY_NAME, results.named_records(), dimension, _mode_count(fitting))
+            dimension, modes = fitting.fitter.model.dimension, _mode_count(fitting)
+            write_summary(folder.path / SUMMARY_NAME, results.named_records(), dimension, modes, fitting.columns)
             if folder.extras.report:
                 _write_report(folder.extras.report, results, fitting.model_name)
             checkpoints.close_sorted()

@@ -33,7 +33,9 @@ def laid_on(surface: Surface, points: Array, base: Array, weights: Array, *, sca
             fields = np.concatenate([moves, (base - points)[None, rows]])
             terms = np.dstack([np.vecdot(fields, normals[rows]), SLIDING**0.5 * fields])
             terms = (terms * np.sqrt(weights[rows, None] + LEAST_WEIGHT)).reshape(len(fields), -1)
-            wanted[rows] += np.tensordot(np.linalg.lstsq(terms[:-1] @ terms[:-1].T, terms[:-1] @ terms[-1])[0], moves, 1)
+            wanted[rows] += np.tensordot(
+                np.linalg.lstsq(terms[:-1] @ terms[:-1].T, terms[:-1] @ terms[-1])[0], moves, 1
+            )
         points = matched(surface, points, wanted, np.ones(len(points)), scaling=scaling)
     return points
 

@@ -1,6 +1,7 @@
 """One model, and perhaps one other scan, made ready for any number of comparisons. Each takes at most two fits."""
 
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from math import ceil
@@ -62,6 +63,7 @@ class Comparer:
             seen=seen,
             most_outward=max(0.0, float(outward.max())),
             most_inward=max(0.0, float(-outward.min())),
+            ignored_share=0.0 if region is None else float(region.mean()),
             against=None if self.against is None else self.against.source,
             reflected=None if self._other is None else self._other.mirrored != fit.mirrored,
             cautions=self._cautions(seen, region),
@@ -76,9 +78,9 @@ class Comparer:
         """The scan's own, that which gives the expected shape, and the points that are ignored."""
         guide = self._other
         if ignore and guide is None:
-            guide = fitter.fit(scan, ignore=ignore, **hints)
+            guide = fitter.fit(scan, ignore=ignore, **hints | {"details": False})
             hints = hints | {"start": guide}
-        fit = fitter.fit(scan, details=True, **hints)
+        fit = fitter.fit(scan, **hints | {"details": True})
         if not ignore or guide is None:
             return fit, guide, None
         region = guide.ignored
@@ -154,7 +156,13 @@ class Comparer:
 
 
 def _of_either_side(fitter: ModelFitter, scan: Shape, surfaces: str | None) -> Fit:
-    return ModelFitter(fitter.model, replace(fitter.settings, mirror=True, pose="search")).fit(scan, details=True, surfaces=surfaces)
+    """The modes tell its side. An object that fits both about as well, as a pelvis does, is not reflected unasked."""
+    model, settings = fitter.model, replace(fitter.settings, mirror=True, pose="search")
+    with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
+        rough = ModelFitter(model, replace(settings, refine=False)).fit(scan, surfaces=surfaces)
+    mirror = fitter.settings.mirror or (rough.mirrored and "rival_pose" not in rough.findings)
+    start = rough if rough.verdict == "good" else None
+    return (ModelFitter(model, settings) if mirror else fitter).fit(scan, start=start, details=True, surfaces=surfaces)
 
 
 def _on_models_side(fit: Fit) -> Array:

@@ -27,6 +27,7 @@ class Comparison(Fit):
     unusual_share: float | None  # of the points that are seen
     most_outward: float
     most_inward: float
+    ignored_share: float  # of the points
     added_volume: float | None  # in the ignored region; for an outline, an area
     lost_volume: float | None
     against: str | None

@@ -35,7 +35,7 @@ class Standing:
     def p(self) -> Array:
         """For each point, the share of the specimens and the shape itself that deviate as much anywhere."""
         smaller = np.searchsorted(np.sort(self.largest), np.abs(self.z))
-        return 1 - smaller / (len(self.largest) + 1)
+        return (len(self.largest) + 1 - smaller) / (len(self.largest) + 1)
 
 
 def holds_specimens(model: Model) -> bool:

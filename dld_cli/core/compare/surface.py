@@ -28,7 +28,9 @@ class Surface:
     def __post_init__(self) -> None:
         model = self.model
         if model.dimension == 3 and model.faces is None:
-            raise DldError("has no faces, so it has no outward", "Make it from meshes, or with `dld build`", "the model")
+            raise DldError(
+                "has no faces, so it has no outward", "Make it from meshes, or with `dld build`", "the model"
+            )
         if model.dimension == 2 and model.features is None and np.median(self._steps) > SHORT_STEP * model.size:
             remedy = "Make it from outlines, with their points in order"
             raise DldError("has points that do not run along a line, so it has no outward", remedy, "the model")
@@ -77,7 +79,7 @@ class Surface:
         return unit(self.normals(points) + self.normals(base))
 
     def volumes(self, points: Array, base: Array) -> Array:
-        """The signed volume that each cell sweeps from `base` to `points`; in 2-D, the area. Simpson's rule is exact."""
+        """The signed volume, or area, that each cell sweeps from `base` to `points`. Simpson's rule is exact."""
         first, middle, last = (_areas(shape, self.cells) for shape in (base, (base + points) / 2, points))
         return np.vecdot((points - base)[self.cells].mean(axis=1), first + 4 * middle + last) / 6
 

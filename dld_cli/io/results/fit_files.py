@@ -16,17 +16,19 @@ from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import suffix_of
 from dld_cli.io.results.viewers import viewable
-from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape
+from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape, write_together
 from dld_cli.io.shapes.labels import read_labels
 from dld_cli.io.text.plain import write_blocks
 
 if TYPE_CHECKING:
+    from dld_cli.core.compare.comparison import Comparison
     from dld_cli.core.model.completion import Completion
 
 _SLICER_SUFFIXES = (".mrk.json", ".fcsv")
 # A point's colour runs from the first to the second as its residual reaches this many σ.
 _CLOSE, _FAR, _FAR_SIGMAS = (235, 235, 225), (200, 30, 30), 3.0
 _UNSEEN = (90, 130, 200)
+_INWARD, _NO_VALUE = (33, 102, 172), (130, 130, 130)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,17 @@ def write_fit(path: PathName, fit: Fit) -> None:
         colours = _colours(details.residual / max(fit.sigma, np.finfo(np.float32).tiny), details.seen)
         shape = _with_properties(shape, properties, colours, Path(path))
     write_shape(path, shape)
+
+
+def write_comparison(path: Path, expected: Path, comparison: "Comparison") -> None:
+    """The fit with its point data, and the expected shape. Colours show `outward`."""
+    shape, ignored = finite_shape(comparison), comparison.ignored
+    properties = {"seen": comparison.seen, **({} if ignored is None else {"ignored": ignored})}
+    properties |= {"unusual": comparison.unusual, "z": comparison.z, "outward": comparison.outward}
+    shares = comparison.outward[:, None] / (max(comparison.most_outward, comparison.most_inward) or 1)
+    colours = (1 - np.abs(shares)) * _CLOSE + np.abs(shares) * np.where(shares > 0, _FAR, _INWARD)
+    arrays = viewable(properties, np.where(comparison.seen[:, None], colours, _NO_VALUE), suffix_of(path))
+    write_together([(path, replace(shape, point_data=shape.point_data | arrays)), (expected, comparison.expected)])
 
 
 def completed_shape(completion: "Completion", name: str, path: Path) -> Shape:

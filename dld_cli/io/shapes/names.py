@@ -11,7 +11,7 @@ from dld_cli.io.formats import stem_of, suffix_of
 def accompanied_fit(path: Path) -> str | None:
     """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
     name, _, kind = stem_of(path).rpartition(".")
-    return name if kind == "landmarks" or (kind, suffix_of(path)) == ("matches", ".csv") else None
+    return name if kind == "landmarks" or kind + suffix_of(path) in ("matches.csv", "expected.ply") else None
 
 
 def names_by_folder(files: Sequence[Path]) -> dict[Path, str]:

@@ -3,11 +3,13 @@ const MARKS = { good: [ACCENT, "circle"], doubtful: ["#e9a115", "diamond"], fail
 const rows = data.rows.map((row, rank) => ({ ...row, rank }));
 const image = (bytes) => (bytes ? element("img", { src: `data:image/png;base64,${bytes}`, alt: "" }) : "");
 const numeric = (title, key, format) => ({ title, key, kind: "number", show: (row) => (row[key] === null ? "–" : format(row[key])) });
+const COMPARED = [numeric("p", "p", rounded), numeric("Added", "added_volume", rounded), numeric("Lost", "lost_volume", rounded)];
 const COLUMNS = [
   { title: "Fit", kind: "picture", show: (row) => image(row.picture) },
   numeric("#", "number", String),
   { title: "Name", key: "name", kind: "name", show: (row) => element("span", { title: row.target }, row.name) },
   { title: "Verdict", key: "rank", kind: "verdict", show: verdictOf },
+  ...COMPARED.filter(({ key }) => rows.some((row) => row[key] !== null)),
   numeric("Error bound", "error_bound", (value) => value.toPrecision(3)),
   numeric("Sigma", "sigma", (value) => value.toPrecision(3)),
   numeric("Coverage", "coverage", percent),

@@ -134,7 +134,7 @@ function quantities() {
   const { distance, outward, r_squared, p } = data.map;
   const warm = scaleOf(["#fdf0c2", "#f6b04e", "#dd5a2a", "#8c1127"]);
   const rising = (label, values, more) => ({ label, values, cmin: 0, cmax: largest(values) || 1, colorscale: warm, ...more });
-  const signed = outward && { cmin: -largest(outward), colorscale: scaleOf(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"]) };
+  const signed = outward && { cmin: -largest(outward), colorscale: scaleOf(colours.signed) };
   const levels = [1, data.significant, 0.01, 0.001, 0.0001];
   const ticks = { tickvals: levels.map((level) => -Math.log10(level)), ticktext: levels.map(String) };
   return [
