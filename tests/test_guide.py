@@ -78,6 +78,11 @@ def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
     assert restored["chamfer"] < 2
     assert np.isfinite(read_shape("restored.csv").points).all()
 
+    for name in ("bump", "sides"):
+        fit = read_shape(f"{name}.ply")
+        assert 4 < fit.point_data["outward"].max() < 8, name
+        assert np.linalg.norm(fit.points[fit.point_data["outward"].argmax()] - (14, -25, 376)) < 12, name
+
 
 def test_every_finding_is_explained_with_its_verdict():
     explained = re.findall(r"^\| `(\w+)` \| (\w+)", (ROOT / "docs/trust.md").read_text(encoding="utf-8"), re.MULTILINE)

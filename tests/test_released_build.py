@@ -53,6 +53,19 @@ KINDS = [
 each_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
 
 
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KINDS if kind.name in ("cut", "parts", "outline")], ids=lambda kind: kind.name
+)
+def test_a_scan_is_compared_with_itself_and_the_few_specimens_tell_nothing(dld, samples, kind):
+    scan = samples / kind.scan
+    run = dld("compare", kind.folder / "model.npz", scan, "--against", scan, "-o", "out.ply", "--json", *kind.mirror)
+    (record,) = run.records
+    assert (run.code, record["p"], record["reflected"]) == (0, None, False)
+    assert "too few to tell" in record["cautions"][0]
+    fit = read_shape("out.ply")
+    assert np.abs(fit.point_data["outward"]).mean() < 0.002 * np.ptp(fit.points, axis=0).max()
+
+
 def test_the_model_opens_whole():
     model = load_model(MODEL)
     assert (model.modes.shape, model.scores.shape, model.faces.shape) == ((5, 300, 3), (6, 5), (596, 3))

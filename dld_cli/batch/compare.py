@@ -10,19 +10,20 @@ from dld_cli.batch.engine.digests import digest
 from dld_cli.batch.outputs import Outputs, folder_suffix
 from dld_cli.batch.records import Tell
 from dld_cli.batch.register.arguments import RegisterArguments
-from dld_cli.batch.register.command import fit_files, fitting_for
+from dld_cli.batch.register.command import fit_files, fitting_for, listed_targets
 from dld_cli.batch.register.fitting import Fitting, Step
+from dld_cli.batch.targets import read_one
 from dld_cli.core.compare.comparer import Comparer
 from dld_cli.core.compare.comparison import Comparison
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.estimate import Progress
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.model import Model
 from dld_cli.core.register.fit import Fit
 from dld_cli.core.settings import Settings
 from dld_cli.io.files.options import current_options
 from dld_cli.io.formats import WITH_POINT_DATA, WRITABLE, suffix_of
 from dld_cli.io.results.fit_files import write_comparison
-from dld_cli.io.shapes import read_shape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,10 +63,21 @@ def compare_files(
         remedy = f"Write one of {', '.join(WITH_POINT_DATA)}"
         raise UsageError(f"a comparison's values at each point cannot be stored in a {suffix} file", remedy)
     fitting, extras = fitting_for(arguments, settings)
-    other = None if against is None else read_shape(against)
+    other = None if against is None else _one_scan(against, fitting.fitter.model)
     try:
         comparer = Comparer(fitting.fitter, other, alpha, current_options().surfaces)
     except DldError as error:
         raise DldError(error.cause, error.remedy, arguments.model) if error.source == "the model" else error from None
     comparing = Comparing(**{own.name: getattr(fitting, own.name) for own in fields(fitting)}, comparer=comparer)
     fit_files(arguments, comparing, replace(extras, expected=True), progress, tell)
+
+
+def _one_scan(path: str, model: Model) -> Shape:
+    """It may be a folder of parts."""
+    targets = listed_targets([path], model)[1]
+    if len(targets) > 1:
+        raise UsageError(f"holds {len(targets)} scans", "Give --against one scan, and run once for each pair", path)
+    content = read_one(targets[0]).content
+    if isinstance(content, DldError):
+        raise content.about(path)
+    return cast(Shape, content)

@@ -37,7 +37,9 @@ def _rarity(record: Record) -> list[str]:
     p, count = record["p"], record["specimens"]
     if p is None:
         return []
-    subject, where = ("The ignored region", "there") if record["ignored_share"] else ("The shape", "somewhere")
+    subject, where = ("The ignored region", "there") if record["ignored_share"] else ("The shape", "anywhere")
+    if record["against"] is not None:
+        subject = f"Against the model, {subject.lower()}"
     as_far = round(p * (count + 1)) - 1
     verb = "deviates" if as_far <= 1 else "deviate"
     evidence = f"{as_far or 'none'} of the model's {count} specimens {verb} as much {where} (p = {p:.2g})"

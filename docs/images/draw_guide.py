@@ -200,6 +200,25 @@ def fossil(folder: Path) -> None:
     save(figure, "fossil.png")
 
 
+def defect(folder: Path) -> None:
+    figure, (axes,) = panels([""], [1], 2.2)
+    fit, expected = read_shape(folder / "bump.ply"), read_shape(folder / "bump.expected.ply")
+    scale = ScalarMappable(Normalize(-6, 6), "RdBu_r")
+    views: dict[str, tuple[Shape, str | Array]] = {
+        "The scan": (fit, BONE),
+        "Expected": (expected, palette.FIT),
+        "Outward": (fit, scale.to_rgba(fit.point_data["outward"])),
+    }
+    top = fit.points[:, 2].max()
+    faces = fit.faces[fit.points[fit.faces, 2].min(axis=1) > top - 115]
+    turn = Rotation.from_euler("z", 45, degrees=True)
+    for place, (title, (shape, colours)) in enumerate(views.items()):
+        draw(axes, turn.apply(shape.points) + right_by(170 * place), faces, colours)
+        axes.text(170 * place + 20, top + 6, title, ha="center", fontsize=12)
+    figure.colorbar(scale, ax=axes, label="mm", shrink=0.8)
+    save(figure, "defect.png")
+
+
 def cluster() -> None:
     figure, (axes,) = panels([""], [1], 1.9)
     workers = [(6, 0.7), (6, 0), (6, -0.7)]
@@ -216,6 +235,6 @@ def cluster() -> None:
 
 
 if __name__ == "__main__":
-    for picture in (study, joint, faces, landmarks, sheet, wrong, later, fossil):
+    for picture in (study, joint, faces, landmarks, sheet, wrong, later, fossil, defect):
         picture(Path(sys.argv[1]))
     cluster()

@@ -36,7 +36,7 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
 
 def fit_files(arguments: RegisterArguments, fitting: Fitting, extras: Extras, progress: Progress, tell: Tell) -> None:
     suffix, out = folder_suffix(arguments.file_format), Path(arguments.output)
-    files, targets = _listed(arguments.targets, fitting.fitter.model)
+    files, targets = listed_targets(arguments.targets, fitting.fitter.model)
     sides: dict[str, str] = {}
     if arguments.sides is not None:
         from dld_cli.batch.register.sides import with_sides
@@ -91,7 +91,7 @@ def fit_files(arguments: RegisterArguments, fitting: Fitting, extras: Extras, pr
     _fit_alone(fitting, only, extras.beside(out), hints, inputs, progress, tell)
 
 
-def _listed(paths: Sequence[str], model: Model) -> tuple[list[Path], list[Target]]:
+def listed_targets(paths: Sequence[str], model: Model) -> tuple[list[Path], list[Target]]:
     if model.parts is not None:
         from dld_cli.batch.register.part_folders import list_parted_targets
 
