@@ -42,7 +42,8 @@ class Comparing(Fitting):
 
     def _fitted(self, target: Shape, **hints: Any) -> Comparison:
         regions = [on_target(region, target) for region in self.ignore or ()]
-        return self.comparer.compare(self.fitter, target, **hints | {"ignore": regions, "trace": None})
+        own = {name: hints[name] for name in ("side", "landmarks", "surfaces", "progress")}
+        return self.comparer.compare(self.fitter, target, regions, **own)
 
     def _write(self, fit: Fit, outputs: Outputs) -> None:
         write_comparison(outputs.fit, cast(Path, outputs.expected), cast(Comparison, fit))

@@ -8,7 +8,7 @@ from dld_cli.core.geometry.mesh import unit
 from dld_cli.io.files.source import PathName
 from dld_cli.report.comparison_words import sentences
 from dld_cli.report.page import columns, run_of, write_page
-from dld_cli.report.scene import links, simplified, upright
+from dld_cli.report.scene import links, simplified, upright, widest_view
 
 NEARBY = 0.5  # radii of the shape: so much of it tells which way a place faces
 
@@ -18,13 +18,14 @@ def write_comparison_report(path: PathName, name: str, comparison: Comparison, m
     ignored = np.zeros(len(points), bool) if comparison.ignored is None else comparison.ignored
     if points.shape[1] == 3:
         points, expected = upright(comparison, expected)
-        turn = _facing(points, _focus(comparison, ignored))
+        turn = widest_view(points)
+        turn = turn @ _facing(points @ turn, _focus(comparison, ignored))
         points, expected = points @ turn, expected @ turn
     rows, faces = simplified(points, comparison.faces)
     record = {key: value for key, value in comparison.record().items() if key != "seconds"}
     data = {
         "name": name,
-        "run": run_of(model, comparison.settings),
+        "run": run_of(model, {name: value for name, value in comparison.settings.items() if name != "refine"}),
         "record": record,
         "sentences": sentences(record),
         "points": columns(points[rows]),

@@ -45,7 +45,7 @@ class Comparer:
         self._other = None if against is None else _of_either_side(fitter, against, surfaces)
 
     def compare(self, fitter: ModelFitter, scan: Shape, ignore: Sequence[Region] = (), **hints: Any) -> Comparison:
-        """`hints` are those of `fit`."""
+        """`hints` are those of `fit`, but for `details`."""
         began = time.perf_counter()
         fit, guide, region = self._fits(fitter, scan, ignore, hints)
         points, shown = _on_models_side(fit), _seen(fit)
@@ -57,7 +57,7 @@ class Comparer:
             expected = self._expected(fit, guide, standing, seen, region)
         outward = np.where(seen, self._surface.heights(points, expected), 0)
         comparison = Comparison(
-            **{own.name: getattr(fit, own.name) for own in fields(fit)} | {"ignored": region},
+            **{own.name: getattr(fit, own.name) for own in fields(fit)},
             expected=Shape(expected @ mirror_matrix(points.shape[1], fit.mirrored), fit.faces, parts=fit.parts),
             outward=outward,
             seen=seen,
@@ -70,7 +70,7 @@ class Comparer:
             **self._test(standing, shown, region),
             **self._in_region(points, expected, seen, region),
         )
-        return replace(self._with_doubts(comparison, guide), seconds=time.perf_counter() - began)
+        return replace(self._with_doubts(comparison, guide), ignored=region, seconds=time.perf_counter() - began)
 
     def _fits(
         self, fitter: ModelFitter, scan: Shape, ignore: Sequence[Region], hints: dict[str, Any]
@@ -78,9 +78,9 @@ class Comparer:
         """The scan's own, that which gives the expected shape, and the points that are ignored."""
         guide = self._other
         if ignore and guide is None:
-            guide = fitter.fit(scan, ignore=ignore, **hints | {"details": False})
+            guide = fitter.fit(scan, ignore=ignore, **hints)
             hints = hints | {"start": guide}
-        fit = fitter.fit(scan, **hints | {"details": True})
+        fit = fitter.fit(scan, details=True, **hints)
         if not ignore or guide is None:
             return fit, guide, None
         region = guide.ignored
@@ -157,12 +157,15 @@ class Comparer:
 
 def _of_either_side(fitter: ModelFitter, scan: Shape, surfaces: str | None) -> Fit:
     """The modes tell its side. An object that fits both about as well, as a pelvis does, is not reflected unasked."""
-    model, settings = fitter.model, replace(fitter.settings, mirror=True, pose="search")
-    with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
-        rough = ModelFitter(model, replace(settings, refine=False)).fit(scan, surfaces=surfaces)
-    mirror = fitter.settings.mirror or (rough.mirrored and "rival_pose" not in rough.findings)
-    start = rough if rough.verdict == "good" else None
-    return (ModelFitter(model, settings) if mirror else fitter).fit(scan, start=start, details=True, surfaces=surfaces)
+    start = None
+    if not fitter.settings.mirror:
+        either = replace(fitter.settings, mirror=True)
+        with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
+            rough = ModelFitter(fitter.model, replace(either, refine=False)).fit(scan, surfaces=surfaces)
+        if rough.mirrored and "rival_pose" not in rough.findings:
+            fitter = ModelFitter(fitter.model, either)
+        start = rough if rough.verdict == "good" else None
+    return fitter.fit(scan, start=start, details=True, surfaces=surfaces)
 
 
 def _on_models_side(fit: Fit) -> Array:
