@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dld_cli.api.annotate import annotate
     from dld_cli.api.build import build
     from dld_cli.api.complete import complete
     from dld_cli.api.evaluate import evaluate
@@ -58,6 +59,7 @@ __all__ = [
     "Study",
     "Term",
     "Variable",
+    "annotate",
     "build",
     "complete",
     "evaluate",
@@ -93,6 +95,7 @@ _HOMES = {
     "Study": "core.stats.results",
     "Term": "core.stats.anova",
     "Variable": "core.stats.variables",
+    "annotate": "api.annotate",
     "build": "api.build",
     "complete": "api.complete",
     "evaluate": "api.evaluate",

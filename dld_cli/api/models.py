@@ -12,6 +12,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
+from dld_cli.core.model.annotation import transfer_of, with_landmarks
 
 _ACCEPTED = "Pass a ShapeModel, as from `train` or `build(...).model`, or the path of a model file"
 
@@ -32,9 +33,12 @@ class ShapeModel(Model):
 
         `points` maps rows to places, or is a whole shape with NaN for the unknown rows.
         """
-        return super().posterior(
-            points if isinstance(points, Mapping) else given_shape(points, source="the shape"), noise
-        )
+        known = points if isinstance(points, Mapping) else given_shape(points, source="the shape")
+        found, stored = super().posterior(known, noise), self.anatomy.landmarks
+        if not stored:
+            return found
+        places = transfer_of(self, stored).onto(found.mean, mirrored=False)
+        return with_landmarks(found, Shape(places), list(stored))
 
 
 ModelLike = Model | PathName

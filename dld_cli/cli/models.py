@@ -22,7 +22,23 @@ def model_record(model: "Model") -> dict[str, Any]:
         "variances": model.variances.tolist(),
         "explained": model.explained.tolist(),
         "parts": [] if model.parts is None else list(model.parts.names),
+        **names_record(model),
     }
+
+
+def names_record(model: "Model") -> dict[str, Any]:
+    """The place of each landmark, and the number of points in each region."""
+    return {
+        "landmarks": {name: place.tolist() for name, place in model.anatomy.landmarks.items()},
+        "regions": {name: len(rows) for name, rows in model.anatomy.regions.items()},
+    }
+
+
+def show_names(model: "Model") -> None:
+    if model.anatomy.landmarks:
+        say(f"landmarks: {', '.join(model.anatomy.landmarks)}")
+    if model.anatomy.regions:
+        say(f"regions: {', '.join(f'{name} ({len(rows)} points)' for name, rows in model.anatomy.regions.items())}")
 
 
 def show_model(path: str, model: "Model") -> None:
@@ -33,6 +49,7 @@ def show_model(path: str, model: "Model") -> None:
     if model.parts is not None:
         counts = (f"{printable(name)} ({len(model.parts.rows(name))} points)" for name in model.parts.names)
         say(f"parts: {', '.join(counts)}")
+    show_names(model)
     say("mode  deviation  variance  cumulative")
     total = 0.0
     for number, (variance, share) in enumerate(zip(model.variances, model.explained, strict=True), 1):

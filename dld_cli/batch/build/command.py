@@ -138,6 +138,7 @@ def build_files(
             _write_fits(folder, names, built, records)
         if marks and consensus and on_mean:
             marks.write(on_mean, consensus.on_mean)
+            built = replace(built, model=marks.stored_in(built.model, consensus.on_mean))
         save_model(built.model, model)
         for record in records:
             tell(record)

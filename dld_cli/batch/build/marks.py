@@ -10,9 +10,10 @@ from dld_cli.core.build.members import Member
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
+from dld_cli.core.model.annotation import with_landmarks
 from dld_cli.io.results.fit_files import transfer_suffix
 from dld_cli.io.shapes import write_labelled
-from dld_cli.io.shapes.labels import in_one_order
+from dld_cli.io.shapes.labels import in_one_order, only_count
 from dld_cli.io.shapes.marked import marked_files, read_marks
 
 
@@ -52,6 +53,13 @@ class Marks:
             else:
                 given.append((shape, fit))
         return Consensus(given, self.labels, model) if given else None
+
+    def stored_in(self, model: Model, places: Array) -> Model:
+        """Landmarks with no labels of their own are numbered as Slicer would."""
+        names = self.labels
+        if only_count(names) or not all(names) or len(set(names)) < len(names):
+            names = tuple(f"F-{row + 1}" for row in range(len(places)))
+        return with_landmarks(model, Shape(places, source=str(self.folder)), names)
 
     def write(self, path: Path, places: Array) -> None:
         write_labelled(path, Shape(places), self.labels)

@@ -49,7 +49,8 @@ class Model:
     `mean` is (M, D), `modes` (K, M, D) and orthonormal, `variances` (K) and falling. `scores` (B, K) places the
     training shapes in standard deviations; B is 0 where they are unknown. `discarded_variance` is the sum over
     the modes that were not kept. A model from `build` has the `features` that `register --refine` matches.
-    `parts` names the part of each point, where the training shapes did. `anatomy` has its side and its scanner's frame.
+    `parts` names the part of each point, where the training shapes did. `anatomy` has its side, its scanner's
+    frame, and its named landmarks and regions.
     """
 
     mean: Array

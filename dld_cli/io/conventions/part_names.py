@@ -1,7 +1,7 @@
 """How files hold the parts of a shape: a `part` for each point, and the names as one line of plain ASCII."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -14,8 +14,8 @@ PART_KEYS = ("part", "part_names")
 _NAMES = re.compile(r"\bdld_parts=(\S+)")
 
 
-def names_line(parts: Parts) -> str:
-    return ",".join(quote(name, safe="", errors="replace") for name in parts.names)
+def names_line(names: Iterable[str]) -> str:
+    return ",".join(quote(name, safe="", errors="replace") for name in names)
 
 
 def names_in(line: str) -> list[str]:
@@ -23,7 +23,7 @@ def names_in(line: str) -> list[str]:
 
 
 def parts_comment(parts: Parts) -> str:
-    return f"dld_parts={names_line(parts)}"
+    return f"dld_parts={names_line(parts.names)}"
 
 
 def commented_names(comments: str) -> list[str]:

@@ -56,7 +56,7 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
 def _write_in_groups(file: BinaryIO, shape: Shape, parts: Parts) -> None:
     """A group a part. The rows keep their order, so a group may be taken up again."""
     file.write(f"# {parts_comment(parts)}\n".encode())
-    groups = names_line(parts).split(",")
+    groups = names_line(parts.names).split(",")
     sections = [("v ", padded(shape.points), parts.labels)]
     if shape.faces is not None:
         sections.append(("f ", shape.faces + 1, parts.labels[shape.faces[:, 0]]))

@@ -90,7 +90,7 @@ def write_statismo(stream: BinaryIO, model: Model, as_json: bool = False) -> Non
     attributes = {"representer": {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}}
     if model.parts is not None:
         datasets[f"{_OWN}/part"] = model.parts.labels.astype("<i4")
-        attributes[_OWN] = {"partNames": names_line(model.parts)}
+        attributes[_OWN] = {"partNames": names_line(model.parts.names)}
     if as_json:
         write_tree(stream, datasets, attributes)
     else:

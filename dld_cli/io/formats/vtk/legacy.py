@@ -56,7 +56,7 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     title = PLANAR_MARK if shape.points.shape[1] == 2 else "dld"
     file.write(f"# vtk DataFile Version 3.0\n{title}\n{'ASCII' if ascii else 'BINARY'}\nDATASET POLYDATA\n".encode())
     if shape.parts is not None:
-        file.write(b"FIELD FieldData 1\ndld_parts 1 1 string\n" + _string(names_line(shape.parts), ascii) + b"\n")
+        file.write(b"FIELD FieldData 1\ndld_parts 1 1 string\n" + _string(names_line(shape.parts.names), ascii) + b"\n")
     keyword, cells = ("VERTICES", np.arange(len(shape))[:, None]) if shape.faces is None else ("POLYGONS", shape.faces)
     cells = np.insert(cells, 0, cells.shape[1], axis=1)
     _write_rows(file, f"POINTS {len(shape)} double", padded(shape.points).astype(np.float64, copy=False), ascii)

@@ -65,7 +65,7 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
     piece = f'<Piece NumberOfPoints="{len(shape)}" NumberOf{kind}="{len(cells)}">'
     file.write(f'<?xml version="1.0"?>\n{root}\n{mark}<PolyData>\n'.encode())
     if shape.parts is not None:
-        letters = " ".join(map(str, names_line(shape.parts).encode() + b"\0"))
+        letters = " ".join(map(str, names_line(shape.parts.names).encode() + b"\0"))
         array = f'<Array type="String" Name="dld_parts" NumberOfTuples="1" format="ascii">{letters}</Array>'
         file.write(f"<FieldData>\n{array}\n</FieldData>\n".encode())
     file.write(f"{piece}\n".encode())
