@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dld_cli.api.complete import complete
     from dld_cli.api.evaluate import evaluate
     from dld_cli.api.given import ShapeLike
+    from dld_cli.api.measure import measure
     from dld_cli.api.models import ShapeModel, load_model
     from dld_cli.api.register import Fitter, prepare_scan, register
     from dld_cli.api.shapes import write_shape
@@ -64,6 +65,7 @@ __all__ = [
     "complete",
     "evaluate",
     "load_model",
+    "measure",
     "prepare_scan",
     "read_shape",
     "register",
@@ -100,6 +102,7 @@ _HOMES = {
     "complete": "api.complete",
     "evaluate": "api.evaluate",
     "load_model": "api.models",
+    "measure": "api.measure",
     "prepare_scan": "api.register",
     "read_shape": "io.shapes",
     "register": "api.register",

@@ -21,6 +21,7 @@ CORE = [
     "kernels",
     "geometry",
     "model",
+    "measure",
     "estimate",
     "scan",
 ]

@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from os import PathLike
 from typing import Any
 
-from numpy.typing import ArrayLike
-
-from dld_cli.api.given import ShapeLike, given_shape
+from dld_cli.api.given import PathName, ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
 from dld_cli.api.telling import SidesLike, side_of
 from dld_cli.core.estimate import Progress, Trace
 from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.named_points import Places
 from dld_cli.core.register.fit import Fit
 from dld_cli.core.register.fitter import ModelFitter
 from dld_cli.core.scan.scan import Scan
@@ -32,7 +32,7 @@ class Fitter(ModelFitter):
         scan: Scan | ShapeLike,
         *,
         start: Fit | Mapping[str, Any] | None = None,
-        landmarks: Mapping[int, ArrayLike] | None = None,
+        landmarks: Places | PathName | None = None,
         surfaces: str | None = None,
         details: bool = False,
         progress: Progress | None = None,
@@ -45,9 +45,14 @@ class Fitter(ModelFitter):
         called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
         σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
         count only if the model has some, and a `Scan` keeps its own. `side` is "L" or "R", for a model that knows
-        its own.
+        its own. `landmarks` may also go by the model's names for them, or be a file as for the flag.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        if isinstance(landmarks, str | PathLike):
+            from dld_cli.io.shapes.landmarks import in_frame_of, read_matches
+
+            shape = target.shape if isinstance(target, Scan) else target
+            landmarks = in_frame_of(shape, read_matches(landmarks, self.model))
         return super().fit(
             target,
             start=start,
@@ -74,7 +79,7 @@ def register(
     target: Scan | ShapeLike,
     *,
     start: Fit | Mapping[str, Any] | None = None,
-    landmarks: Mapping[int, ArrayLike] | None = None,
+    landmarks: Places | PathName | None = None,
     surfaces: str | None = None,
     details: bool = False,
     progress: Progress | None = None,

@@ -22,7 +22,7 @@ from dld_cli.io.formats import WRITABLE, WRITABLE_STACKS, stem_of, suffix_of
 from dld_cli.io.models import load_model
 from dld_cli.io.results.fit_files import completed_shape
 from dld_cli.io.shapes import list_inputs, write_labelled, write_shapes
-from dld_cli.io.shapes.partial import read_partial
+from dld_cli.io.shapes.partial import read_partial, rows_or_names
 
 Labels = dict[Path, tuple[str, ...]]
 
@@ -87,14 +87,14 @@ def _complete_row(arguments: CompleteArguments, model: Model, is_table: bool, ro
         if isinstance(target.content, DldError):
             raise target.content
         assert target.content is not None
-        whole = complete(
-            model, target.content, noise=arguments.noise, mirror=arguments.mirror, details=arguments.properties
-        )
+        given = rows_or_names(target.content, row.labels, model)
+        noise, mirror = arguments.noise, arguments.mirror
+        whole = complete(model, given, noise=noise, mirror=mirror, details=arguments.properties, source=target.source)
         record = {"target": target.source, "output": str(row.path), **whole.record()}
         shape = completed_shape(whole, target.name, row.path)
         if is_table:
             return record, shape
-        write_labelled(row.path, shape, row.labels)
+        write_labelled(row.path, shape, row.labels if given is target.content else ())
     except DldError as error:
         record = error_record(target.source, error.about(target.source))
     return record, None

@@ -11,7 +11,9 @@ from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 
 def command(
     model: Annotated[str, Argument(metavar="MODEL", help="A file from `dld train` or `dld build`.")],
-    shapes: Annotated[list[str], Argument(metavar="SHAPE", help="The model's rows with gaps, or a table index,x,y,z.")],
+    shapes: Annotated[
+        list[str], Argument(metavar="SHAPE", help="Rows with gaps, a table index,x,y,z, or named landmarks.")
+    ],
     output: Annotated[
         str, Option("--output", "-o", metavar="OUT", help="A file; for several shapes, a folder, a stack or a table.")
     ],

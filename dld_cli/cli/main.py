@@ -18,8 +18,8 @@ from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, tell
 from dld_cli.core.errors import DldError, DldWarning, UsageError
 
-COMMANDS: tuple[str, ...] = ("build", "train", "register", "complete", "annotate", "stats", "eval", "info", "convert")
-COMMANDS += ("sample", "perturb")
+COMMANDS: tuple[str, ...] = ("build", "train", "register", "complete", "annotate", "measure", "stats", "eval")
+COMMANDS += ("info", "convert", "sample", "perturb")
 
 
 def _application(first_word: str | None = None) -> typer.Typer:

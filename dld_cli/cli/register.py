@@ -30,7 +30,7 @@ def command(
     ] = None,
     landmarks: Annotated[
         str | None,
-        Option(metavar="FILE", help="Known matches, as a table index,x,y[,z]; for several targets, a folder of them."),
+        Option(metavar="FILE", help="Named landmarks, or a table index,x,y[,z]; for several targets, a folder."),
     ] = None,
     start: Annotated[
         str | None, Option(metavar="FILE", help="Start from an earlier --json record, or one a target, with no search.")
@@ -65,7 +65,7 @@ def command(
         str | None, Option("--format", metavar="SUFFIX", help="The format in an output folder. By default, ply.")
     ] = None,
     transfer: Annotated[
-        str | None, Option(metavar="FILE", help="Carry landmarks on the model's mean to <name>.landmarks.*.")
+        str | None, Option(metavar="FILE", help="Carry landmarks on the mean, or MODEL's, to <name>.landmarks.*.")
     ] = None,
     matches: Annotated[bool, Option("--matches", help="Write matches both ways to <name>.matches.csv.")] = False,
     properties: Annotated[

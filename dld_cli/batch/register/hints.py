@@ -11,10 +11,11 @@ from dld_cli.core.register.fit import start_from
 from dld_cli.io.formats import stem_of
 
 SUFFIXES = (".csv", ".tsv", ".txt")
+LABELLED = (".fcsv", ".json", ".pp")
 
 
 class Hint(NamedTuple):
-    landmarks: dict[int, Array] | None = None
+    landmarks: dict[Any, Array] | None = None
     start: dict[str, Any] | None = None
     table: Path | None = None  # where the landmarks come from
     side: str | None = None
@@ -62,14 +63,14 @@ class LandmarkTables:
 
     def __init__(self, path: Path, model: Model) -> None:
         self.path, self.is_folder = path, path.is_dir()
-        self._point_count, self._dimension = model.mean.shape
-        self.files = _tables_in(path) if self.is_folder else [path]
+        self._model = model
+        self.files = _tables_in(path, model) if self.is_folder else [path]
         self._by_name: dict[str, list[Path]] = {}
         for file in self.files:
-            self._by_name.setdefault(file.stem, []).append(file)
+            self._by_name.setdefault(stem_of(file), []).append(file)
         self._only = None if self.is_folder else self._read(path)
 
-    def of(self, name: str) -> tuple[Path, dict[int, Array]]:
+    def of(self, name: str) -> tuple[Path, dict[Any, Array]]:
         """The table and the landmarks of the target with this name."""
         if self._only is not None:
             return self.path, self._only
@@ -80,14 +81,15 @@ class LandmarkTables:
             raise DldError(f"has both {files[0].name} and {files[1].name}", "Keep one table a target", self.path)
         return files[0], self._read(files[0])
 
-    def _read(self, file: Path) -> dict[int, Array]:
-        from dld_cli.io.shapes.landmarks import read_landmarks  # and with it the table reader
+    def _read(self, file: Path) -> dict[Any, Array]:
+        from dld_cli.io.shapes.landmarks import read_matches  # and with it the table reader
 
-        return read_landmarks(file, self._point_count, self._dimension)
+        return read_matches(file, self._model)
 
 
-def _tables_in(folder: Path) -> list[Path]:
-    files = sorted(file for file in folder.iterdir() if file.suffix.lower() in SUFFIXES)
+def _tables_in(folder: Path, model: Model) -> list[Path]:
+    suffixes = SUFFIXES + LABELLED * bool(model.anatomy.landmarks)
+    files = sorted(file for file in folder.iterdir() if file.name.lower().endswith(suffixes))
     if not files:
         raise DldError("is a folder with no landmark tables", "Give it a <name>.csv for each target", folder)
     return files

@@ -25,7 +25,7 @@ def with_landmarks(model: M, marks: Shape, names: Sequence[str]) -> M:
     """They replace any of the same names. A missing one is left out."""
     if not all(names) or len(set(names)) < len(names):
         raise DldError("has labels that are empty or the same", "Give each landmark a name of its own", marks.source)
-    is_placed = np.isfinite(marks.points).all(axis=1)
+    is_placed = np.asarray(np.isfinite(marks.points).all(axis=1))
     if not is_placed.all():
         warn(f"has no place for {listed(np.array(names)[~is_placed])}, which the model does not get.", marks.source)
     placed = {name: place for name, place, has in zip(names, marks.points, is_placed, strict=True) if has}

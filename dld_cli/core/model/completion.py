@@ -13,7 +13,8 @@ from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Shape, as_shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.model.kriging import posterior_of
+from dld_cli.core.model.kriging import Posterior, posterior_of
+from dld_cli.core.model.named_points import NamedPoints, Places, has_names
 from dld_cli.core.model.shape_model import Model
 
 THINNEST_LINE = 1e-4  # of its length
@@ -21,6 +22,7 @@ THINNEST_LINE = 1e-4  # of its length
 LIKELIER, EVIDENT = 0.9, 0.4
 NOTICEABLE = 0.01  # of the given points' radius; a smaller misfit tells no side
 FAR = 0.25  # radii: given points that lie this far from every shape of the model are probably not its points
+FAR_AMONG = 0.5  # the same, in radii of those points alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +42,24 @@ class Completion:
     mirrored: bool
     coefficients: Array
     parts: Parts | None = field(default=None, repr=False)
+    between: int = 0  # the given landmarks that lie between the model's points
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""
-        counts = {"given": int(self.given.sum()), "estimated": int((~self.given).sum())}
+        counts = {"given": int(self.given.sum()) + self.between, "estimated": int((~self.given).sum())}
         names = ("scale", "rotation", "translation", "mirrored", "coefficients")
         return counts | {name: np.asarray(getattr(self, name)).tolist() for name in names}
 
 
 def complete(
-    model: Model, shape: Shape | Mapping[int, ArrayLike], *, noise: float | None, mirror: bool, details: bool
+    model: Model, shape: Shape | Places, *, noise: float | None, mirror: bool, details: bool, source: str = "the shape"
 ) -> Completion:
-    """`shape` has the model's rows, with NaN for the missing ones, or maps rows to places."""
+    """`shape` has the model's rows, with NaN for the missing ones, or maps rows and landmarks' names to places."""
     check_noise(noise)
-    partial = _in_rows(shape, model)
+    own = slice(len(model.mean))
+    model, partial = (
+        _from_places(shape, model, source) if isinstance(shape, Mapping) else (model, _in_rows(shape, model))
+    )
     known = placed_rows(partial)
     with serial_blas():
         ratio = mirror_ratio(model.mean[known], partial.points[known])
@@ -63,20 +69,27 @@ def complete(
         raise DldError("cannot be completed, as the result is not finite", "Check its points", partial.source)
     if not mirror and ratio < EVIDENT:
         warn("its points fit the model's mirror image much better. Give --mirror.", partial.source)
-    elif found.misfit > FAR:
+    elif found.misfit > FAR or _is_scrambled(model, known, found, noise or 0.0):
         warn("its points are unlike the model's. Check their order, and that an index counts from 0.", partial.source)
     return Completion(
-        points=found.points @ flip,
+        points=found.points[own] @ flip,
         faces=partial.faces if model.faces is None else model.faces[:, :: -1 if mirrored else 1],
-        given=known,
-        uncertainty=found.uncertainty,
+        given=known[own],
+        uncertainty=None if found.uncertainty is None else found.uncertainty[own],
         scale=found.pose.scale,
         rotation=flip @ found.pose.rotation @ flip,
         translation=flip @ found.pose.translation,
         mirrored=mirrored,
         coefficients=found.coefficients,
         parts=model.parts,
+        between=len(known) - own.stop,
     )
+
+
+def _is_scrambled(model: Model, known: Array, found: Posterior, noise: float) -> bool:
+    """Rows that are neighbours in the model miss by little in its terms, however wrong their places are."""
+    radius, own_radius = (np.sqrt(points.var(axis=0).sum()) for points in (model.mean, model.mean[known]))
+    return bool(found.misfit * radius > FAR_AMONG * own_radius + 3 * noise / found.pose.scale)
 
 
 def check_noise(noise: float | None) -> None:
@@ -108,20 +121,30 @@ def mirror_ratio(own: Array, given: Array) -> float:
     return float(np.hypot(mirrored, floor) / np.hypot(plain, floor))
 
 
-def _in_rows(shape: Shape | Mapping[int, ArrayLike], model: Model) -> Shape:
+def _from_places(given: Places, model: Model, source: str) -> tuple[Model, Shape]:
+    """The model, with a point for each named landmark, and the places in its rows."""
     count, dimension = model.mean.shape
-    if isinstance(shape, Mapping):
-        points = np.full((count, dimension), np.nan)
-        for row, place in shape.items():
-            if not isinstance(row, int | np.integer) or not 0 <= row < count:
-                raise DldError(f"row {row!r} is not a point of the model", f"Give 0 to {count - 1}")
-            if np.shape(place) != (dimension,):
-                raise DldError(f"row {row} has no valid position", f"Give {dimension} numbers")
-            points[row] = place
-        return Shape(points, source="the shape")
+    numbered, named = given, dict[int, ArrayLike]()
+    if has_names(given):
+        marks = NamedPoints(model, given)
+        numbered, (model, named) = marks.numbered, marks.as_points()
+    for row, place in numbered.items():
+        if not isinstance(row, int | np.integer) or not 0 <= row < count:
+            raise DldError(f"row {row!r} is not a point of the model", f"Give 0 to {count - 1}")
+        if np.shape(place) != (dimension,):
+            raise DldError(f"row {row} has no valid position", f"Give {dimension} numbers")
+    points = np.full(model.mean.shape, np.nan)
+    for row, place in {**named, **numbered}.items():
+        points[row] = place
+    return model, Shape(points, source=source)
+
+
+def _in_rows(shape: Shape, model: Model) -> Shape:
+    count, dimension = model.mean.shape
     partial = as_shape(shape, source="the shape")
     if partial.points.shape != model.mean.shape:
         cause = f"has {len(partial)} points in {partial.points.shape[1]}-D, and the model {count} in {dimension}-D"
-        remedy = "Give every row, with NaN where one is missing, or a table index,x,y,z. For a scan, use `dld register`"
+        remedy = "Give every row, with NaN where one is missing, a table index,x,y,z, or the model's named landmarks. "
+        remedy += "For a scan, use `dld register`"
         raise DldError(cause, remedy, partial.source)
     return partial

@@ -7,7 +7,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
+from dld_cli.core.geometry.similarity import best_rotation, mirror_matrix
 from dld_cli.core.model.shape_model import Model
 
 NEIGHBOURS = 8
@@ -45,10 +45,9 @@ class Transfer:
     def onto(self, points: Array, mirrored: bool) -> Array:
         """The (L, D) landmarks on a fit with these points."""
         flip = mirror_matrix(self.landmarks.shape[1], mirrored)
-        carried = np.empty_like(self.landmarks)
-        for index, (place, patch, rows) in enumerate(
-            zip(self.landmarks @ flip, self.patches @ flip, self.rows, strict=True)
-        ):
-            local = procrustes(patch, points[rows])
-            carried[index] = points[rows[0]] + local(place) - local(patch[0])
-        return carried
+        ours, theirs = (self.patches - self.patches.mean(axis=1, keepdims=True)) @ flip, points[self.rows]
+        covariances = (theirs - theirs[:, :1]).swapaxes(1, 2) @ ours
+        turns, spreads = best_rotation(covariances), (ours**2).sum(axis=(1, 2))
+        scales = np.divide((covariances * turns).sum(axis=(1, 2)), spreads, out=np.ones(len(ours)), where=spreads > 0)
+        offsets = (self.landmarks - self.patches[:, 0]) @ flip
+        return theirs[:, 0] + scales[:, None] * np.einsum("lij,lj->li", turns, offsets)

@@ -19,6 +19,7 @@ from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.threads import serial_blas, together
 from dld_cli.core.model import Model
 from dld_cli.core.model.anatomy import is_left_side
+from dld_cli.core.model.named_points import NamedPoints, Places, has_names
 from dld_cli.core.model.pyramid import SMALL_MODEL, Pyramid, pyramid_of
 from dld_cli.core.register.by_modes import ByModes
 from dld_cli.core.register.details import Details, details_of
@@ -57,7 +58,7 @@ class ModelFitter:
         scan: Scan | Shape,
         *,
         start: Fit | Mapping[str, Any] | None = None,
-        landmarks: Mapping[int, ArrayLike] | None = None,
+        landmarks: Places | None = None,
         surfaces: str | None = None,
         details: bool = False,
         progress: Progress | None = None,
@@ -73,6 +74,7 @@ class ModelFitter:
         watchers.progress("preparing", 0.0)
         with serial_blas():
             scan, pyramid = self._prepared(scan, surfaces)
+            landmarks = self._by_rows(landmarks, scan, start, side)
             regime, view = self._regime_and_view(scan)
             mixture = self._mixture(pyramid, regime, view, landmarks)
 
@@ -91,6 +93,18 @@ class ModelFitter:
             self.settings.require_auto("--landmarks")
         if start:
             self.settings.require_auto("--start")
+
+    def _by_rows(
+        self, landmarks: Places | None, scan: Scan, start: Fit | Mapping[str, Any] | None, side: str | None
+    ) -> Mapping[int, ArrayLike] | None:
+        """A named landmark pins the point nearest to it. A plain fit first finds the step from one to the other."""
+        if not landmarks or not has_names(landmarks):
+            return landmarks
+        named = NamedPoints(self.model, landmarks)
+        with warnings.catch_warnings(action="ignore"):  # they come again with the fit itself
+            rough = ModelFitter(self.model, replace(self.settings, refine=False), self._tuning)
+            fit = rough.fit(scan, start=start, landmarks=named.by_rows(), side=side)
+        return named.by_rows(fit.points, fit.mirrored)
 
     def _sides(self, side: str | None) -> tuple[bool, ...]:
         """Whether the scan may be no mirror image of the model, and whether it may be one."""

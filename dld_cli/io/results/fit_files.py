@@ -10,11 +10,13 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
+from dld_cli.core.model.annotation import transfer_of
 from dld_cli.core.model.transfer import Transfer
 from dld_cli.core.register.fit import Fit
 from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import suffix_of
+from dld_cli.io.models import is_model_file, load_model
 from dld_cli.io.results.viewers import viewable
 from dld_cli.io.shapes import finite_shape, read_shape, write_labelled, write_shape
 from dld_cli.io.shapes.labels import read_labels
@@ -38,6 +40,15 @@ class Carrier:
 
 
 def read_transfer(path: PathName, model: Model) -> Carrier:
+    """From a file of landmarks, or from a model that has some."""
+    if is_model_file(path):
+        marked = load_model(path)
+        stored = marked.anatomy.landmarks
+        if not stored:
+            raise DldError("has no named landmarks", "Store some with `dld annotate`, or give a file of them", path)
+        if marked.mean.shape != model.mean.shape or np.abs(marked.mean - model.mean).max() > 1e-4 * model.size:
+            raise DldError("is another model than the one that is fitted", "Give --transfer the same model", path)
+        return Carrier(transfer_of(model, stored), tuple(stored))
     landmarks = read_shape(path)
     return Carrier(Transfer.of(model, landmarks), tuple(read_labels(Path(path), len(landmarks))))
 

@@ -1,25 +1,71 @@
-"""Landmark tables: the columns index, x, y and, in 3-D, z."""
+"""Known places of a model's points: a table index,x,y[,z], or points labelled as its landmarks are."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError, warn
+from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape, longest_side
+from dld_cli.core.model import Model
+from dld_cli.core.model.annotation import known_as
+from dld_cli.core.model.named_points import names_remedy
 from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import lps_from_ras
+from dld_cli.io.files.options import ReadOptions, using
 from dld_cli.io.files.source import PathName, reading
+from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.shapes.marked import read_marks
 from dld_cli.io.text.reader import open_table
 
 _ON_SURFACE = 0.02  # of a mesh's size: landmarks that are this near on average lie on it
 
 
-class LandmarkTable(dict[int, Array]):
-    """Positions by model point. `in_lps` says that the table named its frame, as r,a,s or l,p,s."""
+class LandmarkTable(dict[Any, Array]):
+    """Positions by model point or by name. `in_lps` says that the table named its frame, as r,a,s or l,p,s."""
 
     in_lps = False
+
+
+def read_matches(path: PathName, model: Model) -> LandmarkTable:
+    """By name where the file has labels and no column `index`, and else by number."""
+    path = Path(path)
+    entry, in_lps = FORMATS.get(suffix_of(path)), False
+    if entry is not None and entry.module == "delimited":
+        with reading(path):
+            layout = open_table(path).layout
+        if "index" in layout.names or not (model.anatomy.landmarks or "label" in layout.titles):
+            return read_landmarks(path, *model.mean.shape)
+        in_lps = bool(layout.frame)
+    elif entry is None or not entry.labels:
+        return read_landmarks(path, *model.mean.shape)
+    with using(ReadOptions()):  # the command's options are for its scans
+        named = by_name(*read_marks(path), model)
+    named.in_lps = in_lps or entry.module.startswith("slicer")
+    return named
+
+
+def by_name(shape: Shape, labels: Sequence[str], model: Model) -> LandmarkTable:
+    """The placed points that are labelled as landmarks of the model."""
+    names = [known_as(label, model.anatomy.landmarks) for label in labels]
+    if not any(names):
+        remedy = f"{names_remedy(model)}. Or give the numbers of its points, as a table index,x,y,z"
+        raise DldError("has no label that is a landmark of the model", remedy, shape.source)
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
+        raise DldError(f"has the label {twice[0]!r} more than once", "Keep one row for each landmark", shape.source)
+    if shape.points.shape[1] != model.dimension:
+        cause = f"is {shape.points.shape[1]}-D, but the model is {model.dimension}-D"
+        raise DldError(cause, f"Give the columns label,{','.join('xyz'[: model.dimension])}", shape.source)
+    if unknown := [label for label, name in zip(labels, names, strict=True) if not name]:
+        warn(f"the model has no landmark {listed(unknown)}, so such points are not used.", shape.source)
+    rows = zip(names, shape.points, strict=True)
+    placed = LandmarkTable((name, place) for name, place in rows if name and np.isfinite(place).all())
+    if not placed:
+        raise DldError("has none of the model's landmarks with all its coordinates", "Fill them in", shape.source)
+    return placed
 
 
 def read_landmarks(path: PathName, point_count: int, dimension: int) -> LandmarkTable:
@@ -54,7 +100,7 @@ def read_landmarks(path: PathName, point_count: int, dimension: int) -> Landmark
     return placed
 
 
-def in_frame_of(target: Shape, landmarks: Mapping[int, Array]) -> Mapping[int, Array]:
+def in_frame_of(target: Shape, landmarks: Mapping[Any, Array]) -> Mapping[Any, Array]:
     """Landmarks x,y,z from a mesh in RAS are turned into LPS with it, unless they clearly lie on it as they are."""
     if not target.from_ras or not landmarks or getattr(landmarks, "in_lps", False):
         return landmarks

@@ -14,7 +14,8 @@ from dld_cli.io.text.spreadsheet import FORMULA_MARKS
 
 SUMMARY_NAME = "summary.csv"
 
-_COLUMNS = ("name", "target", "output", "verdict", "used", "source", "resolution", "cautions")  # all that are asked for
+# All that are asked for.
+_COLUMNS = ("name", "target", "output", "verdict", "used", "source", "resolution", "cautions", "coverage")
 _SEPARATORS = ",;\t| "
 _MOST_CAPTION_LINES = 20
 

@@ -39,13 +39,17 @@ def doubtful_fits(files: Sequence[Path]) -> list[Path]:
 
 def acquisitions(sources: Sequence[str]) -> dict[str, tuple[str, float]]:
     """The source and resolution of the scan behind each of these fits, where a summary has them."""
-    entries = {file: entry for own in _entries(list(map(Path, sources))).values() for file, entry in own.items()}
+    entries = entries_of(list(map(Path, sources)))
     found = ((source, entries.get(Path(source), {})) for source in sources)
     return {
         source: (entry["source"], float(entry["resolution"]) if is_number(entry.get("resolution", "")) else 0.0)
         for source, entry in found
         if entry.get("source")
     }
+
+
+def entries_of(files: Sequence[Path]) -> dict[Path, Entry]:
+    return {file: entry for own in _entries(files).values() for file, entry in own.items()}
 
 
 def _entries(files: Sequence[Path]) -> dict[Path, dict[Path, Entry]]:

@@ -1,0 +1,1 @@
+"""Lengths, angles, areas and volumes of fits."""
