@@ -55,6 +55,7 @@ class Columns:
 
     def __init__(self, model: Model, definitions: Mapping[str, Any]) -> None:
         self._model, self._closure, self._every = model, outline_closure(model), np.arange(len(model.mean))
+        self._corners = np.empty((3, 0), int) if model.faces is None else model.faces.T.copy()
         self._areas = areas_of(model)
         self._spheres: dict[str, tuple[Array, ...]] = {}
         self.landmarks: dict[str, Array] = {}
@@ -70,8 +71,7 @@ class Columns:
                 raise fault from None
 
     def posed(self, points: Array, mirrored: bool) -> Posed:
-        faces = self._model.faces
-        return Posed(points, Facets(points, np.empty((0, 3), int) if faces is None else faces), mirrored)
+        return Posed(points, Facets(points, self._corners), mirrored)
 
     @cached_property
     def solid(self) -> Patch | None:
@@ -86,7 +86,7 @@ class Columns:
 
     def _standard(self) -> dict[str, Column]:
         columns = {"area": self._area(self._every), "volume": _enclosed(self.solid, self._every)}
-        columns["size"] = Column(lambda fit: _centroid_size(fit.points), (self._every,))
+        columns["size"] = Column(lambda fit: _centroid_size(fit.facets.points), (self._every,))
         if self._closure is not None:
             columns["perimeter"] = self._perimeter(self._every)
             return columns | {f"perimeter_{name}": self._perimeter(rows) for name, rows in self._areas.items()}
@@ -221,5 +221,6 @@ def _enclosed(patch: Patch | None, rows: Array) -> Column:
 
 
 def _centroid_size(points: Array) -> float:
-    offsets = points - np.ones(len(points)) @ points / len(points)
-    return float(np.vdot(offsets, offsets) ** 0.5)
+    """Of points near the origin."""
+    axes = points.T
+    return float(np.sqrt(np.vdot(axes, axes) - np.sum(axes.sum(axis=1) ** 2) / len(points)))

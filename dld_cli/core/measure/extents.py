@@ -5,29 +5,30 @@ from functools import cached_property
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.topology import pieces_of, side_keys, sides_of
 from dld_cli.core.model import Model
 
 
 class Facets:
-    """The triangles of one fit, measured once for all its patches."""
+    """The triangles of one fit, measured once for all its patches. `corners` is (3, F), and contiguous."""
 
-    def __init__(self, points: Array, faces: Array) -> None:
-        self.points, self._faces = points - points[0], faces
-
-    @cached_property
-    def _normals(self) -> Array:
-        return triangle_normals(self.points, self._faces)
-
-    @cached_property
-    def areas(self) -> Array:
-        return np.sqrt(np.einsum("fd,fd->f", self._normals, self._normals)) / 2
-
-    @cached_property
-    def cones(self) -> Array:
-        """The signed volume between each triangle and the origin."""
-        return np.einsum("fd,fd->f", self.points.take(self._faces[:, 0], axis=0), self._normals) / 6
+    def __init__(self, points: Array, corners: Array) -> None:
+        # An axis at a time, and in place, is several times as fast as `triangle_normals`.
+        axes = np.zeros((3, len(points)))
+        np.subtract(points.T, points[:1].T, out=axes[: points.shape[1]])
+        self.points = axes.T
+        a, u, v = ([axis.take(rows, mode="clip") for axis in axes] for rows in corners)
+        for first, second, third in zip(a, u, v, strict=True):
+            second -= first
+            third -= first
+        squares, cones = np.zeros((2, corners.shape[1]))
+        for axis in range(3):
+            normal = u[axis - 2] * v[axis - 1]
+            normal -= u[axis - 1] * v[axis - 2]
+            cones += np.multiply(a[axis], normal, out=a[axis])
+            squares += np.square(normal, out=normal)
+        self.areas = np.sqrt(squares, out=squares) / 2
+        self.cones = cones / 6  # the signed volume between each triangle and the origin of `points`
 
 
 class Patch:

@@ -30,7 +30,8 @@ class Span:
         own = points[self._rows] - points[self._rows].mean(axis=0)
         # The pose is sought among all affine maps, which makes the search linear.
         columns = np.column_stack([own / (np.abs(own).max() or 1), np.ones(len(own))])
-        terms = np.vstack([np.kron(columns.T, np.eye(own.shape[1])), self._mean])
+        maps = columns.T[:, None, :, None] * np.eye(own.shape[1])[:, None]
+        terms = np.vstack([maps.reshape(-1, own.size), self._mean])
         weights = terms @ self._inverse
         rests = terms - weights @ self._modes
         pose = np.append(np.linalg.lstsq(rests[:-1].T, rests[-1])[0], -1)

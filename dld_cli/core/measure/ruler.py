@@ -1,11 +1,13 @@
 """Measure fits of one model, and say which of their measures cannot be trusted."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.measure.definitions import OTHER_COLUMNS, Columns, Posed
@@ -34,7 +36,7 @@ class Ruler:
         self._centred = model.mean - model.mean.mean(axis=0)
         mean = self._columns.posed(model.mean, mirrored=False)
         self._mean_volume = solid.signed_volume(mean.facets) if solid else 0.0
-        self._vaguely_seen: list[str] = []
+        self._vaguely_seen: list[Row] = []  # whose fits tell how much was seen, but not what
         self.titles = [OTHER_COLUMNS[0], *self._columns.by_name, *OTHER_COLUMNS[1:]]
 
     def row(self, shape: Shape, known: Known) -> Row:
@@ -42,9 +44,14 @@ class Ruler:
         values = {name: column.value(fit) for name, column in self._columns.by_name.items()}
         found = {name: value for name, value in values.items() if np.isfinite(value)}
         refined = self._span.is_refined(shape.points) if known.refined is None else known.refined
-        guessed = self._guessed(list(found), shape, known)
-        cells = {"name": shape.name, **found, "refined": refined, "guessed": guessed, "verdict": known.verdict}
-        return dict.fromkeys(self.titles) | cells
+        row: Row = dict.fromkeys(self.titles) | {"name": shape.name, **found}
+        row |= {"refined": refined, "guessed": [], "verdict": known.verdict}
+        if (seen := shape.point_data.get("seen")) is not None:
+            row["guessed"] = self._resting_on(seen < 0.5, list(found))
+        elif known.coverage is not None and known.coverage < 1 - MOST_UNSEEN:
+            row["guessed"] = list(found)
+            self._vaguely_seen.append(row)
+        return row
 
     def failed(self, name: str, error: DldError) -> Row:
         return dict.fromkeys(self.titles) | {"name": name, "guessed": [], "error": str(error)}
@@ -55,21 +62,21 @@ class Ruler:
             warn(
                 'the model\'s surface is not closed, so `volume` is empty. The measure volume = "all" closes its holes.'
             )
-        if plain := [row["name"] for row in rows if row["refined"] is False]:
-            cause = (
-                "was fitted without --refine, so every measure is the model's and may be several degrees or percent off"
-            )
-            warn(f"{cause}. Fit again with it.", listed(plain, 5))
-        vague = set(self._vaguely_seen)
+        if plain := [row for row in rows if row["refined"] is False]:
+            cause = "was fitted without --refine, so its measures miss whatever the modes cannot show"
+            warn(f"{cause}. Fit again with it.", _names(plain))
+        vague = set(map(id, self._vaguely_seen))
         if vague:
             cause = "its scan lacks a part, so any measure may rest on a guess"
-            warn(f"{cause}. Fit it with --properties to learn which.", listed(self._vaguely_seen, 5))
-        if partial := [row for row in rows if row["guessed"] and row["name"] not in vague]:
+            warn(f"{cause}. Fit it with --properties to learn which.", _names(self._vaguely_seen))
+        if partial := [row for row in rows if row["guessed"] and id(row) not in vague]:
             names = listed(dict.fromkeys(name for row in partial for name in row["guessed"]))
             cause = f"these rest on a part that was not seen, but guessed: {names}"
-            warn(f"{cause}. See the column `guessed`.", listed((row["name"] for row in partial), 5))
-        if poor := [row["name"] for row in rows if row["verdict"] in ("doubtful", "failed")]:
-            warn("its verdict is not good, so look at the fit before you use its measures.", listed(poor, 5))
+            warn(f"{cause}. See the column `guessed`.", _names(partial))
+        if poor := [row for row in rows if row["verdict"] in ("doubtful", "failed")]:
+            warn("its verdict is not good, so look at the fit before you use its measures.", _names(poor))
+        if twice := [name for name, count in Counter(row["name"] for row in rows).items() if count > 1]:
+            warn("several fits have this name, so their rows can be told apart only by their order.", listed(twice, 5))
 
     def _posed(self, shape: Shape) -> Posed:
         points, solid = shape.points, self._columns.solid
@@ -91,12 +98,12 @@ class Ruler:
             fit.places.update(zip(self._columns.landmarks, self._transfer.onto(points, fit.mirrored), strict=True))
         return fit
 
-    def _guessed(self, names: list[str], shape: Shape, known: Known) -> list[str]:
-        seen = shape.point_data.get("seen")
-        if seen is not None:
-            unseen, columns = seen < 0.5, self._columns.by_name
-            return [name for name in names if any(unseen[rows].mean() > MOST_UNSEEN for rows in columns[name].supports)]
-        if known.coverage is None or known.coverage >= 1 - MOST_UNSEEN:
+    def _resting_on(self, unseen: Array, names: list[str]) -> list[str]:
+        columns = self._columns.by_name
+        if not unseen.any():
             return []
-        self._vaguely_seen.append(shape.name)
-        return names
+        return [name for name in names if any(unseen[rows].mean() > MOST_UNSEEN for rows in columns[name].supports)]
+
+
+def _names(rows: Sequence[Row]) -> str:
+    return listed((row["name"] for row in rows), 5)

@@ -70,7 +70,8 @@ def complete(
     if not mirror and ratio < EVIDENT:
         warn("its points fit the model's mirror image much better. Give --mirror.", partial.source)
     elif found.misfit > FAR or _is_scrambled(model, known, found, noise or 0.0):
-        warn("its points are unlike the model's. Check their order, and that an index counts from 0.", partial.source)
+        remedy = "Check their order, and that an index counts the model's points from 0. Landmarks go by their labels"
+        warn(f"its points are unlike the model's, and do not fit it. {remedy}.", partial.source)
     return Completion(
         points=found.points[own] @ flip,
         faces=partial.faces if model.faces is None else model.faces[:, :: -1 if mirrored else 1],

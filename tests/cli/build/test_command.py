@@ -61,6 +61,9 @@ def test_landmarks_of_a_few_reach_all_by_their_labels(dld, scans, raw_hands, suf
     landmarks = dld(*BUILD, "--transfer", "marks", "--json").records[-1]["landmarks"]
     assert [(one["label"], one["given"]) for one in landmarks] == [(label, 3) for label in labels]
     assert 0 < np.mean([one["expected_error"] for one in landmarks]) < 0.02 * load_model("model.npz").size
+    stored = load_model("model.npz").anatomy.landmarks
+    assert list(stored) == list(labels)
+    assert np.allclose(list(stored.values()), read_shape(f"model.landmarks{suffix}").points[:, :2])
     assert dld("register", "model.npz", "in/h7.csv", "-o", "h7.csv", "--transfer", f"model.landmarks{suffix}").code == 0
     for file, limit in ((f"fits/h7.landmarks{suffix}", 0.015), (f"h7.landmarks{suffix}", 0.03)):
         misses = np.linalg.norm(read_shape(file).points[:, :2] - raw_hands[1][7], axis=1)
