@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dld_cli.api.given import PathName, ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
@@ -16,6 +16,9 @@ from dld_cli.core.register.fitter import ModelFitter
 from dld_cli.core.scan.scan import Scan
 from dld_cli.core.settings import Settings
 from dld_cli.core.tuning import TUNING, Tuning
+
+if TYPE_CHECKING:
+    from dld_cli.api.regions import RegionsLike
 
 
 class Fitter(ModelFitter):
@@ -38,6 +41,7 @@ class Fitter(ModelFitter):
         progress: Progress | None = None,
         trace: Trace | None = None,
         side: str | None = None,
+        ignore: "RegionsLike | None" = None,
     ) -> Fit:
         """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
 
@@ -45,14 +49,20 @@ class Fitter(ModelFitter):
         called with the name of the current stage and the share of the fit that is done, and `trace` with the points,
         σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
         count only if the model has some, and a `Scan` keeps its own. `side` is "L" or "R", for a model that knows
-        its own. `landmarks` may also go by the model's names for them, or be a file as for the flag.
+        its own. `ignore` is a region or a list of them: a name of the model's, `(x, y, z, radius)`, or a patch.
+        `landmarks` may also go by the model's names for them, or be a file as for the flag.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        shape = target.shape if isinstance(target, Scan) else target
         if isinstance(landmarks, str | PathLike):
             from dld_cli.io.shapes.landmarks import in_frame_of, read_matches
 
-            shape = target.shape if isinstance(target, Scan) else target
             landmarks = in_frame_of(shape, read_matches(landmarks, self.model))
+        regions = []
+        if ignore is not None:
+            from dld_cli.api.regions import given_regions, on_target
+
+            regions = [on_target(region, shape) for region in given_regions(ignore, self.model)]
         return super().fit(
             target,
             start=start,
@@ -62,6 +72,7 @@ class Fitter(ModelFitter):
             progress=progress,
             trace=trace,
             side=side,
+            ignore=regions,
         )
 
 
@@ -85,6 +96,7 @@ def register(
     progress: Progress | None = None,
     trace: Trace | None = None,
     sides: SidesLike | None = None,
+    ignore: "RegionsLike | None" = None,
     method: str = Settings.method,
     estep: str = Settings.estep,
     omega: float | None = None,
@@ -118,5 +130,5 @@ def register(
     side = None if sides is None else side_of(scan.shape.name if isinstance(scan, Scan) else scan.name, sides)
     hints: dict[str, Any] = {"start": start, "landmarks": landmarks, "side": side, "surfaces": surfaces}
     return Fitter(model, replace(settings, mirror=mirror or sides is not None)).fit(
-        scan, details=details, progress=progress, trace=trace, **hints
+        scan, details=details, progress=progress, trace=trace, ignore=ignore, **hints
     )
