@@ -66,6 +66,10 @@ def test_the_guide_runs_and_finds_what_it_says(dld, samples, scheduler):
     assert len(marked) > 20
     assert np.mean(np.linalg.norm(marked - head, axis=1) < 55) > 0.9  # that head is about 56 mm wide
 
+    measured = rows("measures.csv")
+    assert len(measured) == 19
+    assert all(float(bone["torsion"]) < 0 and bone["refined"] == "True" for bone in measured)
+
     assert upside_down("by-shape") == ["kidney_3", "kidney_6"]
     assert "2 of 8 fit best when turned over" in rows("by-shape/summary.csv")[0]["cautions"]
     sides = [kidney["side"] for kidney in rows(samples / "kidneys/specimens.csv")]

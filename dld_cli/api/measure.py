@@ -9,6 +9,7 @@ from typing import Any
 from dld_cli.api.given import PathName, ShapesLike, each_given, given_shape, is_path
 from dld_cli.api.models import ModelLike, given_model
 from dld_cli.core.errors import DldError, warn
+from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.measure.ruler import Known, Row, Ruler
 
 
@@ -20,15 +21,16 @@ def measure(
     `measures` is a file as for the flag, or a mapping such as `{"length": {"distance": ["head", "ICN"]}}`.
     A fit that cannot be measured is named in a `DldWarning`, and its row has the `error`.
     """
-    ruler = ruler_for(model, measures)
-    rows: list[Row] = []
-    for are_paths, group in groupby(each_given(fits, "fit"), is_path):
-        if are_paths:
-            from dld_cli.io.shapes.members import list_members
+    with serial_blas():
+        ruler = ruler_for(model, measures)
+        rows: list[Row] = []
+        for are_paths, group in groupby(each_given(fits, "fit"), is_path):
+            if are_paths:
+                from dld_cli.io.shapes.members import list_members
 
-            rows += rows_of_files(ruler, list_members(group))
-        else:
-            rows += [_row_of(ruler, fit, f"fit {place}") for place, fit in enumerate(group, len(rows))]
+                rows += rows_of_files(ruler, list_members(group))
+            else:
+                rows += [_row_of(ruler, fit, f"fit {place}") for place, fit in enumerate(group, len(rows))]
     for row in rows:
         if row["error"]:
             warn(row["error"])
