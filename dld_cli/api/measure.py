@@ -10,7 +10,7 @@ from dld_cli.api.given import PathName, ShapesLike, each_given, given_shape, is_
 from dld_cli.api.models import ModelLike, given_model
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.measure.ruler import Known, Row, Ruler
+from dld_cli.core.measure.ruler import MOST_UNSEEN, Known, Row, Ruler
 
 
 def measure(
@@ -83,8 +83,11 @@ def _row_of(ruler: Ruler, fit: Any, name: str) -> Row:
     if isinstance(fit, DldError):
         return ruler.failed(name, fit)
     seen = getattr(getattr(fit, "details", None), "seen", getattr(fit, "given", None))
+    coverage, ignored = getattr(fit, "coverage", None), getattr(fit, "ignored", None)
+    if seen is None and ignored is not None and fit.coverage + ignored.mean() >= 1 - MOST_UNSEEN:
+        seen = ~ignored
     refined = True if hasattr(fit, "used") else getattr(fit, "settings", {}).get("refine")
-    known = Known(getattr(fit, "coverage", None), refined, getattr(fit, "verdict", None))
+    known = Known(coverage, refined, getattr(fit, "verdict", None))
     try:
         shape = given_shape(fit, source=name)
         arrays = shape.point_data if seen is None else {"seen": seen}

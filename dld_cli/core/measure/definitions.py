@@ -10,7 +10,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed
 from dld_cli.core.measure import figures
-from dld_cli.core.measure.extents import Facets, Patch, Stretch, outline_closure
+from dld_cli.core.measure.extents import Facets, Patch, Stretch, Triangles, outline_closure
 from dld_cli.core.model import Model
 from dld_cli.core.model.annotation import areas_of, known_as, transfer_of
 from dld_cli.core.model.named_points import names_remedy
@@ -55,7 +55,7 @@ class Columns:
 
     def __init__(self, model: Model, definitions: Mapping[str, Any]) -> None:
         self._model, self._closure, self._every = model, outline_closure(model), np.arange(len(model.mean))
-        self._corners = np.empty((3, 0), int) if model.faces is None else model.faces.T.copy()
+        self._triangles = Triangles(model.faces)
         self._areas = areas_of(model)
         self._spheres: dict[str, tuple[Array, ...]] = {}
         self.landmarks: dict[str, Array] = {}
@@ -71,7 +71,7 @@ class Columns:
                 raise fault from None
 
     def posed(self, points: Array, mirrored: bool) -> Posed:
-        return Posed(points, Facets(points, self._corners), mirrored)
+        return Posed(points, self._triangles.on(points), mirrored)
 
     @cached_property
     def solid(self) -> Patch | None:

@@ -1,6 +1,7 @@
 """Areas, volumes and perimeters of a fit, and of some of its points."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,26 +10,35 @@ from dld_cli.core.geometry.topology import pieces_of, side_keys, sides_of
 from dld_cli.core.model import Model
 
 
-class Facets:
-    """The triangles of one fit, measured once for all its patches. `corners` is (3, F), and contiguous."""
+class Facets(NamedTuple):
+    """The triangles of one fit, measured once for all its patches."""
 
-    def __init__(self, points: Array, corners: Array) -> None:
-        # An axis at a time, and in place, is several times as fast as `triangle_normals`.
+    points: Array  # moved near the origin
+    areas: Array
+    cones: Array  # the signed volume between each triangle and the origin
+
+
+class Triangles:
+    """A model's. Working an axis at a time in one kept array is several times as fast as `triangle_normals`."""
+
+    def __init__(self, faces: Array | None) -> None:
+        self._corners = np.empty((3, 0), int) if faces is None else faces.T.copy()
+        self._room = np.empty((5, *self._corners.shape))
+
+    def on(self, points: Array) -> Facets:
         axes = np.zeros((3, len(points)))
         np.subtract(points.T, points[:1].T, out=axes[: points.shape[1]])
-        self.points = axes.T
-        a, u, v = ([axis.take(rows, mode="clip") for axis in axes] for rows in corners)
-        for first, second, third in zip(a, u, v, strict=True):
-            second -= first
-            third -= first
-        squares, cones = np.zeros((2, corners.shape[1]))
+        for corner, rows in enumerate(self._corners):
+            for axis, values in enumerate(axes):
+                values.take(rows, mode="clip", out=self._room[corner, axis])
+        a, u, v, normals, spare = self._room
+        u -= a
+        v -= a
         for axis in range(3):
-            normal = u[axis - 2] * v[axis - 1]
-            normal -= u[axis - 1] * v[axis - 2]
-            cones += np.multiply(a[axis], normal, out=a[axis])
-            squares += np.square(normal, out=normal)
-        self.areas = np.sqrt(squares, out=squares) / 2
-        self.cones = cones / 6  # the signed volume between each triangle and the origin of `points`
+            np.multiply(u[axis - 2], v[axis - 1], out=normals[axis])
+            normals[axis] -= np.multiply(u[axis - 1], v[axis - 2], out=spare[0])
+        areas = np.sqrt(np.einsum("df,df->f", normals, normals)) / 2
+        return Facets(axes.T, areas, np.einsum("df,df->f", a, normals) / 6)
 
 
 class Patch:
