@@ -383,7 +383,8 @@ class Planning:
     stints: tuple[Stint, ...] = (Stint(3, 1.15), Stint(6, 1.06), Stint(10, 1.0))
     templates: int = 5  # scans that are tried as the first template
     costly_templates: int = 3  # the same where each trial is slow
-    complexity: float = 1.08  # the factor on the cost of pieces, of limbs and of cuts, each of which fits more freely
+    complexity: float = 1.08  # the factor on the cost of limbs and of cuts, each of which fits more freely
+    of_pieces: float = 1.02  # the same of pieces, which cost only time where none has moved
     oddity: float = 1.015  # the same for each scan that is more typical than the template's
     least_with_limbs: float = 0.011  # what a fit with limbs costs at best, with its price
     plump: float = (

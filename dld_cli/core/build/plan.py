@@ -43,7 +43,8 @@ class Plan:
     @property
     def price(self) -> float:
         """A plan with more freedom fits any scan a little better. A near tie goes to the more typical scan."""
-        return PLANNING.complexity ** ((self.kind in ("pieces", "limbs")) + self.is_cut) * PLANNING.oddity**self.rank
+        of_kind = {"pieces": PLANNING.of_pieces, "limbs": PLANNING.complexity}.get(self.kind, 1.0)
+        return of_kind * PLANNING.complexity**self.is_cut * PLANNING.oddity**self.rank
 
     def template(self, group: Group) -> Template[Any]:
         """For a trial."""
