@@ -10,7 +10,8 @@ def sentences(record: Record) -> list[str]:
     """Of a comparison's record."""
     if record["verdict"] == "failed":
         return ["A fit has failed, so the comparison says nothing of this scan."]
-    return [_distances(record), *_amounts(record), *_rarity(record)]
+    doubt = ["A fit is doubtful, so check it before you rely on what follows."] * (record["verdict"] == "doubtful")
+    return [*doubt, _distances(record), *_amounts(record), *_rarity(record)]
 
 
 def _distances(record: Record) -> str:
