@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dld_cli.core.geometry.parts import Parts
     from dld_cli.core.geometry.shape import Shape
     from dld_cli.core.model.completion import Completion
+    from dld_cli.core.model.quality import ModelQuality
     from dld_cli.core.register.details import Details
     from dld_cli.core.register.fit import Fit
     from dld_cli.core.scan.scan import Scan
@@ -47,6 +48,7 @@ __all__ = [
     "Fit",
     "Fitter",
     "Member",
+    "ModelQuality",
     "Pair",
     "Parts",
     "PointMap",
@@ -82,6 +84,7 @@ _HOMES = {
     "Fit": "core.register.fit",
     "Fitter": "api.register",
     "Member": "core.build.members",
+    "ModelQuality": "core.model.quality",
     "Pair": "core.stats.anova",
     "Parts": "core.geometry.parts",
     "PointMap": "core.stats.point_map",

@@ -20,6 +20,7 @@ from experiments import (
     suite,
     throughput,
     trust,
+    values,
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
@@ -37,6 +38,7 @@ PARTS = (
     "growth",
     "cohort",
     "field",
+    "values",
     "volumes",
     "kernel",
 )
@@ -77,6 +79,7 @@ def main() -> None:
         "growth": lambda: growth.report(options.data, options.seed),
         "cohort": lambda: cohort.report(options.data, options.seed),
         "field": lambda: field.report(options.data),
+        "values": lambda: values.report(options.data, options.seed),
         "volumes": lambda: volumes.report(options.data / "raw/hippocampi/scans"),
         "kernel": kernel_speed.report,
         "reading": reading.report,

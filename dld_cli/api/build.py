@@ -1,10 +1,11 @@
 """`build`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
+from dld_cli.api.carrying import Carrying, ValuesLike
 from dld_cli.api.given import PathName, ShapeLike, ShapesLike, each_given, given_shape, given_shapes, is_path
 from dld_cli.api.models import public
 from dld_cli.api.telling import LandmarksLike, SidesLike, told_about
@@ -13,9 +14,9 @@ from dld_cli.core.build.executor import in_memory
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.outcome import Build
 from dld_cli.core.build.parts.assembly import assemble_parts
-from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.build.parts.pairing import PartedScan, whole_scans
 from dld_cli.core.errors import DldError, warn
-from dld_cli.core.geometry.shape import as_shape
+from dld_cli.core.geometry.shape import Shape, as_shape
 
 PartedScansLike = Iterable[Mapping[str, ShapeLike] | PathName] | PathName
 
@@ -38,27 +39,38 @@ def build(
     sides: SidesLike | None = None,
     landmarks: LandmarksLike | None = None,
     include: Iterable[str | int] = (),
+    values: ValuesLike = None,
+    aligned: bool = False,
 ) -> Build:
     """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
 
     The options are those of `dld build`. A scan that is left out of the model is named in a `DldWarning`.
     With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape. `sides` and
     `landmarks` are paths, mappings from the scans' names or places, or sequences with an entry a scan.
+    `values` names arrays of the scans for each fit's `point_data`, and `aligned` fills its `aligned`.
     """
     mirror = mirror or sides is not None
     options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
+    carrying = Carrying.of(values, aligned)
+    sources: Sequence[Callable[[], Shape]]
     if parts:
         refuse_template(template)
         specimens = _parted_scans(scans)
         names = [specimen.source for specimen in specimens]
         told = told_about([specimen.name for specimen in specimens], sides, landmarks, include)
+        sources = whole_scans(specimens) if carrying else []
+        carrying.check_all(sources)
         built = assemble_parts(specimens, told, options, in_memory)
     else:
         shapes = given_shapes(cast(ShapesLike, scans), "scan")
         names = [shape.source for shape in shapes]
         told = told_about([shape.name for shape in shapes], sides, landmarks, include)
         given = None if template is None else given_shape(template, source="the template")
-        built = assemble([partial(as_shape, shape) for shape in shapes], told, options, given, in_memory)
+        sources = [partial(as_shape, shape) for shape in shapes]
+        carrying.check_all(sources)
+        built = assemble(sources, told, options, given, in_memory)
+    if carrying:
+        built = replace(built, fits=list(carrying.onto_all(built, sources)))
     for name, fit in zip(names, built.fits, strict=True):
         if isinstance(fit, DldError):
             subject = fit.source if parts and fit.source != name else "It"

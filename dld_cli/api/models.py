@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
@@ -12,6 +12,9 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
+
+if TYPE_CHECKING:
+    from dld_cli.core.model.quality import ModelQuality
 
 _ACCEPTED = "Pass a ShapeModel, as from `train` or `build(...).model`, or the path of a model file"
 
@@ -35,6 +38,12 @@ class ShapeModel(Model):
         return super().posterior(
             points if isinstance(points, Mapping) else given_shape(points, source="the shape"), noise
         )
+
+    def quality(self, seed: int = 0) -> "ModelQuality":
+        """Compactness, generalisation and specificity, for a model that has kept every mode."""
+        from dld_cli.core.model.quality import own_quality
+
+        return own_quality(self, seed)
 
 
 ModelLike = Model | PathName

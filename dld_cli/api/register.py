@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from dld_cli.api.carrying import Carrying, ValuesLike
 from dld_cli.api.given import ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
 from dld_cli.api.telling import SidesLike, side_of
@@ -41,6 +42,8 @@ class Fitter(ModelFitter):
         progress: Progress | None = None,
         trace: Trace | None = None,
         side: str | None = None,
+        values: ValuesLike = None,
+        aligned: bool = False,
         ignore: "RegionsLike | None" = None,
     ) -> Fit:
         """Search, solve and judge. From a `start`, which is an earlier fit or its record, there is no search.
@@ -50,25 +53,29 @@ class Fitter(ModelFitter):
         σ and the objective after each iteration. `surfaces` is "outer" or "all"; by default a mesh's inner surfaces
         count only if the model has some, and a `Scan` keeps its own. `side` is "L" or "R", for a model that knows
         its own. `ignore` is a region or a list of them: a name of the model's, `(x, y, z, radius)`, or a patch.
+        `values` names arrays of the scan for `Fit.point_data`, and `aligned` fills `Fit.aligned`.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        shape = target.shape if isinstance(target, Scan) else target
         regions = []
         if ignore is not None:
             from dld_cli.api.regions import given_regions, on_target
 
-            shape = target.shape if isinstance(target, Scan) else target
             regions = [on_target(region, shape) for region in given_regions(ignore, self.model)]
-        return super().fit(
+        carrying = Carrying.of(values, aligned)
+        carrying.check(shape)
+        fit = super().fit(
             target,
             start=start,
             landmarks=landmarks,
             surfaces=surfaces,
-            details=details,
+            details=details or bool(carrying.values),
             progress=progress,
             trace=trace,
             side=side,
             ignore=regions,
         )
+        return carrying.onto(fit, shape, self.model.mean)
 
 
 def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
@@ -92,6 +99,8 @@ def register(
     trace: Trace | None = None,
     sides: SidesLike | None = None,
     ignore: "RegionsLike | None" = None,
+    values: ValuesLike = None,
+    aligned: bool = False,
     method: str = Settings.method,
     estep: str = Settings.estep,
     omega: float | None = None,
@@ -125,5 +134,5 @@ def register(
     side = None if sides is None else side_of(scan.shape.name if isinstance(scan, Scan) else scan.name, sides)
     hints: dict[str, Any] = {"start": start, "landmarks": landmarks, "side": side, "surfaces": surfaces}
     return Fitter(model, replace(settings, mirror=mirror or sides is not None)).fit(
-        scan, details=details, progress=progress, trace=trace, ignore=ignore, **hints
+        scan, details=details, progress=progress, trace=trace, ignore=ignore, values=values, aligned=aligned, **hints
     )

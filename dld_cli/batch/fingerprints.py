@@ -33,7 +33,9 @@ def _as_read(target: Target) -> str:
 
 
 def _of_content(content: Shape | DldError) -> str:
-    return digest(content.points, content.faces) if isinstance(content, Shape) else digest(str(content))
+    if isinstance(content, DldError):
+        return digest(str(content))
+    return digest(content.points, content.faces, *content.point_data.items())
 
 
 def _of_file(file: Path) -> str:

@@ -7,7 +7,7 @@ from itertools import chain, count
 from pathlib import Path
 
 from dld_cli.batch.engine.checkpoints import INDEX_NAME
-from dld_cli.batch.outputs import Extras, Inputs, Outputs
+from dld_cli.batch.outputs import Extras, Inputs, Outputs, make_folder
 from dld_cli.batch.targets import Target
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.formats import suffix_of
@@ -48,11 +48,8 @@ class Folder:
         for path in own:
             if path.parent.exists() or not home.is_relative_to(path.parent.resolve()):
                 inputs.check(path)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            remedy = "Choose another output path"
-            raise DldError(f"cannot be made a folder ({error.strerror})", remedy, self.path) from None
+        self.extras.prepare_aligned(self.path, inputs)
+        make_folder(self.path)
         files = (path for target in targets for path in self.outputs(target.name).by_role().values())
         for path in chain([self.path / SUMMARY_NAME, self.path / INDEX_NAME], filter(os.path.lexists, files)):
             inputs.check(path)

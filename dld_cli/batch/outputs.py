@@ -1,14 +1,14 @@
 """The files that one fit is written to, and the check that none of them replaces an input."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from dld_cli.core.errors import UsageError
+from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.model import Model
 from dld_cli.io.files.atomic import check_output
-from dld_cli.io.formats import WITH_POINT_DATA, WRITABLE, stem_of, suffix_of
+from dld_cli.io.formats import FORMATS, WITH_POINT_DATA, WRITABLE, stem_of, suffix_of
 from dld_cli.io.shapes import check_format
 
 
@@ -20,6 +20,7 @@ class Outputs:
     trace: Path | None = None
     plot: Path | None = None
     report: Path | None = None
+    aligned: Path | None = None
 
     def by_role(self) -> dict[str, Path]:
         return {field.name: path for field in fields(self) if (path := getattr(self, field.name))}
@@ -37,12 +38,27 @@ class Extras:
     trace: Path | None = None
     plot: Path | None = None
     report: Path | None = None
+    aligned: Path | None = None  # a folder
 
     def beside(self, fit: Path) -> Outputs:
         name = stem_of(fit)
         landmarks = fit.parent / f"{name}.landmarks{self.transfer_suffix}" if self.transfer_suffix else None
         matches = fit.parent / f"{name}.matches.csv" if self.matches else None
-        return Outputs(fit, landmarks, matches, self.trace, self.plot, self.report)
+        suffix = suffix_of(fit) if suffix_of(fit) in WITH_POINT_DATA else ".ply"
+        aligned = self.aligned and self.aligned / (name + suffix)
+        return Outputs(fit, landmarks, matches, self.trace, self.plot, self.report, aligned)
+
+    def prepare_aligned(self, fits: Path | None, inputs: "Inputs") -> None:
+        """Make that folder, unless its files could replace fits or scans, or be taken for them."""
+        if self.aligned is None:
+            return
+        home, remedy = self.aligned.resolve(), "Give --aligned a folder of its own"
+        if fits is not None and home == fits.resolve():
+            raise DldError("is also where the fits go", remedy, self.aligned)
+        for real, given in inputs.given.items():
+            if home == Path(real) or (home == Path(real).parent and suffix_of(given) in FORMATS):
+                raise DldError(f"is or holds the input {given}", remedy, self.aligned)
+        make_folder(self.aligned)
 
     def check_usage(self, output: Path, *, several: bool) -> None:
         for flag, path, suffixes in (
@@ -71,9 +87,26 @@ class Inputs:
 
 def check_result_format(fit: Path, model: Model, properties: bool) -> None:
     check_format(fit, model.faces is not None)
-    if properties and suffix_of(fit) not in WITH_POINT_DATA:
+    if properties:
+        _require_point_data(fit, "--properties")
+
+
+def check_values_format(fit: Path, values: Sequence[str] | None) -> None:
+    if values:
+        _require_point_data(fit, "--values")
+
+
+def _require_point_data(fit: Path, flag: str) -> None:
+    if suffix_of(fit) not in WITH_POINT_DATA:
         remedy = f"Write one of {', '.join(WITH_POINT_DATA)}, or leave it out"
-        raise UsageError(f"--properties cannot be stored in a {suffix_of(fit)} file", remedy)
+        raise UsageError(f"{flag} cannot be stored in a {suffix_of(fit)} file", remedy)
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DldError(f"cannot be made a folder ({error.strerror})", "Choose another output path", path) from None
 
 
 def folder_suffix(file_format: str | None) -> str | None:

@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-import numpy as np
-
 from dld_cli.core.errors import DldError
-from dld_cli.core.geometry.parts import Parts, joined_faces
+from dld_cli.core.geometry.joining import joined
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
@@ -68,14 +66,8 @@ def read_target(target: Target, base: Path = Path()) -> Shape:
         return read_shape(path)
     from dld_cli.io.shapes.parted_scans import part_name
 
-    parts = [read_shape(path / name) for name in target.part_files]
-    if len({(part.points.shape[1], part.faces is None) for part in parts}) > 1:
-        raise DldError("has parts of different kinds", "Give all as meshes, all as clouds or all as outlines", path)
-    faces = joined_faces([part.faces for part in parts], [len(part) for part in parts])
-    points = np.vstack([part.points for part in parts])
-    names = [part_name(path / name) for name in target.part_files]
-    named = Parts.in_turn(names, [len(part) for part in parts]) if len(set(names)) == len(names) else None
-    return replace(parts[0], points=points, faces=faces, name=target.name, source=str(path), parts=named, point_data={})
+    files = [path / name for name in target.part_files]
+    return joined(list(map(read_shape, files)), list(map(part_name, files)), target.name, str(path))
 
 
 def _collection(place: int, target: Target) -> tuple[Path, int | None]:

@@ -44,6 +44,12 @@ def command(
     transfer: Annotated[
         str | None, Option(metavar="FOLDER", help="Carry the landmarks of some scans, paired by name, to all.")
     ] = None,
+    values: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Carry this array of the scans' points to the fits.")
+    ] = None,
+    aligned: Annotated[
+        str | None, Option(metavar="FOLDER", help="Write each scan here, in the model's frame and at its own size.")
+    ] = None,
     cuts: Annotated[
         str, Option(metavar="auto|none", help="With none, flat faces and rims are part of the object.")
     ] = "auto",

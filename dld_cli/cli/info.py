@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from dld_cli.cli.models import model_record, show_model
+from dld_cli.cli.quality import quality_record, show_quality
 from dld_cli.cli.reading import as_asked
 from dld_cli.cli.show import JsonFlag, show_json, show_record
 from dld_cli.core.errors import DldError
@@ -25,9 +26,12 @@ def command(
         shapes = [as_asked(shape) for shape in read_shapes(file)]
         show_record({"file": file, **_shapes_record(shapes)}, as_json)
     elif as_json:
-        show_json({"file": file, "kind": "model", **model_record(load_model(file))})
+        model = load_model(file)
+        show_json({"file": file, "kind": "model", **model_record(model), **quality_record(model)})
     else:
-        show_model(file, load_model(file))
+        model = load_model(file)
+        show_model(file, model)
+        show_quality(model)
 
 
 def _shapes_record(shapes: "list[Shape]") -> dict[str, Any]:

@@ -77,6 +77,12 @@ def command(
     properties: Annotated[
         bool, Option("--properties", help="Store each point's residual, seen and uncertainty as point data.")
     ] = False,
+    values: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Carry this array of the scans' points to the fits.")
+    ] = None,
+    aligned: Annotated[
+        str | None, Option(metavar="FOLDER", help="Write each scan here, in the model's frame and at its own size.")
+    ] = None,
     report: Annotated[str | None, Option(metavar="FILE.html", help="A page on the fit, or on the batch.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE.png", help="A still picture of one target's fit.")] = None,
     jobs: Annotated[int, Option("--jobs", "-j", metavar="N", help="Fit N targets at once, sharing the threads.")] = 1,

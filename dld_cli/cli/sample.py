@@ -30,6 +30,7 @@ def command(
         str | None, Option(metavar="A[,B...]", help="The weights of the first modes, in standard deviations.")
     ] = None,
     random: Annotated[int | None, Option(metavar="N", help="Draw N random shapes.")] = None,
+    sizes: Annotated[bool, Option("--sizes", help="With --random, vary in size as the specimens did.")] = False,
     seed: Annotated[int, Option(metavar="S", help="The seed of --random.")] = 0,
     file_format: Annotated[
         str | None, Option("--format", metavar="SUFFIX", help="The format in an output folder. By default, ply.")
@@ -41,12 +42,14 @@ def command(
     They are in the model's frame and units.
     """
     _check_choice(mode, sd, coefficients, random, seed)
+    if sizes and random is None:
+        raise UsageError("--sizes are drawn for random shapes", "Add --random N")
     deviations = _numbers("--sd", DEVIATIONS if sd is None else sd)
     given = [] if coefficients is None else _numbers("--coefficients", coefficients)
 
-    import numpy as np
-
     from dld_cli.core.geometry.shape import Shape
+    from dld_cli.core.model.shape_model import random_draws
+    from dld_cli.core.model.sizes import at_size
     from dld_cli.io.models import load_model
 
     loaded = load_model(model)
@@ -54,16 +57,22 @@ def command(
     needed = mode or len(given)
     if needed > count:
         raise DldError(f"has {count} modes, but mode {needed} is asked for", f"Use only the first {count}", model)
+    size_of: dict[str, float] = {}
     if mode:
         weights = {f"mode{mode}_{value:+.15g}sd": [0.0] * (mode - 1) + [value] for value in deviations}
     elif random:
-        draws = np.random.default_rng(seed).standard_normal((random, count)).tolist()
+        draws, drawn_sizes = random_draws(loaded, random, seed, sizes, model)
         digits = len(str(random))
-        weights = {f"random_{number:0{digits}}": draw for number, draw in enumerate(draws, 1)}
+        weights = {f"random_{number:0{digits}}": draw for number, draw in enumerate(draws.tolist(), 1)}
+        size_of = dict(zip(weights, drawn_sizes.tolist(), strict=False))
     else:
         weights = {"sample" if given else "mean": given}
 
-    shapes = (Shape(loaded.instance(row), loaded.faces, name, parts=loaded.parts) for name, row in weights.items())
+    def shape_of(name: str) -> Shape:
+        points = loaded.instance(weights[name])
+        return Shape(at_size(points, size_of[name]) if sizes else points, loaded.faces, name, parts=loaded.parts)
+
+    shapes = map(shape_of, weights)
     if os.path.isdir(output) or output.endswith(("/", os.sep)) or (len(weights) > 1 and not Path(output).suffix):
         suffix = (file_format or "ply").lstrip(".").lower()
         files = [Path(output, f"{name}.{suffix}") for name in weights]
@@ -77,6 +86,7 @@ def command(
     if as_json:
         for file, (name, row) in zip(files, weights.items(), strict=True):
             record = {"model": model, "output": str(file), "name": name, "points": len(loaded.mean)}
+            record |= {"centroid_size": size_of[name]} if sizes else {}
             show_json(record | {"coefficients": row + [0.0] * (count - len(row)), "seed": seed if random else None})
     else:
         what = f"{len(weights)} shapes" if len(weights) > 1 else next(iter(weights))
@@ -124,15 +134,12 @@ def _write_file(file: Path, shapes: "list[Shape]", model: str) -> None:
 
 
 def _write_folder(files: list[Path], shapes: "Iterator[Shape]", model: str, has_faces: bool) -> None:
+    from dld_cli.batch.outputs import make_folder
     from dld_cli.io.files.atomic import check_output
     from dld_cli.io.shapes import check_format, write_shape
 
     check_format(files[0], has_faces)
-    folder = files[0].parent
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise DldError(f"cannot be made a folder ({error.strerror})", "Choose another output path", folder) from None
+    make_folder(files[0].parent)
     for file in files:
         check_output(file, [model])
     for file, shape in zip(files, shapes, strict=True):

@@ -16,6 +16,7 @@ def write_fit_report(
 ) -> None:
     """`fit` must have its details. `history` holds σ and the objective after each iteration."""
     scene = scene_of(target, fit)
+    assert fit.details is not None
     sigmas, objectives = np.array(history, dtype=np.float64).reshape(-1, 2).T
     data = {
         "name": name,
@@ -29,6 +30,7 @@ def write_fit_report(
         "rows": scene.rows,
         "residual": scene.residual.astype(np.float32),
         "topResidual": scene.top_residual,
+        "uncertainty": fit.details.uncertainty[scene.rows].astype(np.float32),
         "seen": scene.seen,
         "explained": columns(scene.explained),
         "unexplained": columns(scene.unexplained),

@@ -38,6 +38,27 @@ def test_a_partial_bone_at_survey_coordinates_is_drawn_and_turns(browser, bone, 
     assert (browser.pixels("#view") != without_unseen).any(axis=2).sum() > 3000
 
 
+def test_the_guess_shows_its_uncertainty_and_a_residual_beyond_the_scale_looks_large(browser, bone, tmp_path):
+    target, fit, history = bone
+    is_far = np.arange(len(fit.points)) % 30 == 0
+    details = replace(fit.details, residual=np.where(is_far, 50, 1.0))
+    write_fit_report(tmp_path / "fit.html", "bone", target, replace(fit, details=details), history)
+    browser.open(tmp_path / "fit.html")
+    maps = "byId('view').data.slice(0, 2).map((one) => [one.colorbar.title.text, one.cmax, [...one.intensity]])"
+    (first, top, residuals), (second, _, uncertainties) = browser.run(maps)
+    assert (first, second, top) == ("Residual", "Uncertainty", 1)
+    assert 0.99 < min(residuals) <= max(residuals) <= top
+    assert uncertainties == pytest.approx(details.uncertainty, rel=0.002)
+    assert f"error bound, here {browser.texts('#figures b')[0]}." in browser.texts("#bound")[0]
+
+    def is_warm(picture):
+        return (picture[..., 0] > picture[..., 1] + 30) & (picture[..., 1] > picture[..., 2] + 30)
+
+    assert is_warm(browser.pixels("#view")).sum() > 3000
+    browser.click("#everywhere")
+    assert is_warm(browser.pixels("#view")).sum() < 30
+
+
 def test_an_outline_page_gives_its_name_and_reasons_as_text(browser, hand, tmp_path):
     target, fit, history = hand
     name = " ".join(NAMES)

@@ -2,13 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from dld_cli.api.carrying import Carrying
 from dld_cli.api.telling import told_about
 from dld_cli.batch.build.clock import Clock
 from dld_cli.batch.build.marks import Marks
@@ -20,7 +21,7 @@ from dld_cli.batch.engine.private_folder import private_checkpoints
 from dld_cli.batch.engine.workers import Workers
 from dld_cli.batch.fingerprints import files_fingerprint, fingerprint
 from dld_cli.batch.folder import Folder
-from dld_cli.batch.outputs import Extras, Inputs, folder_suffix
+from dld_cli.batch.outputs import Extras, Inputs, check_values_format, folder_suffix
 from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
@@ -31,7 +32,7 @@ from dld_cli.core.build.members import Member
 from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build.outcome import Build
 from dld_cli.core.build.parts.assembly import assemble_parts
-from dld_cli.core.build.parts.pairing import PartedScan
+from dld_cli.core.build.parts.pairing import PartedScan, whole_scans
 from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.estimate import Progress
@@ -73,13 +74,17 @@ class BuildArguments(Workers):
     sides: str | None = None
     landmarks: str | None = None
     include: Sequence[str] | None = None
+    values: Sequence[str] | None = None
+    aligned: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.parts:
             refuse_template(self.template)
-        if self.file_format is not None and self.fits is None:
+        if self.file_format is not None and self.fits is None and self.aligned is None:
             raise UsageError("--format is that of the fits, and none are asked for", "Give --fits a folder")
+        if self.values and self.fits is None:
+            raise UsageError("--values are stored with the fits, and none are asked for", "Give --fits a folder")
 
 
 def build_files(
@@ -101,9 +106,8 @@ def build_files(
     marks = None
     if arguments.transfer is not None:
         marks = Marks.read(Path(arguments.transfer), [target.name for target in targets])
-    extras = Extras(
-        marks.suffix if marks else None, report=None if arguments.report is None else Path(arguments.report)
-    )
+    report, aligned = (None if path is None else Path(path) for path in (arguments.report, arguments.aligned))
+    extras = Extras(marks.suffix if marks else None, report=report, aligned=aligned)
     extras.check_usage(model, several=True)
     folder = Folder(Path(arguments.fits or ""), folder_suffix(arguments.file_format) or ".ply", extras)
     on_mean = extras.beside(model).landmarks
@@ -111,10 +115,21 @@ def build_files(
         None, [*arguments.scans, arguments.template, arguments.sides, *(one.landmarks_source for one in told)]
     )
     inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
+    carrying = Carrying.of(arguments.values, aligned is not None)
+    check_values_format(folder.path / f"fit{folder.suffix}", carrying.values)
+    if carrying.values:
+        progress("looking for the values", 0.0)
+        carrying.check_all(_sources(targets, parted, arguments.base))
     with ExitStack() as stack:
         if arguments.fits is not None:
             targets = _prepare(folder, targets, inputs, model)
             stack.enter_context(locked(folder.path))
+        elif aligned:
+            targets = folder.named(targets)
+            extras.prepare_aligned(None, inputs)
+        for target in targets if aligned else ():
+            if (path := folder.outputs(target.name).aligned) and path.resolve() == model.resolve():
+                raise DldError("is also an aligned scan", "Choose another output path", model)
         for path in filter(None, (model, on_mean, extras.report)):
             inputs.check(path)
         with ExitStack() as working:
@@ -132,10 +147,12 @@ def build_files(
         names = [target.name for target in targets]
         consensus = marks.agreed(dict(zip(names, built.fits, strict=True)), built.model) if marks else None
         records = [_record(target, fit) for target, fit in zip(targets, built.fits, strict=True)]
+        if arguments.fits is not None and marks and consensus:
+            _write_landmarks(folder, names, built, marks, consensus)
+        fits = carrying.onto_all(built, _sources(targets, parted, arguments.base)) if carrying else built.fits
+        _write_fits(folder, names, fits, records, with_fits=arguments.fits is not None)
         if arguments.fits is not None:
-            if marks and consensus:
-                _write_landmarks(folder, names, built, marks, consensus)
-            _write_fits(folder, names, built, records)
+            _write_summary(folder.path / SUMMARY_NAME, names, records, built.cautions)
         if marks and consensus and on_mean:
             marks.write(on_mean, consensus.on_mean)
         save_model(built.model, model)
@@ -179,9 +196,15 @@ def _built(
 ) -> Build:
     if arguments.parts:
         return assemble_parts([_parted_scan(specimen, arguments.base) for specimen in parted], told, options, stages)
+    return assemble(_sources(targets, parted, arguments.base), told, options, template, stages)
+
+
+def _sources(targets: list[Target], parted: list[PartedPath], base: Path) -> Iterable[Callable[[], Shape]]:
+    """What reads each whole scan."""
+    if parted:
+        return whole_scans([_parted_scan(specimen, base) for specimen in parted])
     reading = current_options()
-    sources = (_Source(target, reading, arguments.base) for target in unpacked(targets))
-    return assemble(sources, told, options, template, stages)
+    return (_Source(target, reading, base) for target in unpacked(targets))
 
 
 def _parted_scan(specimen: PartedPath, base: Path) -> PartedScan:
@@ -245,22 +268,26 @@ def _write_landmarks(folder: Folder, names: list[str], built: Build, marks: Mark
             marks.write(path, consensus.onto(fit))
 
 
-def _write_fits(folder: Folder, names: list[str], built: Build, records: list[Record]) -> None:
-    """Each record gets its `output`."""
+def _write_fits(
+    folder: Folder, names: list[str], fits: Iterable[Member | DldError], records: list[Record], *, with_fits: bool
+) -> None:
+    """And their aligned scans. Each record gets its `output`."""
     told = False
-    for name, fit, record in zip(names, built.fits, records, strict=True):
+    for name, fit, record in zip(names, fits, records, strict=True):
         if isinstance(fit, Member):
             outputs = folder.outputs(name)
             with warnings.catch_warnings(action="ignore" if told else None):  # of the format, which is one for all
-                write_shape(outputs.fit, _as_shape(fit, folder.suffix))
+                if outputs.aligned and fit.aligned is not None:
+                    write_shape(outputs.aligned, fit.aligned)
+                if with_fits:
+                    write_shape(outputs.fit, _as_shape(fit, folder.suffix))
+                    record["output"] = str(outputs.fit)
             told = True
-            record["output"] = str(outputs.fit)
-    _write_summary(folder.path / SUMMARY_NAME, names, records, built.cautions)
 
 
 def _as_shape(fit: Member, suffix: str) -> Shape:
     point_data = {"stability": np.asarray(fit.point_stability, np.float32)} if FORMATS[suffix].point_data else {}
-    return Shape(finite_shape(fit).points, fit.faces, parts=fit.parts, point_data=point_data)
+    return Shape(finite_shape(fit).points, fit.faces, parts=fit.parts, point_data=point_data | fit.point_data)
 
 
 def _write_summary(path: Path, names: list[str], records: list[Record], cautions: list[str]) -> None:

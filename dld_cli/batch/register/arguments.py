@@ -24,4 +24,6 @@ class RegisterArguments(Workers):
     report: str | None = None
     resume: bool = False
     sides: str | None = None
+    values: Sequence[str] | None = None
+    aligned: str | None = None
     ignore: Sequence[str] | None = None

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from dld_cli.api.register import Fitter
-from dld_cli.batch.outputs import Extras, Inputs, Outputs, check_result_format, folder_suffix
+from dld_cli.batch.outputs import Extras, Inputs, Outputs, check_result_format, check_values_format, folder_suffix
 from dld_cli.batch.records import Tell, error_record
 from dld_cli.batch.register.arguments import RegisterArguments
 from dld_cli.batch.register.fitting import Fitting
@@ -77,6 +77,7 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
             raise DldError("is also an input", "Choose another output path", arguments.output)
         folder = Folder(out, suffix or DEFAULT_SUFFIX, extras)
         check_result_format(out / f"fit{folder.suffix}", fitting.fitter.model, fitting.properties)
+        check_values_format(out / f"fit{folder.suffix}", fitting.values)
         fit_into_folder(arguments, fitting, targets, folder, hints=hints, inputs=inputs, progress=progress, tell=tell)
         return
     if suffix and suffix != suffix_of(out):
@@ -85,6 +86,8 @@ def register_files(arguments: RegisterArguments, settings: Settings, progress: P
         flag = "--resume" if arguments.resume else "--scheduler"
         raise UsageError(f"names one file, and {flag} works on a folder", "Name a folder, ending in /", out)
     check_result_format(out, fitting.fitter.model, fitting.properties)
+    check_values_format(out, fitting.values)
+    extras.prepare_aligned(out.parent, inputs)
     _fit_alone(fitting, only, extras.beside(out), hints, inputs, progress, tell)
 
 
@@ -147,4 +150,6 @@ def _fitting(arguments: RegisterArguments, settings: Settings) -> tuple[Fitting,
         from dld_cli.api.regions import given_regions
 
         fitting = replace(fitting, ignore=given_regions(list(arguments.ignore), fitter.model))
-    return fitting, Extras(carried_as, arguments.matches, trace, plot, report)
+    fitting = replace(fitting, values=tuple(arguments.values or ()))
+    aligned = None if arguments.aligned is None else Path(arguments.aligned)
+    return fitting, Extras(carried_as, arguments.matches, trace, plot, report, aligned)

@@ -35,6 +35,7 @@ class Fitting:
     properties: bool = False
     thumbnails: bool = False
     model_name: str = ""
+    values: tuple[str, ...] = ()
     ignore: "Sequence[Region] | None" = None
 
     def fit(
@@ -57,6 +58,8 @@ class Fitting:
                 details=any((self.properties, self.thumbnails, outputs.matches, outputs.plot, outputs.report)),
                 progress=progress,
                 trace=trace if outputs.trace or outputs.report else None,
+                values=self.values,
+                aligned=outputs.aligned is not None,
             )
         self._write(fit, outputs)  # first, so that no picture takes its room on the disk
         try:
@@ -80,6 +83,8 @@ class Fitting:
 
     def _write(self, fit: Fit, outputs: Outputs) -> None:
         """The fitted shape comes last, so that `make` never sees it without its companions."""
+        if outputs.aligned and fit.aligned is not None:
+            write_shape(outputs.aligned, fit.aligned)
         if not (outputs.landmarks or outputs.matches or self.properties):
             write_shape(outputs.fit, fit)
             return

@@ -14,7 +14,7 @@ def batch_key(fitting: Fitting, transfer_file: str | None) -> str:
     """A digest of all that shapes every fit. How and where the batch runs is no part of it."""
     transfer = transfer_file and file_digest(Path(transfer_file))
     model, settings = fitting.fitter.model, fitting.fitter.settings
-    return digest(model, settings, current_options(), fitting.properties, transfer, fitting.ignore)
+    return digest(model, settings, current_options(), fitting.properties, transfer, fitting.ignore, fitting.values)
 
 
 def target_key(batch: str, target: Target, hint: Hint) -> str:

@@ -15,9 +15,11 @@ from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build.results import Finished, Overview
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.scan.acquisition import Acquisition
+from dld_cli.core.template.correspondence import PointState
 from dld_cli.core.verdict.findings import Finding, verdict_of
 from dld_cli.core.verdict.of_builds import are_disputed, are_unsettled, cautions_on_build
 from dld_cli.core.verdict.of_members import Signs, findings_on_member
@@ -49,6 +51,9 @@ class Member:
     stability: float = 0.0  # how far a second template's correspondence lies from this one, in roots of the area
     point_stability: Array | None = field(default=None, repr=False)  # the same at each point
     cautions: list[str] = field(default_factory=list, repr=False)  # on its build as a whole
+    seen: Array | None = field(default=None, repr=False)  # whether the scan shows each point
+    point_data: dict[str, Array] = field(default_factory=dict, repr=False)  # the `values` that were asked for
+    aligned: Shape | None = field(default=None, repr=False)  # the scan in the model's frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +140,7 @@ def judge_fits(
             acquisition=summary.acquisition,
             stability=check.scans[number].mean,
             point_stability=layout.carried(check.distances(number)).astype(np.float16),
+            seen=fit.states == PointState.SEEN,
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

@@ -11,11 +11,12 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.distances import distances_to
 from dld_cli.core.geometry.shape import Shape, as_shape, longest_side
-from dld_cli.core.geometry.similarity import ALIGNMENTS, procrustes
+from dld_cli.core.geometry.similarity import ALIGNMENTS, Similarity, procrustes
 
 # The default threshold, as a share of the truth's longest side. It tells a misplaced limb from an imprecise one.
 THRESHOLD_SHARE = 0.1
 _LARGEST = 1e50  # of a coordinate, so that the products in a distance to a triangle are finite
+MIRRORED = 0.5  # a mirror image that leaves less than this share of the distance is the better match
 TIE = 1e-12  # distances that differ by this share are equal, so that coincident true points all count as nearest
 
 
@@ -78,7 +79,21 @@ def evaluate(fitted: Shape, truth: Shape, *, threshold: float | None, align: str
         rms_distance=float(np.sqrt(np.mean(distances**2))),
         accuracy=float(np.mean(distances <= nearest * (1 + TIE))),
         success=bool(distances.max() < result.threshold),
+        note=None if align == "none" else _mirror_note(ours.points[pairs], true.points[pairs], align),
     )
+
+
+def _mirror_note(ours: Array, true: Array, align: str) -> str | None:
+    """`ours` is aligned already. Size is taken out of both trials, as it would hide the difference between them."""
+    flipped = Similarity.reflection(ours.shape[1])(ours)
+
+    def rms(points: Array, scaling: bool) -> float:
+        return float(np.linalg.norm(procrustes(points, true, scaling=scaling)(points) - true)) / len(true) ** 0.5
+
+    if rms(flipped, True) + 1e-6 * longest_side(true) >= MIRRORED * rms(ours, True):
+        return None
+    distance = rms(flipped, align == "similarity")
+    return f"The shapes are mirror images. With one reflected, rms_distance would be {distance:.4g}."
 
 
 def _check_options(threshold: float | None, align: str) -> None:

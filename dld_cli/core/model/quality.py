@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.errors import DldError
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.shape_model import WEAKEST_MODE, Model
 
@@ -13,6 +14,7 @@ MOST_LEFT_OUT = 100
 REFITTED_MODES = 250  # weaker ones count in the error, but do not turn the modes when a shape is left out
 MOST_MODES = 100
 SAMPLES = 500
+POSE = 7  # the most directions that aligning takes from the shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,17 @@ def model_quality(whole: Model, modes: int, rng: np.random.Generator) -> ModelQu
             specificity=_nearest_distances(shapes, samples),
             left_out=len(left_out),
         )
+
+
+def own_quality(model: Model, seed: int = 0) -> ModelQuality:
+    """Of a model by itself. One that has dropped modes no longer has its shapes, and would seem too good."""
+    count, shapes = len(model.variances), len(model.scores)
+    if shapes < 2:
+        raise DldError("has no training scores", "Train it again from its shapes", "the model")
+    may_be_cut = model.sizes is None and count < min(shapes - 1, model.mean.size - POSE)  # another program does not say
+    if may_be_cut or model.discarded_variance > shapes * WEAKEST_MODE * model.variances[0]:
+        raise DldError("has dropped some modes", "Make it again without --modes and --variance", "the model")
+    return model_quality(model, count, np.random.default_rng(seed))
 
 
 def _left_out_errors(shapes: Array, left_out: Array, count: int) -> Array:

@@ -13,6 +13,7 @@ from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import as_shape, longest_side
 from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.core.model.gaussian import Gaussian
+from dld_cli.core.model.sizes import at_size, sizes_for
 
 # A Gram matrix squares the data's condition, so a variance below this share of the first is rounding error.
 WEAKEST_MODE = 1e-11
@@ -61,6 +62,7 @@ class Model:
     features: MeanFeatures | None = field(default=None, repr=False)
     parts: Parts | None = field(default=None, repr=False)
     anatomy: Anatomy = field(default=Anatomy(), repr=False)
+    sizes: Array | None = field(default=None, repr=False)  # (B): the training shapes' centroid sizes before aligning
 
     @classmethod
     def rigid(cls, points: Array, faces: Array | None) -> Self:
@@ -94,10 +96,13 @@ class Model:
         """That instance."""
         return self.instance(self.coefficients(points))
 
-    def sample(self, count: int = 1, seed: int | np.random.Generator = 0) -> Array:
-        """(count, M, D) random instances."""
-        draws = np.random.default_rng(seed).standard_normal((count, len(self.variances)))
-        return self.mean + np.tensordot(draws * np.sqrt(self.variances), self.modes, 1)
+    def sample(self, count: int = 1, seed: int | np.random.Generator = 0, *, sizes: bool = False) -> Array:
+        """(count, M, D) random instances. With `sizes`, they vary in size as the training shapes did."""
+        draws, drawn_sizes = random_draws(self, count, seed, sizes)
+        shapes = self.mean + np.tensordot(draws * np.sqrt(self.variances), self.modes, 1)
+        for shape, size in zip(shapes, drawn_sizes, strict=False):
+            shape[:] = at_size(shape, size)
+        return shapes
 
     def posterior(self, points: Mapping[int, ArrayLike] | ArrayLike, noise: float) -> Self:
         """The model given some of its points, seen in its own frame with this standard deviation a coordinate.
@@ -122,7 +127,7 @@ class Model:
         turn, deviations, _ = np.linalg.svd(np.sqrt(self.variances)[:, None] * weights.modes.T)
         mean = self.instance(weights.mean)
         modes = np.tensordot(turn.T, self.modes, 1)
-        return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0])
+        return replace(self, mean=mean, modes=modes, variances=deviations**2, scores=self.scores[:0], sizes=None)
 
     def _own(self, points: ArrayLike) -> Array:
         shape = as_shape(points, source="the shape")
@@ -142,6 +147,20 @@ class Model:
             scores=self.scores[:, :count],
             discarded_variance=self.discarded_variance + float(self.variances[count:].sum()),
         )
+
+
+def random_draws(
+    model: Model, count: int, seed: int | np.random.Generator, sizes: bool, source: str = "the model"
+) -> tuple[Array, Array]:
+    """Rows of coefficients, and a centroid size for each if `sizes` are wanted. A larger count only adds rows."""
+    rng = np.random.default_rng(seed)
+    draws = rng.standard_normal((count, len(model.variances)))
+    if not sizes:
+        return draws, np.empty(0)
+    if model.sizes is None:
+        remedy = "Make it again with `dld build`, or with `dld train` on its fits"
+        raise DldError("does not know the sizes of its specimens", remedy, source)
+    return draws, sizes_for(draws, model.scores, model.sizes, rng.spawn(1)[0])
 
 
 def principal_axes(directions: Array) -> tuple[Array, Array, Array]:

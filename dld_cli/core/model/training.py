@@ -16,6 +16,7 @@ from dld_cli.core.model.part_alignment import in_mean_pose, usual_parts
 from dld_cli.core.model.procrustes import align_in_place
 from dld_cli.core.model.shape_model import WEAKEST_MODE, Model
 from dld_cli.core.model.sides import one_side
+from dld_cli.core.model.sizes import centroid_size
 
 TRAINING_ALIGNMENTS = (*ALIGNMENTS, "parts")
 # Shapes that differ by less than this share of their size are copies, up to the precision of a float32 file.
@@ -50,6 +51,7 @@ def principal_model(members: Sequence[Shape], modes: int | None, variance: float
     if align == "parts":
         members = in_mean_pose(list(members))
     stack = np.fromiter((member.points for member in members), (float, members[0].points.shape), len(members))
+    sizes = np.array([centroid_size(points) for points in stack])
     if align != "none":
         align_in_place(stack, scaling=align != "rigid")
     mean = stack.mean(axis=0)
@@ -73,6 +75,7 @@ def principal_model(members: Sequence[Shape], modes: int | None, variance: float
         faces=usual_faces(members),
         discarded_variance=float(variances[kept:].sum()),
         parts=usual_parts(members),
+        sizes=sizes,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix
 from dld_cli.core.model import Model
 
@@ -43,6 +44,8 @@ class Fit:
     details: "Details | None" = field(default=None, repr=False, metadata=_PER_POINT)
     parts: Parts | None = field(default=None, repr=False, metadata=_PER_POINT)
     findings: list[str] = field(default_factory=list)  # the code of each reason
+    point_data: dict[str, Array] = field(default_factory=dict, repr=False, metadata=_PER_POINT)  # the `values`
+    aligned: Shape | None = field(default=None, repr=False, metadata=_PER_POINT)  # the target in the model's frame
     ignored: Array | None = field(default=None, repr=False, metadata=_PER_POINT)  # which points `ignore` covered
 
     def record(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import OUTLINES, PROJECTING
 from dld_cli.core.geometry.barycentric import ClosestPoints, Embedding
-from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, normalising_pose
+from dld_cli.core.geometry.similarity import Similarity, best_rotation, mirror_matrix, unit_frame
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.curves import at_rows, resampled
 from dld_cli.core.scan.specimen import OutlineSpecimen
@@ -82,20 +82,28 @@ class OutlineTemplate(Template[OutlineSpecimen]):
     def _starts(self, curve: Array, guide: Guide) -> list[Start]:
         """Of every direction, side and first point, those that fit best when points are paired by length."""
         count, is_closed = len(self.points), self.line.is_closed
+        shifts = -np.arange(OUTLINES.first_points if is_closed else 1) * count // OUTLINES.first_points
         starts = []
         for side in (Similarity.identity(2), Similarity.reflection(2)):
             found = []
             for is_reversed in (False, True):
                 even = side(resampled(curve[::-1] if is_reversed else curve, count, is_closed))
-                for first in range(OUTLINES.first_points) if is_closed else [0]:
-                    shifted = np.roll(even, -first * count // OUTLINES.first_points, axis=0)
-                    pose = normalising_pose(shifted, self.points)
-                    points, pose = pose(shifted), pose.after(side)
-                    cost = (np.sum((points - self.points) ** 2) + 1e-9) * guide.price(pose, self.points, points)
-                    found.append((cost, Start(pose, self.points, is_reversed)))
+                shifted = even[(np.arange(count) - shifts[:, None]) % count]
+                poses, points = _normalised(shifted, self.points)
+                squares = np.sum((points - self.points) ** 2, axis=(1, 2)) + 1e-9
+                for pose, own, square in zip((one.after(side) for one in poses), points, squares, strict=True):
+                    found.append((square * guide.price(pose, self.points, own), Start(pose, self.points, is_reversed)))
             found.sort(key=lambda one: one[0])
             starts += worth_trying(found, np.inf, guide, OUTLINES.trials // 2)
         return starts
+
+
+def _normalised(lines: Array, reference: Array) -> tuple[list[Similarity], Array]:
+    """`normalising_pose` for each of several orders of the same points, and the lines in those poses."""
+    frame = unit_frame(lines[0])
+    lines = frame(lines)
+    turns = best_rotation(reference.T @ lines)
+    return [Similarity(frame.scale, turn, turn @ frame.translation) for turn in turns], lines @ turns.mT
 
 
 def _directed(curve: Array, start: Start) -> Array:

@@ -14,13 +14,14 @@ from dld_cli.io.files.atomic import atomic_write
 from dld_cli.io.files.source import PathName, reading
 from dld_cli.io.models.anatomy import ANATOMY_KEYS, anatomy_arrays, anatomy_from
 from dld_cli.io.models.features import FEATURE_KEYS, feature_arrays, features_from
+from dld_cli.io.models.sizes import SIZE_KEYS, size_arrays, sizes_from
 
 FORMAT_VERSION = 1
 STATISMO_SUFFIXES = (".h5", ".hdf5", ".h5.json")
 
 _HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 _REQUIRED = ("format_version", "mean", "modes", "variances")
-_OPTIONAL = ("scores", "faces", "discarded_variance")
+_OPTIONAL = ("scores", "faces", "discarded_variance", *SIZE_KEYS)
 _RETRAIN = "Make a model with `dld train`"
 # Loose enough for modes that were once stored in float32, tight enough to catch modes scaled by their deviation.
 _UNIT_LENGTH_TOLERANCE = 1e-3
@@ -36,6 +37,7 @@ def save_model(model: Model, path: PathName) -> None:
     arrays: dict[str, Array] = {"format_version": np.array(FORMAT_VERSION, dtype=np.int64)}
     for key in ("mean", "modes", "variances", "scores", "discarded_variance"):
         arrays[key] = np.asarray(getattr(model, key), dtype=np.float64)
+    arrays |= size_arrays(model.sizes)
     if model.faces is not None:
         arrays["faces"] = np.asarray(model.faces, dtype=np.int64)
     if model.features is not None:
@@ -72,6 +74,7 @@ def load_model(path: PathName) -> Model:
             modes=numbers["modes"],
             variances=numbers["variances"],
             scores=numbers["scores"],
+            sizes=sizes_from(numbers, numbers["scores"]),
             faces=checked_faces(faces, len(numbers["mean"])),
             discarded_variance=numbers["discarded_variance"].item(),
             features=features_from(features, numbers["mean"], faces is not None, bool(parts)),

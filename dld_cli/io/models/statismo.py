@@ -21,6 +21,7 @@ from dld_cli.io.files.source import COPY_AGAIN, PathName
 from dld_cli.io.models.anatomy import ANATOMY_KEYS, anatomy_arrays, anatomy_from
 from dld_cli.io.models.features import FEATURE_KEYS, feature_arrays, features_from
 from dld_cli.io.models.hdf5_json import Attributes, read_tree, write_tree
+from dld_cli.io.models.sizes import SIZE_KEYS, size_arrays, sizes_from
 from dld_cli.io.text.plain import read_text
 
 _EXPORT = "Save the model again from statismo or scalismo"
@@ -86,6 +87,7 @@ def write_statismo(stream: BinaryIO, model: Model, as_json: bool = False) -> Non
     datasets |= {f"{_OWN}/{key}": array for key, array in anatomy_arrays(model.anatomy).items()}
     if model.features is not None:
         datasets |= {f"{_OWN}/{key}": array for key, array in feature_arrays(model.features).items()}
+    datasets |= {f"{_OWN}/{key}": array for key, array in size_arrays(model.sizes).items()}
     kind = "POINT_SET" if model.faces is None else "POLYGON_MESH"
     attributes = {"representer": {"name": "itkStandardMeshRepresenter", "version": "0.9", "datasetType": kind}}
     if model.parts is not None:
@@ -180,11 +182,13 @@ def _model(contents: _Contents) -> Model:
     noise = contents.number(f"{root}model/noiseVariance", 0) * (mean.size - len(modes))
     faces = _faces(contents.dataset(f"{root}representer/cells"), mean, kind)
     parts = _parts(contents, len(mean))
+    scores = _scores(contents.dataset(f"{root}modelinfo/scores"), len(change)) @ change
     return Model(
         mean=mean,
         modes=modes.reshape(-1, *mean.shape),
         variances=variances,
-        scores=_scores(contents.dataset(f"{root}modelinfo/scores"), len(change)) @ change,
+        scores=scores,
+        sizes=sizes_from(_own_arrays(contents, SIZE_KEYS), scores),
         faces=faces,
         discarded_variance=contents.number(_DISCARDED, noise),
         features=features_from(_own_arrays(contents, FEATURE_KEYS), mean, faces is not None, parts is not None),

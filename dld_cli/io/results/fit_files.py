@@ -84,7 +84,8 @@ def completed_shape(completion: "Completion", name: str, path: Path) -> Shape:
 def _with_properties(shape: Shape, properties: dict[str, Array], colours: Array, path: Path) -> Shape:
     if not all(np.isfinite(values).all() for values in properties.values()):
         raise DldError("is not written, as its properties are not finite", "Leave out --properties", path)
-    return replace(shape, point_data=shape.point_data | viewable(properties, colours, suffix_of(path)))
+    own = shape.point_data  # they keep their place, and their values where a name is also a property's
+    return replace(shape, point_data=own | viewable(properties, colours, suffix_of(path)) | own)
 
 
 def _write_direction(file: BinaryIO, origin: str, matches: Array, probabilities: Array) -> None:

@@ -116,6 +116,7 @@ def _joined(fits: Sequence[Member], parts: Parts, shares: Array, mirrored: bool)
         parts=parts,
         stability=float(shares @ [fit.stability for fit in fits]),
         point_stability=np.concatenate([np.asarray(fit.point_stability) for fit in fits]),
+        seen=np.concatenate([np.asarray(fit.seen) for fit in fits]),
         cautions=[f"{name}: {one}" for name, fit in zip(parts.names, fits, strict=True) for one in fit.cautions],
         acquisition=max((fit.acquisition for fit in fits), key=lambda one: one.resolution),
     )

@@ -1,9 +1,10 @@
 """Which parts the model has, which specimens have them all, and how many points each part gets."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from dld_cli.core.build.group import FEWEST_SCANS, Source, require_enough
 from dld_cli.core.build.options import FEWEST_POINTS
 from dld_cli.core.build_tuning import OUTLINES, ROUNDS
 from dld_cli.core.errors import DldError, UsageError, warn
+from dld_cli.core.geometry.joining import joined
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.scan.points import usable_points
@@ -70,6 +72,23 @@ def pair_parts(scans: Sequence[PartedScan], points: int | None, executor: Execut
     return Pairing(
         names, rows, [list(part) for part in zip(*whole, strict=True)], shares, _shared(total, shares), errors
     )
+
+
+def whole_scans(scans: Sequence[PartedScan]) -> list[Source]:
+    """For each specimen, what reads those of its parts that the model will have as one shape."""
+    with warnings.catch_warnings(action="ignore"):  # `pair_parts` gives them
+        names = _usual_names(scans)
+    return [partial(_whole, scan, names) for scan in scans]
+
+
+def _whole(scan: PartedScan, names: list[str]) -> Shape:
+    sources = _in_order(scan, names)
+    if isinstance(sources, DldError):
+        raise sources
+    shapes = [source() for source in sources]
+    if any(shape.faces is None for shape in shapes):
+        shapes = [replace(shape, faces=None) for shape in shapes]
+    return joined(shapes, names, scan.name, scan.source)
 
 
 def _usual_names(scans: Sequence[PartedScan]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +57,9 @@ def contenders(trials: Sequence[Trial], rest: Array, guide: Guide, most_cost: fl
 def worth_trying(ranked: Sequence[tuple[float, Start]], rival_cost: float, guide: Guide, most: int = 99) -> list[Start]:
     """Of starts with their costs, best first: those near the best, and each side's best that the guide favours."""
     starts = [start for cost, start in ranked[:most] if cost <= rival_cost * ranked[0][0]]
-    starts += [start for _, start in ranked if start.mirrored in guide.sides][:1]
+    starts += islice((start for _, start in ranked if start.mirrored in guide.sides), 1)
     for side in guide.sides if guide.expected else ():
-        starts += [start for _, start in ranked if start.mirrored == side and guide.favours(start)][:1]
+        starts += islice((start for _, start in ranked if start.mirrored == side and guide.favours(start)), 1)
     return list(dict.fromkeys(starts))
 
 
