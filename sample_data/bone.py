@@ -89,13 +89,14 @@ def _depth(points: Array) -> Array:
 
 def rod_depth(points: Array, rods: Sequence[tuple], blend: float) -> Array:
     """About the distance to the surface of a blend of tapered rods, negative inside."""
-    total = np.zeros(points.shape[:-1])
+    total, columns = np.zeros(points.size // 3), points.reshape(-1, 3).T.copy()
     for start, first, end, last in rods:
-        offset, axis = points - start, np.subtract(end, start)
-        along = np.clip(offset @ axis / (axis @ axis), 0, 1)
-        distance = np.linalg.norm(offset - along[..., None] * axis, axis=-1) - first - along * (last - first)
+        offset, axis = columns - np.reshape(start, (3, 1)), np.subtract(end, start)
+        along = np.clip(axis @ offset / (axis @ axis), 0, 1)
+        offset -= along * axis[:, None]
+        distance = np.sqrt(np.einsum("dn,dn->n", offset, offset)) - first - along * (last - first)
         total += np.exp(-distance / blend)
-    return -blend * np.log(total)
+    return -blend * np.log(total).reshape(points.shape[:-1])
 
 
 def _surface_net(grid: Array) -> tuple[Array, Array]:

@@ -1,3 +1,4 @@
+import compileall
 from dataclasses import dataclass, replace
 from json import loads
 from pathlib import Path
@@ -15,6 +16,11 @@ from sample_data.bone import raw_bone
 from sample_data.hand import hand
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def pytest_sessionstart():
+    """Where Python is told to write no bytecode, each process that a test starts would compile the package anew."""
+    compileall.compile_dir(ROOT / "dld_cli", quiet=2)
 
 
 @pytest.fixture(scope="session")

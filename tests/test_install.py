@@ -35,8 +35,8 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tmp_path):
+def installed(package, tmp_path):
+    """The folder that it went to, once that is seen to have every file."""
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "dld_cli", source / "dld_cli", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
@@ -45,8 +45,21 @@ def test_an_installed_copy_trains_on_real_hands_and_fits_one(package, shared, tm
     shutil.rmtree(source)
     assets = "dld_cli/report/assets"
     assert sorted(os.listdir(site / assets)) == sorted(os.listdir(ROOT / assets))
-    assert (site / "dld_cli/py.typed").is_file()
+    assert (site / "dld_cli/py.typed").is_file() and (site / "bin/dld").is_file()
+    assert modules_in(site) == modules_in(ROOT)
+    return site
 
+
+def modules_in(folder):
+    return {path.relative_to(folder) for path in (folder / "dld_cli").rglob("*.py")}
+
+
+def test_a_git_address_installs_every_file(tmp_path):
+    installed(git_url, tmp_path)
+
+
+def test_an_installed_copy_trains_on_real_hands_and_fits_one(shared, tmp_path):
+    site = installed(wheel, tmp_path)
     away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **away).startswith(str(site))
     hands, dld = shared / "data/imm_hands.npz", site / "bin/dld"

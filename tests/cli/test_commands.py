@@ -54,7 +54,7 @@ def test_the_variance_table(dld):
     table = dld("train", "stack.npy", "-o", "model.npz", "--align", "none").out
     rows = [line.split() for line in table.splitlines()[2:]]
     assert rows == [["1", "2.449", "90.00%", "90.00%"], ["2", "0.8165", "10.00%", "100.00%"]]
-    assert dld("info", "model.npz").out == table
+    assert dld("info", "model.npz").out.startswith(table + "modes  generalisation")
     (record,) = dld("info", "model.npz", "--json").records
     assert (record["kind"], record["shapes"], record["variances"]) == ("model", 4, pytest.approx([6, 2 / 3]))
 

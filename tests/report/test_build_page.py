@@ -44,7 +44,7 @@ def difference(one, other):
 
 
 @pytest.mark.parametrize("family", ["bones/raw", "hands/train"])
-def test_a_real_build_has_each_scan_on_the_sheet_and_opens_it_with_its_fit(dld, samples, browser, family):
+def test_a_real_build_has_each_scan_on_the_sheet_and_opens_it_with_its_fit(dld, samples, browser, family, one_template):
     Path("in").mkdir()
     for number, file in enumerate(sorted((samples / family).iterdir())[:5]):
         shutil.copy(file, f"in/{HOSTILE}{number}{file.suffix}")

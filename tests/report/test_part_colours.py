@@ -5,7 +5,7 @@ from dld_cli.report import palette
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
-def test_the_pages_of_a_build_and_a_study_colour_by_part(dld, samples, browser):
+def test_the_pages_of_a_build_and_a_study_colour_by_part(dld, samples, browser, one_template):
     for number in range(1, 5):
         Path(f"in/{number}").mkdir(parents=True)
         for name, first in ((HOSTILE, 0), ("other", 4)):

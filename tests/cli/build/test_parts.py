@@ -17,7 +17,7 @@ def volume(points, faces):
     return np.vdot(points[faces[:, 0]], triangle_normals(points, faces)) / 6
 
 
-def test_ankles_of_both_sides_from_folders_to_a_study_and_a_new_scan(dld, samples):
+def test_ankles_of_both_sides_from_folders_to_a_study_and_a_new_scan(dld, samples, one_template):
     shutil.copytree(samples / "ankles/people", "people")
     Path("people/P08/fibula.ply").unlink()
     assert "--parts" in dld("build", "people", "-o", "model.npz").err

@@ -49,7 +49,7 @@ def test_the_order_of_the_scans_changes_no_bit(raw, built):
     assert_array_equal(again.fits[0].points, built.fits[-1].points)
 
 
-def test_a_scan_may_be_a_soup_in_metres_a_cloud_hollow_or_of_the_other_side(raw, misses):
+def test_a_scan_may_be_a_soup_in_metres_a_cloud_hollow_or_of_the_other_side(raw, misses, one_template):
     scans, marks = list(raw[0]), list(raw[1])
     scans[0] = Shape(
         scans[0].points[scans[0].faces].reshape(-1, 3) / 1000, np.arange(scans[0].faces.size).reshape(-1, 3)[:, ::-1]
@@ -94,7 +94,7 @@ def test_a_template_keeps_its_points_and_faces(raw, misses):
     assert distances_to(raw[0][0], result.fits[0].points).mean() < 0.01
 
 
-def test_flat_open_surfaces_are_matched_whichever_way_they_are_wound(misses, random_rotation):
+def test_flat_open_surfaces_are_matched_whichever_way_they_are_wound(misses, random_rotation, one_template):
     rng, scans, marks = np.random.default_rng(0), [], []
     for number in range(5):
         peaks = np.array([[0.3, 0.3], [1.4, 0.35], [0.9, 0.75]]) + 0.03 * rng.normal(size=(3, 2))
@@ -158,7 +158,7 @@ def test_real_femurs_of_both_sides_carry_peoples_landmarks(shared, misses):
     assert misses(fits, marks).mean() < 2.4  # pose alone leaves 5, and one rater 4
 
 
-def test_a_few_points_are_carried_by_a_finer_template(raw):
+def test_a_few_points_are_carried_by_a_finer_template(raw, one_template):
     fits = build([mirrored(scan) for scan in raw[0][:4]], points=100).fits
     assert [(len(fit.points), fit.verdict, volume(fit) > 0) for fit in fits] == [(100, "good", True)] * 4
 
@@ -171,7 +171,7 @@ def test_the_model_faces_outward_whichever_side_its_template_was_of(raw, first_a
     assert volume(result.fits[1]) == pytest.approx(volume(raw[0][1]), rel=0.5)
 
 
-def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, raw_hands):
+def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, raw_hands, one_template):
     assert len(build([raw[0][0], *raw[0][:2]], points=500).model.variances) == 1
     with pytest.raises(DldError, match="one plane"):
         build([np.pad(outline, ((0, 0), (0, 1)), constant_values=5) for outline in raw_hands[0]])
@@ -179,7 +179,7 @@ def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, raw_hands):
         build([raw_hands[0][0] / 900, *raw_hands[0][1:]], align="rigid")
 
 
-def test_loose_triangles_whose_corners_lie_a_little_apart_are_welded(raw):
+def test_loose_triangles_whose_corners_lie_a_little_apart_are_welded(raw, one_template):
     rng, soups = np.random.default_rng(0), []
     for scan in raw[0][:3]:
         corners = scan.points[scan.faces].reshape(-1, 3)

@@ -109,7 +109,7 @@ def test_with_cuts_none_the_template_goes_from_end_to_end(bones, one_template):
     assert_allclose([height(fit) for fit in built.fits], [height(scan) for scan in scans], rtol=0.02)
 
 
-def test_a_flat_face_that_all_have_at_one_level_is_part_of_the_shape(bones):
+def test_a_flat_face_that_all_have_at_one_level_is_part_of_the_shape(bones, one_template):
     scans = [sliced(bone, marks[3] + 8 * UP, UP, True) for bone, marks in zip(*bones, strict=True)][:5]
     assert all(end.is_certain for end in find_ends(on_its_axes(scans[0])[1])[:1])
     built = build(scans, points=POINTS)
@@ -133,7 +133,7 @@ def test_a_small_capped_cut_among_whole_bones_is_noticed(bones):
     assert height(fits[0]) == pytest.approx(height(bones[0][0]), rel=0.04)
 
 
-def test_a_rough_face_that_ends_a_bone_early_is_suspected(bones, monkeypatch):
+def test_a_rough_face_that_ends_a_bone_early_is_suspected(bones, monkeypatch, one_template):
     monkeypatch.setattr("dld_cli.core.scan.caps.Cap.is_certain", False)
     scans = [upper(bones[0][0], 0.97 * height(bones[0][0]), True), *bones[0][1:]]
     verdicts = [(fit.verdict, "".join(fit.reasons)) for fit in build(scans, points=POINTS).fits]
@@ -172,7 +172,7 @@ def test_a_longer_scan_is_added_to_a_model_of_a_part(twins, tmp_path):
     assert apart(register(load_model(tmp_path / "part.npz"), scans[3], refine=True), built.fits[3]) < 1.5
 
 
-def test_volumes_that_end_at_the_grids_edge(dld, bones):
+def test_volumes_that_end_at_the_grids_edge(dld, bones, one_template):
     Path("in").mkdir()
     for number, bone in enumerate(bones[0][:4]):
         cells = np.rint(surface_samples(bone.points, bone.faces, 400_000) / 2).astype(int)

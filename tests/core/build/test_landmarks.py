@@ -73,7 +73,7 @@ def test_a_misplaced_landmark_is_named_and_neither_it_nor_rough_ones_drag_a_fit(
     assert apart(fits, built.fits).max() < 0.7  # mm, on a bone of 430
 
 
-def test_with_cuts_they_keep_the_shared_part_and_a_misplaced_one_is_named(misses):
+def test_with_cuts_they_keep_the_shared_part_and_a_misplaced_one_is_named(misses, one_template):
     rng, scans, marks = np.random.default_rng(11), [], []
     for row in range(4):
         points, faces, own = raw_bone(rng)
@@ -89,7 +89,7 @@ def test_with_cuts_they_keep_the_shared_part_and_a_misplaced_one_is_named(misses
     assert misses(built.fits, marks).mean() < 2.0
 
 
-def test_with_limbs_they_leave_each_foot_its_own(misses):
+def test_with_limbs_they_leave_each_foot_its_own(misses, one_template):
     rng = np.random.default_rng(0)
     made = [animal(rng) for _ in range(3)]
     scans, tips = [Shape(points, faces) for points, faces, _ in made], [own for _, _, own in made]

@@ -59,7 +59,7 @@ def test_a_stored_model_fits_a_pose_that_it_has_not_seen(herd, animals, misses, 
 
 
 @pytest.mark.filterwarnings("ignore", category=DldWarning)
-def test_a_limb_that_is_cut_off_is_not_good_and_spoils_no_other(animals, misses):
+def test_a_limb_that_is_cut_off_is_not_good_and_spoils_no_other(animals, misses, one_template):
     scans, tips = list(animals[0][:4]), animals[1]
     is_kept = np.linalg.norm(scans[0].points - tips[0][2], axis=1) > 55
     scans[0] = Shape(*compacted(scans[0].points, scans[0].faces[is_kept[scans[0].faces].all(axis=1)]))

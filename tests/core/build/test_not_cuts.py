@@ -18,7 +18,7 @@ def assert_whole(built):
     assert (built.limited_by, {(fit.used, fit.cut_away) for fit in built.fits}) == (None, {(True, 0)})
 
 
-def test_terraced_beans_are_whole():
+def test_terraced_beans_are_whole(one_template):
     rng = np.random.default_rng(0)
     scans = [terraced_bean(rng) for _ in range(4)]
     built = build(scans, points=500)
@@ -27,7 +27,7 @@ def test_terraced_beans_are_whole():
         assert_allclose(np.ptp(fit.points, axis=0), np.ptp(scan.points, axis=0), atol=1.5)
 
 
-def test_bones_with_holes_are_whole(raw):
+def test_bones_with_holes_are_whole(raw, one_template):
     rng, scans = np.random.default_rng(0), []
     for scan in raw[0][:5]:
         centres = scan.points[rng.choice(len(scan), 10)]
@@ -39,7 +39,7 @@ def test_bones_with_holes_are_whole(raw):
 
 
 @pytest.mark.parametrize("cupping", [0, 0.3])
-def test_sheets_are_whole(cupping, misses):
+def test_sheets_are_whole(cupping, misses, one_template):
     rng = np.random.default_rng(0)
     scans, marks = zip(*(sheet(rng, cupping) for _ in range(4)), strict=True)
     built = build(scans, points=400)

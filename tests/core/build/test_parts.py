@@ -10,7 +10,7 @@ from dld_cli.core.build.parts.sides import agreed_sides
 from tests.scans import hands_with_eggs
 
 
-def test_a_symmetric_part_takes_the_side_of_the_other():
+def test_a_symmetric_part_takes_the_side_of_the_other(one_template):
     built = build(hands_with_eggs(9), parts=True, mirror=True, points=300)
     assert [fit.mirrored for fit in built.fits] == [row % 3 == 2 for row in range(9)]
     eggs = [fit.points[fit.parts.rows("egg")] @ [-1 if fit.mirrored else 1, 1j] for fit in built.fits]

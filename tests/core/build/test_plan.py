@@ -53,7 +53,7 @@ def test_bones_can_be_told_to_have_limbs(raw, one_template):
 
 
 @pytest.mark.filterwarnings("ignore::dld_cli.DldWarning")
-def test_animals_that_are_told_to_be_smooth_are_right_or_not_good(misses):
+def test_animals_that_are_told_to_be_smooth_are_right_or_not_good(misses, one_template):
     rng = np.random.default_rng(0)
     made = [animal(rng) for _ in range(4)]
     built = build([Shape(points, faces) for points, faces, _ in made], points=600, method="smooth", include=range(4))

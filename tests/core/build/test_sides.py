@@ -19,7 +19,7 @@ def hands_of(sides):
 
 
 @pytest.mark.parametrize(("sides", "commoner"), [("LRRLRR", "R"), ("LLRLRL", "L")])
-def test_symmetric_shapes_take_the_sides_that_they_are_told(sides, commoner):
+def test_symmetric_shapes_take_the_sides_that_they_are_told(sides, commoner, one_template):
     built = build(leaves([True] * 6), points=100, sides=list(sides))
     assert [fit.mirrored for fit in built.fits] == [side != commoner for side in sides]
     assert [winding(fit) == winding(built.fits[0]) for fit in built.fits] == [side == sides[0] for side in sides]

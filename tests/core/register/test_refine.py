@@ -107,7 +107,7 @@ def test_a_model_without_features_refines_whichever_way_it_is_wound(raw, built):
         assert apart(register(model, raw[0][0], refine=True), built.fits[0]) < 2 * SAME
 
 
-def test_build_and_fitter_take_paths(raw_hands, tmp_path):
+def test_build_and_fitter_take_paths(raw_hands, tmp_path, one_template):
     for number, points in enumerate(raw_hands[0][:4]):
         write_shape(tmp_path / f"h{number}.csv", points)
     result = build(tmp_path, points=200)
