@@ -23,6 +23,7 @@ FLAGS = [
     "--headless",
     "--disable-gpu",
     "--enable-unsafe-swiftshader",  # WebGL in software
+    "--webgl-antialiasing-mode=none",  # which is slow there
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",
