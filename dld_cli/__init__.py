@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from dld_cli.api.annotate import annotate
     from dld_cli.api.build import build
     from dld_cli.api.complete import complete
     from dld_cli.api.evaluate import evaluate
     from dld_cli.api.given import ShapeLike
+    from dld_cli.api.measure import measure
     from dld_cli.api.models import ShapeModel, load_model
     from dld_cli.api.register import Fitter, prepare_scan, register
     from dld_cli.api.shapes import write_shape
@@ -60,10 +62,12 @@ __all__ = [
     "Study",
     "Term",
     "Variable",
+    "annotate",
     "build",
     "complete",
     "evaluate",
     "load_model",
+    "measure",
     "prepare_scan",
     "read_shape",
     "register",
@@ -96,10 +100,12 @@ _HOMES = {
     "Study": "core.stats.results",
     "Term": "core.stats.anova",
     "Variable": "core.stats.variables",
+    "annotate": "api.annotate",
     "build": "api.build",
     "complete": "api.complete",
     "evaluate": "api.evaluate",
     "load_model": "api.models",
+    "measure": "api.measure",
     "prepare_scan": "api.register",
     "read_shape": "io.shapes",
     "register": "api.register",
