@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from dld_cli.cli.carrying import AlignedFlag, ValuesFlag
 from dld_cli.cli.members import noting_warnings
 from dld_cli.cli.models import model_record, show_model
 from dld_cli.cli.progress import progress_bar
@@ -44,12 +45,8 @@ def command(
     transfer: Annotated[
         str | None, Option(metavar="FOLDER", help="Carry the landmarks of some scans, paired by name, to all.")
     ] = None,
-    values: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Carry this array of the scans' points to the fits.")
-    ] = None,
-    aligned: Annotated[
-        str | None, Option(metavar="FOLDER", help="Write each scan here, in the model's frame and at its own size.")
-    ] = None,
+    values: ValuesFlag = None,
+    aligned: AlignedFlag = None,
     cuts: Annotated[
         str, Option(metavar="auto|none", help="With none, flat faces and rims are part of the object.")
     ] = "auto",

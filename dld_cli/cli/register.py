@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from dld_cli.batch.register.arguments import RegisterArguments
+from dld_cli.cli.carrying import AlignedFlag, ValuesFlag
 from dld_cli.cli.progress import progress_bar
 from dld_cli.cli.show import Exit, JsonFlag, say, show_json, tell
 from dld_cli.core.settings import CUTS, ESTEPS, METHODS, POSES, Settings
@@ -77,12 +78,8 @@ def command(
     properties: Annotated[
         bool, Option("--properties", help="Store each point's residual, seen and uncertainty as point data.")
     ] = False,
-    values: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Carry this array of the scans' points to the fits.")
-    ] = None,
-    aligned: Annotated[
-        str | None, Option(metavar="FOLDER", help="Write each scan here, in the model's frame and at its own size.")
-    ] = None,
+    values: ValuesFlag = None,
+    aligned: AlignedFlag = None,
     report: Annotated[str | None, Option(metavar="FILE.html", help="A page on the fit, or on the batch.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE.png", help="A still picture of one target's fit.")] = None,
     jobs: Annotated[int, Option("--jobs", "-j", metavar="N", help="Fit N targets at once, sharing the threads.")] = 1,
