@@ -22,6 +22,7 @@ from experiments import (
     suite,
     throughput,
     trust,
+    values,
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
@@ -41,6 +42,7 @@ PARTS = (
     "cohort",
     "measures",
     "field",
+    "values",
     "volumes",
     "kernel",
 )
@@ -83,6 +85,7 @@ def main() -> None:
         "cohort": lambda: cohort.report(options.data, options.seed),
         "measures": lambda: measures.report(options.data, options.seed),
         "field": lambda: field.report(options.data),
+        "values": lambda: values.report(options.data, options.seed),
         "volumes": lambda: volumes.report(options.data / "raw/hippocampi/scans"),
         "kernel": kernel_speed.report,
         "reading": reading.report,

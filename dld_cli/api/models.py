@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
@@ -13,6 +13,9 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
 from dld_cli.core.model.annotation import transfer_of, with_landmarks
+
+if TYPE_CHECKING:
+    from dld_cli.core.model.quality import ModelQuality
 
 _ACCEPTED = "Pass a ShapeModel, as from `train` or `build(...).model`, or the path of a model file"
 
@@ -39,6 +42,12 @@ class ShapeModel(Model):
             return found
         places = transfer_of(self, stored).onto(found.mean, mirrored=False)
         return with_landmarks(found, Shape(places), list(stored))
+
+    def quality(self, seed: int = 0) -> "ModelQuality":
+        """Compactness, generalisation and specificity, for a model that has kept every mode."""
+        from dld_cli.core.model.quality import own_quality
+
+        return own_quality(self, seed)
 
 
 ModelLike = Model | PathName
