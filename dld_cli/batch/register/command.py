@@ -155,4 +155,4 @@ def fitting_for(arguments: RegisterArguments, settings: Settings) -> tuple[Fitti
         fitting = replace(fitting, ignore=given_regions(list(arguments.ignore), fitter.model))
     fitting = replace(fitting, values=tuple(arguments.values or ()))
     aligned = None if arguments.aligned is None else Path(arguments.aligned)
-    return fitting, Extras(carried_as, arguments.matches, trace, plot, report, aligned)
+    return fitting, Extras(carried_as, arguments.matches, trace, plot, report, aligned=aligned)
