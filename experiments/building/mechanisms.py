@@ -29,6 +29,8 @@ WITHOUT: dict[str, dict[str, Changes]] = {
         "poses from parts of a surface": {"OVERLAP.likely_parts": 0},
         "turns round an opening": {"OVERLAP.clear_opening": NEVER},
         "a price for lying beyond a cut": {"POSING.beyond_cut": 0.0},
+        "a shorter reach in later rounds": {"CUTS.later_reach": 0.2},
+        "fragments by what they alone lack": {"CUTS.fragment_gain": NEVER},
         "a margin within the shortest scan": {"CUTS.margin": 1e-3},
         "ends that are at one level": {"CUTS.one_level": 0.0},
         "more effort for a region": {"OVERLAP.region_effort": 1},

@@ -14,7 +14,7 @@ from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, read_shap
 
 
 @dataclass(frozen=True)
-class Member:
+class Entry:
     """A file, or one shape that was read from it. `labels` gives those of that many points."""
 
     file: Path
@@ -44,14 +44,14 @@ class Side:
 
     place: Path
     name: str
-    members: list[Member]
-    landmarks: list[Member] = field(default_factory=list)
+    members: list[Entry]
+    landmarks: list[Entry] = field(default_factory=list)
 
     @property
     def source(self) -> str | None:
         return self.members[0].source if self.members else None
 
-    def one_of(self, members: list[Member]) -> Member:
+    def one_of(self, members: list[Entry]) -> Entry:
         if not members:
             remedy = "Give each fit and its truth the same name, apart from the suffix"
             raise DldError(f"has no shape named {self.name}", remedy, self.place)
@@ -81,7 +81,7 @@ def read_pair(fitted: Side, truth: Side) -> tuple[Shape, Shape]:
     return _by_label(ours, theirs)
 
 
-def _counterpart(whole: Member, side: Side, other: Member) -> Member:
+def _counterpart(whole: Entry, side: Side, other: Entry) -> Entry:
     """Of a shape and its landmarks, the one that is nearer to the other in its number of points, by ratio."""
     if other.shape.faces is not None or len(other.shape) == len(whole.shape):
         return whole
@@ -90,7 +90,7 @@ def _counterpart(whole: Member, side: Side, other: Member) -> Member:
     return min(whole, landmarks, key=lambda one: max(len(one.shape) / count, count / len(one.shape)))
 
 
-def _by_label(ours: Member, theirs: Member) -> tuple[Shape, Shape]:
+def _by_label(ours: Entry, theirs: Entry) -> tuple[Shape, Shape]:
     from dld_cli.io.shapes.labels import paired_rows  # and with it the table reader
 
     shapes = ours.shape, theirs.shape
@@ -116,8 +116,8 @@ def _sides(place: Path) -> dict[str, Side]:
     }
 
 
-def _folder_members(folder: Path) -> list[Member]:
-    members: list[Member] = []
+def _folder_members(folder: Path) -> list[Entry]:
+    members: list[Entry] = []
     for file in list_inputs(folder):
         try:
             members += _members(file, read_shapes(file) if may_hold_several(file) else None)
@@ -126,14 +126,14 @@ def _folder_members(folder: Path) -> list[Member]:
     return members
 
 
-def _members(file: Path, shapes: list[Shape] | None = None) -> list[Member]:
+def _members(file: Path, shapes: list[Shape] | None = None) -> list[Entry]:
     @cache
     def labels(count: int) -> Sequence[str]:
         from dld_cli.io.shapes.labels import read_labels
 
         return read_labels(file, count)
 
-    return [Member(file, labels)] if shapes is None else [Member(file, labels, shape) for shape in shapes]
+    return [Entry(file, labels)] if shapes is None else [Entry(file, labels, shape) for shape in shapes]
 
 
 def _is_unnamed(place: Path, sides: dict[str, Side]) -> bool:

@@ -18,7 +18,7 @@ _FEWEST_ROWS, _SAMPLE_CHARACTERS = 4, 1 << 16  # of rows that are whole shapes, 
 _UNIT = re.compile(r"[(\[]?(?:[mcunµμk]?m|px|pixels?|in|inch|ft|-)?[)\]]?")
 
 
-class Line(NamedTuple):
+class TextLine(NamedTuple):
     number: int
     text: str
     cells: list[str]
@@ -58,7 +58,7 @@ class Layout:
 def find_layout(texts: list[str]) -> Layout:
     texts = first_lines(texts)
     separator = find_separator([text for text in texts if not is_comment(text)])
-    lines = [Line(number, text, split(text, separator)) for number, text in enumerate(texts, 1)]
+    lines = [TextLine(number, text, split(text, separator)) for number, text in enumerate(texts, 1)]
     lines = [line for line in lines if line.text.strip() and not is_comment(line.text)]
     header = _header(lines, separator)
     body = _below_header(lines, header) if header else _below_titles(lines)
@@ -109,11 +109,11 @@ def _is_row(cells: list[str]) -> bool:
     return sum(map(is_number, cells)) >= 2
 
 
-def _is_count(line: Line) -> bool:
+def _is_count(line: TextLine) -> bool:
     return len(trimmed(line.cells)) == 1 and bool(re.fullmatch("[0-9]{1,18}", line.cells[0]))
 
 
-def _is_bare_index(line: Line, header: Line | None, separator: str) -> bool:
+def _is_bare_index(line: TextLine, header: TextLine | None, separator: str) -> bool:
     """Whether a lone number, as in `7,,,`, is the index of a missing point."""
     return header is not None and len(line.cells) > 1 and column_names(header.text, separator)[0] == "index"
 
@@ -141,7 +141,7 @@ def _holds_several_numbers(cell: str) -> bool:
     return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
 
 
-def _header(lines: list[Line], separator: str) -> Line | None:
+def _header(lines: list[TextLine], separator: str) -> TextLine | None:
     """The line that names x and y, or the last of several with no row between them."""
     header = None
     for line in lines:
@@ -152,13 +152,13 @@ def _header(lines: list[Line], separator: str) -> Line | None:
     return header
 
 
-def _is_header(line: Line, separator: str) -> bool:
+def _is_header(line: TextLine, separator: str) -> bool:
     if _is_row(line.cells) or not re.search(r"(?i)x|easting|points|\bs\b", line.text):
         return False
     return any(has_axes(column_names(line.text, mark)) for mark in (separator, *SEPARATORS) if mark in line.text)
 
 
-def _below_header(lines: list[Line], header: Line) -> list[Line]:
+def _below_header(lines: list[TextLine], header: TextLine) -> list[TextLine]:
     above, below = lines[: lines.index(header)], lines[lines.index(header) + 1 :]
     for line in above:
         if len(line.cells) == len(header.cells) and _is_row(line.cells) and is_number(line.cells[0]):
@@ -169,7 +169,9 @@ def _below_header(lines: list[Line], header: Line) -> list[Line]:
     return below
 
 
-def _with_levels(lines: list[Line], header: Line, body: list[Line], separator: str) -> tuple[Line, list[Line]]:
+def _with_levels(
+    lines: list[TextLine], header: TextLine, body: list[TextLine], separator: str
+) -> tuple[TextLine, list[TextLine]]:
     """The header as one line, if it has two, and the lines below it."""
     at = lines.index(header)
     joined = joined_levels(lines[at - 1].cells if at else [], header.cells, [line.cells for line in body[:2]])
@@ -177,10 +179,10 @@ def _with_levels(lines: list[Line], header: Line, body: list[Line], separator: s
         return header, body
     titles, used = joined
     text = separator.join('"{}"'.format(title.replace('"', "")) for title in titles)
-    return Line(header.number, text, titles), body[used:]
+    return TextLine(header.number, text, titles), body[used:]
 
 
-def _below_titles(lines: list[Line]) -> list[Line]:
+def _below_titles(lines: list[TextLine]) -> list[TextLine]:
     """Skip what is surely no point. Anything doubtful stays, to be read or refused as a row."""
     rows = [line.cells for line in lines if _is_row(line.cells)]
     if not rows:
@@ -207,7 +209,7 @@ def _is_title(cells: list[str], width: int, labelled: bool) -> bool:
     return numbers < 2 <= words if labelled else len(cells) != width or words > 1
 
 
-def _names(header: Line, separator: str, rows: list[list[str]]) -> list[str]:
+def _names(header: TextLine, separator: str, rows: list[list[str]]) -> list[str]:
     """The header's names, one for each column of `rows`."""
     mark = next(mark for mark in (separator, *SEPARATORS) if has_axes(column_names(header.text, mark)))
     names, width = trimmed(column_names(header.text, mark)), _usual_width(rows)

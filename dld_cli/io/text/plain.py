@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Line ends, and what word processors put in place of a minus, a space or a quote.
+# TextLine ends, and what word processors put in place of a minus, a space or a quote.
 _PLAIN = {"\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
 _PLAIN |= dict.fromkeys("\xa0\u202f\u2009", " ")
 _QUOTES = dict.fromkeys("\u201c\u201d", '"')

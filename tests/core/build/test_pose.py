@@ -71,8 +71,8 @@ def ellipse():
     return 40 * np.column_stack([0.45 * np.cos(angles), np.sin(angles)])
 
 
-def test_the_shared_frame_settles_a_tie_in_a_build(one_template):
-    built = build([*leaves([True] * 9), ellipse(), 1.1 * ellipse() @ turn(185)], points=100)
+def test_the_shared_frame_settles_a_tie_in_a_build():
+    built = build([*leaves([True] * 9), ellipse(), 1.1 * ellipse() @ turn(185)], template=leaves([True], seed=1)[0])
     assert built.pose == "scanner"
     assert all(stand_alike([fit.points for fit in built.fits]))
 

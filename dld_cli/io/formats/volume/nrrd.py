@@ -19,7 +19,7 @@ from dld_cli.io.formats.volume.grid import (
     placement,
     spatial_size,
 )
-from dld_cli.io.formats.volume.nrrd_header import Header, folded, read_header
+from dld_cli.io.formats.volume.nrrd_header import NrrdHeader, folded, read_header
 from dld_cli.io.formats.volume.surface import surface_of
 
 _PACKINGS = {"raw": "raw", "hex": "hex", "gzip": "zlib", "gz": "zlib", "bzip2": "bzip2", "bz2": "bzip2"}
@@ -78,13 +78,13 @@ def _grid(path: Path) -> Grid:
     )
 
 
-def _is_layered(header: Header, sizes: list[int]) -> bool:
+def _is_layered(header: NrrdHeader, sizes: list[int]) -> bool:
     """Slicer calls its layers a list, and ITK saves them again as a vector."""
     kind = header.words("kinds")[0]
     return len(sizes) == 4 and (kind == "list" or (kind == "vector" and "Segment0_Name" in header.pairs))
 
 
-def _spatial_axes(header: Header, sizes: list[int]) -> list[int]:
+def _spatial_axes(header: NrrdHeader, sizes: list[int]) -> list[int]:
     """The three axes that lie in space. Any other must be the layers, or have one voxel."""
     spatial_size(sizes[:3])  # an image has too few
     first = int(_is_layered(header, sizes))
@@ -103,14 +103,14 @@ def _spatial_axes(header: Header, sizes: list[int]) -> list[int]:
     return axes[:3]
 
 
-def _dtype(header: Header, packing: str) -> np.dtype[Any]:
+def _dtype(header: NrrdHeader, packing: str) -> np.dtype[Any]:
     dtype = np.dtype(_TYPES[folded(header.fields["type"])])
     if dtype.itemsize == 1 or packing == "text":
         return dtype
     return np.dtype(_BYTE_ORDERS[folded(header.fields["endian"])] + dtype.str[1:])
 
 
-def _affine(header: Header, axes: list[int], path: Path) -> Array:
+def _affine(header: NrrdHeader, axes: list[int], path: Path) -> Array:
     directions = [vector for vector in header.vectors("spacedirections") if vector is not None]
     if directions:
         steps, origin = np.array(directions), np.zeros(3)
@@ -128,7 +128,7 @@ def _affine(header: Header, axes: list[int], path: Path) -> Array:
     return placement(steps * to_lps, origin * to_lps)
 
 
-def _along_axes(header: Header, axes: list[int], path: Path) -> tuple[Array, Array]:
+def _along_axes(header: NrrdHeader, axes: list[int], path: Path) -> tuple[Array, Array]:
     """The steps and the origin by the older fields. An axis begins at its first cell's edge, or at its first node."""
     sizes, spacings, lows, highs = (
         header.numbers(name)[axes] for name in ("sizes", "spacings", "axismins", "axismaxs")
@@ -161,7 +161,7 @@ def _after_lines(file: Path, offset: int, count: int) -> int:
         return stream.tell()
 
 
-def _segments(header: Header, layered: bool) -> tuple[Segment, ...]:
+def _segments(header: NrrdHeader, layered: bool) -> tuple[Segment, ...]:
     """Before Slicer 4.11, each segment had a layer of its own, and the value 1."""
     pairs = header.pairs
     numbers = [found[1] for key in pairs if (found := re.fullmatch("Segment([0-9]+)_Name", key))]

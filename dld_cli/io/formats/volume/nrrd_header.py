@@ -20,7 +20,7 @@ _USED = _STORAGE | _SPACE | _AXES
 
 
 @dataclass(frozen=True)
-class Header:
+class NrrdHeader:
     """`fields` has the lines `field: text` by their `folded` names, and `pairs` the lines `key:=value`.
 
     Attached voxels begin at the byte `end`.
@@ -59,7 +59,7 @@ def folded(name: str) -> str:
     return re.sub(r"[\s_-]", "", name).lower()
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path) -> NrrdHeader:
     lines, end = _lines(path)
     fields: dict[str, str] = {}
     pairs: dict[str, str] = {}
@@ -76,7 +76,7 @@ def read_header(path: Path) -> Header:
             raise ValueError(f"the line {line[:40]!r} has no colon")
         elif field not in _UNUSED:
             warn(f"has the field {name[:40]!r}, which NRRD does not know, so it is ignored.", path)
-    return Header(fields, pairs, end)
+    return NrrdHeader(fields, pairs, end)
 
 
 def _lines(path: Path) -> tuple[list[str], int]:
