@@ -20,7 +20,7 @@ from dld_cli.batch.register.arguments import RegisterArguments
 from dld_cli.batch.register.fitting import Fitting
 from dld_cli.batch.register.hints import Hint, Hints
 from dld_cli.batch.register.keys import batch_key, target_key
-from dld_cli.batch.register.row import FitRow, Row
+from dld_cli.batch.register.row import FitRow, TargetRow
 from dld_cli.batch.summary import write_summary
 from dld_cli.batch.targets import Target, unpacked
 from dld_cli.core.errors import DldError, warn
@@ -67,7 +67,7 @@ def _items(targets: Sequence[Target], folder: Folder, hints: Hints, key: str) ->
         except DldError as error:
             target = replace(target, content=error)
         yield Item(
-            load=partial(Row, target, hint, outputs),
+            load=partial(TargetRow, target, hint, outputs),
             name=outputs.fit.name,
             key=target_key(key, target, hint),
             files=outputs.by_role(),

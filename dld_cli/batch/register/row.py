@@ -15,7 +15,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.io.files.options import ReadOptions, using
 
 
-class Row(NamedTuple):
+class TargetRow(NamedTuple):
     target: Target
     hint: Hint
     outputs: Outputs
@@ -29,7 +29,7 @@ class FitRow:
     options: ReadOptions
     base: Path
 
-    def __call__(self, row: Row) -> Result | DldError:
+    def __call__(self, row: TargetRow) -> Result | DldError:
         """Whatever goes wrong costs only this row."""
         try:
             with using(self.options):
@@ -42,7 +42,7 @@ class FitRow:
             remedy = "Fit it alone, to one file, with DLD_DEBUG=1 for a traceback to report"
             return DldError(f"met a fault in dld itself: {error!r}", remedy)
 
-    def _fit(self, row: Row) -> Result:
+    def _fit(self, row: TargetRow) -> Result:
         shape, outputs = row.target.content, row.outputs.under(self.base)
         if isinstance(shape, DldError):
             raise shape

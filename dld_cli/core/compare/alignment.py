@@ -3,7 +3,7 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.compare.surface import Surface
+from dld_cli.core.compare.surface import ModelSurface
 from dld_cli.core.geometry.similarity import procrustes, unit_frame
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.model.kriging import small_moves
@@ -15,7 +15,7 @@ RING = 0.5  # its width, in radii of the region
 BEYOND_RING = 0.002  # the weight of the rest, which keeps a ring on a shaft or a ball from turning
 
 
-def matched(surface: Surface, points: Array, base: Array, weights: Array, *, scaling: bool) -> Array:
+def matched(surface: ModelSurface, points: Array, base: Array, weights: Array, *, scaling: bool) -> Array:
     """With each point as near as can be to its own on `base`."""
     moved = points.copy()
     for rows in surface.parts:
@@ -23,7 +23,7 @@ def matched(surface: Surface, points: Array, base: Array, weights: Array, *, sca
     return moved
 
 
-def laid_on(surface: Surface, points: Array, base: Array, weights: Array, *, scaling: bool) -> Array:
+def laid_on(surface: ModelSurface, points: Array, base: Array, weights: Array, *, scaling: bool) -> Array:
     """With the two surfaces as near as can be, though their points may have slid."""
     points = matched(surface, points, base, weights, scaling=scaling)
     for _ in range(ROUNDS):

@@ -13,7 +13,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.compare.alignment import laid_on, ring_round
 from dld_cli.core.compare.comparison import Comparison
 from dld_cli.core.compare.norms import FEWEST, MOST, Norms, Standing, holds_specimens
-from dld_cli.core.compare.surface import Surface
+from dld_cli.core.compare.surface import ModelSurface
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import degrees_between, mirror_matrix, procrustes
@@ -37,7 +37,7 @@ class Comparer:
         if not 1 / (MOST + 1) <= alpha < 1:
             raise UsageError(f"--alpha is {alpha:g}", f"Give a share from {1 / MOST:g} to below 1, such as 0.05")
         self.against, self.alpha = against, alpha
-        self._model, self._surface = fitter.model, Surface(fitter.model)
+        self._model, self._surface = fitter.model, ModelSurface(fitter.model)
         self._count = min(len(fitter.model.scores), MOST) if holds_specimens(fitter.model) else 0
         self._needed = max(ceil(1 / alpha - 1 - 1e-9), FEWEST)
         with serial_blas():

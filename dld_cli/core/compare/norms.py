@@ -10,7 +10,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.compare.alignment import SLIDING, matched
-from dld_cli.core.compare.surface import Surface
+from dld_cli.core.compare.surface import ModelSurface
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import unit_frame
 from dld_cli.core.model import Model
@@ -45,7 +45,7 @@ def holds_specimens(model: Model) -> bool:
 class Norms:
     """For a model that `holds_specimens`."""
 
-    def __init__(self, surface: Surface) -> None:
+    def __init__(self, surface: ModelSurface) -> None:
         model = surface.model
         self._surface = surface
         self._scores = model.scores[even_rows(len(model.scores), MOST)]

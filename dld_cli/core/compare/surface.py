@@ -20,7 +20,7 @@ SHORT_STEP = 0.1  # of the model's size: the most for the median step of a line
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class ModelSurface:
     """The model's mesh, or its line. Shapes on it are of the model's side."""
 
     model: Model

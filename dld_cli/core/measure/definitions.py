@@ -10,7 +10,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed
 from dld_cli.core.measure import figures
-from dld_cli.core.measure.extents import Facets, Patch, Stretch, Triangles, outline_closure
+from dld_cli.core.measure.extents import Area, Facets, Stretch, Triangles, outline_closure
 from dld_cli.core.model import Model
 from dld_cli.core.model.annotation import areas_of, known_as, transfer_of
 from dld_cli.core.model.named_points import names_remedy
@@ -74,14 +74,14 @@ class Columns:
         return Posed(points, self._triangles.on(points), mirrored)
 
     @cached_property
-    def solid(self) -> Patch | None:
+    def solid(self) -> Area | None:
         """The whole surface, if it encloses a volume."""
         return self._solid(self._every)
 
-    def _solid(self, rows: Array) -> Patch | None:
+    def _solid(self, rows: Array) -> Area | None:
         if self._model.faces is None or self._model.dimension == 2:
             return None
-        patch = Patch(self._model.faces, rows)
+        patch = Area(self._model.faces, rows)
         return patch if patch.is_closed else None
 
     def _standard(self) -> dict[str, Column]:
@@ -98,7 +98,7 @@ class Columns:
 
     def _area(self, rows: Array) -> Column:
         if self._model.faces is not None:
-            patch = Patch(self._model.faces, rows)
+            patch = Area(self._model.faces, rows)
             return Column(lambda fit: patch.area(fit.facets), (rows,))
         stretch = Stretch(len(self._every), bool(self._closure), rows)
         return Column(lambda fit: np.nan if self._closure is None else stretch.area(fit.points), (rows,))
@@ -179,7 +179,7 @@ class Columns:
     def _volume(self, rows: Array) -> Column:
         if self._model.faces is None or self._model.dimension == 2:
             raise DldError("asks for a volume, but the model is no mesh in 3-D", "Ask for an area or a distance")
-        patch = Patch(self._model.faces, rows)
+        patch = Area(self._model.faces, rows)
         if not patch.is_wound:
             raise DldError("has triangles that face opposite ways", "Orient those of the model's template alike")
         return _enclosed(patch, rows)
@@ -216,7 +216,7 @@ class Columns:
         return DldError(f"has its `{self._key}` in the wrong form", f"Write {EXAMPLES[self._key]}")
 
 
-def _enclosed(patch: Patch | None, rows: Array) -> Column:
+def _enclosed(patch: Area | None, rows: Array) -> Column:
     return Column(lambda fit: abs(patch.signed_volume(fit.facets)) if patch else np.nan, (rows,))
 
 

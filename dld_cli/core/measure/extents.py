@@ -41,7 +41,7 @@ class Triangles:
         return Facets(axes.T, areas, np.einsum("df,df->f", a, normals) / 6)
 
 
-class Patch:
+class Area:
     """The triangles that have all their corners among some rows."""
 
     def __init__(self, faces: Array, rows: Array) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.stats.design import RESIDUALS, Design, Row
+from dld_cli.core.stats.design import RESIDUALS, AnovaRow, Design
 from dld_cli.core.stats.resampling import Resampling, in_batches, p_values
 from dld_cli.core.stats.strata import NEGLIGIBLE, without
 from dld_cli.core.stats.welch import null_of_term, null_ratios
@@ -58,7 +58,7 @@ def anova(design: Design, scores: Array, resampling: Resampling) -> list[Term]:
     return [*terms, Term("Total", len(scores) - 1, total, None, None)]
 
 
-def null_of(design: Design, row: Row, values: Array, resampling: Resampling) -> Array:
+def null_of(design: Design, row: AnovaRow, values: Array, resampling: Resampling) -> Array:
     """The row's statistic in every draw."""
     if row.predictor is None:
         return _permuted_f(design, row, values, resampling)
@@ -90,7 +90,7 @@ def pairwise(design: Design, scores: Array, resampling: Resampling) -> list[Pair
     ]
 
 
-def _permuted_f(design: Design, row: Row, values: Array, resampling: Resampling) -> Array:
+def _permuted_f(design: Design, row: AnovaRow, values: Array, resampling: Resampling) -> Array:
     """For the rows that the subjects bring. With so many degrees of freedom, projections cost less than bases."""
     names = [other.name for other in design.rows]
     bases = [np.empty((len(values), 0)), *(other.basis for other in design.rows)]

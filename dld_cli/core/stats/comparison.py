@@ -17,7 +17,7 @@ REACH = 2.0  # standard deviations each way, at which modes and regressions are 
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class GroupComparison:
     """All are differences from the mean shape.
 
     `effects` (C, M, D) are what each column of the last term adds. `shapes` are those to look at, by name. `factors`
@@ -30,14 +30,14 @@ class Comparison:
     slope: Array | None = None  # of the term's number, for a standard deviation
 
     @classmethod
-    def of_column(cls, column: Variable, effects: Array) -> "Comparison":
+    def of_column(cls, column: Variable, effects: Array) -> "GroupComparison":
         if column.groups:
             return cls(effects, dict(zip(column.groups, effects, strict=True)), (column,))
         ends = np.array([-REACH * effects[0], REACH * effects[0]])
         return cls(effects, dict(zip(("low", "high"), ends, strict=True)), (column,), effects[0])
 
     @classmethod
-    def of(cls, design: Design, deviations: Array) -> "Comparison":
+    def of(cls, design: Design, deviations: Array) -> "GroupComparison":
         last, cells = design.last, design.last.cells
         effects = _effects(design.stratum(last), last, deviations)
         if len(last.factors) == 1:

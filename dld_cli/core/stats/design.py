@@ -16,7 +16,7 @@ from dld_cli.core.stats.variables import Variable
 RESIDUALS = "Residuals"
 
 
-class Row(NamedTuple):
+class AnovaRow(NamedTuple):
     """Of the table. It has a `predictor` unless it comes from the subjects."""
 
     name: str
@@ -75,7 +75,7 @@ class Design:
     def stratum(self, predictor: Predictor) -> Stratum:
         return self._strata[predictor in self._within]
 
-    def row(self, name: str | None) -> Row | None:
+    def row(self, name: str | None) -> AnovaRow | None:
         return next((row for row in self.rows if row.name == name), None)
 
     def of_cells(self) -> "Design":
@@ -98,7 +98,7 @@ class Design:
         """Its factors that vary within subjects."""
         return tuple(factor for factor in predictor.factors if self.subjects and self.subjects.vary_in(factor))
 
-    def _rows(self) -> list[Row]:
+    def _rows(self) -> list[AnovaRow]:
         table = _Table(self.count)
         if self.subjects is None:
             for one in self.predictors:
@@ -166,17 +166,17 @@ class Design:
 
 class _Table:
     def __init__(self, count: int) -> None:
-        self.rows: list[Row] = []
+        self.rows: list[AnovaRow] = []
         self._basis = np.full((count, 1), count**-0.5)
 
     def add(self, name: str, columns: Array, error: str | None, predictor: Predictor | None = None) -> None:
         """Unless the rows before it leave it nothing."""
         added = beyond(self._basis, columns)
         if added.shape[1]:
-            self.rows.append(Row(name, added, error, predictor))
+            self.rows.append(AnovaRow(name, added, error, predictor))
             self._basis = np.hstack([self._basis, added])
 
-    def with_known_errors(self, interactions: list[str]) -> list[Row]:
+    def with_known_errors(self, interactions: list[str]) -> list[AnovaRow]:
         """With two rows a subject there is room for only one of its `interactions`, and that one serves for all."""
         known = [row.name for row in self.rows]
         if self._basis.shape[1] < len(self._basis):

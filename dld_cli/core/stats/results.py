@@ -10,7 +10,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.stats.anova import Pair, Term
 from dld_cli.core.stats.classification import Classification
-from dld_cli.core.stats.comparison import Comparison
+from dld_cli.core.stats.comparison import GroupComparison
 from dld_cli.core.stats.point_map import PointMap, outward_normals
 from dld_cli.core.stats.variables import Variable
 
@@ -53,7 +53,7 @@ class Study:
     is_balanced: bool = True  # whether its p came from permutations, and not from flipped signs
     factors: tuple[Variable, ...] = ()  # the columns of the question, several for an interaction
     is_doubly_drawn: bool = False  # whether p is the larger of those from both, since a group is very small
-    _comparison: Comparison | None = field(default=None, repr=False)
+    _comparison: GroupComparison | None = field(default=None, repr=False)
 
     @property
     def by(self) -> Variable:
@@ -74,8 +74,8 @@ class Study:
         return next(term for term in self.anova if term.term == self.by.name)
 
     @property
-    def _compared(self) -> Comparison:
-        return self._comparison or Comparison.of_column(self.by, self.effects)
+    def _compared(self) -> GroupComparison:
+        return self._comparison or GroupComparison.of_column(self.by, self.effects)
 
     @property
     def r_squared(self) -> float | None:

@@ -19,7 +19,7 @@ from dld_cli.core.model.training import SMALLEST_DIFFERENCE, check_options, with
 from dld_cli.core.stats import cautions
 from dld_cli.core.stats.anova import anova, pairwise
 from dld_cli.core.stats.classification import classify
-from dld_cli.core.stats.comparison import Comparison
+from dld_cli.core.stats.comparison import GroupComparison
 from dld_cli.core.stats.design import RESIDUALS, Design
 from dld_cli.core.stats.point_map import MAPS, point_map, tested_normals
 from dld_cli.core.stats.predictors import columns_asked, predictors_of
@@ -82,7 +82,7 @@ def study_of(
         sorting = classify(of_cells, stack, resampling.for_folds(), lambda share: progress("classifying", 0.5 * share))
         del stack
         progress("permuting", 0.5)
-        comparison = Comparison.of(design, deviations)
+        comparison = GroupComparison.of(design, deviations)
         spread = spread_of(design, scores, resampling)
         row = design.row(design.last.name)
         return Study(

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from dld_cli import DldError, Parts, Shape, ShapeModel, compare, read_shape, register, train
 from dld_cli.core.compare.alignment import laid_on
 from dld_cli.core.compare.norms import RIDGE, Norms, _predictions
-from dld_cli.core.compare.surface import Surface
+from dld_cli.core.compare.surface import ModelSurface
 from experiments.defects import bent, swollen, volume_of
 from sample_data.bone import bone, template
 
@@ -39,7 +39,7 @@ def ball():
 @pytest.mark.parametrize("winding", [1, -1])
 def test_heights_and_volumes_between_spheres(ball, winding):
     points, faces = ball
-    surface = Surface(ShapeModel.rigid(points, faces[:, ::winding]))
+    surface = ModelSurface(ShapeModel.rigid(points, faces[:, ::winding]))
     assert surface.heights(1.2 * points, points) == pytest.approx(0.2, abs=1e-3)
     assert surface.volumes(1.2 * points, points).sum() == pytest.approx(4 / 3 * np.pi * (1.2**3 - 1), rel=0.01)
     slid = Rotation.from_euler("x", 15, degrees=True).apply(points)
@@ -50,7 +50,7 @@ def test_heights_and_volumes_between_spheres(ball, winding):
 def test_heights_and_areas_between_circles(way):
     angles = way * np.linspace(0, 2 * np.pi, 200, endpoint=False)
     points = np.column_stack([np.cos(angles), np.sin(angles)])
-    surface = Surface(ShapeModel.rigid(points, None))
+    surface = ModelSurface(ShapeModel.rigid(points, None))
     assert surface.heights(0.5 * points, points) == pytest.approx(-0.5)
     assert surface.volumes(0.5 * points, points).sum() == pytest.approx(-0.75 * np.pi, rel=1e-3)
 
@@ -58,7 +58,7 @@ def test_heights_and_areas_between_circles(way):
 def test_each_part_is_laid_on_its_own(ball):
     egg, faces = ball[0] * (1, 2, 3), ball[1]
     both = ShapeModel.rigid(np.vstack([egg, egg + 9]), np.vstack([faces, faces + len(egg)]))
-    surface = Surface(replace(both, parts=Parts.in_turn("ab", [len(egg)] * 2)))
+    surface = ModelSurface(replace(both, parts=Parts.in_turn("ab", [len(egg)] * 2)))
     flexed = np.vstack([egg, Rotation.from_euler("x", 40, degrees=True).apply(egg) + 7])
     assert laid_on(surface, both.mean, flexed, np.ones(len(flexed)), scaling=False) == pytest.approx(flexed, abs=1e-6)
 
@@ -78,7 +78,7 @@ def test_the_closed_form_is_ridge_regression_with_each_left_out():
 @pytest.mark.parametrize("has_region", [False, True])
 def test_the_p_of_normal_shapes_is_even(has_region):
     rng, (typical, faces) = np.random.default_rng(0), template()
-    norms = Norms(Surface(train([bone(typical, rng) for _ in range(60)], faces=faces)))
+    norms = Norms(ModelSurface(train([bone(typical, rng) for _ in range(60)], faces=faces)))
     seen, region = typical[:, 2] > 100, typical[:, 2] > 370 if has_region else None
     p = np.array([norms.standing(bone(typical, rng), seen, region).p().min() for _ in range(80)])
     assert 0.35 < p.mean() < 0.65  # four standard errors
