@@ -73,7 +73,10 @@ class MeshProjection:
         misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
         if self._draw_into_tips(points, outward, surface, corners_of(mesh), is_free=misses == 0):
             misses = self._project(points, rest, outward, surface, mesh.points, on_border, is_shown)
-        states = np.where(is_shown & (misses > PROJECTING.over_a_hole * self._spacing), PointState.MISSING, fit.states)
+        is_missing = misses > PROJECTING.over_a_hole * self._spacing
+        if len(mesh.rim) and (is_off := (misses > 0) & ~is_missing).any():  # where unfolding has left it past a rim
+            is_missing[is_off] = _are_on(surface.locate(points[is_off], np.zeros_like(points[is_off])), on_rim)
+        states = np.where(is_shown & is_missing, PointState.MISSING, fit.states)
         unseen = float(np.mean(states != PointState.SEEN))
         fitted = ClosestPoints(points, self._faces)
         is_left_out, uncovered = None, 0.0
