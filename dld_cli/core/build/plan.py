@@ -121,7 +121,8 @@ def _plausible_kinds(typical: Summary, method: str) -> list[str]:
 def _plans_of(kind: str, group: Group, given: Reference | None) -> list[Plan]:
     """From the most typical scans, and both whole and opened where most seem to be cut."""
     numbers = [one for one in group.by_typicality() if kind != "pieces" or group.summaries[one].piece_count > 1]
-    numbers = [one for one in numbers if one not in group.picked] or numbers
+    picked = set(group.picked)
+    numbers = [one for one in numbers if one not in picked] or numbers
     plans = []
     for is_cut in (False, True) if kind != "limbs" and are_mostly_cut(group) else (False,):
         count = PLANNING.costly_templates if is_cut or kind in ("pieces", "limbs") else PLANNING.templates

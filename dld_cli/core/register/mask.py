@@ -9,6 +9,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.barycentric import ClosestPoints
+from dld_cli.core.geometry.parts import faces_among
 from dld_cli.core.geometry.shape import Shape, with_rows
 from dld_cli.core.geometry.similarity import Similarity, unit_frame
 from dld_cli.core.kernels.neighbours import nearest
@@ -59,12 +60,8 @@ class Mask:
 
     def rest(self) -> Shape:
         """The scan without the masked points and their triangles."""
-        kept, faces = self.rows[~self.is_masked], self.shape.faces
-        if faces is not None:
-            numbers = np.full(len(self.shape), -1)
-            numbers[kept] = np.arange(len(kept))
-            faces = numbers[faces][(numbers[faces] >= 0).all(axis=1)]
-        return with_rows(self.shape, kept, faces if faces is not None and len(faces) else None)
+        kept = self.rows[~self.is_masked]
+        return with_rows(self.shape, kept, faces_among(self.shape.faces, kept, len(self.shape)))
 
     def covers(self, points: Array) -> Array:
         """Which of these places lie in a ball, or nearest to a masked point. They are in the scan's frame."""
