@@ -42,17 +42,23 @@ def given_shape(value: ShapeLike, faces: ArrayLike | None = None, source: str = 
 
 
 def given_shapes(
-    values: ShapesLike, noun: str, faces: ArrayLike | None = None, *, in_correspondence: bool = False
+    values: ShapesLike,
+    noun: str,
+    faces: ArrayLike | None = None,
+    *,
+    in_correspondence: bool = False,
+    arrays: Sequence[str] = (),
 ) -> list[Shape]:
     """Check many shapes. A path stands for all that it holds: it may be a folder, a stack or a text list.
 
-    Messages call a shape with no name by `noun` and its place, as in "scan 3".
+    Messages call a shape with no name by `noun` and its place, as in "scan 3". Files of shapes in
+    correspondence keep only these `arrays` of their point data.
     """
     shapes: list[Shape] = []
     for are_paths, group in groupby(each_given(values, noun), is_path):
         run: Iterable[Any] = group
         if are_paths:
-            run = _read_all(list(run), in_correspondence)
+            run = _read_all(list(run), in_correspondence, arrays)
         for value in run:
             shapes.append(given_shape(value, faces, f"{noun} {len(shapes)}"))
     return shapes
@@ -77,14 +83,14 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | PathLike)
 
 
-def _read_all(paths: Sequence[PathName], in_correspondence: bool) -> list[Shape]:
+def _read_all(paths: Sequence[PathName], in_correspondence: bool, arrays: Sequence[str]) -> list[Shape]:
     """Every shape in these files, folders, stacks and text lists, as a command would take them."""
     from dld_cli.io.shapes import list_inputs, read_shapes
     from dld_cli.io.shapes.members import list_members, read_members
     from dld_cli.io.shapes.path_list import expand_lists
 
     if in_correspondence:
-        return read_members(list_members(paths), lambda stage, share: None)
+        return read_members(list_members(paths), lambda stage, share: None, arrays=arrays)
     return [shape for file in list_inputs(expand_lists(paths)) for shape in read_shapes(file)]
 
 

@@ -1,33 +1,47 @@
 """`dld stats`."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from dld_cli.cli.members import noting_warnings
 from dld_cli.cli.progress import progress_bar
-from dld_cli.cli.show import JsonFlag, printable, say, show_json
+from dld_cli.cli.show import JsonFlag, show_json
 from dld_cli.core.errors import DldError, UsageError
-
-if TYPE_CHECKING:
-    from dld_cli.core.stats.results import Study
-
-MOST_SHOWN_GROUPS = 8  # beyond this, the pairs and the confusion table are too long for a terminal
 
 
 def command(
     shapes: Annotated[list[str], Argument(metavar="SHAPES", help="Files, folders, stacks, or text lists of them.")],
-    by: Annotated[str, Option(metavar="COLUMN", help="A column, an interaction such as sex*age, or size.")],
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="A column, an interaction such as sex*age, or size.")
+    ] = None,
     table: Annotated[str | None, Option(metavar="FILE", help="A row a specimen, as CSV or .xlsx.")] = None,
     given: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to account for first.")] = None,
     groups: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose numbers stand for groups.")] = None,
     subject: Annotated[
         str | None, Option(metavar="COLUMN", help="Rows with one value here are one individual: sides or visits.")
     ] = None,
+    tree: Annotated[
+        str | None, Option(metavar="FILE", help="The shapes are of species on this tree, in Newick or NEXUS.")
+    ] = None,
+    pairs: Annotated[
+        str | None, Option(metavar="FILE|auto", help="The points that mirror each other within one object.")
+    ] = None,
+    sliders: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Semilandmarks: before,slide,after, or points on a surface.")
+    ] = None,
+    slide: Annotated[
+        str | None, Option(metavar="bending|procrustes", help="What sliding makes least. By default, bending.")
+    ] = None,
+    block: Annotated[
+        list[str] | None,
+        Option("--with", metavar="A,B|SHAPES", help="Partial least squares, with columns or with other shapes."),
+    ] = None,
+    values: Annotated[str | None, Option(metavar="NAME", help="Study this array of the fits, not their shape.")] = None,
+    links: Annotated[str | None, Option(metavar="FILE", help="Pairs of landmarks to join in pictures.")] = None,
     mirror: Annotated[bool, Option("--mirror", help="The shapes are of both sides: reflect the fewer.")] = False,
     align: Annotated[
         str, Option(metavar="similarity|parts", help="With parts, the pose of a joint is not shape.")
@@ -49,9 +63,12 @@ def command(
     """Test whether shapes differ by group, size or any other column, and show where.
 
     Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
+    Without --by, it gives the components, the sizes and the outliers. Files count points from 1.
     """
-    from dld_cli.api.stats import stats
-    from dld_cli.core.stats.study import check_question
+    from dld_cli.api.stats import studied
+    from dld_cli.api.studying import with_inputs
+    from dld_cli.cli.show_study import show_study
+    from dld_cli.core.stats.question import Question
     from dld_cli.core.stats.verdicts import warn_of_verdicts
     from dld_cli.io.formats import stem_of
     from dld_cli.io.shapes.members import read_members
@@ -60,14 +77,32 @@ def command(
     from dld_cli.io.specimens.pairing import cells_by_name, check_names, open_specimens, paired
     from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
-    titles = [*_titles(given), by.strip()]
-    as_groups = _titles(groups)
-    subject = subject and subject.strip()
-    check_question(titles, permutations, seed, align, tested, missing)
-    _check_usage(titles, as_groups, modes, report)
+    if slide and not sliders:
+        raise UsageError("--slide has no points to slide", "Name them with --sliders FILE")
+    others = block if block and _are_shapes(block, table) else None
+    subject, as_groups = subject and subject.strip(), _titles(groups)
+    question = Question(
+        by=by and by.strip(),
+        given=_titles(given),
+        groups=as_groups,
+        subject=subject,
+        mirror=mirror,
+        align=align,
+        part=part,
+        missing=missing,
+        map=tested,
+        permutations=permutations,
+        seed=seed,
+        values=values,
+        slide=slide or "bending",
+        with_columns=[] if others else _titles(block),
+    )
+    titles = list(dict.fromkeys([*question.titles, *question.with_columns]))
+    _check_usage(question.titles, as_groups, modes, report)
     with noting_warnings() as noted, progress_bar("stats") as progress:
         files, is_own_table = _shape_files(shapes, table)
-        inputs = [*map(Path, shapes), *files, *([Path(table)] if table else [])]
+        named = [*shapes, table, tree, pairs, links, *(sliders or ()), *(others or ())]
+        inputs = [*files, *(Path(path) for path in named if path)]
         _check_outputs(output, report, files, inputs)
         if not table and not is_own_table:
             _refuse_columns(titles, subject)
@@ -78,20 +113,19 @@ def command(
         left_out = [names.get(file, stem_of(file)) for file in unused]
         if not files:
             raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
-        members = read_members(files, progress, names)
+        members = read_members(files, progress, names, [values] if values else ())
         columns: dict[str, Any] = {}
         check_names(members)
-        rowless: list[str] = []
+        rowless: list[Any] = []
         if specimens:
             members, columns, rowless = paired(members, *specimens, [*as_groups, subject or ""], left_out)
-        elif is_own_table:
+        elif is_own_table and (titles or subject):
             columns = own_columns(files, members, titles, as_groups, subject)
         try:
-            question: dict[str, Any] = {"mirror": mirror, "permutations": permutations, "seed": seed}
-            question |= {"align": align, "part": part, "subject": subject, "map": tested, "missing": missing}
-            study = stats(
-                members, columns, by=titles[-1], given=titles[:-1], groups=as_groups, progress=progress, **question
+            question = with_inputs(
+                question, members, columns, tree=tree, pairs=pairs, sliders=sliders, links=links, others=others
             )
+            study = studied(members, columns, question, progress, rowless=rowless)
         except DldError as error:
             raise error.about(table or shapes[0]) from None
         if doubtful or left_out:
@@ -99,7 +133,7 @@ def command(
             cells = cells_by_name(everyone, *specimens, [*as_groups, subject or ""]) if specimens else {}
             warn_of_verdicts(study, cells, {one.name for one in members if one.source in doubtful}, set(left_out))
         del members
-        study = replace(study, left_out=[*left_out, *rowless, *study.left_out])
+        study = replace(study, left_out=[*left_out, *(shape.name for shape in rowless), *study.left_out])
         record = study.record() | {"warnings": noted}
         progress("writing", 1)
         if output:
@@ -113,7 +147,20 @@ def command(
     if as_json:
         show_json(record | {"output": output, "report": report})
     else:
-        _show(study)
+        show_study(study, record)
+
+
+def _are_shapes(block: list[str], table: str | None) -> bool:
+    """Whether `--with` names files. A title of the table comes first."""
+    from dld_cli.core.stats.variables import SIZES
+    from dld_cli.io.files.source import reading
+    from dld_cli.io.specimens.table import read_specimen_table
+
+    paths = [name for name in block if name not in SIZES and os.path.exists(name)]
+    if not paths or not table:
+        return bool(paths)
+    with reading(Path(table)):
+        return read_specimen_table(Path(table), paths).find(paths[0]) is None
 
 
 def _titles(options: list[str] | None) -> list[str]:
@@ -166,51 +213,3 @@ def _check_outputs(output: str | None, report: str | None, files: list[Path], in
     comes_with_folder = output and report and Path(output).resolve().is_relative_to(Path(report).resolve().parent)
     if report and (Path(report).parent.exists() or not comes_with_folder):
         check_output(report, inputs)
-
-
-def _show(study: "Study") -> None:
-    record = study.record()
-    groups = study.by.groups
-    sorting = study.classification
-    points, dimension = study.mean.shape
-    reflected = f", {len(record['mirrored'])} of them reflected" if record["mirrored"] else ""
-    specimens = f"{study.specimens} specimens" + (f" of {record['subjects']} individuals" if study.subject else "")
-    say(f"{specimens}{reflected}; {points} points in {dimension}-D; {study.permutations} permutations")
-    if study.part is not None:
-        say(f"the part {printable(study.part)} alone")
-    elif study.align == "parts":
-        say("each part is aligned by itself")
-    _show_table(["term", "df", "SS", "MS", "Rsq", "F", "Z", "p"], [astuple(term) for term in study.anova])
-    if study.subject:
-        say(f"{study.by.name} is tested against {study.error_term}")
-    if study.pairs and len(groups) <= MOST_SHOWN_GROUPS:
-        rows = [(f"{pair.first} - {pair.second}", pair.distance, pair.p, pair.p_adjusted) for pair in study.pairs]
-        _show_table(["pair", "distance", "p", "adjusted p"], rows)
-    if sorting and len(groups) <= MOST_SHOWN_GROUPS:
-        counts = zip(groups, sorting.confusion.tolist(), strict=True)
-        _show_table(["true \\ predicted", *groups], [(group, *row) for group, row in counts])
-    say()
-    if len(groups) > MOST_SHOWN_GROUPS:
-        say(f"{len(groups)} groups: -o and --report give the pairs and the confusion table")
-    if study.spread and len(groups) <= MOST_SHOWN_GROUPS:
-        variances = ", ".join(f"{group} {variance:.3g}" for group, variance in study.spread.items())
-        say(f"spread, as Procrustes variance: {variances}" + (f"; p {study.spread_p:.3g}" if study.spread_p else ""))
-    if sorting:
-        baselines = f"chance {sorting.chance:.1%}, largest group {sorting.majority:.1%}"
-        say(f"cross-validated accuracy {sorting.accuracy:.1%}; {baselines}")
-    how = " along their normals" if study.map.tested == "normal" else ""
-    say(f"{record['significant_points']} of {points} points differ{how} at p <= 0.05, corrected over all points")
-
-
-def _show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    lines = [[_cell(value) for value in row] for row in (header, *rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    say()
-    for label, *cells in lines:
-        say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip())
-
-
-def _cell(value: object) -> str:
-    if value is None:
-        return ""
-    return f"{value:.5g}" if isinstance(value, float) else printable(str(value))

@@ -70,7 +70,7 @@ def in_mean_pose(members: list[Shape]) -> list[Shape]:
     parts = rows_of_parts(members)
     flips = [_flip_towards(member.points, members[0].points, parts) for member in members]
     stack = np.stack([member.points @ flip for member, flip in zip(members, flips, strict=True)])
-    sizes = np.array([_size(points, parts) for points in stack])
+    sizes = np.array([size_of_parts(points, parts) for points in stack])
     if not sizes.all():
         raise DldError(
             "has no part with more than one point", "Leave out --align parts", members[sizes.argmin()].source
@@ -91,13 +91,13 @@ def in_mean_pose(members: list[Shape]) -> list[Shape]:
 
 def posed_like(points: Array, mean: Array, parts: list[Array]) -> Array:
     """One shape at the size of `mean`, with each part laid on its own."""
-    posed = points * (_size(mean, parts) / _size(points, parts))
+    posed = points * (size_of_parts(mean, parts) / size_of_parts(points, parts))
     for rows in parts:
         posed[rows] = procrustes(posed[rows], mean[rows], scaling=False)(posed[rows])
     return posed
 
 
-def _size(points: Array, parts: list[Array]) -> float:
+def size_of_parts(points: Array, parts: list[Array]) -> float:
     """The centroid size, with each part about its own centre. No pose changes it."""
     return float(np.sqrt(sum(len(rows) * points[rows].var(axis=0).sum() for rows in parts)))
 
@@ -105,9 +105,9 @@ def _size(points: Array, parts: list[Array]) -> float:
 def _flip_towards(points: Array, other: Array, parts: list[Array]) -> Array:
     """The parts tell the side: as a whole, a joint that is bent the other way can look like a mirror image."""
     dimension = points.shape[1]
-    if not _size(points, parts):
+    if not size_of_parts(points, parts):
         return np.eye(dimension)
     flip = mirror_matrix(dimension, True)
     as_given, mirrored = (np.sum((posed_like(side, other, parts) - other) ** 2) for side in (points, points @ flip))
-    is_exact = as_given <= 1e-12 * _size(other, parts) ** 2
+    is_exact = as_given <= 1e-12 * size_of_parts(other, parts) ** 2
     return mirror_matrix(dimension, bool(mirrored < MIRRORED * as_given and not is_exact))

@@ -40,9 +40,10 @@ class Pair:
 
 def anova(design: Design, scores: Array, resampling: Resampling) -> list[Term]:
     """Sequential sums of squares for each row, then the residuals, where there are any, and the total."""
-    scores = scores - scores.mean(axis=0)
-    total = float(np.sum(scores**2))
-    squares = {row.name: (row.basis.shape[1], float(np.sum((row.basis.T @ scores) ** 2))) for row in design.rows}
+    values = design.whitened(scores)
+    values = values - values.mean(axis=0)
+    total = float(np.sum(values**2))
+    squares = {row.name: (row.basis.shape[1], float(np.sum((row.basis.T @ values) ** 2))) for row in design.rows}
     if design.residual_df:
         squares[RESIDUALS] = design.residual_df, max(0.0, total - sum(own for _, own in squares.values()))
     terms = []

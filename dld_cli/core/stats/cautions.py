@@ -9,6 +9,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.model.copies import MOST_COMPARED, SAME, squared_distances, warn_of_twins
 from dld_cli.core.stats.design import Design
+from dld_cli.core.stats.shape_space import ShapeSpace
 from dld_cli.core.stats.strata import FEWEST_TO_FLIP, without
 from dld_cli.core.stats.variables import SIZES, Variable
 
@@ -22,6 +23,13 @@ FOLLOWS, OTHER_RESOLUTION = 0.01, 1.3  # a p, and a ratio
 LITTLE_WITHIN = 0.2  # of a number's variance
 
 _INDIVIDUALS = re.compile(r"(?i)(\b|_)(id|person|subject|patient|individual|participant|animal|donor)(\b|_|id)")
+
+
+def warn_of_design(design: Design, space: ShapeSpace, acquisitions: Mapping[int, tuple[str, float]]) -> None:
+    warn_of_few_subjects(design)
+    warn_of_little_within(design)
+    warn_of_near_pairs(design, space.scores, space.names)
+    warn_of_acquisition(design, acquisitions)
 
 
 def check_sizes(name: str, sizes: Array, distances: Array) -> None:
@@ -92,9 +100,9 @@ def warn_of_little_within(design: Design) -> None:
 
 def warn_of_near_pairs(design: Design, scores: Array, specimens: Sequence[str]) -> None:
     """Of many with one warning, or else of each. Copies have had theirs."""
-    if design.subjects or len(scores) > MOST_COMPARED:
+    if design.subjects or design.tree or len(scores) > MOST_COMPARED:
         return
-    remedy = "name the individuals with --subject"
+    remedy = "name the individuals with --subject. If they are related species, give --tree"
     if len(scores) >= FEWEST_FOR_PAIRS and (pair := _one_of_many_pairs(design, scores)):
         warn(
             f"the specimens come in near pairs or sets, such as {specimens[pair[0]]} and {specimens[pair[1]]}. If "

@@ -8,7 +8,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.threads import in_parallel
 from dld_cli.core.stats.design import Design
-from dld_cli.core.stats.shape_space import scores_by_members
+from dld_cli.core.stats.shape_space import ShapeSpace
 
 FOLDS = 10
 UNCLASSIFIED = -1
@@ -38,27 +38,17 @@ class Classification:
 
 
 def classify(
-    design: Design, stack: Array, rng: np.random.Generator, progress: Callable[[float], None]
+    design: Design, space: ShapeSpace, rng: np.random.Generator, progress: Callable[[float], None]
 ) -> Classification | None:
-    """Stratified cross-validation on a stack of unit shapes. It needs two groups of more than one individual.
-
-    An individual's rows are held out together.
-    """
-    cells = design.last.cells
-    if cells is None or design.last.numbers:
+    """By stratified cross-validation."""
+    cells, folds = design.last.cells, folds_of(design, rng)
+    if cells is None or folds is None:
         return None
-    labels = cells.values
-    owners = design.owners
-    counts = cells.individuals(owners)
-    if np.count_nonzero(counts > 1) < 2:
-        return None
-    rows = np.flatnonzero(counts[labels] > 1)
-    folds = np.full(len(labels), UNCLASSIFIED)
-    folds[rows] = _folds(labels[rows], owners[rows], rng)
+    labels, rows = cells.values, folds != UNCLASSIFIED
     stratum = design.of_specimens
     given = stratum.basis[:, 1 : stratum.spans[design.last.name].start]
     predicted = np.full(len(labels), UNCLASSIFIED)
-    scores_of, done = scores_by_members(stack), list[int]()
+    scores_of, done = space.scores_by_members(), list[int]()
 
     def hold_out(fold: int) -> None:
         known, held = (folds != fold) & (folds != UNCLASSIFIED), folds == fold
@@ -67,29 +57,63 @@ def classify(
         progress(len(done) / FOLDS)
 
     in_parallel(hold_out, range(folds.max() + 1))
-    confusion = np.zeros((len(counts), len(counts)), dtype=int)
+    confusion = np.zeros((len(cells.groups), len(cells.groups)), dtype=int)
     np.add.at(confusion, (labels[rows], predicted[rows]), 1)
     return Classification(predicted, confusion)
 
 
-def _folds(labels: Array, owners: Array, rng: np.random.Generator) -> Array:
-    _, first, indices = np.unique(owners, return_index=True, return_inverse=True)
+def folds_of(design: Design, rng: np.random.Generator) -> Array | None:
+    """Each row's fold, which all of an individual's share. It takes two groups of more than one individual."""
+    cells = design.last.cells
+    if cells is None or design.last.numbers:
+        return None
+    counts = cells.individuals(design.owners)
+    if np.count_nonzero(counts > 1) < 2:
+        return None
+    rows = np.flatnonzero(counts[cells.values] > 1)
+    _, first, indices = np.unique(design.owners[rows], return_index=True, return_inverse=True)
     shuffled = rng.permutation(len(first))
-    folds = np.empty(len(first), int)
-    folds[shuffled[np.argsort(labels[first[shuffled]], kind="stable")]] = np.arange(len(first)) % FOLDS
-    return folds[indices]
+    dealt, folds = np.empty(len(first), int), np.full(design.count, UNCLASSIFIED)
+    dealt[shuffled[np.argsort(cells.values[rows][first[shuffled]], kind="stable")]] = np.arange(len(first)) % FOLDS
+    folds[rows] = dealt[indices]
+    return folds
+
+
+@dataclass(frozen=True, eq=False)
+class Discriminant:
+    """Linear discriminant analysis. `rows` are without the covariates' effect. `groups` are those that it knows."""
+
+    rows: Array
+    groups: Array
+    counts: Array
+    means: Array
+    covariance: Array
+
+    @classmethod
+    def of(cls, scores: Array, given: Array, known: Array, labels: Array) -> "Discriminant":
+        """The covariates' effect and the rule come from the `known` rows, which have these labels."""
+        covariates = given - given[known].mean(axis=0)
+        rows = scores - covariates @ np.linalg.lstsq(covariates[known], scores[known], rcond=1e-7)[0]
+        groups, indices, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        means = np.eye(len(groups))[indices].T @ rows[known] / counts[:, None]
+        covariance = _shrunk_covariance(rows[known] - means[indices], len(labels) - len(groups))
+        return cls(rows, groups, counts, means, covariance)
+
+    def evidence(self) -> Array:
+        """(N, G): the logarithm of each group's probability, but for a constant in each row."""
+        directions = np.linalg.solve(self.covariance, self.means.T)
+        return self.rows @ directions - np.sum(self.means.T * directions, axis=0) / 2 + np.log(self.counts)
+
+    def distances(self, rows: Array, labels: Array) -> Array:
+        """The squared Mahalanobis distances of these rows from these groups."""
+        gaps = self.rows[rows] - self.means[np.searchsorted(self.groups, labels)]
+        return np.vecdot(gaps, np.linalg.solve(self.covariance, gaps.T).T)
 
 
 def predict(scores: Array, given: Array, known: Array, labels: Array) -> Array:
-    """A group for every shape. The covariates' effect and the rule come from the `known`, as the `scores` must."""
-    covariates = given - given[known].mean(axis=0)
-    scores = scores - covariates @ np.linalg.lstsq(covariates[known], scores[known], rcond=1e-7)[0]
-
-    groups, indices, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    means = np.eye(len(groups))[indices].T @ scores[known] / counts[:, None]
-    covariance = _shrunk_covariance(scores[known] - means[indices], len(labels) - len(groups))
-    directions = np.linalg.solve(covariance, means.T)
-    return groups[np.argmax(scores @ directions - np.sum(means.T * directions, axis=0) / 2 + np.log(counts), axis=1)]
+    """A group for every shape, from the `known` alone, as the `scores` must be."""
+    rule = Discriminant.of(scores, given, known, labels)
+    return rule.groups[rule.evidence().argmax(axis=1)]
 
 
 def _shrunk_covariance(residuals: Array, df: int) -> Array:

@@ -48,10 +48,10 @@ class GroupComparison:
         others = design.others
         groups = Predictor((cells,))
         if not last.numbers:
-            means = _effects(Stratum([*others, groups], None), groups, deviations)
+            means = _effects(Stratum([*others, groups], None, tree=design.tree), groups, deviations)
             return cls(effects, dict(zip(cells.groups, means, strict=True)), last.factors)
-        means = _effects(Stratum([*others, last, groups], None), groups, deviations)
-        slopes = _effects(Stratum([*others, groups, last], None), last, deviations)
+        means = _effects(Stratum([*others, last, groups], None, tree=design.tree), groups, deviations)
+        slopes = _effects(Stratum([*others, groups, last], None, tree=design.tree), last, deviations)
         shapes = {
             f"{group}, {end}": mean + sign * REACH * slope
             for group, mean, slope in zip(cells.groups, means, slopes, strict=True)

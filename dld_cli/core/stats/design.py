@@ -11,6 +11,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.stats.predictors import Predictor
 from dld_cli.core.stats.strata import Stratum, Subjects, beyond
+from dld_cli.core.stats.tree import Tree
 from dld_cli.core.stats.variables import Variable
 
 RESIDUALS = "Residuals"
@@ -26,16 +27,18 @@ class AnovaRow(NamedTuple):
 
 
 class Design:
-    """The last predictor is the one in question."""
+    """The last predictor is the one in question. There is a `subject` or a `tree`, and never both."""
 
-    def __init__(self, predictors: Sequence[Predictor], subject: Variable | None = None) -> None:
-        self.predictors = tuple(predictors)
+    def __init__(
+        self, predictors: Sequence[Predictor], subject: Variable | None = None, tree: Tree | None = None
+    ) -> None:
+        self.predictors, self.tree = tuple(predictors), tree
         self.subjects = None if subject is None else Subjects(subject)
         self._within = [one for one in predictors if self._varying(one)]
         between = [place for place, one in enumerate(predictors) if one not in self._within]
         self._between = self.predictors[: max(between, default=-1) + 1]  # those that vary come in by their means
         self._strata = {
-            is_within: Stratum(own, self.subjects, is_within)
+            is_within: Stratum(own, self.subjects, is_within, tree)
             for is_within, own in ((False, self._between), (True, self._within))
             if own
         }
@@ -57,7 +60,7 @@ class Design:
     @cached_property
     def of_specimens(self) -> Stratum:
         """The model with a unit for each specimen, whoever they belong to."""
-        return Stratum(self.predictors, None) if self.subjects else self.stratum(self.last)
+        return Stratum(self.predictors, None) if self.subjects or self.tree else self.stratum(self.last)
 
     @property
     def count(self) -> int:
@@ -72,6 +75,10 @@ class Design:
         """For each specimen, the number of its individual."""
         return self.subject.values if self.subject else np.arange(self.count)
 
+    def whitened(self, values: Array) -> Array:
+        """(N, W) values as the rows' bases take them."""
+        return self.tree.whitened(values) if self.tree else values
+
     def stratum(self, predictor: Predictor) -> Stratum:
         return self._strata[predictor in self._within]
 
@@ -82,7 +89,7 @@ class Design:
         """For comparing means: an interaction of groups becomes one column, which also stands for its own factors."""
         if len(self.last.factors) == 1 or self.last.cells is None or self.last.numbers:
             return self
-        return Design([*self.others, Predictor((self.last.cells,))], self.subject)
+        return Design([*self.others, Predictor((self.last.cells,))], self.subject, self.tree)
 
     def check(self) -> None:
         """Refuse a question that these specimens cannot answer."""
@@ -102,7 +109,7 @@ class Design:
         table = _Table(self.count)
         if self.subjects is None:
             for one in self.predictors:
-                table.add(one.name, one.columns, RESIDUALS, one)
+                table.add(one.name, self.whitened(one.columns), RESIDUALS, one)
             return table.rows
         subject = self.subjects.variable
         for one in self._between:

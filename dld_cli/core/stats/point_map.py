@@ -22,7 +22,7 @@ FLAT = 1e-6  # of a surface's width
 
 @dataclass(frozen=True, eq=False)
 class PointMap:
-    """One value a point. `p` is corrected over all of them. `tested` is "normal" or "xyz"."""
+    """One value a point. `p` is corrected over all of them. `tested` is "normal", "xyz" or "values"."""
 
     r_squared: Array
     f: Array
@@ -88,7 +88,7 @@ def outward_normals(points: Array, faces: Array) -> Array:
 
 def _table_at(design: Design, values: Array, floor: float) -> tuple[Array, Array]:
     """R² and F of the last term at each point of (N, D, M) values, as the ANOVA table has them."""
-    flat = values.reshape(len(values), -1)
+    flat = design.whitened(values.reshape(len(values), -1))
     flat = flat - flat.mean(axis=0)
     row = design.row(design.last.name)
     assert row is not None

@@ -4,15 +4,79 @@ A stack here is (N, D, M), one row an axis, so that a round of alignment is two 
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.similarity import best_rotation
 from dld_cli.core.kernels.threads import blocks, in_parallel, together
 from dld_cli.core.model.procrustes import ROUNDS, TOLERANCE, procrustes_mean, turns_onto
+from dld_cli.core.stats.mirroring import mirror_images
+from dld_cli.core.stats.strata import Subjects
+from dld_cli.core.stats.values import Values
 
 WEAKEST_COMPONENT = 1e-12  # of the first one's variance: what is weaker is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class ShapeSpace:
+    """`deviations` (N, D, M) are tangents at the `mean` (D, M). Where there are `values`, those are what is tested."""
+
+    names: list[str]
+    mirrored: Array
+    sizes: Array
+    mean: Array
+    deviations: Array
+    faces: Array | None
+    parts: Parts | None
+    values: Values | None
+
+    @property
+    def tested(self) -> Array:
+        return self.values.deviations if self.values else self.deviations
+
+    @cached_property
+    def scores(self) -> Array:
+        """(N, K): what is tested, on its principal components."""
+        return principal_scores(self.tested.reshape(len(self.names), -1), np.ones(len(self.names), bool))
+
+    def scores_by_members(self) -> Callable[[Array], Array]:
+        """What gives all rows' scores in a space that is made of some members alone."""
+        if self.values:
+            rows = self.scores
+            return lambda members: principal_scores(rows - rows[members].mean(axis=0), members)
+        along = np.sqrt((1 - np.einsum("ndm,ndm->n", self.deviations, self.deviations)).clip(0))
+        stack = along[:, None, None] * self.mean
+        stack += self.deviations
+        return scores_by_members(stack)
+
+    def averaged(self, subjects: Subjects) -> "ShapeSpace":
+        """With a row for each subject, aligned anew so that each counts once."""
+
+        def means(rows: Array) -> Array:
+            return np.asarray(subjects.means(rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:]))
+
+        stack = unit_stack([(self.mean + one).T for one in means(self.deviations)])[0]
+        mean, values = consensus(stack, np.ones(len(stack), bool)), self.values
+        if values:
+            own = means(values.deviations)
+            values = Values(values.name, values.mean + own.mean(axis=0), own - own.mean(axis=0))
+        names, deviations = list(subjects.variable.groups), tangents(stack, mean).reshape(stack.shape)
+        mirrored = means(self.mirrored) > 0
+        return ShapeSpace(names, mirrored, means(self.sizes), mean, deviations, self.faces, self.parts, values)
+
+    def with_images(self, partners: Array) -> "ShapeSpace":
+        """The specimens, and then their mirror images. The mean must be symmetric."""
+
+        def doubled(rows: Array) -> Array:
+            return np.concatenate([rows, mirror_images(rows, self.mean, partners)])
+
+        values = self.values and replace(self.values, deviations=doubled(self.values.deviations))
+        twice = 2 * self.names, np.tile(self.mirrored, 2), np.tile(self.sizes, 2)
+        return ShapeSpace(*twice, self.mean, doubled(self.deviations), self.faces, self.parts, values)
 
 
 def unit_stack(shapes: Sequence[Array]) -> tuple[Array, Array]:

@@ -30,7 +30,8 @@ def spread_of(design: Design, scores: Array, resampling: Resampling) -> Spread |
     basis = design.of_specimens.basis
     squares = np.sum(without(basis, scores) ** 2, axis=1)
     variances = dict(zip(cells.groups, (np.bincount(cells.values, squares) / cells.counts).tolist(), strict=True))
-
+    if design.tree:  # relatives are alike in their distances too
+        return Spread(variances, None)
     owners = design.owners
     members = cells.individuals(owners)
     # A small group lies near its own mean, by the leverage of each individual.

@@ -9,6 +9,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.stats.predictors import Predictor
+from dld_cli.core.stats.tree import Tree
 from dld_cli.core.stats.variables import Variable
 
 NEGLIGIBLE = 1e-7  # of a column's length, as in R's lm: with no more left after the earlier terms, it is one of them
@@ -42,12 +43,21 @@ class Subjects:
 class Stratum:
     """A linear model on units: specimens, subjects' means or, if it `is_within`, specimens less those means.
 
+    On a `tree`, the units are the independent contrasts between its tips.
     `basis` (U, K) is orthonormal. Between units it begins with the intercept. A term adds its columns `spans[name]`.
     """
 
-    def __init__(self, predictors: Sequence[Predictor], subjects: Subjects | None, is_within: bool = False) -> None:
-        self.subjects, self.is_within = subjects, is_within
-        count = len(self.units(predictors[0].columns))
+    def __init__(
+        self,
+        predictors: Sequence[Predictor],
+        subjects: Subjects | None,
+        is_within: bool = False,
+        tree: Tree | None = None,
+        count: int = 0,
+    ) -> None:
+        """Without predictors it needs the `count` of specimens."""
+        self.subjects, self.is_within, self.tree = subjects, is_within, tree
+        count = len(self.units(predictors[0].columns if predictors else np.ones((count, 1))))
         self.basis = np.empty((count, 0)) if is_within else np.full((count, 1), count**-0.5)
         self.spans: dict[str, slice] = {}
         for predictor in predictors:
@@ -58,7 +68,7 @@ class Stratum:
     def units(self, values: Array) -> Array:
         """(U, W), from a row a specimen."""
         if self.subjects is None:
-            return values
+            return self.tree.whitened(values) if self.tree else values
         return self.subjects.within(values) if self.is_within else self.subjects.means(values)
 
     @property
@@ -86,7 +96,12 @@ class Stratum:
         """
         if self.is_within or self.is_balanced or predictor.cells is None:
             return False
-        return bool(np.count_nonzero(self.units(predictor.cells.columns), axis=0).min() < FEWEST_TO_FLIP)
+        return bool(
+            np.count_nonzero(
+                predictor.cells.columns if self.tree else self.units(predictor.cells.columns), axis=0
+            ).min()
+            < FEWEST_TO_FLIP
+        )
 
     def df(self, predictor: Predictor) -> int:
         return self.directions(predictor).shape[1]
@@ -107,7 +122,7 @@ class Stratum:
         weights = np.linalg.pinv(directions.T @ self.units(predictor.columns), rcond=NEGLIGIBLE) @ directions.T
         if predictor.cells is None or len(predictor.factors) > 1:
             return weights
-        shares = predictor.columns.mean(axis=0) if self.is_within else self.units(predictor.columns).mean(axis=0)
+        shares = (predictor.columns if self.is_within or self.tree else self.units(predictor.columns)).mean(axis=0)
         return weights - shares @ weights
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from numbers import Real
@@ -51,10 +52,9 @@ class Variable:
 
 def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as_groups: bool) -> Variable:
     """Text is groups, and so are numbers with only two values, for which the test is the same either way."""
-    if all(isinstance(cell, date | np.datetime64) for cell in cells) and len(set(cells)) > 2 and not as_groups:
-        cells = list(map(in_years, cells))
-    if all(isinstance(cell, Real) for cell in cells):
-        numbers = np.array(cells, dtype=float)
+    are_few_dates = isinstance(cells[0], date | np.datetime64) and (as_groups or len(set(cells)) <= 2)
+    numbers = None if are_few_dates else numbers_in(cells)
+    if numbers is not None:
         if np.isinf(numbers).any():
             raise DldError(f"{name} is infinite for {specimens[np.isinf(numbers).argmax()]}", "Correct that cell")
         levels, indices = np.unique(numbers, return_inverse=True)
@@ -75,7 +75,7 @@ def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as
 
 def as_subjects(name: str, cells: Sequence[object]) -> Variable:
     """Every value is a name, even a number."""
-    labels = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells]
+    labels = list(map(group_name, cells))
     names, indices = np.unique(labels, return_inverse=True)
     if len(names) == 1:
         raise DldError(f"{name} is {names[0]} for every specimen", "Give --subject the column that names individuals")
@@ -84,6 +84,20 @@ def as_subjects(name: str, cells: Sequence[object]) -> Variable:
     variable = Variable(name, indices, tuple(names.tolist()))
     _warn_of_spellings(variable)
     return variable
+
+
+def group_name(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+
+
+def numbers_in(cells: Sequence[Any], or_text: bool = False) -> Array | None:
+    """None unless all are numbers, or all dates. A table keeps a column with only two numbers as text."""
+    if all(isinstance(cell, date | np.datetime64) for cell in cells):
+        return np.array(list(map(in_years, cells)))
+    if or_text or all(isinstance(cell, Real) for cell in cells):
+        with suppress(TypeError, ValueError):
+            return np.array(cells, dtype=float)
+    return None
 
 
 def in_years(day: Any) -> float:

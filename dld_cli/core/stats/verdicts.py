@@ -26,6 +26,8 @@ def warn_of_verdicts(
     study: Study, columns: Mapping[str, Mapping[str, Any]], doubtful: Collection[str], unused: Collection[str]
 ) -> None:
     """All goes by the specimens' names. `columns` have the cells of the `unused` too, where those are known."""
+    if study.phylogeny and study.phylogeny.subject:  # its rows are species
+        return
     subjects = columns.get(study.subject.name, {}) if study.subject else {}
     for factor in study.factors:
         cells = _cells(factor, study.names, columns.get(factor.name, {}), unused)

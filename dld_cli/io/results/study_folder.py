@@ -74,24 +74,35 @@ def _is_among(path: Path, folder: Path, names: Iterable[str]) -> bool:
 
 
 def _writers(study: Study, modes: int) -> Iterator[tuple[str, Writer]]:
-    tables, contrasted, size = study_tables(study), study.contrasted(), study.sizes.mean()
-    for name, table in (tables | {"map": map_table(study)}).items():
+    tables, contrasted, (mean, deviations) = study_tables(study), study.contrasted(), study.tested
+    for name, table in (tables | ({"map": map_table(study)} if study.map else {})).items():
         yield f"{name}.csv", partial(_write_csv, table)
     sheets = {name: table for name, table in tables.items() if len(table) * len(table[0]) <= MOST_SHEET_CELLS}
     yield "tables.xlsx", lambda file: write_sheets(file, sheets)
     yield "aligned.csv", partial(_write_wide, "name", study.names, (study.mean + one for one in study.deviations))
     yield "aligned.npz", partial(_write_aligned, study)
-    yield "means.csv", partial(_write_wide, "group", list(contrasted), contrasted.values())
-    for name in ("map.vtp", "map.ply"):
-        yield name, partial(_write_map, study, Path(name))
+    if study.corrected:
+        left = (mean + one for one in study.corrected.left_of(deviations))
+        yield "corrected.csv", partial(_write_wide, "name", study.names, left)
+    if study.map:
+        yield "means.csv", partial(_write_wide, "group", list(contrasted), contrasted.values())
+        for name in ("map.vtp", "map.ply"):
+            yield name, partial(_write_map, study, Path(name))
 
-    shapes = {"mean": study.mean}
+    shapes = {"mean": mean}
     shapes |= {f"means/{stem}": points for stem, points in zip(_stems(contrasted), contrasted.values(), strict=True)}
-    for number, step in enumerate(REACH * study.modes(modes), 1):
-        shapes |= {f"modes/pc{number}_minus": study.mean - step, f"modes/pc{number}_plus": study.mean + step}
+    steps = {f"pc{number}": step for number, step in enumerate(study.modes(modes), 1)}
+    if study.corrected:
+        steps |= {f"corrected_pc{number}": step for number, step in enumerate(study.modes(modes, corrected=True), 1)}
+    if pls := study.covariation:
+        steps["pls1"] = study.along(pls.axis[None])[0] * pls.scores[:, 0].std(ddof=1)
+    for stem, step in steps.items():
+        shapes |= {f"modes/{stem}_minus": mean - REACH * step, f"modes/{stem}_plus": mean + REACH * step}
     for stem, points in shapes.items():
-        path = Path(stem + (".csv" if study.faces is None else ".ply"))
-        shape = Shape(points * size, study.faces, parts=study.parts)
+        path = Path(stem + (".csv" if study.faces is None and not study.values else ".ply"))
+        arrays = {study.values.name: points[:, 0]} if study.values else {}
+        points = (study.mean if study.values else points) * study.sizes.mean()
+        shape = Shape(points, study.faces, parts=study.parts, point_data=arrays)
         yield path.as_posix(), partial(writer_for(path).write, shape=shape, suffix=suffix_of(path), ascii=False)
 
 
@@ -103,7 +114,7 @@ def _write_wide(title: str, names: list[str], shapes: Iterable[Array], file: Bin
     """A row a shape, as x1, y1, z1, x2 and so on. The numbers go past the CSV writer, which is several times slower."""
     for place, (name, points) in enumerate(zip(names, shapes, strict=True)):
         if place == 0:
-            axes = "xyz"[: points.shape[1]]
+            axes = "xyz"[: points.shape[1]] if points.shape[1] > 1 else ["value"]
             write_table(file, [title, *(f"{axis}{row + 1}" for row in range(len(points)) for axis in axes)], [])
         write_table(file, [name], [])
         file.seek(-len(b"\r\n"), os.SEEK_CUR)
@@ -118,7 +129,8 @@ def _write_aligned(study: Study, file: BinaryIO) -> None:
 
 def _write_map(study: Study, path: Path, file: BinaryIO) -> None:
     values = study.point_values()
-    lengths = values["outward" if study.map.tested == "normal" and "outward" in values else "distance"][:, None]
+    signed = "outward" if study.map and study.map.tested == "normal" else "difference"
+    lengths = values.get(signed, values["distance"])[:, None]
     share = np.abs(lengths) / max(np.abs(lengths).max(), np.finfo(float).tiny)
     near, far = np.where(lengths < 0, _NEAR_INWARD, _NEAR), np.where(lengths < 0, _FAR_INWARD, _FAR)
     colours = np.where(values["p"][:, None] <= SIGNIFICANT, (1 - share) * near + share * far, _GREY)

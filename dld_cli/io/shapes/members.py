@@ -1,13 +1,14 @@
 """Shapes in correspondence, as `train` and `stats` take them."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from dld_cli.core.errors import warn
+from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import stem_of
@@ -30,11 +31,15 @@ def list_members(paths: Iterable[PathName], table: PathName | None = None) -> li
 
 
 def read_members(
-    files: Sequence[Path], progress: Callable[[str, float], None], names: Mapping[Path, str] | None = None
+    files: Sequence[Path],
+    progress: Callable[[str, float], None],
+    names: Mapping[Path, str] | None = None,
+    arrays: Collection[str] = (),
 ) -> list[Shape]:
-    """Meshes with the same faces share one array of them, which would outweigh the points. Point data are dropped.
+    """Meshes with the same faces share one array of them, which would outweigh the points.
 
-    `names` is the result of `names_by_folder`, where more files were given than are read.
+    Of the point data, only the pairs and these `arrays` are kept. `names` is the result of `names_by_folder`,
+    where more files were given than are read.
     """
     members: list[Shape] = []
     if names is None:
@@ -46,7 +51,8 @@ def read_members(
                 shape = replace(shape, name=names[file])
             earlier = members[-1].faces if members else None
             same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
-            members.append(replace(shape, faces=earlier if same else shape.faces, point_data={}))
+            kept = {name: values for name, values in shape.point_data.items() if name in (PAIR, *arrays)}
+            members.append(replace(shape, faces=earlier if same else shape.faces, point_data=kept))
     soups = [file for file in files if file.suffix.lower() == ".stl"]
     if soups:
         others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""

@@ -74,8 +74,8 @@ def _first_rows(shapes: Sequence[Shape], rows: list[Row], table: SpecimenTable, 
 
 def paired(
     shapes: Sequence[Shape], table: SpecimenTable, titles: Sequence[str], groups: Collection[str], absent: Sequence[str]
-) -> tuple[list[Shape], dict[str, list[str | float | None]], list[str]]:
-    """The shapes that have a row, the columns in their order, and the names of the other shapes.
+) -> tuple[list[Shape], dict[str, list[str | float | None]], list[Shape]]:
+    """The shapes that have a row, the columns in their order, and the other shapes.
 
     `absent` names specimens whose rows are known to have no shape.
     """
@@ -84,8 +84,8 @@ def paired(
         kept = [shape for shape in shapes if shape.name in rows]
         if not kept:
             raise _nothing_pairs(shapes, table)
-        if rowless := [shape.name for shape in shapes if shape.name not in rows]:
-            warn(f"left out {len(rowless)} with no row: {listed(rowless)}.", table.path)
+        if rowless := [shape for shape in shapes if shape.name not in rows]:
+            warn(f"left out {len(rowless)} with no row: {listed(shape.name for shape in rowless)}.", table.path)
         taken, place = {row.line for row in rows.values()}, table.name_column
         spare = [row for row in table.rows if row.line not in taken and not is_comment(row[0])]
         if spare:
@@ -144,6 +144,17 @@ def rows_by_name(names: Sequence[str], table: SpecimenTable) -> dict[str, Row]:
         taken = {row.line for rows in pairs.values() for row in rows}
         spare = [row for row in spare if row.line not in taken]
     return found
+
+
+def matched(ours: Sequence[str], theirs: Sequence[str], source: str) -> dict[str, str]:
+    """Which of their names each of ours pairs with, as it would with the rows of a table."""
+    rows = [Row(line, [name]) for line, name in enumerate(theirs, 1)]
+    try:
+        found = rows_by_name(ours, SpecimenTable(Path(source), ["name"], rows, ""))
+    except DldError as error:
+        cause = error.cause.partition(", on lines")[0].replace("rows", "names")
+        raise DldError(cause, "Spell it as one of them", source) from None
+    return {name: row[0] for name, row in found.items()}
 
 
 def _nothing_pairs(shapes: Sequence[Shape], table: SpecimenTable) -> DldError:

@@ -101,10 +101,10 @@ def read_specimen_table(path: Path, wanted: Sequence[str]) -> SpecimenTable:
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise DldError(f"{path.suffix} files cannot be read", "Save the table as .xlsx or CSV")
     titles = [*wanted, "name"]
-    readings = [(separator, rows, _header_row(rows, titles)) for separator, rows in _readings(path) if rows]
-    if not readings:
+    found = [(separator, rows, _header_row(rows, titles)) for separator, rows in readings(path) if rows]
+    if not found:
         raise DldError("holds no table", "Give a header line, then a line for each specimen")
-    separator, rows, start = max(readings, key=lambda reading: _merit(titles, *reading))
+    separator, rows, start = max(found, key=lambda reading: _merit(titles, *reading))
     header, rows = trimmed(rows[start].cells), rows[start + 1 :]
     if not rows:
         raise DldError("has no rows under its header", "Give a header line, then a line for each specimen")
@@ -121,7 +121,7 @@ def check_width(table: SpecimenTable, row: Row) -> None:
         raise DldError(cause, "Quote a cell that holds the separator, name every column, and write NA for a gap")
 
 
-def _readings(path: Path) -> Iterator[tuple[str, list[Row]]]:
+def readings(path: Path) -> Iterator[tuple[str, list[Row]]]:
     """The file's rows by each separator that it holds, or on each of its sheets."""
     if path.suffix.lower() in workbook.SUFFIXES:
         for sheet in workbook.read_sheets(path):
