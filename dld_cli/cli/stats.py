@@ -141,9 +141,10 @@ def command(
 
             write_study(Path(output), study, modes, record, inputs)
         if report:
+            from dld_cli.io.specimens.summaries import origins_of
             from dld_cli.report.study_page import write_study_report
 
-            write_study_report(report, study, noted)
+            write_study_report(report, study, noted, origins_of([*files, *unused]))
     if as_json:
         show_json(record | {"output": output, "report": report})
     else:

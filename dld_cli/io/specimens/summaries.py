@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from dld_cli.core.errors import listed, warn
@@ -11,11 +12,25 @@ from dld_cli.io.shapes.summary import SUMMARY_NAME, Entry, as_in_summary, read_s
 from dld_cli.io.text.cells import is_number
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The run behind some shapes. `command` is "build" or "register", or empty for shapes that no summary names.
+
+    Of its `scans`, the `rejected` have no fit or one that is not used, and the `doubted` have one that is not good.
+    """
+
+    command: str
+    scans: int = 0
+    rejected: int = 0
+    doubted: int = 0
+    unused: int = 0  # how many of the rejected are among the files in question
+
+
 def usable_fits(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     """The files less those that a summary beside them marks as not used, and then these."""
     unused = set[Path]()
     for summary, entries in _entries(files).items():
-        if found := [file for file, entry in entries.items() if entry.get("used", "").lower() in ("false", "0", "no")]:
+        if found := [file for file, entry in entries.items() if _is_unused(entry)]:
             warn(f"left out {len(found)} that the model does not use: {listed(map(stem_of, found))}.", summary)
             unused.update(found)
         failed = [file for file, entry in entries.items() if entry.get("verdict") == "failed" and "used" not in entry]
@@ -46,6 +61,25 @@ def acquisitions(sources: Sequence[str]) -> dict[str, tuple[str, float]]:
         for source, entry in found
         if entry.get("source")
     }
+
+
+def origins_of(files: Sequence[Path]) -> list[Origin]:
+    """One for each run that made some of these files, and one for all the others."""
+    found, has_others = [], False
+    for summary, entries in _entries(files).items():
+        own = [entry for entry in entries.values() if {"target", "output", "verdict"} <= set(entry)]
+        has_others |= len(own) < len(entries)
+        if own:
+            scans = [entry for entry in read_summary(summary.parent) if entry["name"]]
+            kept = [entry for entry in scans if entry["output"] not in ("", "NA") and not _is_unused(entry)]
+            doubted = sum(entry["verdict"] in ("doubtful", "failed") for entry in kept)
+            command = "build" if "used" in own[0] else "register"
+            found.append(Origin(command, len(scans), len(scans) - len(kept), doubted, sum(map(_is_unused, own))))
+    return found + [Origin("")] * has_others
+
+
+def _is_unused(entry: Entry) -> bool:
+    return entry.get("used", "").lower() in ("false", "0", "no")
 
 
 def entries_of(files: Sequence[Path]) -> dict[Path, Entry]:

@@ -7,6 +7,7 @@ const colours = data.colours;
 const ACCENT = colours.residual[0];
 const FONT = getComputedStyle(document.body).fontFamily;
 const PRINT_SCALE = 4; // a figure 600 pixels wide then fills 8 inches at 300 dpi
+const SCENE_BUTTONS = ["orbitRotation", "pan3d", "resetCameraLastSave3d"];
 
 function unpacked({ packed, bytes }) {
   const Kind = { u1: Uint8Array, i2: Int16Array, i4: Int32Array, f4: Float32Array, f8: Float64Array }[packed];
@@ -158,19 +159,22 @@ function boundsOf(...shapes) {
   return bounds.map(([low, high]) => [low - margin, high + margin]);
 }
 
-// Draw shapes true to scale. Drawing again keeps the user's view.
-function drawShapes(id, traces, bounds, zoom = 1) {
-  if (bounds.length === 2) {
-    const [xaxis, yaxis] = bounds.map((range) => axis("", { range: [...range], zeroline: false, exponentformat: "none" }));
-    return draw(id, traces, { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, uirevision: id });
-  }
+// A 3-D view, true to scale, with the camera that the figure `id` has by now.
+function sceneOf(id, bounds, zoom) {
   const [xaxis, yaxis, zaxis] = bounds.map((range) => ({ range, visible: false, showspikes: false }));
   const sides = bounds.map(([low, high]) => high - low);
   const aspectratio = placed(sides.map((side) => (zoom * side) / Math.max(...sides)));
   const front = { eye: { x: 0.3, y: 0.1, z: 1.25 + aspectratio.z / 3 }, up: { x: 0, y: 1, z: 0 } };
   const camera = byId(id).layout?.scene.camera ?? front;
-  const scene = { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera, dragmode: "orbit" };
-  const margin = { l: 0, r: 0, t: 0, b: 0 };
-  return draw(id, traces, { scene, margin, uirevision: id }, ["orbitRotation", "pan3d", "resetCameraLastSave3d"]);
+  return { xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio, camera, dragmode: "orbit" };
 }
 
+// Draw shapes true to scale, with `more` in the layout. Drawing again keeps the user's view.
+function drawShapes(id, traces, bounds, zoom = 1, more = {}) {
+  if (bounds.length === 2) {
+    const [xaxis, yaxis] = bounds.map((range) => axis("", { range: [...range], zeroline: false, exponentformat: "none" }));
+    return draw(id, traces, { xaxis, yaxis: { ...yaxis, scaleanchor: "x" }, uirevision: id, ...more });
+  }
+  const margin = { l: 0, r: 0, t: 0, b: 0 };
+  return draw(id, traces, { scene: sceneOf(id, bounds, zoom), margin, uirevision: id, ...more }, SCENE_BUTTONS);
+}
