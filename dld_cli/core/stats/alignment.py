@@ -45,6 +45,7 @@ class Alignment:
     sliding: Sliding | None
     estimated: int = 0  # how many shapes had missing points
     slid_to: Array | None = None
+    projected_at: Array | None = None
 
 
 def aligned(members: list[Shape], question: Question) -> tuple[ShapeSpace, Alignment]:
@@ -55,14 +56,18 @@ def aligned(members: list[Shape], question: Question) -> tuple[ShapeSpace, Align
     alignment = replace(_among_the_rows(whole, question), estimated=estimated)
     partners, faces = alignment.partners, usual_faces(shapes)
     stack, sizes = unit_stack([shape.points for shape in shapes])
+    mean = _mean(stack, None)
     if partners is not None:
-        check_partners(_mean(stack, None), partners)
-    mean = _mean(stack, partners)
+        check_partners(mean, partners)
     if sliding := alignment.sliding:
         given = stack
         for _ in range(ROUNDS):
+            mean = mean if partners is None else symmetric_consensus(stack, mean, partners)
             alignment, stack = replace(alignment, slid_to=mean), slid(given, mean, sliding, faces)
-            mean = _mean(stack, partners)
+            mean = _mean(stack, None)
+    if partners is not None:
+        alignment, stack = replace(alignment, projected_at=mean), _projected(stack, mean)
+        mean = _mean(stack, partners)
     deviations = tangents(stack, mean).reshape(stack.shape)
     values = None if question.values is None else values_of(members, question.values, alignment.rows, partners)
     if values is None and np.vdot(deviations, deviations) <= len(stack) * SMALLEST_DIFFERENCE**2:
@@ -74,6 +79,11 @@ def aligned(members: list[Shape], question: Question) -> tuple[ShapeSpace, Align
 def _mean(stack: Array, partners: Array | None) -> Array:
     mean = consensus(stack, np.ones(len(stack), bool))
     return mean if partners is None else symmetric_consensus(stack, mean, partners)
+
+
+def _projected(stack: Array, mean: Array) -> Array:
+    """As geomorph's `gpagen` hands shapes to `bilat.symmetry`, so that the sums of squares are the same."""
+    return unit_stack([(mean + one.reshape(mean.shape)).T for one in tangents(stack, mean)])[0]
 
 
 def symmetric_part(space: ShapeSpace, partners: Array) -> ShapeSpace:
@@ -116,6 +126,8 @@ def _one_like(shape: Shape, space: ShapeSpace, alignment: Alignment) -> tuple[Ar
     stack = stack[[int(is_mirrored)]]
     if alignment.sliding and alignment.slid_to is not None:
         stack = slid(stack, alignment.slid_to, alignment.sliding, space.faces)
+    if alignment.projected_at is not None:
+        stack = _projected(stack, alignment.projected_at)
     tested = (
         values_at(shape, space.values, alignment.rows) if space.values else tangents(stack, mean).reshape(mean.shape)
     )

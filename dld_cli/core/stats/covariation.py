@@ -90,6 +90,6 @@ def _unit(rows: Array) -> Array:
 def _warn_of_scales(variances: Array, columns: Sequence[str]) -> None:
     if len(columns) > 1 and variances.max() > OUTWEIGHS * np.median(np.delete(variances, variances.argmax())):
         warn(
-            f"{columns[int(variances.argmax())]} varies far more than the other columns of --with, and so decides the axis. "
-            "If their units differ, standardise them first."
+            f"{columns[int(variances.argmax())]} varies far more than the other columns of --with, and so decides "
+            "the axis. If their units differ, standardise them first."
         )

@@ -56,7 +56,7 @@ def as_variable(name: str, cells: Sequence[object], specimens: Sequence[str], as
     numbers = None if are_few_dates else numbers_in(cells)
     if numbers is not None:
         if np.isinf(numbers).any():
-            raise DldError(f"{name} is infinite for {specimens[np.isinf(numbers).argmax()]}", "Correct that cell")
+            raise DldError(f"{name} is infinite for {specimens[int(np.isinf(numbers).argmax())]}", "Correct that cell")
         levels, indices = np.unique(numbers, return_inverse=True)
         groups = [f"{level:.15g}" for level in levels]
         if np.ptp(levels) <= 1e-12 * np.abs(levels).max():
