@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -121,7 +122,7 @@ def rates(seed: int, trials: int = TRIALS) -> str:
     for number, (label, design) in enumerate(DESIGNS.items()):
         rng, cells = np.random.default_rng([seed, number]), []
         for effect, count in ((0.0, trials), (EFFECT, trials // 5)):
-            found = np.array([_findings(design(Population(rng, effect)), trial) for trial in range(count)], float)
+            found = np.array([findings(design(Population(rng, effect)), trial) for trial in range(count)], float)
             cells += ["" if np.isnan(share) else f"{share:.1%}" for share in found.mean(axis=0)]
         titles = "p ≤ 0.05", "Any point", "With an effect: p ≤ 0.05", "A point"
         rows.append({"Design": label, **dict(zip(titles, cells, strict=True))})
@@ -129,8 +130,13 @@ def rates(seed: int, trials: int = TRIALS) -> str:
     return markdown(rows)
 
 
-def _findings(trial: Trial, seed: int) -> list[bool | None]:
-    study = stats(trial.shapes, trial.table, seed=seed, permutations=199, **trial.question)
+def findings(trial: Trial, seed: int) -> list[bool | None]:
+    """Whether the test and the map find anything. Steps that decide neither, and take most of the time, are skipped."""
+    with (
+        patch("dld_cli.core.stats.alignment._comparable", lambda shapes, _: (shapes, np.zeros(len(shapes), bool))),
+        patch("dld_cli.core.stats.study.classify", lambda *_: None),
+    ):
+        study = stats(trial.shapes, trial.table, seed=seed, permutations=199, **trial.question)
     p = study.covariation.p if study.covariation else study.p
     return [p is not None and p <= LEVEL, study.map and bool(study.map.p.min() <= LEVEL)]
 
