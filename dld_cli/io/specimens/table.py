@@ -20,7 +20,7 @@ from dld_cli.io.text.plain import excerpt, read_text
 
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 # "None" is not here: among words it is a group, such as the untreated.
-_MISSING = re.compile(r"|(?i:n/a|nan|null)|NA|na|[?.-]|#N/A|#[A-Z/0]+[!?]")
+MISSING = re.compile(r"|(?i:n/a|nan|null)|NA|na|[?.-]|#N/A|#[A-Z/0]+[!?]")
 _CODE = re.compile(r"0[0-9]+")
 _MEASURE = re.compile(r"\W{0,2}[0-9][0-9.,' ]*[^0-9]*")  # a number with a unit or with thousands marks
 _SPACED = re.compile(r"[-+]?[0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?")
@@ -68,7 +68,7 @@ class SpecimenTable:
 
     def values(self, place: int, rows: Sequence[Row], as_groups: bool) -> list[str | float | None]:
         """The column's cells in those rows: all numbers or all text, and None where one is empty."""
-        filled = [row for row in rows if not _MISSING.fullmatch(row[place])]
+        filled = [row for row in rows if not MISSING.fullmatch(row[place])]
         cells: Sequence[str | float] = [" ".join(unicodedata.normalize("NFC", row[place]).split()) for row in filled]
         if not as_groups and len(set(cells)) > 2:
             days = dates_in([row[place] for row in filled], self.header[place])

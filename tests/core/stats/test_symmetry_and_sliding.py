@@ -157,7 +157,9 @@ def test_a_list_of_points_reads_alike_however_it_was_saved(tmp_path, text):
     assert read_point_list(tmp_path / "list.csv") == [[1, 2, 3], [2, 3, 4]]
 
 
-@pytest.mark.parametrize("text", ["1,2,3\n2,,4\n", "1,2,3\n2,3\n", "1,2,3\n2,x,4\n", "left,right\n"])
+@pytest.mark.parametrize(
+    "text", ["1,2,3\n2,,4\n", "1,2,3\n2,3\n", "1,2,3\n2,x,4\n", "left,right\n", "a,b\nNA,2\n3,4\n", "a\nNaN\n3\n"]
+)
 def test_a_list_with_a_gap_is_refused(tmp_path, text):
     Path(tmp_path / "list.csv").write_text(text)
     with pytest.raises(DldError, match="list.csv: (line 2|holds no point numbers)"):
