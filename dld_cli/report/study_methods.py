@@ -80,13 +80,13 @@ def _alignment(study: Study) -> Iterator[str]:
         yield f"The values of {study.values.name} at those points were analysed, unscaled, in place of the coordinates."
         if gaps := int(np.isnan(study.values.mean).sum()):
             yield f"We left out {counted(gaps, 'point')} at which some specimen had no value."
-        yield "They are shown on the mean shape of a generalised Procrustes analysis."
+        yield "The values are shown on the mean shape of a generalised Procrustes analysis."
     else:
         yield "Shapes were scaled to unit centroid size and aligned by generalised Procrustes analysis."
         yield from _sliding(study)
         yield "The aligned shapes were projected on the tangent space at their mean."
     if study.asymmetry:
-        pairs = np.count_nonzero(study.asymmetry.partners != np.arange(len(study.mean))) // 2
+        pairs = int(np.sum(study.asymmetry.partners > np.arange(len(study.mean))))
         rest = "All but the tests of asymmetry" if is_of_images(study) else "The analyses"
         yield (
             f"For object symmetry, each specimen was reflected and its {counted(pairs, 'pair')} of points relabelled, "
@@ -168,8 +168,8 @@ def _groups(study: Study) -> Iterator[str]:
         yield f"Of those left out, we projected {len(study.placed.names)} on the principal components afterwards."
     if study.placed and study.placed.predictions:
         yield (
-            "Each was assigned by the discriminant rule of the analysed specimens, with the groups' shares as priors. Its "
-            "typicality ranks its Mahalanobis distance from that group among those of held-out specimens from theirs."
+            "Each was assigned by the discriminant rule of the analysed specimens, with the groups' shares as priors. "
+            "Its typicality ranks its Mahalanobis distance from that group among held-out specimens' from their own."
         )
 
 

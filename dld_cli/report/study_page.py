@@ -47,7 +47,8 @@ def _plots(study: Study) -> dict[str, Any]:
     """What has a mark for each specimen."""
     by, number, placed, tree = study.by, study.number, study.placed, study.phylogeny and study.phylogeny.tree
     scores = (study.corrected or study).scores
-    shown, others = scores[:, :PLOTTED_MODES], placed and (placed.corrected if study.corrected else placed.scores)
+    shown = scores[:, :PLOTTED_MODES]
+    others = None if placed is None else placed.corrected if study.corrected else placed.scores
     blocks = study.values.name if study.values else "shape", terms.second_block(study)
     return {
         "names": study.names,

@@ -70,7 +70,7 @@ def _outline(points: Array) -> Array:
         return nothing
     if np.mean(np.vecdot(steps[1:], steps[:-1]) > GENTLE * lengths[1:] * lengths[:-1]) <= 0.5:
         return nothing
-    lines = rows[:, None] + (0, 1)
+    lines: Array = np.column_stack([rows, rows + 1])
     if len(points) <= MOST_GRID_POINTS and _cross(points[lines[:, 0]], points[lines[:, 1]]):
         return nothing
     is_closed = np.linalg.norm(points[-1] - points[0]) <= LONGEST_LINK * np.median(lengths)

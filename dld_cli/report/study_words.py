@@ -71,7 +71,8 @@ def finding(study: Study, turn: Array) -> list[str]:
 
 def cautions(study: Study) -> list[str]:
     """Those that follow from the results. The warnings come besides."""
-    tests = [study.p, study.covariation and study.covariation.p, study.phylogeny and study.phylogeny.signal_p]
+    pls, tree = study.covariation, study.phylogeny
+    tests = study.p, pls.p if pls else None, tree.signal_p if tree else None
     found, sentences = [p for p in tests if p is not None], []
     if found and max(found) > SIGNIFICANT:
         sentences.append(f"A p above {SIGNIFICANT} is no proof of no effect, since a small one needs many specimens.")

@@ -179,9 +179,9 @@ def test_a_landmark_is_counted_from_one_and_its_way_is_told(data_of):
     shapes = noisy(FACE, 16, 0.01)
     shapes[8:, 6, 0] -= 0.5
     data = data_of(stats(shapes, {"kind": list("a" * 8 + "b" * 8)}, by="kind", permutations=99))
-    assert re.search(
-        r"at landmark 7\. In b it lies 0\.4\d* units from its place in a: to the left,", str(data["texts"])
-    )
+    told = re.search(r"at landmark 7. In b it lies (\S+) units from its place in a: to the left,", str(data["texts"]))
+    leverage = 1 / 8 + np.sum(FACE[6] ** 2) / np.sum(FACE**2)  # the part that the alignment gives to the others
+    assert float(told[1]) == pytest.approx(0.5 * (1 - leverage), abs=0.03)
 
 
 def test_eight_specimens_have_no_ten_folds_and_one_accuracy(data_of):
