@@ -16,7 +16,7 @@ from dld_cli.core.stats.results import Study
 from dld_cli.core.stats.study import study_of
 from dld_cli.core.stats.variables import SIZES, group_name
 from dld_cli.core.stats.verdicts import warn_of_verdicts
-from dld_cli.io.specimens.beside_shapes import doubted_fits, own_columns, unused_fits
+from dld_cli.io.specimens.beside_shapes import doubted_fits, listed_again, own_columns, unused_fits
 from dld_cli.io.specimens.summaries import acquisitions
 
 
@@ -88,8 +88,9 @@ def stats(
     if unused or doubtful or tree is not None:  # the columns are then read twice
         table = {title: list(table[title]) if isinstance(table[title], Iterator) else table[title] for title in table}
     members = _named(members, table["name"] if tree is not None and "name" in table else None)
+    files = listed_again(paths) if paths else []
     question = with_inputs(
-        question, members, table, tree=tree, pairs=pairs, sliders=sliders, links=links, others=others
+        question, members, table, tree=tree, pairs=pairs, sliders=sliders, links=links, others=others, files=files
     )
     study = studied(members, table, question, progress, unused=unused)
     if unused or doubtful:

@@ -1,6 +1,8 @@
 """What `stats` is given besides its shapes and its table, from files or from Python, as parts of its question."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +16,7 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.stats.point_numbers import Table, carried_partners, links_in, partners_in, sliders_in
 from dld_cli.core.stats.question import Question
 from dld_cli.core.stats.variables import group_name, is_missing
+from dld_cli.io.shapes.labels import read_labels
 from dld_cli.io.specimens.pairing import check_names, matched
 from dld_cli.io.specimens.point_lists import read_point_list
 from dld_cli.io.specimens.trees import read_tree, tree_in, with_tips_named
@@ -31,19 +34,28 @@ def with_inputs(
     sliders: PointNumbers | Sequence[PointNumbers] | None,
     links: PointNumbers | None,
     others: ShapesLike | None,
+    files: Sequence[Path],
 ) -> Question:
-    """`others` are the shapes of `--with`."""
+    """`others` are the shapes of `--with`. The first of the members' `files` has the labels of their points."""
     if not members:
         return question
     count, dimension = members[0].points.shape
+
+    def numbers(value: Any, what: str) -> Table:
+        if not is_path(value):
+            return value, f"the {what}"
+        with warnings.catch_warnings(action="ignore"):  # they were given when the shapes were read
+            labels = read_labels(files[0], count) if files else ()
+        return read_point_list(Path(value), labels), str(value)
+
     if isinstance(pairs, str) and pairs == "auto":
         question = replace(question, partners=carried_partners(members))
     elif pairs is not None:
-        question = replace(question, partners=partners_in(_table(pairs, "pairs"), count))
-    if sliders is not None and (tables := [_table(one, "sliders") for one in _each(sliders)]):
+        question = replace(question, partners=partners_in(numbers(pairs, "pairs"), count))
+    if sliders is not None and (tables := [numbers(one, "sliders") for one in _each(sliders)]):
         question = replace(question, sliders=sliders_in(tables, count, dimension))
     if links is not None:
-        question = replace(question, links=links_in(_table(links, "links"), count))
+        question = replace(question, links=links_in(numbers(links, "links"), count))
     if others is not None:
         question = replace(
             question, with_shapes=_by_name(members, given_shapes(others, "other shape", in_correspondence=True))
@@ -62,19 +74,14 @@ def with_inputs(
     )
 
 
-def _table(value: Any, what: str) -> Table:
-    return (read_point_list(Path(value)), str(value)) if is_path(value) else (value, f"the {what}")
-
-
 def _each(sliders: Any) -> list[Any]:
     """One table or path, or a list of those."""
     if not isinstance(sliders, list | tuple):
         return [sliders]
-    is_one_table = sliders and not any(
-        is_path(one) or isinstance(one, list | tuple) and np.ndim(one[:1]) > 1 for one in sliders
-    )
-    is_one_table = is_one_table and all(np.shape(one) == np.shape(sliders[0]) in ((), (3,), (1,)) for one in sliders)
-    return [sliders] if is_one_table else list(sliders)
+    with suppress(TypeError, ValueError):
+        if np.array(sliders, float).shape[1:] in ((), (1,), (3,)) and sliders:
+            return [sliders]
+    return list(sliders)
 
 
 def _by_name(members: list[Shape], others: list[Shape]) -> dict[str, Shape]:

@@ -123,7 +123,15 @@ def command(
             columns = own_columns(files, members, titles, as_groups, subject)
         try:
             question = with_inputs(
-                question, members, columns, tree=tree, pairs=pairs, sliders=sliders, links=links, others=others
+                question,
+                members,
+                columns,
+                tree=tree,
+                pairs=pairs,
+                sliders=sliders,
+                links=links,
+                others=others,
+                files=files,
             )
             study = studied(members, columns, question, progress, rowless=rowless)
         except DldError as error:

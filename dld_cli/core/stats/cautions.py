@@ -20,15 +20,18 @@ COMPONENTS, SHUFFLES = 40, 20
 STANDING_OUT, NEARER = 5.0, 1.5  # deviations of the shuffled sets, and times their mean
 FEWEST_FOR_PAIRS = 12
 FOLLOWS, OTHER_RESOLUTION = 0.01, 1.3  # a p, and a ratio
+FEWEST_SPECIES = 8
 LITTLE_WITHIN = 0.2  # of a number's variance
 
 _INDIVIDUALS = re.compile(r"(?i)(\b|_)(id|person|subject|patient|individual|participant|animal|donor)(\b|_|id)")
+_BINOMIAL = re.compile(r"([A-Z][a-z]{2,})[ _]([a-z]{3,})(?:$|[ _])")
 
 
 def warn_of_design(design: Design, space: ShapeSpace, acquisitions: Mapping[int, tuple[str, float]]) -> None:
     warn_of_few_subjects(design)
     warn_of_little_within(design)
     warn_of_near_pairs(design, space.scores, space.names)
+    warn_of_species(design, space.names)
     warn_of_acquisition(design, acquisitions)
 
 
@@ -127,6 +130,18 @@ def _steps(squares: Array) -> Array:
     """How much farther than a specimen's nearest neighbour its second is, and the first beyond the largest set."""
     nearest = np.log(np.sort(np.partition(squares, LARGEST_SET, axis=1)[:, : LARGEST_SET + 1], axis=1))
     return (nearest[:, [1, LARGEST_SET]] - nearest[:, :1]).mean(axis=0)
+
+
+def warn_of_species(design: Design, specimens: Sequence[str]) -> None:
+    """Where most names are like `Homo_sapiens`, in many genera. Names such as `Anna_left` have few second words."""
+    names = design.subject.groups if design.subject else specimens
+    found = [match for name in names if (match := _BINOMIAL.match(name))]
+    genera, epithets = ({match[place] for match in found} for place in (1, 2))
+    if not design.tree and 2 * len(found) > len(names) and len(genera) > 1 and len(epithets) >= FEWEST_SPECIES:
+        warn(
+            f"names such as {found[0].string} look like those of species. Relatives are alike, so p is far too small "
+            "unless their phylogeny is given with --tree."
+        )
 
 
 def warn_of_acquisition(design: Design, acquisitions: Mapping[int, tuple[str, float]]) -> None:

@@ -14,26 +14,26 @@ from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
 def unused_fits(paths: Sequence[PathName]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
-    _, unused = usable_fits(_listed_again(paths))
+    _, unused = usable_fits(listed_again(paths))
     return set(map(str, unused))
 
 
 def doubted_fits(paths: Sequence[PathName]) -> set[str]:
     """Likewise those that it does not call good. A warning repeats each caution on their build."""
-    return set(map(str, doubtful_fits(_listed_again(paths))))
+    return set(map(str, doubtful_fits(listed_again(paths))))
 
 
 def own_columns(
     paths: Sequence[PathName], shapes: list[Shape], titles: Sequence[str], groups: Collection[str], subject: str | None
 ) -> dict[str, Any]:
     """The columns that the titles name, where the shapes come from one sheet that has them."""
-    files = _listed_again(paths)
+    files = listed_again(paths)
     if not pairing.is_sheet(files):
         return {}
     table, names = pairing.open_specimens(files[0], titles, subject)
     return pairing.own_columns(shapes, table, names, [*groups, subject or ""])
 
 
-def _listed_again(paths: Sequence[PathName]) -> list[Path]:
+def listed_again(paths: Sequence[PathName]) -> list[Path]:
     with warnings.catch_warnings(action="ignore"):  # they were given when the shapes were read
         return list_members(paths)

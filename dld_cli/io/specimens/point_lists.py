@@ -1,6 +1,8 @@
 """`--pairs`, `--sliders` and `--links`: tables of point numbers, with or without a header."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from dld_cli.core.errors import DldError
@@ -8,19 +10,19 @@ from dld_cli.io.files.source import reading
 from dld_cli.io.specimens.table import MISSING, Row, readings
 from dld_cli.io.text.cells import is_comment, is_number, trimmed
 from dld_cli.io.text.names import plain_title
-from dld_cli.io.text.plain import excerpt
+from dld_cli.io.text.plain import excerpt, folded
 
 _CURVE = ("before", "slide", "after")
 _WHOLE = re.compile(r"\d+(\.0*)?|[0-9](\.[0-9]+)?[eE]\+?[0-9]+")
 
 
-def read_point_list(path: Path) -> list[list[float]]:
-    """Without the row names that R and pandas write, and without any column of words."""
+def read_point_list(path: Path, labels: Sequence[str] = ()) -> list[list[float]]:
+    """Without the row names that R and pandas write, or any column of words. The points' `labels` become numbers."""
     with reading(path):
-        rows = max((rows for _, rows in readings(path)), key=_count_of_numbers, default=[])
+        rows = max((_numbered(rows, labels) for _, rows in readings(path)), key=_count_of_numbers, default=[])
         start = next((place for place, row in enumerate(rows) if _is_data(row)), None)
         if start is None:
-            raise DldError("holds no point numbers", "Give a row of numbers for each pair or slider")
+            raise DldError("holds no point numbers", "Give the points' numbers, or their labels in the shapes")
         header = trimmed(rows[start - 1].cells) if start else []
         rows = [row for row in rows[start:] if _is_data(row) or not is_comment(row[0])]
         width = max(len(trimmed(row.cells)) for row in rows)
@@ -36,6 +38,14 @@ def read_point_list(path: Path) -> list[list[float]]:
         if all(title in titles for title in _CURVE):
             places = [titles[title] for title in _CURVE]
         return [[_number(row, place) for place in places] for row in rows]
+
+
+def _numbered(rows: list[Row], labels: Sequence[str]) -> list[Row]:
+    """A label that is a number, or that two points share, names nothing."""
+    counts = Counter(map(folded, labels))
+    numbers = {folded(label): str(number) for number, label in enumerate(labels, 1) if label and not is_number(label)}
+    numbers = {label: number for label, number in numbers.items() if counts[label] == 1}
+    return [Row(row.line, [numbers.get(folded(cell), cell) for cell in row.cells]) for row in rows]
 
 
 def _count_of_numbers(rows: list[Row]) -> int:
@@ -60,6 +70,7 @@ def _number(row: Row, place: int) -> float:
     if not _is_whole(row[place]):
         found = excerpt(row[place]) if row[place] else "a gap"
         raise DldError(
-            f"line {row.line}: has {found} where a point's number is expected", "Fill every row with numbers"
+            f"line {row.line}: has {found} where a point's number is expected",
+            "Fill each row with numbers, or with labels of the shapes",
         )
     return float(row[place])

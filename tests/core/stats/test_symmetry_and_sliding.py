@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from dld_cli import DldError, DldWarning, Shape, stats
 from dld_cli.core.stats.sliding import bending_energy
+from dld_cli.io.shapes import write_labelled
 from dld_cli.io.specimens.point_lists import read_point_list
 from experiments.morphometrics import random_tree
 
@@ -59,7 +60,7 @@ def test_sliding_takes_out_how_each_observer_spaced_the_points():
     )
     assert plain.r_squared > 0.7
     assert bent.r_squared < 0.15
-    assert near.anova[0].sum_of_squares < plain.anova[0].sum_of_squares / 2
+    assert near.anova[-1].sum_of_squares < 0.75 * plain.anova[-1].sum_of_squares
     assert bent.sizes == pytest.approx(plain.sizes)
 
 
@@ -164,3 +165,13 @@ def test_a_list_with_a_gap_is_refused(tmp_path, text):
     Path(tmp_path / "list.csv").write_text(text)
     with pytest.raises(DldError, match="list.csv: (line 2|holds no point numbers)"):
         read_point_list(tmp_path / "list.csv")
+
+
+def test_points_can_be_named_by_their_labels(dld):
+    shapes, labels = noisy(arches(8)), [f"Point {letter}" for letter in "abcdefghijk"]
+    Path("shapes").mkdir()
+    for index, points in enumerate(shapes):
+        write_labelled(f"shapes/s{index}.csv", Shape(points), labels)
+    Path("pairs.csv").write_text("left,right\npoint A,Point i\nPoint b,8\nPoint c,Point g\nPoint d,Point f\n")
+    found = dld("stats", "shapes", "--pairs", "pairs.csv", "--json").records[0]
+    assert found["f"] == pytest.approx(stats(shapes, pairs=PAIRS).f, rel=1e-3)

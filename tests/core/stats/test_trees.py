@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +148,14 @@ def test_near_pairs_name_the_tree(cohort):
     shapes = np.repeat(cohort(10, 12), 2, axis=0) + np.random.default_rng(1).normal(scale=0.005, size=(20, 12, 3))
     with pytest.warns(DldWarning, match="near pairs.*--subject.*--tree"):
         stats(shapes, {"diet": list("aabb" * 5)}, by="diet", permutations=9)
+
+
+def test_names_of_species_get_a_warning_without_a_tree(cohort):
+    def study(names):
+        shapes = [Shape(points, name=name) for points, name in zip(cohort(10), names, strict=True)]
+        return stats(shapes, {"diet": list("ab" * 5)}, by="diet", permutations=9)
+
+    with pytest.warns(DldWarning, match="Mus_aus look like those of species.*--tree"):
+        study([f"{genus}_{first}us" for genus, first in zip(["Mus", "Sorex"] * 5, "abcdefghij", strict=True)])
+    with warnings.catch_warnings(action="error"):
+        study([f"{person}_{side}" for person in ("Ann", "Bob", "Cem", "Dan", "Eva") for side in ("left", "right")])
