@@ -43,7 +43,7 @@ def page(request, hand, hand_model, made_up_build, tmp_path):
     return path
 
 
-@pytest.mark.parametrize(("page", "count"), [("fit", 3), ("batch", 1), ("build", 6), ("study", 4)], indirect=["page"])
+@pytest.mark.parametrize(("page", "count"), [("fit", 3), ("batch", 1), ("build", 6), ("study", 7)], indirect=["page"])
 def test_every_figure_is_saved_and_back_leaves_the_controls_as_the_figures_are(browser, page, count):
     browser.open(page)
     figures = browser.run(FIGURES)
