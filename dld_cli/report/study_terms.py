@@ -26,7 +26,7 @@ def joined(names: Iterable[str], word: str = "and") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1 and noun != 'species')}"
+    return f"{count:,} {noun}" if count == 1 or noun == "species" else f"{count:,} {noun}s"
 
 
 def capital(text: str) -> str:
