@@ -58,11 +58,28 @@ def widening_with_age(people: Population) -> Trial:
     return Trial(people.shapes(people.deviations(0.5 + age / 2), age), {"age": age}, {"by": "age"})
 
 
-def crossed(people: Population) -> Trial:
-    cells = np.repeat(np.arange(4), [6, 14, 12, 8])
-    a, b = np.divmod(cells, 2)
-    deviations = people.deviations(np.where(cells == 0, 2, 1)) + people.trend(2 * a) + people.trend(2 * b)
-    return Trial(people.shapes(deviations, 3 * (cells == 0)), {"a": a, "b": b}, {"by": "a*b"})
+def crossed(counts: list[int], spread: float) -> Callable[[Population], Trial]:
+    """The first cell has the `spread`, and the effect."""
+
+    def trial(people: Population) -> Trial:
+        cells = np.repeat(np.arange(4), counts)
+        a, b = np.divmod(cells, 2)
+        deviations = people.deviations(np.where(cells == 0, spread, 1)) + people.trend(2 * a) + people.trend(2 * b)
+        return Trial(people.shapes(deviations, 3 * (cells == 0)), {"a": a, "b": b}, {"by": "a*b"})
+
+    return trial
+
+
+def rare_dose(people: Population) -> Trial:
+    dose = np.append(np.zeros(27), people.rng.uniform(1, 3, 3))
+    deviations = people.deviations(np.full(30, 0.3)) + people.rng.normal(scale=4 * NOISE, size=(30, POINTS, 3))
+    return Trial(people.shapes(deviations, dose), {"dose": dose}, {"by": "dose"})
+
+
+def skewed_slopes(people: Population) -> Trial:
+    g, x = np.arange(30) % 2, people.rng.lognormal(size=30)
+    deviations = people.deviations(x) + people.trend(x) + people.trend(2 * g)
+    return Trial(people.shapes(deviations, 3 * g * x), {"g": g, "x": x}, {"by": "g*x"})
 
 
 def slopes(people: Population) -> Trial:
@@ -136,7 +153,7 @@ DESIGNS: dict[str, Callable[[Population], Trial]] = {
     "8, 12 and 24, with spreads of 2, 1.5 and 1": groups([8, 12, 24], [2, 1.5, 1]),
     "Three groups of 10, one twice as spread": groups([10, 10, 10], [2, 1, 1]),
     "A skewed number, with which the spread grows": widening_with_age,
-    "`a*b`, with unequal cells and spreads": crossed,
+    "`a*b`, with unequal cells and spreads": crossed([6, 14, 12, 8], 2),
     "`group*age`, with unequal groups and spreads": slopes,
     "Both sides of 20 people, a coin toss a person": both_sides,
     "9 and 21 people with 1 to 5 visits, given the visit": unequal_rows,
@@ -145,4 +162,7 @@ DESIGNS: dict[str, Callable[[Population], Trial]] = {
     "Three visits of 15 people, some missed": three_visits,
     "`treated*time`, in 9 and 15 people": treatment_over_time,
     "3 and 30": groups([3, 30], [1, 1]),
+    "A dose that is 0 for 27 of 30, with noisy landmarks": rare_dose,
+    "`g*x`, with a skewed x and a spread that grows with it": skewed_slopes,
+    "`a*b`, with cells of 10, 10, 10 and 2, the 2 being 2.5 times as spread": crossed([2, 10, 10, 10], 2.5),
 }

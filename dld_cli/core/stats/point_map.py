@@ -10,9 +10,10 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.mesh import precise_vertex_normals
 from dld_cli.core.stats.anova import LEAST_RESIDUAL
 from dld_cli.core.stats.design import Design
-from dld_cli.core.stats.resampling import Resampling, in_batches, p_values
+from dld_cli.core.stats.few_units import own_residuals
+from dld_cli.core.stats.resampling import Resampling, are_unflipped, in_batches, p_values
 from dld_cli.core.stats.strata import without
-from dld_cli.core.stats.welch import Flips
+from dld_cli.core.stats.welch import Flips, Tile
 
 MAPS = ("normal", "xyz")
 TILE = 256  # points at a time
@@ -39,15 +40,25 @@ def point_map(
     count, dimension, width = deviations.shape
     stratum, floor = design.stratum(design.last), STILL * np.vdot(deviations, deviations) / width
     flips = Flips(stratum, stratum.directions(design.last), np.float32)
-    r_squared, f, tiles = np.empty(width), np.empty(width), []
-    for start in range(0, width, TILE):
-        points = slice(start, start + TILE)
-        values = deviations[:, :, points]
-        r_squared[points], f[points] = _table_at(design, values, floor)
-        residuals = stratum.reduced_residuals(design.last, values.reshape(count, -1))
+    signs, done = resampling.signs(stratum.owners), list[int]()
+    parts = [slice(start, start + TILE) for start in range(0, width, TILE)]
+
+    def residuals_at(points: slice) -> Array:
+        return stratum.reduced_residuals(design.last, deviations[:, :, points].reshape(count, -1))
+
+    def tile_of(residuals: Array) -> Tile:
         residuals = residuals.reshape(len(residuals), dimension, -1)
         sizes = _squares(residuals)
-        tiles.append(flips.tile(residuals * (sizes > floor) / np.sqrt(sizes + floor)))
+        return flips.tile(residuals * (sizes > floor) / np.sqrt(sizes + floor))
+
+    own = own_residuals(stratum, design.last, map(residuals_at, parts)) if stratum.also_permutes(design.last) else None
+    (r_squared, f, observed), tiles = np.empty((3, width)), []
+    for points in parts:
+        r_squared[points], f[points] = _table_at(design, deviations[:, :, points], floor)
+        residuals = residuals_at(points)
+        tile = tile_of(residuals)
+        observed[points] = flips.ratios(signs[:1])(tile)[0]
+        tiles.append(tile_of(own(residuals)) if own else tile)
 
     def largest(signs: Array) -> Array:
         ratios = flips.ratios(signs)
@@ -56,10 +67,8 @@ def point_map(
         progress(sum(done) / (resampling.permutations + 1))
         return found
 
-    signs, done = resampling.signs(stratum.owners), list[int]()
-    observed = np.concatenate([*map(flips.ratios(signs[:1]), tiles)], axis=1)[0]
     null = in_batches(signs, flips.width, largest)
-    null[(signs == signs[:, :1]).all(axis=1)] = observed.max()  # so that no rounding decides these ties
+    null[are_unflipped(signs)] = observed.max()  # so that no rounding decides these ties
     return PointMap(r_squared, f, p_values(observed, null), "xyz" if normals is None else "normal")
 
 

@@ -38,6 +38,11 @@ class Resampling:
         return np.random.default_rng(self.seed).spawn(3)[purpose]
 
 
+def are_unflipped(signs: Array) -> Array:
+    """The draws that are as good as the observed one, since all their signs agree."""
+    return (signs == signs[:, :1]).all(axis=1)
+
+
 def in_batches(draws: Array, columns: int, work: Callable[[Array], Array]) -> Array:
     """`work` on a few draws at a time. It moves so many `columns` by each, and gives a row for each."""
     step = max(FEWEST_DRAWS, BATCH_ROWS // columns)

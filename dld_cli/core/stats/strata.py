@@ -13,6 +13,7 @@ from dld_cli.core.stats.variables import Variable
 
 NEGLIGIBLE = 1e-7  # of a column's length, as in R's lm: with no more left after the earlier terms, it is one of them
 FEWEST_TO_FLIP = 6  # individuals. The signs of fewer have too few patterns for p ≤ 0.05.
+MUCH_OF_TERM = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +73,30 @@ class Stratum:
         return len(self.basis) - self.basis.shape[1] - means
 
     @property
+    def leverages(self) -> Array:
+        """Each unit's weight in its own fitted value. In a group of n it is 1 / n."""
+        return np.vecdot(self.basis, self.basis)
+
+    @property
     def is_balanced(self) -> bool:
         """Whether every unit has the same leverage, as in equal groups. Only then is permuting them safe.
 
         Otherwise a unit that varies more would take the place of one that weighs more, so signs are flipped.
         """
-        return not self.is_within and bool(np.ptp(np.vecdot(self.basis, self.basis)) < NEGLIGIBLE)
+        return not self.is_within and bool(np.ptp(self.leverages) < NEGLIGIBLE)
 
     def also_permutes(self, predictor: Predictor) -> bool:
-        """Whether flipped signs are not enough, since the term has a very small group.
+        """Whether plain flips are not enough, since much of the term lies on units like those of a very small group.
 
-        Centring ties that group's residuals to the others', and with many modes p would come out far too small.
+        The fit ties their residuals to the others', and with many modes p would come out far too small.
         """
-        if self.is_within or self.is_balanced or predictor.cells is None:
+        if self.is_within or self.is_balanced:
             return False
-        return bool(np.count_nonzero(self.units(predictor.cells.columns), axis=0).min() < FEWEST_TO_FLIP)
+        return self.share(predictor, self.leverages > 1 / FEWEST_TO_FLIP + NEGLIGIBLE) > MUCH_OF_TERM + NEGLIGIBLE
+
+    def share(self, predictor: Predictor, units: Array) -> float:
+        """The most of any one contrast of the term that lies on these units."""
+        return float(np.linalg.svd(self.directions(predictor)[units], compute_uv=False).max(initial=0) ** 2)
 
     def df(self, predictor: Predictor) -> int:
         return self.directions(predictor).shape[1]

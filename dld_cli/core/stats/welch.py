@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.stats.few_units import own_residuals
 from dld_cli.core.stats.predictors import Predictor
-from dld_cli.core.stats.resampling import Resampling, in_batches, p_values
+from dld_cli.core.stats.resampling import Resampling, are_unflipped, in_batches, p_values
 from dld_cli.core.stats.strata import NEGLIGIBLE, Stratum, beyond
 
 MUCH_WORK = 2e10  # multiplications, from which single precision is used. It is enough to rank the results.
@@ -34,10 +35,13 @@ def null_ratios(
     if stratum.is_within:
         signs = resampling.signs(stratum.owners)
         return [np.hstack([_flipped(Flips(stratum, contrast, float), residuals, signs) for contrast in contrasts])]
-    nulls = [_between_units(stratum, contrasts, residuals, resampling, permutes=stratum.is_balanced)]
-    if stratum.also_permutes(predictor):
-        nulls.append(_between_units(stratum, contrasts, residuals, resampling, permutes=True))
-    return nulls
+    if not stratum.also_permutes(predictor):
+        return [_between_units(stratum, contrasts, residuals, resampling, permutes=stratum.is_balanced)]
+    permuted = _between_units(stratum, contrasts, residuals, resampling, permutes=True)
+    own = own_residuals(stratum, predictor, [residuals])(residuals)
+    flipped = _between_units(stratum, contrasts, own, resampling, permutes=False)
+    flipped[are_unflipped(resampling.signs(stratum.owners))] = permuted[0]
+    return [flipped, permuted]
 
 
 def _flipped(flips: "Flips", residuals: Array, signs: Array) -> Array:
@@ -87,7 +91,7 @@ class Noise:
                 self._loadings[rows] = axes @ (parts / np.sqrt(left.clip(NEGLIGIBLE))[:, None])
                 kept += np.vdot(parts, parts)
         else:
-            left = 1 - np.vecdot(basis, basis)
+            left = 1 - stratum.leverages
             parts = contrast * (left > NEGLIGIBLE)[:, None]
             self._loadings, kept = parts / np.sqrt(left.clip(NEGLIGIBLE))[:, None], np.vdot(parts, parts)
         # A group of one has no residual, so it is taken to vary as the others do.
