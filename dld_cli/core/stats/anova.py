@@ -6,8 +6,9 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.stats.design import RESIDUALS, AnovaRow, Design
-from dld_cli.core.stats.resampling import Resampling, in_batches, p_values
-from dld_cli.core.stats.strata import NEGLIGIBLE, without
+from dld_cli.core.stats.resampling import Resampling, p_values
+from dld_cli.core.stats.spans import permuted_squares
+from dld_cli.core.stats.strata import NEGLIGIBLE
 from dld_cli.core.stats.welch import null_of_term, null_ratios
 
 LEAST_RESIDUAL = 1e-14  # of a sum of squares, so that a perfect fit has a finite F
@@ -40,9 +41,10 @@ class Pair:
 
 def anova(design: Design, scores: Array, resampling: Resampling) -> list[Term]:
     """Sequential sums of squares for each row, then the residuals, where there are any, and the total."""
-    scores = scores - scores.mean(axis=0)
-    total = float(np.sum(scores**2))
-    squares = {row.name: (row.basis.shape[1], float(np.sum((row.basis.T @ scores) ** 2))) for row in design.rows}
+    values = design.whitened(scores)
+    values = values - values.mean(axis=0)
+    total = float(np.sum(values**2))
+    squares = {row.name: (row.df, float(np.sum(row.part(values) ** 2))) for row in design.rows}
     if design.residual_df:
         squares[RESIDUALS] = design.residual_df, max(0.0, total - sum(own for _, own in squares.values()))
     terms = []
@@ -91,21 +93,14 @@ def pairwise(design: Design, scores: Array, resampling: Resampling) -> list[Pair
 
 
 def _permuted_f(design: Design, row: AnovaRow, values: Array, resampling: Resampling) -> Array:
-    """For the rows that the subjects bring. With so many degrees of freedom, projections cost less than bases."""
-    names = [other.name for other in design.rows]
-    bases = [np.empty((len(values), 0)), *(other.basis for other in design.rows)]
-    residuals = without(np.hstack(bases[: 1 + names.index(row.name)]), values - values.mean(axis=0))
-    products = (residuals @ residuals.T).astype(np.float32)
+    """For the rows that the subjects bring."""
+    residuals = values - row.before.fitted(values)
+    residuals /= max(np.linalg.norm(residuals), np.finfo(float).tiny)
     error = design.row(row.error)
-    whole = np.hstack(bases)
-    of_error = error.basis @ error.basis.T if error else np.eye(len(values)) - whole @ whole.T
-    projections = np.array([row.basis @ row.basis.T, of_error], np.float32).reshape(2, -1)
-
-    def ratios(orders: Array) -> Array:
-        own, rest = np.transpose([projections @ products[order][:, order].ravel() for order in orders])
-        return own / np.maximum(rest, np.float32(1e-6) * own + np.finfo(np.float32).tiny)
-
-    return in_batches(resampling.orders(len(values)), len(values), ratios)
+    spans = [row.before, row.after, *((error.before, error.after) if error else [design.rows[-1].after])]
+    squares = permuted_squares(spans, residuals, resampling.orders(len(values))).T
+    own, rest = squares[1] - squares[0], squares[3] - squares[2] if error else 1 - squares[2]
+    return (own / np.maximum(rest, 1e-6 * own + np.finfo(np.float32).tiny)).astype(np.float32)
 
 
 def _effect_size(null: Array) -> float | None:

@@ -10,7 +10,9 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.stats.predictors import Predictor
-from dld_cli.core.stats.strata import Stratum, Subjects, beyond
+from dld_cli.core.stats.spans import Span
+from dld_cli.core.stats.strata import Stratum, Subjects
+from dld_cli.core.stats.tree import Tree
 from dld_cli.core.stats.variables import Variable
 
 RESIDUALS = "Residuals"
@@ -20,22 +22,35 @@ class AnovaRow(NamedTuple):
     """Of the table. It has a `predictor` unless it comes from the subjects."""
 
     name: str
-    basis: Array  # (N, df), orthonormal, and orthogonal to the intercept and to the rows before it
+    before: Span  # of the intercept and the rows before it
+    after: Span
     error: str | None  # the row that it is tested against
     predictor: Predictor | None = None
 
+    @property
+    def df(self) -> int:
+        return self.after.rank - self.before.rank
+
+    def part(self, values: Array) -> Array:
+        """What it explains of (N, W) values, in rows that have its sum of squares."""
+        if self.after.blocks is self.before.blocks:
+            return self.after.common[:, -self.df :].T @ values
+        return self.after.fitted(values) - self.before.fitted(values)
+
 
 class Design:
-    """The last predictor is the one in question."""
+    """The last predictor is the one in question. There is a `subject` or a `tree`, and never both."""
 
-    def __init__(self, predictors: Sequence[Predictor], subject: Variable | None = None) -> None:
-        self.predictors = tuple(predictors)
+    def __init__(
+        self, predictors: Sequence[Predictor], subject: Variable | None = None, tree: Tree | None = None
+    ) -> None:
+        self.predictors, self.tree = tuple(predictors), tree
         self.subjects = None if subject is None else Subjects(subject)
         self._within = [one for one in predictors if self._varying(one)]
         between = [place for place, one in enumerate(predictors) if one not in self._within]
         self._between = self.predictors[: max(between, default=-1) + 1]  # those that vary come in by their means
         self._strata = {
-            is_within: Stratum(own, self.subjects, is_within)
+            is_within: Stratum(own, self.subjects, is_within, tree)
             for is_within, own in ((False, self._between), (True, self._within))
             if own
         }
@@ -57,7 +72,7 @@ class Design:
     @cached_property
     def of_specimens(self) -> Stratum:
         """The model with a unit for each specimen, whoever they belong to."""
-        return Stratum(self.predictors, None) if self.subjects else self.stratum(self.last)
+        return Stratum(self.predictors, None) if self.subjects or self.tree else self.stratum(self.last)
 
     @property
     def count(self) -> int:
@@ -65,12 +80,16 @@ class Design:
 
     @property
     def residual_df(self) -> int:
-        return self.count - 1 - sum(row.basis.shape[1] for row in self.rows)
+        return self.count - 1 - sum(row.df for row in self.rows)
 
     @property
     def owners(self) -> Array:
         """For each specimen, the number of its individual."""
         return self.subject.values if self.subject else np.arange(self.count)
+
+    def whitened(self, values: Array) -> Array:
+        """(N, W) values as the rows' bases take them."""
+        return self.tree.whitened(values) if self.tree else values
 
     def stratum(self, predictor: Predictor) -> Stratum:
         return self._strata[predictor in self._within]
@@ -82,7 +101,7 @@ class Design:
         """For comparing means: an interaction of groups becomes one column, which also stands for its own factors."""
         if len(self.last.factors) == 1 or self.last.cells is None or self.last.numbers:
             return self
-        return Design([*self.others, Predictor((self.last.cells,))], self.subject)
+        return Design([*self.others, Predictor((self.last.cells,))], self.subject, self.tree)
 
     def check(self) -> None:
         """Refuse a question that these specimens cannot answer."""
@@ -102,7 +121,7 @@ class Design:
         table = _Table(self.count)
         if self.subjects is None:
             for one in self.predictors:
-                table.add(one.name, one.columns, RESIDUALS, one)
+                table.add(one.name, self.whitened(one.columns), RESIDUALS, one)
             return table.rows
         subject = self.subjects.variable
         for one in self._between:
@@ -112,11 +131,12 @@ class Design:
             else:
                 table.add(one.name, means, subject.name, one)
         errors = self._errors(subject)
-        table.add(subject.name, subject.columns, next((error.name for error in errors.values()), RESIDUALS))
+        against = next((error.name for error in errors.values()), RESIDUALS)
+        table.add_for_each(subject, subject.name, np.ones((self.count, 1)), against)
         for one in self._within:
             table.add(one.name, one.columns, errors[one.name].name, one)
         for error in sorted(dict.fromkeys(errors.values()), key=lambda error: len(error.factors)):
-            table.add(error.name, error.columns, RESIDUALS)
+            table.add_for_each(subject, error.name, Predictor(error.factors[1:]).columns, RESIDUALS)
         return table.with_known_errors([error.name for error in errors.values()])
 
     def _errors(self, subject: Variable) -> dict[str, Predictor]:
@@ -167,19 +187,24 @@ class Design:
 class _Table:
     def __init__(self, count: int) -> None:
         self.rows: list[AnovaRow] = []
-        self._basis = np.full((count, 1), count**-0.5)
+        self._span = Span(np.full((count, 1), count**-0.5))
 
     def add(self, name: str, columns: Array, error: str | None, predictor: Predictor | None = None) -> None:
+        self._append(AnovaRow(name, self._span, self._span.with_common(columns), error, predictor))
+
+    def add_for_each(self, subject: Variable, name: str, columns: Array, error: str) -> None:
+        self._append(AnovaRow(name, self._span, self._span.with_own(columns, subject.values), error))
+
+    def _append(self, row: AnovaRow) -> None:
         """Unless the rows before it leave it nothing."""
-        added = beyond(self._basis, columns)
-        if added.shape[1]:
-            self.rows.append(AnovaRow(name, added, error, predictor))
-            self._basis = np.hstack([self._basis, added])
+        if row.df:
+            self.rows.append(row)
+            self._span = row.after
 
     def with_known_errors(self, interactions: list[str]) -> list[AnovaRow]:
         """With two rows a subject there is room for only one of its `interactions`, and that one serves for all."""
         known = [row.name for row in self.rows]
-        if self._basis.shape[1] < len(self._basis):
+        if self._span.rank < len(self._span.common):
             known.append(RESIDUALS)
         spare = next((name for name in (*interactions, RESIDUALS) if name in known), None)
         return [

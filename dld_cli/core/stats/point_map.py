@@ -12,7 +12,6 @@ from dld_cli.core.stats.anova import LEAST_RESIDUAL
 from dld_cli.core.stats.design import Design
 from dld_cli.core.stats.few_units import own_residuals
 from dld_cli.core.stats.resampling import Resampling, are_unflipped, in_batches, p_values
-from dld_cli.core.stats.strata import without
 from dld_cli.core.stats.welch import Flips, Tile
 
 MAPS = ("normal", "xyz")
@@ -23,7 +22,7 @@ FLAT = 1e-6  # of a surface's width
 
 @dataclass(frozen=True, eq=False)
 class PointMap:
-    """One value a point. `p` is corrected over all of them. `tested` is "normal" or "xyz"."""
+    """One value a point. `p` is corrected over all of them. `tested` is "normal", "xyz" or "values"."""
 
     r_squared: Array
     f: Array
@@ -97,17 +96,15 @@ def outward_normals(points: Array, faces: Array) -> Array:
 
 def _table_at(design: Design, values: Array, floor: float) -> tuple[Array, Array]:
     """R² and F of the last term at each point of (N, D, M) values, as the ANOVA table has them."""
-    flat = values.reshape(len(values), -1)
+    flat = design.whitened(values.reshape(len(values), -1))
     flat = flat - flat.mean(axis=0)
     row = design.row(design.last.name)
     assert row is not None
     error = design.row(row.error)
-    rest = error.basis.T @ flat if error else without(np.hstack([other.basis for other in design.rows]), flat)
-    total, explained, left = (
-        _squares(part.reshape(-1, *values.shape[1:])) for part in (flat, row.basis.T @ flat, rest)
-    )
+    rest = error.part(flat) if error else flat - design.rows[-1].after.fitted(flat)
+    total, explained, left = (_squares(part.reshape(-1, *values.shape[1:])) for part in (flat, row.part(flat), rest))
     f = explained / np.maximum(left + floor, LEAST_RESIDUAL * total)
-    return explained / (total + floor), f * (error.basis.shape[1] if error else design.residual_df) / row.basis.shape[1]
+    return explained / (total + floor), f * (error.df if error else design.residual_df) / row.df
 
 
 def _squares(values: Array) -> Array:
