@@ -4,8 +4,10 @@ python -m experiments.cohort DATA [PART...]
 """
 
 import sys
+import time
 import warnings
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -18,7 +20,7 @@ from dld_cli.io.shapes import read_shapes
 from dld_cli.io.specimens.pairing import open_specimens, paired
 from experiments import vegan
 from experiments.commands import timed_command
-from experiments.designs import DESIGNS, EFFECT, Population, Trial
+from experiments.designs import DESIGNS, EFFECT, MODES, NOISE, Population, Trial
 from experiments.tables import markdown
 
 LEVEL = 0.05
@@ -26,8 +28,9 @@ TRIALS = 1000
 THINNING = 20  # of the femurs' points, in the trials with random labels
 BUMPS, BUMP_WIDTH, BUMP_HEIGHTS = 10, 15.0, (5.0, 10.0)  # in mm; the width is a Gaussian's deviation
 SHAPES, SIDE, PERMUTATIONS = 1000, 100, 9999  # a shape is a grid of SIDE by SIDE points
+PEOPLE, LANDMARKS, DENSE = (150, 600), 30, 2000  # with two rows each, of so many points
 
-TITLES = ("p ≤ 0.05", "Any point", "Any pair", "Spread differs", "Accuracy", "Chance")
+TITLES = ("p ≤ 0.05", "Any point", "Any pair", "Spread differs", "Accuracy", "Chance", "Warns of few")
 
 Columns = dict[str, np.ndarray]
 
@@ -82,11 +85,14 @@ def designs(data: Path, seed: int, trials: int = TRIALS) -> str:
 
 
 def _findings(trial: Trial, seed: int) -> list[float | None]:
-    study = stats(trial.shapes, trial.table, seed=seed, **trial.question)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DldWarning)
+        study = stats(trial.shapes, trial.table, seed=seed, **trial.question)
+    warns = any("rests largely on" in str(one.message) for one in caught)
     pair = min(pair.p_adjusted for pair in study.pairs) <= LEVEL if study.pairs and len(study.factors) == 1 else None
     spread = None if study.spread_p is None else study.spread_p <= LEVEL
     assert study.p is not None
-    return [study.p <= LEVEL, study.map.p.min() <= LEVEL, pair, spread, study.accuracy, study.chance]
+    return [study.p <= LEVEL, study.map.p.min() <= LEVEL, pair, spread, study.accuracy, study.chance, warns]
 
 
 def _shares(found: list[list[float | None]]) -> list[str]:
@@ -145,6 +151,37 @@ def large_study(data: Path, seed: int) -> str:
     return markdown(rows)
 
 
+def many_subjects(data: Path, seed: int) -> str:
+    """Processor seconds of the function, and of the whole command on a stack."""
+    rows = []
+    with TemporaryDirectory() as name:
+        for points, by in product((LANDMARKS, DENSE), ("ill", "side", "ill*side")):
+            few, many = (_seconds(Path(name), count, points, by, np.random.default_rng(seed)) for count in PEOPLE)
+            times = {
+                title: f"{more:.1f} s / {less:.1f} s = {more / less:.1f}"
+                for title, less, more in zip(("Function", "Command"), few, many, strict=True)
+            }
+            rows.append({f"`--subject`, {PEOPLE[1]} people over {PEOPLE[0]}": f"{points:,} points, `{by}`", **times})
+    return markdown(rows)
+
+
+def _seconds(folder: Path, people: int, points: int, by: str, rng: np.random.Generator) -> tuple[float, float]:
+    person, side = np.divmod(np.arange(2 * people), 2)
+    scores = rng.normal(size=(people, MODES))[person] + rng.normal(scale=0.4, size=(len(person), MODES))
+    shapes = rng.normal(size=(points, 3)) + np.tensordot(scores, rng.normal(scale=0.01, size=(MODES, points, 3)), 1)
+    shapes += rng.normal(scale=NOISE, size=shapes.shape)
+    table = {"person": person, "side": side, "ill": person % 2}
+    stats(shapes[:24], {title: cells[:24] for title, cells in table.items()}, by=by, subject="person")  # the imports
+    began = time.process_time()
+    stats(shapes, table, by=by, subject="person")
+    seconds = time.process_time() - began
+    np.savez(folder / "shapes.npz", shapes=shapes, names=[f"s{row}" for row in range(len(shapes))])
+    lines = "".join(f"s{row},{person[row]},{side[row]},{person[row] % 2}\n" for row in range(len(shapes)))
+    (folder / "table.csv").write_text(f"name,person,side,ill\n{lines}")
+    options = "--table", folder / "table.csv", "--by", by, "--subject", "person"
+    return seconds, timed_command("stats", folder / "shapes.npz", *options).processor
+
+
 def write_cohort(folder: Path, rng: np.random.Generator) -> None:
     """Rings with smooth differences and noise, so that no mode is empty, each in a pose of its own."""
     around, across = (2 * np.pi / SIDE * steps.ravel() for steps in np.indices((SIDE, SIDE)))
@@ -170,6 +207,7 @@ PARTS = {
     "vegan": vegan.report,
     "bumps": planted_bumps,
     "large": large_study,
+    "subjects": many_subjects,
 }
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.model.copies import MOST_COMPARED, SAME, squared_distances, warn_of_twins
 from dld_cli.core.stats.design import Design
+from dld_cli.core.stats.few_units import warn_of_few_units
 from dld_cli.core.stats.shape_space import ShapeSpace
 from dld_cli.core.stats.strata import FEWEST_TO_FLIP, without
 from dld_cli.core.stats.variables import SIZES, Variable
@@ -27,6 +28,7 @@ _INDIVIDUALS = re.compile(r"(?i)(\b|_)(id|person|subject|patient|individual|part
 
 def warn_of_design(design: Design, space: ShapeSpace, acquisitions: Mapping[int, tuple[str, float]]) -> None:
     warn_of_few_subjects(design)
+    warn_of_few_units(design, space.names)
     warn_of_little_within(design)
     warn_of_near_pairs(design, space.scores, space.names)
     warn_of_acquisition(design, acquisitions)

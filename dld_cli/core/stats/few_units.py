@@ -6,10 +6,12 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import listed, warn
+from dld_cli.core.stats.design import Design
 from dld_cli.core.stats.predictors import Predictor
 from dld_cli.core.stats.strata import NEGLIGIBLE, Stratum, without
 
 HIGH_LEVERAGE = 1 / 3  # as in a group of three
+MINOR = 0.1  # of the heaviest unit's weight in the term: one with less is not named
 
 
 def own_residuals(stratum: Stratum, predictor: Predictor, parts: Iterable[Array]) -> Callable[[Array], Array]:
@@ -32,20 +34,29 @@ def own_residuals(stratum: Stratum, predictor: Predictor, parts: Iterable[Array]
     return lambda residuals: scales * without(basis, residuals / spreads)
 
 
-def warn_of_few_units(stratum: Stratum, predictor: Predictor, names: Sequence[str]) -> None:
-    """Where most of a contrast lies on units of high leverage, which is also twice the average. Each has a name.
+def warn_of_few_units(design: Design, specimens: Sequence[str]) -> None:
+    """Where most of a contrast lies on units of high leverage, which is also twice the average.
 
     So few cannot show how much they vary, unless the shapes have many modes, and no kind of draw makes up for that.
     """
+    last, stratum = design.last, design.stratum(design.last)
     leverages = stratum.leverages
-    is_heavy = leverages > max(HIGH_LEVERAGE - NEGLIGIBLE, 2 * leverages.mean())
-    if stratum.is_within or stratum.share(predictor, is_heavy) < 1 / 2 + NEGLIGIBLE:
+    is_heavy = leverages > max(HIGH_LEVERAGE - NEGLIGIBLE, 2 * leverages.mean() + NEGLIGIBLE)
+    if stratum.is_within or stratum.share(last, is_heavy) < 1 / 2 + NEGLIGIBLE:
         return
-    weights = np.sum(stratum.directions(predictor) ** 2, axis=1)
-    heavy = [unit for unit in np.argsort(-weights.round(9), kind="stable") if is_heavy[unit]]
-    named = [names[unit] for unit in heavy if weights[unit] > weights[heavy[0]] / 10]
+    weights, names = np.sum(stratum.directions(last) ** 2, axis=1) * is_heavy, _unit_names(design, specimens)
+    heavy = np.argsort(-weights.round(9), kind="stable")[: np.count_nonzero(weights > MINOR * weights.max())]
     warn(
-        f"the test of {predictor.name} rests largely on {listed(named)}. So few cannot show how much they vary, and "
-        "if they vary more than the others, p may be too small, on the map too. Add more like them, or see whether "
-        "the finding holds without them."
+        f"the test of {last.name} rests largely on {listed([names[unit] for unit in heavy])}. So few cannot show how "
+        "much they vary. If it is more than the others do, p may be too small, on the map too. Only more like them "
+        "can settle it."
     )
+
+
+def _unit_names(design: Design, specimens: Sequence[str]) -> Sequence[str]:
+    if design.subject:
+        return [f"{design.subject.name} {name}" for name in design.subject.groups]
+    if design.tree is None:
+        return specimens
+    tips, contrasts = design.tree.tips, design.tree.contrasts(np.eye(design.count))
+    return [*(f"the split of {tips[one.argmax()]} from {tips[one.argmin()]}" for one in contrasts), "the root"]

@@ -119,14 +119,17 @@ def principal_scores(rows: Array, members: Array) -> Array:
 
 
 def scores_by_members(stack: Array) -> Callable[[Array], Array]:
-    """What gives the `principal_scores` of the stack's `tangents` at the `consensus` of any of its members.
+    """What gives the stack's `tangents` at the `consensus` of any of its members, on orthonormal axes that those span.
 
     Where the points outnumber the rows, all of that follows from the rows' inner products, which are taken once.
     """
     count, dimension, width = stack.shape
-    if count * dimension >= width:
+    if count > dimension * width:
         return lambda members: principal_scores(tangents(stack, consensus(stack, members)), members)
+    if count >= width:
+        return lambda members: _spanned(_inner_products(tangents(stack, consensus(stack, members))), members)
     products = _inner_products(stack.reshape(-1, width))
+    cells = products.reshape(count, dimension, count, dimension)
 
     def scores(members: Array) -> Array:
         first = np.argmax(members)
@@ -139,9 +142,14 @@ def scores_by_members(stack: Array) -> Callable[[Array], Array]:
             if np.abs(covariances - previous).max() < TOLERANCE:
                 break
         turns = best_rotation(covariances.swapaxes(1, 2))
-        turned = (turns @ products.reshape(count, dimension, -1)).reshape(count, dimension, count, dimension)
         along = np.einsum("nab,nba->n", turns, covariances)
-        return _scores_from_products(np.einsum("iajc,jac->ij", turned, turns) - np.outer(along, along), members)
+        found, across = -np.outer(along, along), np.ascontiguousarray(turns.swapaxes(0, 1))
+        for part in blocks(count, count // 8 + 1):  # few enough rows for the cache, and of the lower half alone
+            rows = cells[part, :, : part.stop]
+            turned = (turns[part] @ rows.reshape(*rows.shape[:2], -1)).reshape(rows.shape)
+            turned *= across[:, : part.stop]
+            found[part, : part.stop] += turned.sum(axis=1) @ np.ones(dimension)
+        return _spanned(np.tril(found) + np.tril(found, -1).T, members)
 
     return scores
 
@@ -158,6 +166,20 @@ def _inner_products(rows: Array) -> Array:
     together(lambda: fill((first, second)), lambda: fill((first, first), (second, second)))
     products[second, first] = products[first, second].T
     return products
+
+
+def _spanned(products: Array, members: Array) -> Array:
+    """The `principal_scores` but for a rotation, at a tenth of their cost."""
+    from scipy.linalg import lapack, solve_triangular
+
+    known = np.flatnonzero(members)
+    least = WEAKEST_COMPONENT * np.diagonal(products)[known].sum()
+    factor, pivots, rank, _ = lapack.dpstrf(products[known][:, known].T, tol=least, lower=True, overwrite_a=True)
+    known, rank = known[pivots - 1], min(rank, len(known) - 1)
+    scores = np.empty((len(products), rank))
+    scores[known] = np.tril(factor[:, :rank])
+    scores[~members] = solve_triangular(scores[known[:rank]], products[~members][:, known[:rank]].T, lower=True).T
+    return scores
 
 
 def _scores_from_products(products: Array, members: Array) -> Array:

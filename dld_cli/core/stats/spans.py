@@ -47,9 +47,7 @@ def permuted_squares(spans: Sequence[Span], values: Array, orders: Array) -> Arr
     from scipy.sparse import csr_array, triu
 
     count, products = len(values), values @ values.T
-    projections = [
-        csr_array((count, count)) if span.blocks is None else span.blocks @ span.blocks.T for span in spans
-    ]
+    projections = [csr_array((count, count)) if span.blocks is None else span.blocks @ span.blocks.T for span in spans]
     first, second = triu(sum(map(abs, projections))).nonzero()
     weights = np.array([one[first, second] for one in projections]) * np.where(first == second, 1, 2)
     common = np.hstack([span.common for span in spans]).T

@@ -174,6 +174,25 @@ def test_numbered_people_and_too_few_of_them_get_a_word(cohort):
         stats(cohort(24), {**table, "drug": list("aaaa" + 20 * "b")}, by="drug*visit", subject="who", permutations=9)
 
 
+@pytest.mark.parametrize(
+    ("table", "question", "named"),
+    [
+        ({"dose": np.append(np.zeros(27), [0.3, 2.1, 2.6])}, {"by": "dose"}, "dose rests largely on 29, 28"),
+        ({"a": np.arange(32) >= 12, "b": np.arange(32) % 22 < 10}, {"by": "a*b"}, "a:b rests largely on 10, 11"),
+        ({"ill": np.arange(40) < 4, "who": np.arange(40) // 2}, {"by": "ill", "subject": "who"}, "on who 0, who 1"),
+    ],
+)
+def test_the_few_specimens_that_a_test_rests_on_are_named(cohort, table, question, named):
+    with pytest.warns(DldWarning, match=rf"{named}\. So few"):
+        stats(cohort(len(next(iter(table.values())))), table, **question, permutations=1)
+
+
+@pytest.mark.filterwarnings("error:.*rests largely on")
+@pytest.mark.parametrize("cells", [list("aaabbbb"), list(5 * "a" + 30 * "b"), np.linspace(1, 2, 8), np.arange(30) ** 3])
+def test_no_specimen_is_named_in_an_ordinary_design(cohort, cells):
+    assert stats(cohort(len(cells)), {"x": cells}, by="x", permutations=1).p
+
+
 def test_a_number_that_hardly_varies_within_subjects_gets_a_word(cohort):
     table = {"who": np.arange(24) // 2, "age": 5 * (np.arange(24) // 2) + np.arange(24) % 2 / 2}
     with pytest.warns(DldWarning, match="age is tested within who, where only 0.0% of its variation"):

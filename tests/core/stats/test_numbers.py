@@ -130,6 +130,64 @@ def test_a_very_small_group_is_not_found_to_differ_for_having_many_modes():
     assert p(1, 0) <= 0.05
 
 
+def rates_without_effect(design, spreads, width, trials):
+    """How often the last term's test and its map give p ≤ 0.05 on white noise."""
+    rng, found = np.random.default_rng(0), []
+    for seed in range(trials):
+        values, resampling = rng.normal(size=(len(spreads), width)) * spreads[:, None], Resampling(99, seed)
+        null = null_of(design, design.rows[-1], values, resampling)
+        points = point_map(design, values.reshape(len(values), 3, -1), None, resampling, lambda share: None)
+        found.append([p_values(null[0], null), points.p.min()])
+    return np.mean(np.less_equal(found, 0.05), axis=0)
+
+
+def test_a_dose_that_two_got_is_not_found_to_matter_for_having_many_modes():
+    """Flipped signs alone find it in one study of four."""
+    design = design_of(Variable("dose", np.append(np.zeros(30), [1, 1.1])))
+    assert (rates_without_effect(design, np.ones(32), 300, 150) < 0.12).all()
+
+
+def test_a_tiny_cell_that_varies_more_is_not_on_the_map():
+    """Flipped residuals of plain least squares show a point in one study of four."""
+    cells = np.repeat(np.arange(4), [2, 10, 10, 10])
+    a, b = Variable("a", cells // 2, ("0", "1")), Variable("b", cells % 2, ("0", "1"))
+    design = Design([Predictor((a,)), Predictor((b,)), Predictor((a, b))])
+    assert (rates_without_effect(design, np.repeat([4, 1], [2, 30]), 60, 150) < 0.12).all()
+
+
+def test_the_rows_that_subjects_bring_match_refitting_each_permutation():
+    rng, resampling = np.random.default_rng(0), Resampling(60, 0)
+    person = rng.permutation(np.append(np.arange(9), rng.integers(0, 9, 41)))
+    side, age, values = rng.integers(0, 2, 50), rng.normal(size=50), rng.normal(size=(50, 6))
+    variables = Variable("ill", person % 2, ("a", "b")), Variable("age", age), Variable("side", side, ("l", "r"))
+    design = design_of(*variables, subject=Variable("who", person, tuple("012345678")))
+    who = np.eye(9)[person]
+    columns = {"ill": person % 2, "who": who, "age": age, "side": side}
+    columns |= {"who:side": who * side[:, None], "who:age": who * age[:, None]}
+    names = list(columns)
+
+    def squares(values):
+        left = [np.sum(residuals(values, *list(columns.values())[:used]) ** 2) for used in range(len(names) + 1)]
+        return dict(zip([*names, "Residuals"], -np.diff([*left, 0]), strict=True))
+
+    table = {term.term: term for term in anova(design, values, resampling)}
+    assert {name: table[name].sum_of_squares for name in squares(values)} == pytest.approx(squares(values))
+    for name, error in ("who", "who:side"), ("who:side", "Residuals"), ("who:age", "Residuals"):
+        reduced = residuals(values, *list(columns.values())[: names.index(name)])
+        ratios = [own[name] / own[error] for own in map(squares, reduced[resampling.orders(50)])]
+        assert null_of(design, design.row(name), values, resampling) == pytest.approx(ratios, rel=1e-5)
+
+
+def test_for_three_groups_the_statistic_is_brown_and_forsythes():
+    counts = np.array([7, 12, 20])
+    labels = np.repeat(np.arange(3), counts)
+    values = np.random.default_rng(0).normal(size=39) * (3 - labels)
+    means, variances = np.transpose([(values[labels == g].mean(), values[labels == g].var(ddof=1)) for g in range(3)])
+    design = design_of(Variable("kind", labels, tuple("abc")))
+    found = null_of(design, design.rows[0], values[:, None], Resampling(1, 0))[0]
+    assert found == pytest.approx(counts @ (means - values.mean()) ** 2 / ((1 - counts / 39) @ variances))
+
+
 def test_one_normal_variable_gives_the_p_of_the_f_distribution():
     rng = np.random.default_rng(0)
     labels = np.arange(90) % 3
