@@ -10,7 +10,8 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.stats.predictors import Predictor
-from dld_cli.core.stats.strata import Stratum, Subjects, beyond
+from dld_cli.core.stats.spans import Span
+from dld_cli.core.stats.strata import Stratum, Subjects
 from dld_cli.core.stats.tree import Tree
 from dld_cli.core.stats.variables import Variable
 
@@ -21,9 +22,20 @@ class AnovaRow(NamedTuple):
     """Of the table. It has a `predictor` unless it comes from the subjects."""
 
     name: str
-    basis: Array  # (N, df), orthonormal, and orthogonal to the intercept and to the rows before it
+    before: Span  # of the intercept and the rows before it
+    after: Span
     error: str | None  # the row that it is tested against
     predictor: Predictor | None = None
+
+    @property
+    def df(self) -> int:
+        return self.after.rank - self.before.rank
+
+    def part(self, values: Array) -> Array:
+        """What it explains of (N, W) values, in rows that have its sum of squares."""
+        if self.after.blocks is self.before.blocks:
+            return self.after.common[:, -self.df :].T @ values
+        return self.after.fitted(values) - self.before.fitted(values)
 
 
 class Design:
@@ -68,7 +80,7 @@ class Design:
 
     @property
     def residual_df(self) -> int:
-        return self.count - 1 - sum(row.basis.shape[1] for row in self.rows)
+        return self.count - 1 - sum(row.df for row in self.rows)
 
     @property
     def owners(self) -> Array:
@@ -119,11 +131,12 @@ class Design:
             else:
                 table.add(one.name, means, subject.name, one)
         errors = self._errors(subject)
-        table.add(subject.name, subject.columns, next((error.name for error in errors.values()), RESIDUALS))
+        against = next((error.name for error in errors.values()), RESIDUALS)
+        table.add_for_each(subject, subject.name, np.ones((self.count, 1)), against)
         for one in self._within:
             table.add(one.name, one.columns, errors[one.name].name, one)
         for error in sorted(dict.fromkeys(errors.values()), key=lambda error: len(error.factors)):
-            table.add(error.name, error.columns, RESIDUALS)
+            table.add_for_each(subject, error.name, Predictor(error.factors[1:]).columns, RESIDUALS)
         return table.with_known_errors([error.name for error in errors.values()])
 
     def _errors(self, subject: Variable) -> dict[str, Predictor]:
@@ -174,19 +187,24 @@ class Design:
 class _Table:
     def __init__(self, count: int) -> None:
         self.rows: list[AnovaRow] = []
-        self._basis = np.full((count, 1), count**-0.5)
+        self._span = Span(np.full((count, 1), count**-0.5))
 
     def add(self, name: str, columns: Array, error: str | None, predictor: Predictor | None = None) -> None:
+        self._append(AnovaRow(name, self._span, self._span.with_common(columns), error, predictor))
+
+    def add_for_each(self, subject: Variable, name: str, columns: Array, error: str) -> None:
+        self._append(AnovaRow(name, self._span, self._span.with_own(columns, subject.values), error))
+
+    def _append(self, row: AnovaRow) -> None:
         """Unless the rows before it leave it nothing."""
-        added = beyond(self._basis, columns)
-        if added.shape[1]:
-            self.rows.append(AnovaRow(name, added, error, predictor))
-            self._basis = np.hstack([self._basis, added])
+        if row.df:
+            self.rows.append(row)
+            self._span = row.after
 
     def with_known_errors(self, interactions: list[str]) -> list[AnovaRow]:
         """With two rows a subject there is room for only one of its `interactions`, and that one serves for all."""
         known = [row.name for row in self.rows]
-        if self._basis.shape[1] < len(self._basis):
+        if self._span.rank < len(self._span.common):
             known.append(RESIDUALS)
         spare = next((name for name in (*interactions, RESIDUALS) if name in known), None)
         return [
