@@ -12,6 +12,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 
 PART = "part"  # the array that holds the labels of a shape's parts
+PAIR = "pair"
 _NOT_TEXT = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # XML has no way to write these
 
 
