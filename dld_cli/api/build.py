@@ -41,6 +41,7 @@ def build(
     include: Iterable[str | int] = (),
     values: ValuesLike = None,
     aligned: bool = False,
+    symmetric: bool = False,
 ) -> Build:
     """Build a model from scans that are not in correspondence: meshes, clouds or 2-D outlines, in any pose.
 
@@ -48,13 +49,15 @@ def build(
     With `parts`, a scan is a folder, a label volume, or a mapping from each part's name to its shape. `sides` and
     `landmarks` are paths, mappings from the scans' names or places, or sequences with an entry a scan.
     `values` names arrays of the scans for each fit's `point_data`, and `aligned` fills its `aligned`.
+    With `symmetric`, the template is its own mirror image, and each fit's `point_data` has `pair`.
     """
     mirror = mirror or sides is not None
-    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method, symmetric)
     carrying = Carrying.of(values, aligned)
     sources: Sequence[Callable[[], Shape]]
     if parts:
         refuse_template(template)
+        options.refuse_for_parts()
         specimens = _parted_scans(scans)
         names = [specimen.source for specimen in specimens]
         told = told_about([specimen.name for specimen in specimens], sides, landmarks, include)

@@ -63,7 +63,7 @@ class Carrying:
             known = fit.details if isinstance(fit, Fit) else fit
             assert known is not None and known.seen is not None
             found = values_at(Shape(fit.points, fit.faces, parts=fit.parts), known.seen, scan, self.values)
-            fit = replace(fit, point_data=found)
+            fit = replace(fit, point_data=found | fit.point_data)
         return replace(fit, aligned=_aligned(scan, fit.points, fit.mirrored, mean)) if self.aligned else fit
 
 

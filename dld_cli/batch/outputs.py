@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.model import Model
 from dld_cli.io.files.atomic import check_output
 from dld_cli.io.formats import FORMATS, WITH_POINT_DATA, WRITABLE, stem_of, suffix_of
@@ -92,6 +92,14 @@ def check_result_format(fit: Path, model: Model, properties: bool) -> None:
     check_format(fit, model.faces is not None)
     if properties:
         _require_point_data(fit, "--properties")
+    if model.anatomy.pairs is not None:
+        check_pairs_format(fit)
+
+
+def check_pairs_format(fit: Path) -> None:
+    if suffix_of(fit) not in WITH_POINT_DATA:
+        formats = ", ".join(WITH_POINT_DATA)
+        warn(f"a {suffix_of(fit)} file cannot hold the pairs that `stats --pairs auto` needs. These can: {formats}.")
 
 
 def check_values_format(fit: Path, values: Sequence[str] | None) -> None:

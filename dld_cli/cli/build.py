@@ -21,6 +21,9 @@ def command(
     output: Annotated[str, Option("--output", "-o", metavar="MODEL", help="The model file; .h5 is for statismo.")],
     fits: Annotated[str | None, Option(metavar="FOLDER", help="Write each scan's fit here, and summary.csv.")] = None,
     mirror: Annotated[bool, Option("--mirror", help="The scans are of both sides.")] = False,
+    symmetric: Annotated[
+        bool, Option("--symmetric", help="Each scan has a left and a right half, as a skull has: pair their points.")
+    ] = False,
     sides: Annotated[
         str | None, Option(metavar="FILE", help="A table of name and side, L or R. It implies --mirror.")
     ] = None,
@@ -77,7 +80,7 @@ def command(
     arguments = BuildArguments(**{field.name: given[field.name] for field in fields(BuildArguments)})
     surfaces = current_options().surfaces or "outer"
     mirror = mirror or sides is not None
-    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method)
+    options = BuildOptions(mirror, points, modes, variance, align, surfaces, seed, cuts, pose, method, symmetric)
     set_threads(threads)
     records: list[dict[str, Any]] = []
 
@@ -93,10 +96,11 @@ def command(
     if as_json:
         facts = {**model_record(built.model), "warnings": noted, "limited_by": limited_by, "method": built.method}
         plan = {"pose": built.pose, "template": first, "stability": built.stability, "cautions": built.cautions}
+        plan["mirror_gap"] = built.symmetry and built.symmetry.gap
         show_json({"output": output, "align": align, **facts, "landmarks": carried, **plan})
     else:
         _show_extent(records, limited_by)
-        for line in plan_lines(built.method, built.pose, first, template is not None, built.model):
+        for line in plan_lines(built, first, template is not None):
             say(line)
         say(stability_line(built.stability))
         show_model(output, built.model)

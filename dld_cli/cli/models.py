@@ -22,6 +22,7 @@ def model_record(model: "Model") -> dict[str, Any]:
         "variances": model.variances.tolist(),
         "explained": model.explained.tolist(),
         "parts": [] if model.parts is None else list(model.parts.names),
+        "symmetric": model.anatomy.pairs is not None,
         **names_record(model),
     }
 
@@ -49,6 +50,9 @@ def show_model(path: str, model: "Model") -> None:
     if model.parts is not None:
         counts = (f"{printable(name)} ({len(model.parts.rows(name))} points)" for name in model.parts.names)
         say(f"parts: {', '.join(counts)}")
+    if (pairs := model.anatomy.pairs) is not None:
+        midline = sum(row == partner for row, partner in enumerate(pairs.tolist()))
+        say(f"symmetric: {(len(pairs) - midline) // 2} pairs of points, and {midline} on the midline")
     show_names(model)
     say("mode  deviation  variance  cumulative")
     total = 0.0

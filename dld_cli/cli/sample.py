@@ -47,6 +47,7 @@ def command(
     deviations = _numbers("--sd", DEVIATIONS if sd is None else sd)
     given = [] if coefficients is None else _numbers("--coefficients", coefficients)
 
+    from dld_cli.core.geometry.point_data import pair_data
     from dld_cli.core.geometry.shape import Shape
     from dld_cli.core.model.shape_model import random_draws
     from dld_cli.core.model.sizes import at_size
@@ -70,7 +71,8 @@ def command(
 
     def shape_of(name: str) -> Shape:
         points = loaded.instance(weights[name])
-        return Shape(at_size(points, size_of[name]) if sizes else points, loaded.faces, name, parts=loaded.parts)
+        points = at_size(points, size_of[name]) if sizes else points
+        return Shape(points, loaded.faces, name, parts=loaded.parts, point_data=pair_data(loaded.anatomy.pairs))
 
     shapes = map(shape_of, weights)
     if os.path.isdir(output) or output.endswith(("/", os.sep)) or (len(weights) > 1 and not Path(output).suffix):

@@ -40,7 +40,7 @@ def write_build_report(
     first = template if built.template is None else names[built.template]
     facts = {
         "plan": [
-            *plan_lines(built.method, built.pose, first, template is not None, built.model),
+            *plan_lines(built, first, template is not None),
             stability_line(built.stability),
         ],
         "cautions": built.cautions,

@@ -21,7 +21,7 @@ from dld_cli.batch.engine.private_folder import private_checkpoints
 from dld_cli.batch.engine.workers import Workers
 from dld_cli.batch.fingerprints import files_fingerprint, fingerprint
 from dld_cli.batch.folder import Folder
-from dld_cli.batch.outputs import Extras, Inputs, check_values_format, folder_suffix
+from dld_cli.batch.outputs import Extras, Inputs, check_pairs_format, check_values_format, folder_suffix
 from dld_cli.batch.records import Record, Tell, error_record
 from dld_cli.batch.summary import write_records
 from dld_cli.batch.targets import Target, list_targets, read_one, unpacked
@@ -36,6 +36,7 @@ from dld_cli.core.build.parts.pairing import PartedScan, whole_scans
 from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.estimate import Progress
+from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.options import ReadOptions, current_options, using
 from dld_cli.io.formats import FORMATS
@@ -92,6 +93,8 @@ def build_files(
 ) -> tuple[Build, list[Agreement]]:
     """`tell` gets each scan's record, in the order given. The model follows its fits, for `make`."""
     model = Path(arguments.output)
+    if arguments.parts:
+        options.refuse_for_parts()
     parted = list_parted(arguments.scans) if arguments.parts else []
     if arguments.parts:
         files = [file for specimen in parted for file in specimen.files]
@@ -117,6 +120,8 @@ def build_files(
     inputs = Inputs([*map(Path, given), *files, *(marks.files if marks else [])])
     carrying = Carrying.of(arguments.values, aligned is not None)
     check_values_format(folder.path / f"fit{folder.suffix}", carrying.values)
+    if options.symmetric and arguments.fits is not None:
+        check_pairs_format(folder.path / f"fit{folder.suffix}")
     if carrying.values:
         progress("looking for the values", 0.0)
         carrying.check_all(_sources(targets, parted, arguments.base))
@@ -139,7 +144,7 @@ def build_files(
             checkpoints = stack.enter_context(private_checkpoints(work, resume=arguments.resume))
             progress("looking at the scans", 0.0)
             keys = _keys(targets, parted, options, template)
-            steering = (told, options.mirror, options.pose, options.method)
+            steering = (told, options.mirror, options.pose, options.method, options.symmetric)
             stages = Stages(executor, checkpoints, keys, Clock(progress), steering)
             built = _built(arguments, targets, parted, told, options, template, stages)
 
@@ -234,7 +239,7 @@ class _Source:
 def _keys(targets: list[Target], parted: list[PartedPath], options: BuildOptions, template: Shape | None) -> list[str]:
     """For each scan, a digest of it and of the options that it is read with."""
     choices = (options.points, options.seed, options.cuts, astuple(current_options()))
-    given = () if template is None else (template.points, template.faces)
+    given = () if template is None else (template.points, template.faces, template.point_data.get(PAIR))
     common = digest(choices, *given)
     if parted:
         names = [sorted(one.parts) for one in parted if not isinstance(one.parts, DldError)]

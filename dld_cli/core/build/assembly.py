@@ -17,6 +17,7 @@ from dld_cli.core.build.reference import given_reference, model_layout
 from dld_cli.core.build.results import finish_fits
 from dld_cli.core.build.rounds import later_rounds
 from dld_cli.core.build.shared_part import require_overlap
+from dld_cli.core.build.symmetry import made_symmetric
 from dld_cli.core.build.told import Told
 from dld_cli.core.errors import UsageError, listed, warn
 from dld_cli.core.geometry.shape import Shape
@@ -34,6 +35,7 @@ def assemble(
 ) -> Build:
     """The method from end to end. `given` is the user's template, and the `executor` runs the work on each scan."""
     options = replace(options, mirror=options.mirror or any(one.is_left is not None for one in told))
+    options = replace(options, method="smooth") if options.symmetric else options
     with serial_blas():
         given_one = given_reference(given, options)
         group = read_group(sources, told, options, given, executor)
@@ -41,6 +43,8 @@ def assemble(
         plan, *others = make_plan(group, given_one, options)
         reference = plan.reference
         shared = find_shared(group, plan, options)
+        if options.symmetric:
+            shared = made_symmetric(shared, reference)
         last = later_rounds(shared.group, shared.round)
         require_overlap(shared.group, last)
         layout = model_layout(reference, shared.round.template, last.template, options)
@@ -62,6 +66,7 @@ def assemble(
         pose=last.bearings.pose,
         template=None if reference.number is None else group.rows[reference.number],
         cautions=members.fits[0].cautions,
+        symmetry=shared.symmetry,
     )
 
 

@@ -29,6 +29,8 @@ from dld_cli.core.template.kinds import MESH_KINDS
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.misfit import misfit
 from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.template.planes import PlaneSearch
+from dld_cli.core.template.symmetric import symmetric_template
 from dld_cli.core.template.warps.lines import Line
 from dld_cli.core.verdict.of_members import Checked
 
@@ -48,6 +50,8 @@ def checked(group: Group, last: BuildRound, reference: int | None, runners_up: S
     others = [one for one in (*runners_up, *group.by_typicality()) if one is not None and one != reference]
     number = next((one for one in others if one in last.residuals.inliers), others[0])
     second = _second_template(group, last, number)
+    if last.template.mirroring is not None:
+        second = symmetric_template(second, PlaneSearch(second).settled(last.template.mirroring.plane).plane)
     bearings = last.bearings.carried(last.fits[number].points)
 
     def task_of(number: int) -> tuple[Specimen, Guide]:

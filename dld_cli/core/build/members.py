@@ -15,6 +15,7 @@ from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build.results import Finished, Overview
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.point_data import pair_data
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix
 from dld_cli.core.geometry.topology import wound
@@ -52,7 +53,7 @@ class Member:
     point_stability: Array | None = field(default=None, repr=False)  # the same at each point
     cautions: list[str] = field(default_factory=list, repr=False)  # on its build as a whole
     seen: Array | None = field(default=None, repr=False)  # whether the scan shows each point
-    point_data: dict[str, Array] = field(default_factory=dict, repr=False)  # the `values` that were asked for
+    point_data: dict[str, Array] = field(default_factory=dict, repr=False)  # the `values`, and any pairs
     aligned: Shape | None = field(default=None, repr=False)  # the scan in the model's frame
 
 
@@ -95,6 +96,7 @@ def judge_fits(
         for number, summary in enumerate(shared.group.summaries)
     ]
     cautions = cautions_on_build(residuals.leads, check.scans, turned_over, reading_lead)
+    cautions += shared.symmetry.cautions if shared.symmetry else []
     fits, turns = [], []
     for number, (summary, one) in enumerate(zip(shared.group.summaries, finished, strict=True)):
         fit, coverage = one.warped, 1 - one.warped.unseen
@@ -141,6 +143,7 @@ def judge_fits(
             stability=check.scans[number].mean,
             point_stability=layout.carried(check.distances(number)).astype(np.float16),
             seen=fit.states == PointState.SEEN,
+            point_data=pair_data(layout.pairs),
         )
         fits.append(member)
         turns.append(fit.rotation @ summary.frame.rotation)

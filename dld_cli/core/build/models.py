@@ -41,7 +41,8 @@ def train_models(
 
 def _anatomy(model: Model, last: BuildRound, layout: ModelLayout, reflected: bool) -> Anatomy:
     mean = last.atlas.mean if layout.embedding is None else layout.embedding.on(last.atlas.mean, last.template.faces)
-    return Anatomy(last.bearings.is_left, last.bearings.turn).moved(pose_onto(mean, model.mean, reflected))
+    anatomy = Anatomy(last.bearings.is_left, last.bearings.turn, pairs=layout.pairs)
+    return anatomy.moved(pose_onto(mean, model.mean, reflected))
 
 
 def _training_shapes(members: Members, reference: Similarity, align: str) -> Sequence[Shape]:

@@ -23,6 +23,7 @@ class BuildOptions:
     cuts: str = "auto"
     pose: str = "search"
     method: str = "auto"
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
         check_options(self.modes, self.variance, self.align)
@@ -33,3 +34,14 @@ class BuildOptions:
             raise UsageError(f"--surfaces is {self.surfaces!r}", "Choose from outer, all")
         if self.points is not None and self.points < FEWEST_POINTS:
             raise UsageError(f"--points is {self.points}", f"Give {FEWEST_POINTS} or more")
+        if self.symmetric and self.mirror:
+            cause = "a --symmetric object has no side, and --mirror or --sides would exchange its left and right"
+            raise UsageError(cause, "Leave those out")
+        if self.symmetric and self.method not in ("auto", "smooth"):
+            cause = f"--symmetric takes one smooth warp, as with --method {self.method} a pose would pass for asymmetry"
+            raise UsageError(cause, "Leave one of them out")
+
+    def refuse_for_parts(self) -> None:
+        if self.symmetric:
+            cause = "--parts makes a template for each part, so --symmetric cannot pair a left part with a right one"
+            raise UsageError(cause, "Give each specimen as one file, or leave out --symmetric")

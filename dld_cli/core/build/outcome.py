@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from dld_cli.core.build.members import Member
 from dld_cli.core.errors import DldError
 from dld_cli.core.model.shape_model import Model
+from dld_cli.core.verdict.of_builds import Symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,3 +23,4 @@ class Build:
         0.0  # the mean distance between the correspondences that two templates give, in roots of the area
     )
     cautions: list[str] = field(default_factory=list)  # on the build as a whole
+    symmetry: Symmetry | None = None  # of the scans' mean, where the template is symmetric

@@ -20,6 +20,7 @@ from dld_cli.core.scan.ends import evident
 from dld_cli.core.template.base import MeshTemplate, Template
 from dld_cli.core.template.distortion import likeness_of
 from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.verdict.of_builds import Symmetry
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Shared:
     round: BuildRound
     cuts: ScanCuts
     limit: int | None = None  # the number of the scan that set the model's extent, if one did
+    symmetry: Symmetry | None = None
 
     def region_likeness(self, number: int) -> float:
         """Later rounds move a template to its fits, and so would hide that a scan lacks what it was cut out for."""

@@ -12,11 +12,14 @@ from dld_cli.core.build.summary import Summary, prepare
 from dld_cli.core.build_tuning import OUTLINES, ROUNDS
 from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.barycentric import Embedding
+from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.model.pairs import as_symmetric
 from dld_cli.core.template.base import Template
 from dld_cli.core.template.kinds import MESH_KINDS
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.template.symmetric import symmetric_template
 from dld_cli.core.template.warps.lines import Line
 
 
@@ -40,6 +43,7 @@ class ModelLayout:
 
     faces: Array | None
     embedding: Embedding | None = None
+    pairs: Array | None = None
 
     def carried(self, values: Array) -> Array:
         """A value for each of the model's points, from one for each of the template's."""
@@ -55,6 +59,9 @@ def given_reference(given: Shape | None, options: BuildOptions) -> Reference | N
     summary, specimen = prepare(given, options)
     if not np.isfinite(given.points).all():
         raise DldError("has a missing point", "Place it, or remove its row", given.source)
+    if options.symmetric:
+        given = as_symmetric(given)
+        summary, specimen = prepare(given, options)
     return Reference(summary, specimen, given)
 
 
@@ -84,8 +91,12 @@ def model_layout(reference: Reference, first: Template[Any], last: Template[Any]
     """A user's points may be uneven, or too few to work on. They are then carried by the template."""
     if reference.given is not None:
         points = reference.summary.frame(reference.given.points)
-        return ModelLayout(reference.given.faces, first.embed(points))
+        pairs = reference.given.point_data[PAIR] if options.symmetric else None
+        return ModelLayout(reference.given.faces, first.embed(points), pairs)
     if options.points is not None and options.points < len(last.points):
+        if last.mirroring is not None:
+            fewer = symmetric_template(last, last.mirroring.plane, options.points)
+            return ModelLayout(fewer.faces, last.embed(fewer.points), fewer.pairs)
         points, faces = last.fewer_points(options.points)
         return ModelLayout(faces, last.embed(points))
-    return ModelLayout(last.faces)
+    return ModelLayout(last.faces, pairs=last.pairs)

@@ -13,6 +13,7 @@ from dld_cli.core.build.frames import Frame
 from dld_cli.core.build.group import Group
 from dld_cli.core.build.residuals import Residuals
 from dld_cli.core.build_tuning import ROUNDS
+from dld_cli.core.on_demand import OnDemand
 from dld_cli.core.scan.specimen import Specimen
 from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.base import Template
@@ -34,7 +35,14 @@ class BuildRound:
 
     @cached_property
     def atlas(self) -> Atlas:
-        return Atlas.of(self.fits, self.residuals.inliers, self.template.points)
+        """That of a symmetric template has each fit and its mirror image."""
+        fits, inliers, mirroring = self.fits, self.residuals.inliers, self.template.mirroring
+        if mirroring is None:
+            return Atlas.of(fits, inliers, self.template.points)
+        count = len(fits)
+        both = OnDemand(lambda row: fits[row] if row < count else mirroring.fit(fits[row - count]), 2 * count)
+        atlas = Atlas.of(both, inliers + [count + number for number in inliers], self.template.points)
+        return replace(atlas, inliers=2 * inliers)
 
 
 def first_round(group: Group, template: Template[Any], bearings: Bearings, stage: str, keep_side: bool) -> BuildRound:
@@ -48,7 +56,7 @@ def first_round(group: Group, template: Template[Any], bearings: Bearings, stage
 def later_rounds(group: Group, latest: BuildRound) -> BuildRound:
     """The last of them."""
     for count in range(2, ROUNDS.count + 1):
-        template = latest.template.updated(latest.atlas, latest.fits)
+        template = latest.template.updated(latest.atlas, latest.fits).paired(latest.template.pairs)
         bearings = latest.bearings.carried(template.points)
         effort = Effort.LAST if count == ROUNDS.count else Effort.EARLY
         guide_of = partial(_after, group, latest, bearings, effort)

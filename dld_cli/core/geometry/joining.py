@@ -7,7 +7,9 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.mirror import are_pairs
 from dld_cli.core.geometry.parts import Parts, joined_faces
+from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
 
 
@@ -35,4 +37,7 @@ def _joined_arrays(shapes: Sequence[Shape]) -> dict[str, Array]:
             own = [shape.point_data.get(name, np.full((len(shape), *one.shape[1:]), np.nan)) for shape in shapes]
             if len({values.shape[1:] for values in own}) == 1:
                 arrays[name] = np.concatenate(own)
+    if PAIR in arrays and all(PAIR in shape.point_data and are_pairs(shape.point_data[PAIR]) for shape in shapes):
+        counts = [len(shape) for shape in shapes]
+        arrays[PAIR] = arrays[PAIR] + np.repeat(np.cumsum(counts) - counts, counts)
     return arrays

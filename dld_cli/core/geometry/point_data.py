@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.mirror import are_pairs
 
 PART = "part"  # the array that holds the labels of a shape's parts
 PAIR = "pair"
@@ -39,6 +40,22 @@ class PointData(dict[str, Array]):
 def per_point(arrays: Iterable[tuple[str, Any]], count: int) -> dict[str, Array]:
     """Those of another program's arrays that can be point data. It may also keep texts, say."""
     return {name: values for name, given in arrays if (values := _rows(given, count)) is not None}
+
+
+def pair_data(pairs: Array | None) -> dict[str, Array]:
+    return {} if pairs is None else {PAIR: pairs}
+
+
+def renumbered(arrays: Mapping[str, Array], rows: Array) -> dict[str, Array]:
+    """For these points alone. Pairs name rows, so they follow, or go where a point loses its partner."""
+    data = {name: np.asarray(values)[rows] for name, values in arrays.items()}
+    if PAIR in data and are_pairs(np.asarray(arrays[PAIR])):
+        places = np.full(len(arrays[PAIR]), -1)
+        places[rows] = np.arange(len(data[PAIR]))
+        data[PAIR] = places[data[PAIR].astype(int)]
+        if not are_pairs(data[PAIR]):
+            del data[PAIR]
+    return data
 
 
 def _rows(given: Any, count: int) -> Array | None:

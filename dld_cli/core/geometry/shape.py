@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.core.geometry.point_data import PART, PointData, per_point
+from dld_cli.core.geometry.point_data import PART, PointData, per_point, renumbered
 
 _ACCEPTED = (
     "Pass a path, an array with one row a point and 2 or 3 columns, Shape(points, faces), "
@@ -101,8 +101,9 @@ def as_shape(value: Shape | Surface | ArrayLike, faces: ArrayLike | None = None,
 def with_rows(shape: Shape, rows: Array, faces: Array | None = None) -> Shape:
     """These points of the shape, in this order and with their data. `faces` refer to them by their new numbers."""
     parts = shape.parts and Parts(shape.parts.names, shape.parts.labels[rows])
-    point_data = {name: np.asarray(values)[rows] for name, values in shape.point_data.items()}
-    return replace(shape, points=shape.points[rows], faces=faces, parts=parts, point_data=point_data)
+    return replace(
+        shape, points=shape.points[rows], faces=faces, parts=parts, point_data=renumbered(shape.point_data, rows)
+    )
 
 
 def _unchecked(value: Any, with_faces: bool, source: str) -> Shape:

@@ -1,7 +1,7 @@
 """What is known of a model besides its shapes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
@@ -16,6 +16,7 @@ class Anatomy:
     scanner_turn: Array | None = None  # from the frame that its scans shared to its own, for a scan of its side
     landmarks: Mapping[str, Array] = field(default_factory=dict)  # each is a place on or near the mean
     regions: Mapping[str, Array] = field(default_factory=dict)  # each has rows of the model's points
+    pairs: Array | None = None  # the row of each point's mirror partner, or its own on the midline
 
     def moved(self, pose: Similarity) -> "Anatomy":
         """For the model in another frame. Its mirror image is of the other side."""
@@ -23,7 +24,8 @@ class Anatomy:
         turn = self.scanner_turn
         if turn is not None:
             turn = pose.rotation @ turn @ mirror_matrix(len(turn), pose.is_reflection)
-        return Anatomy(is_left, turn, {name: pose(place) for name, place in self.landmarks.items()}, self.regions)
+        landmarks = {name: pose(place) for name, place in self.landmarks.items()}
+        return replace(self, is_left=is_left, scanner_turn=turn, landmarks=landmarks)
 
 
 def is_left_side(word: object, source: str = "") -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.parts import Parts
+from dld_cli.core.geometry.point_data import pair_data
 from dld_cli.core.geometry.shape import Shape, as_shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.kernels.threads import serial_blas
@@ -43,6 +44,7 @@ class Completion:
     coefficients: Array
     parts: Parts | None = field(default=None, repr=False)
     between: int = 0  # the given landmarks that lie between the model's points
+    point_data: dict[str, Array] = field(default_factory=dict, repr=False)  # the model's pairs
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""
@@ -56,7 +58,7 @@ def complete(
 ) -> Completion:
     """`shape` has the model's rows, with NaN for the missing ones, or maps rows and landmarks' names to places."""
     check_noise(noise)
-    own = slice(len(model.mean))
+    own, pairs = slice(len(model.mean)), model.anatomy.pairs
     model, partial = (
         _from_places(shape, model, source) if isinstance(shape, Mapping) else (model, _in_rows(shape, model))
     )
@@ -84,6 +86,7 @@ def complete(
         coefficients=found.coefficients,
         parts=model.parts,
         between=len(known) - own.stop,
+        point_data=pair_data(pairs),
     )
 
 

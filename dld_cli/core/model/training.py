@@ -1,6 +1,7 @@
 """From shapes in correspondence to their principal components."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from dld_cli.core.errors import DldError, UsageError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import ALIGNMENTS
 from dld_cli.core.kernels.threads import serial_blas
+from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.core.model.checks import check_members, usual_faces
 from dld_cli.core.model.copies import warn_of_copies
 from dld_cli.core.model.odd_shapes import warn_of_odd_shapes
+from dld_cli.core.model.pairs import usual_pairs
 from dld_cli.core.model.part_alignment import in_mean_pose, usual_parts
 from dld_cli.core.model.procrustes import align_in_place
 from dld_cli.core.model.shape_model import WEAKEST_MODE, Model
@@ -36,6 +39,7 @@ def train(
     """The options are those of `dld train`. A shape that seems odd is named in a warning, and still used."""
     check_options(modes, variance, align, missing)
     with serial_blas():
+        anatomy = Anatomy(pairs=usual_pairs(members))
         members = with_missing_points(members, mirror, missing)
         if align == "parts":
             members = in_mean_pose(members)
@@ -43,7 +47,7 @@ def train(
         members = one_side(members, mirror)
         warn_of_odd_shapes(members, align)
         warn_of_copies(members)
-        return principal_model(members, modes, variance, align)
+        return replace(principal_model(members, modes, variance, align), anatomy=anatomy)
 
 
 def principal_model(members: Sequence[Shape], modes: int | None, variance: float | None, align: str) -> Model:

@@ -14,6 +14,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.estimate import Estimate, Progress, Trace, Watchers
 from dld_cli.core.geometry.pieces import has_large_pieces
+from dld_cli.core.geometry.point_data import pair_data
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.cache import load_cached
 from dld_cli.core.kernels.threads import serial_blas, together
@@ -53,6 +54,8 @@ class ModelFitter:
         self._seeks_caps = self.settings.cuts == "auto" and self.settings.method == "auto"
         stored_modes = len(self.model.variances)
         self._modes = min(self.settings.modes or stored_modes, stored_modes)
+        if self.settings.mirror and self.model.anatomy.pairs is not None:
+            warn("the model is symmetric, so no scan is reflected: that would exchange its left and right.")
 
     def fit(
         self,
@@ -87,6 +90,8 @@ class ModelFitter:
 
             estimate = self._estimate(scan, regime, mixture, start, landmarks or {}, sides, watchers, mask)
             estimate = replace(estimate, is_side_told=side is not None)
+            if self.model.anatomy.pairs is not None:  # its mirror image is no other side
+                estimate = replace(estimate, rivals=tuple(one for one in estimate.rivals if one.allowed))
             points = self._points_of(estimate, scan)
 
             ignored = mask.of_fit(points) if mask else None
@@ -128,6 +133,8 @@ class ModelFitter:
 
     def _sides(self, side: str | None) -> tuple[bool, ...]:
         """Whether the scan may be no mirror image of the model, and whether it may be one."""
+        if self.model.anatomy.pairs is not None:
+            return (False,)
         if side is None:
             return (False, True) if self.settings.mirror else (False,)
         self.settings.require_auto("--sides")
@@ -209,6 +216,7 @@ class ModelFitter:
             details=details,
             parts=self.model.parts,
             findings=[one.code for one in findings],
+            point_data=pair_data(self.model.anatomy.pairs),
         )
 
     def _prepared(self, scan: Scan | Shape, surfaces: str | None) -> tuple[Scan, Pyramid]:

@@ -5,6 +5,7 @@ There are four kinds, each in the module of its name: smooth, jointed, limbed an
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from typing import ClassVar, Generic, Self, TypeVar
 
 from dld_cli.core.arrays import Array
@@ -15,8 +16,9 @@ from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.specimen import Specimen, SurfaceSpecimen
 from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
-from dld_cli.core.template.guide import Guide
+from dld_cli.core.template.guide import Effort, Guide
 from dld_cli.core.template.mesh import TemplateMesh
+from dld_cli.core.template.mirroring import Mirroring
 from dld_cli.core.template.pose.choice import Trial, best_start
 from dld_cli.core.template.projection import MeshProjection, Projection
 
@@ -29,12 +31,26 @@ class Template(ABC, Generic[Scanned]):
     kind: ClassVar[str]  # as a model stores it
     points: Array
     faces: Array | None
+    mirroring: Mirroring | None = None  # of one that is its own mirror image
 
     def fit(self, specimen: Scanned, guide: Guide) -> Correspondence:
         start = guide.start
         if start is None or guide.searches:
             start = best_start(self.propose(specimen, guide), self.points, guide)
-        return self.warp(specimen, start, guide)
+        fit = self.warp(specimen, start, guide)
+        if self.mirroring is None or guide.effort is not Effort.LAST:
+            return fit
+        return self.mirroring.averaged(fit, self.warp(specimen, *self.mirroring.task(start, guide)))
+
+    @property
+    def pairs(self) -> Array | None:
+        return None if self.mirroring is None else self.mirroring.pairs
+
+    def paired(self, pairs: Array | None) -> Self:
+        """The same, with the row of each point's mirror partner."""
+        twin = copy(self)
+        twin.mirroring = None if pairs is None else Mirroring(self.points, pairs)
+        return twin
 
     @abstractmethod
     def propose(self, specimen: Scanned, guide: Guide) -> list[Trial]:

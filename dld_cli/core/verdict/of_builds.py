@@ -1,12 +1,37 @@
 """Cautions on a build as a whole."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import CHECKING, SCREENING
 from dld_cli.core.verdict.of_members import Checked
+
+LOPSIDED = 0.01  # in roots of the area
+
+
+class Symmetry(NamedTuple):
+    """How the scans' mean shape bears out the plane of a symmetric template."""
+
+    gap: float  # the mean distance from its mirror image, in roots of the area
+    lead: float = np.inf  # how many times as much the next best plane costs
+
+    @property
+    def cautions(self) -> list[str]:
+        if self.gap > LOPSIDED:
+            return [
+                f"The scans are far from symmetric: their mean lies {self.gap:.1%} of the root of its area from its "
+                "mirror image, so the pairs may join unlike places. Leave out --symmetric, unless each scan has a left "
+                "and a right half."
+            ]
+        if self.lead < SCREENING.clear_lead:
+            return [
+                "The scans are about as symmetric in another plane, so the pairs may not join left and right. Look at "
+                "them, and give a --template with the pairs that you mean."
+            ]
+        return []
 
 
 def are_unsettled(leads: Array) -> bool:

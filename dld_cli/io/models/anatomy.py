@@ -6,12 +6,14 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.mirror import are_pairs
 from dld_cli.core.geometry.similarity import best_rotation
 from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.io.conventions.part_names import names_in, names_line
 from dld_cli.io.models.features import checked_array
 
 ANATOMY_KEYS = ("is_left", "scanner_turn", "landmark_names", "landmarks", "region_names", "region_sizes", "region_rows")
+ANATOMY_KEYS += ("pairs",)
 _ANNOTATE = "Make the model again, and then use `dld annotate`"
 
 
@@ -28,6 +30,8 @@ def anatomy_arrays(anatomy: Anatomy) -> dict[str, Array]:
         arrays["region_names"] = _as_codes(anatomy.regions)
         arrays["region_sizes"] = np.array([len(rows) for rows in anatomy.regions.values()], np.int32)
         arrays["region_rows"] = np.concatenate(list(anatomy.regions.values())).astype(np.int32)
+    if anatomy.pairs is not None:
+        arrays["pairs"] = np.asarray(anatomy.pairs, np.int32)
     return arrays
 
 
@@ -37,7 +41,16 @@ def anatomy_from(arrays: Mapping[str, Array], mean: Array) -> Anatomy:
     turn = checked_array(arrays, "scanner_turn", (dimension, dimension)) if "scanner_turn" in arrays else None
     if turn is not None and np.abs(best_rotation(turn) - turn).max() > 1e-3:
         raise DldError("has a `scanner_turn` that is not a rotation", "Make the model again with `dld build`")
-    return Anatomy(is_left, turn, _landmarks(arrays, dimension), _regions(arrays, len(mean)))
+    return Anatomy(is_left, turn, _landmarks(arrays, dimension), _regions(arrays, len(mean)), _pairs(arrays, len(mean)))
+
+
+def _pairs(arrays: Mapping[str, Array], point_count: int) -> Array | None:
+    if "pairs" not in arrays:
+        return None
+    pairs = checked_array(arrays, "pairs", (point_count,))
+    if not are_pairs(pairs):
+        raise DldError("has `pairs` that do not pair its points", "Make the model again with `dld build --symmetric`")
+    return pairs.astype(np.int64)
 
 
 def _landmarks(arrays: Mapping[str, Array], dimension: int) -> dict[str, Array]:
