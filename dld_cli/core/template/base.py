@@ -16,7 +16,7 @@ from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.specimen import Specimen, SurfaceSpecimen
 from dld_cli.core.template.atlas import Atlas
 from dld_cli.core.template.correspondence import Correspondence, PointState, Start
-from dld_cli.core.template.guide import Effort, Guide
+from dld_cli.core.template.guide import Guide
 from dld_cli.core.template.mesh import TemplateMesh
 from dld_cli.core.template.mirroring import Mirroring
 from dld_cli.core.template.pose.choice import Trial, best_start
@@ -37,10 +37,7 @@ class Template(ABC, Generic[Scanned]):
         start = guide.start
         if start is None or guide.searches:
             start = best_start(self.propose(specimen, guide), self.points, guide)
-        fit = self.warp(specimen, start, guide)
-        if self.mirroring is None or guide.effort is not Effort.LAST:
-            return fit
-        return self.mirroring.averaged(fit, self.warp(specimen, *self.mirroring.task(start, guide)))
+        return self.warp(specimen, start, guide)
 
     @property
     def pairs(self) -> Array | None:

@@ -9,14 +9,12 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import REFINING, ROUNDS, WARPING
 from dld_cli.core.geometry.barycentric import among
 from dld_cli.core.geometry.mesh import vertex_normals
-from dld_cli.core.geometry.mirror import Plane, pairs_across
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.pieces import has_large_pieces
 from dld_cli.core.geometry.remesh import remeshed
 from dld_cli.core.geometry.similarity import Similarity, normalising_pose, unit_frame
 from dld_cli.core.geometry.topology import pieces_of, sides_of, used_points
 from dld_cli.core.kernels.neighbours import nearest
-from dld_cli.core.model.pairs import EXACT
 from dld_cli.core.model.shape_model import MeanFeatures, Model
 from dld_cli.core.scan.meshes import tidied
 from dld_cli.core.scan.samples import CURVATURE, sample_count, sample_features
@@ -43,7 +41,7 @@ class ModelTemplate:
         if stored.points is not rest and not np.array_equal(stored.points, rest):
             self._places = among(self.frame(stored.points), self.rest)
         self._model = self._on_template(model)
-        self.template = self.of_kind(stored.kind).paired(self._pairs(model.anatomy.pairs))
+        self.template = self.of_kind(stored.kind)
         self.projection = self.template.projection(self._places and self.template.embed(self.rest))
 
     def of_kind(self, kind: str) -> Template[Any]:
@@ -59,15 +57,6 @@ class ModelTemplate:
         side = Similarity.of_side(points.shape[1], mirrored)
         pose = normalising_pose(side(points), self.rest).after(side)
         return Start(pose, self.template.points + self._carried(pose(points) - self.rest))
-
-    def _pairs(self, pairs: Array | None) -> Array | None:
-        """The template's, from the model's."""
-        if pairs is None or self._stored.kind not in ("smooth", "outline"):
-            return None
-        if self._places is None:
-            return pairs
-        assert self._stored.points is not None
-        return pairs_across(Plane.between(self.rest, self.rest[pairs]), self._stored.points, EXACT)
 
     def _carried(self, field: Array) -> Array:
         """Values at the model's points, as values at the template's."""
