@@ -26,7 +26,19 @@ from experiments import (
     volumes,
 )
 from experiments.building import accuracy as build_accuracy
-from experiments.building import anatomy, ankles, bodies, cuts, growth, joints, mechanisms, meshing, steps, verdicts
+from experiments.building import (
+    anatomy,
+    ankles,
+    bodies,
+    cuts,
+    growth,
+    joints,
+    mechanisms,
+    meshing,
+    steps,
+    symmetric,
+    verdicts,
+)
 
 PARTS = (
     "suite",
@@ -36,6 +48,7 @@ PARTS = (
     "joints",
     "bodies",
     "anatomy",
+    "symmetric",
     "verdicts",
     "growth",
     "compare",
@@ -79,6 +92,7 @@ def main() -> None:
         "joints": lambda: "\n\n".join(part.report(options.data, options.seed) for part in (joints, ankles)),
         "bodies": lambda: bodies.report(options.data, options.seed, bool(options.peers)),
         "anatomy": lambda: anatomy.report(options.data, options.seed),
+        "symmetric": lambda: symmetric.report(options.data, options.seed),
         "verdicts": lambda: verdicts.report(options.data, options.seed),
         "growth": lambda: growth.report(options.data, options.seed),
         "compare": lambda: comparing.report(options.data, options.seed),

@@ -1,11 +1,10 @@
 """Made-up heads that are exactly symmetric, in meshes that are not."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 from scipy.stats import special_ortho_group
 
-Array = NDArray[np.float64]
+from dld_cli.core.arrays import Array
 
 # The direction, width and height in mm of a nose, a chin, the ears, the eyes and the back. x runs from left to right.
 FEATURES = (
@@ -18,10 +17,12 @@ FEATURES = (
 CHEEK = np.array([0.6, 0.64, -0.48])
 
 
-def head(rng: np.random.Generator, count: int = 6000, bump: float = 0.0) -> tuple[Array, NDArray[np.int64], Array]:
+def symmetric_head(
+    rng: np.random.Generator, count: int = 6000, bump: float = 0.0, finer: int = 1
+) -> tuple[Array, Array, Array]:
     """Points in mm, faces, and the place of the right cheek, which has a `bump` of this height. It is turned any way.
 
-    The right half has about twice as many points as the left.
+    The right half has twice as many points as the left, or half as many if `finer` is -1.
     """
     features = [
         (_unit(np.add(place, rng.normal(0, 0.04, 3) * (place[0] != 0, 1, 1))), width, height * rng.uniform(0.7, 1.3))
@@ -32,15 +33,12 @@ def head(rng: np.random.Generator, count: int = 6000, bump: float = 0.0) -> tupl
     def surface(directions: Array) -> Array:
         heights = bump * _hill(directions, CHEEK, 0.2)
         for place, width, height in features:
-            heights += (
-                height
-                * sum(_hill(directions, own, width) for own in (place, place * (-1, 1, 1)))
-                / (1 if place[0] else 2)
-            )
+            hills = _hill(directions, place, width) + _hill(directions, place * (-1, 1, 1), width)
+            heights += height * hills / (1 if place[0] else 2)
         return directions * radii + heights[:, None] * directions
 
     dense, sparse = (_sphere(round(count * share), rng) for share in (4 / 3, 2 / 3))
-    directions = np.vstack([dense[dense[:, 0] > 0.01], sparse[sparse[:, 0] < -0.01]])
+    directions = np.vstack([dense[dense[:, 0] > 0.01], sparse[sparse[:, 0] < -0.01]]) * (finer, 1, 1)
     faces = ConvexHull(directions).simplices.astype(np.int64)
     faces = np.where(np.linalg.det(directions[faces])[:, None] > 0, faces, faces[:, ::-1])
     turn = special_ortho_group.rvs(3, random_state=rng)
