@@ -41,7 +41,7 @@ def _symmetric(rng: np.random.Generator, is_mixed: bool) -> dict[str, str]:
         "Asymmetry, mm (along the normals)": _asymmetry(built, built.model.anatomy.pairs),
         "Plain build, nearest points": _asymmetry(plain, _nearest_partners(plain.model.mean)),
         "Between heads": f"{np.sqrt(built.model.variances.sum() / len(built.model.mean)):.2f}",
-        "p of side": f"{next(term.p for term in study.anova if term.name == 'side'):.3f}",
+        "p of side": f"{next(term.p for term in study.anova if term.term == 'side'):.3f}",
         "Points on the map": f"{np.mean(study.map.p < 0.05):.1%}",
     }
 
