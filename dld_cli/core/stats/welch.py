@@ -31,7 +31,8 @@ def null_ratios(
 ) -> list[Array]:
     """(P + 1, T) for each kind of draw: the statistic of a term's (T, U, k) orthonormal contrasts, on (N, W) values."""
     residuals = stratum.reduced_residuals(predictor, values)
-    residuals = residuals / max(np.linalg.norm(residuals), np.finfo(float).tiny)
+    size = np.linalg.norm(residuals)
+    residuals = residuals / size if size > NEGLIGIBLE * np.linalg.norm(values) else np.zeros_like(residuals)
     if stratum.is_within:
         signs = resampling.signs(stratum.owners)
         return [np.hstack([_flipped(Flips(stratum, contrast, float), residuals, signs) for contrast in contrasts])]
@@ -188,4 +189,5 @@ class _Frame:
 
 def _ratio(explained: Array, noise: Array) -> Array:
     """A perfect fit gets a large value that rounding does not decide."""
+    explained = explained.clip(0)
     return explained / np.maximum(noise, 30 * np.finfo(noise.dtype).eps * explained + np.finfo(noise.dtype).tiny)
