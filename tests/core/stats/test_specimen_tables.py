@@ -100,9 +100,9 @@ def test_whatever_is_left_out_or_alone_is_named(dld, study_files):
     (record,) = run.records
     assert (run.code, record["specimens"], record["left_out"]) == (0, 10, ["s0", "s1"])
     assert (record["groups"], sum(map(sum, record["confusion"]))) == ({"F": 4, "f": 1, "M": 5}, 9)
-    for words in ("no row: s0", "name ghost", "empty cell for sex: s1", "f (s2)", "'F' and 'f'"):
+    for words in ("no row: s0", "name ghost", "empty cell for sex: s1", "f (s2)", "'F' and 'f'", "largely on s2."):
         assert words in run.err
-    assert len(record["warnings"]) == 5
+    assert len(record["warnings"]) == 6
 
 
 def test_numbers_that_may_be_codes_are_named_and_can_be_declared(dld, study_files):
