@@ -1,7 +1,8 @@
 """The suffix table. A new format is one line here and one module, which is imported when a file needs it."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Protocol, cast
@@ -36,7 +37,8 @@ class StackWriter(Protocol):
 class Format(NamedTuple):
     """`stack` marks NumPy's files, `several` whatever is made for several shapes, and `table` text that takes them.
 
-    `groups` marks a format that holds named parts, though no other point data.
+    `groups` marks a format that holds named parts, though no other point data. A `volume` has segments to choose from.
+    An `incidental` one mostly lies beside shapes without being one, as textures and the images of a scan do.
     """
 
     module: str
@@ -48,7 +50,16 @@ class Format(NamedTuple):
     groups: bool = False
     several: bool = False
     table: bool = False
+    volume: bool = False
+    incidental: bool = False
 
+
+_NIFTI, _NRRD, _METAIMAGE, _MGH = (
+    Format(f"volume.{name}", writable=False, volume=True) for name in ("nifti", "nrrd", "metaimage", "mgh")
+)
+_DICOM = Format("dicom", writable=False, volume=True, incidental=True)
+_FREESURFER = Format("freesurfer", writable=False)
+_SILHOUETTE = Format("silhouette", writable=False, incidental=True)
 
 FORMATS = {
     ".ply": Format("ply", point_data=True),
@@ -60,12 +71,16 @@ FORMATS = {
     ".vtu": Format("vtk.polydata", writable=False),
     ".glb": Format("glb", writable=False),
     ".gltf": Format("glb", writable=False),
+    ".gii": Format("gifti", writable=False),
+    ".surf.gii": Format("gifti", writable=False),
     ".pcd": Format("pcd", writable=False),
     ".pts": Format("pts", writable=False, labels=True),
     ".tps": Format("tps", several=True, table=True),
     ".nts": Format("nts", writable=False, several=True),
     ".dta": Format("nts", writable=False, several=True),
     ".pp": Format("picked_points", writable=False, labels=True),
+    ".landmarkascii": Format("avizo", writable=False),
+    ".ckpt": Format("checkpoint", writable=False, labels=True),
     ".fcsv": Format("slicer.fcsv", labels=True),
     ".mrk.json": Format("slicer.markups", labels=True, several=True),
     ".json": Format("slicer.markups", writable=False, labels=True, several=True),
@@ -75,17 +90,30 @@ FORMATS = {
     ".xyz": Format("delimited"),
     ".asc": Format("delimited"),
     ".particles": Format("delimited"),
-    ".nii": Format("volume.nifti", writable=False),
-    ".nii.gz": Format("volume.nifti", writable=False),
-    ".nrrd": Format("volume.nrrd", writable=False),
-    ".seg.nrrd": Format("volume.nrrd", writable=False),
-    ".nhdr": Format("volume.nrrd", writable=False),
-    ".seg.nhdr": Format("volume.nrrd", writable=False),
-    ".mha": Format("volume.metaimage", writable=False),
-    ".mhd": Format("volume.metaimage", writable=False),
+    ".nii": _NIFTI,
+    ".nii.gz": _NIFTI,
+    ".nrrd": _NRRD,
+    ".seg.nrrd": _NRRD,
+    ".nhdr": _NRRD,
+    ".seg.nhdr": _NRRD,
+    ".mha": _METAIMAGE,
+    ".mhd": _METAIMAGE,
+    ".mgz": _MGH,
+    ".mgh": _MGH,
+    ".mgh.gz": _MGH,
+    ".dcm": _DICOM,
+    ".dicom": _DICOM,
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".pbm", ".pgm", ".webp"), _SILHOUETTE),
     ".npy": Format("stack", stack=True, several=True),
     ".npz": Format("stack", stack=True, several=True, point_data=True),
 }
+# What a file with any other suffix, or none, is known by: its first bytes. DICOM may lack its preamble.
+_SIGNATURES = {
+    rb"(?s).{128}DICM|[\x02\x08]\x00[\x00-\x18]\x00(?:[A-Z]{2}|.\x00\x00\x00)": _DICOM,
+    rb"\xff\xff\xfe.*\n\n": _FREESURFER,
+    rb"# (?:Avizo|AmiraMesh|HyperMesh)": FORMATS[".landmarkascii"]._replace(incidental=True),
+}
+_SIGNATURE_BYTES = 512
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
 STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack]
 WRITABLE_STACKS = [suffix for suffix, entry in FORMATS.items() if entry.stack or entry.table]
@@ -99,8 +127,21 @@ def suffix_of(path: Path) -> str:
     return double if double in FORMATS else path.suffix.lower()
 
 
+def format_of(path: Path) -> Format | None:
+    """That of a file to be read: by its suffix, or else by its first bytes."""
+    if (suffix := suffix_of(path)) in FORMATS:
+        return FORMATS[suffix]
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+        return None
+    with path.open("rb") as file:
+        start = file.read(_SIGNATURE_BYTES)
+    return next((entry for signature, entry in _SIGNATURES.items() if re.match(signature, start)), None)
+
+
 def stem_of(path: Path) -> str:
-    return path.name[: len(path.name) - len(suffix_of(path))]
+    """The name without its suffix. A file that is known by its first bytes, such as `lh.pial`, has none."""
+    suffix = suffix_of(path)
+    return path.name if suffix not in FORMATS and format_of(path) else path.name[: len(path.name) - len(suffix)]
 
 
 def is_shape_or_picture(path: Path) -> bool:
@@ -121,19 +162,22 @@ def may_hold_several(path: Path) -> bool:
 
 
 def reader_for(path: Path) -> Reader:
-    return cast(Reader, _module(path, list(FORMATS), "read", "Export the shape as one of"))
+    entry = format_of(path)
+    if entry is None:
+        raise _unknown(path, FORMATS, "read", "Export the shape as one of")
+    return cast(Reader, import_module(f"{__package__}.{entry.module}"))
 
 
 def writer_for(path: Path, has_faces: bool = True) -> Writer:
-    writer = cast(Writer, _module(path, WRITABLE, "written", "End the name in one of"))
-    if FORMATS[suffix_of(path)].needs_faces and not has_faces:
+    if suffix_of(path) not in WRITABLE:
+        raise _unknown(path, WRITABLE, "written", "End the name in one of")
+    entry = FORMATS[suffix_of(path)]
+    if entry.needs_faces and not has_faces:
         raise DldError("can hold only triangles, and the shape has no faces", "Write .ply, .vtp or .csv instead", path)
-    return writer
+    return cast(Writer, import_module(f"{__package__}.{entry.module}"))
 
 
-def _module(path: Path, suffixes: list[str], verb: str, remedy: str) -> object:
+def _unknown(path: Path, suffixes: Iterable[str], verb: str, remedy: str) -> DldError:
     suffix = suffix_of(path)
-    if suffix not in suffixes:
-        cause = f"{suffix} files cannot be {verb}" if suffix else "has no suffix to tell its format"
-        raise DldError(cause, f"{remedy} {', '.join(suffixes)}", path)
-    return import_module(f"{__package__}.{FORMATS[suffix].module}")
+    cause = f"{suffix} files cannot be {verb}" if suffix else "has no suffix to tell its format"
+    return DldError(cause, f"{remedy} {', '.join(suffixes)}", path)

@@ -11,7 +11,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.options import ReadOptions, current_options, using
 from dld_cli.io.files.source import PathName
-from dld_cli.io.formats import FORMATS, stem_of, suffix_of
+from dld_cli.io.formats import FORMATS, format_of, stem_of, suffix_of
 from dld_cli.io.shapes import checked_shape, read_shape, shape_files, shape_folders
 from dld_cli.io.shapes.path_list import expand_lists
 
@@ -86,7 +86,7 @@ def _specimens_in(path: Path) -> list[Path]:
 
 
 def _is_volume(file: Path) -> bool:
-    return suffix_of(file) in FORMATS and FORMATS[suffix_of(file)].module.startswith("volume.")
+    return (entry := format_of(file)) is not None and entry.volume
 
 
 def _have_several_labels(volumes: list[Path]) -> bool:
