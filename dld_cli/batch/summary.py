@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dld_cli.io.files.atomic import atomic_write
-from dld_cli.io.shapes import shape_files
+from dld_cli.io.shapes.folders import shape_files
 from dld_cli.io.shapes.last_run import name_earlier_runs
 from dld_cli.io.text.spreadsheet import write_table
 

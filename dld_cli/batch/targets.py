@@ -12,7 +12,7 @@ from dld_cli.core.geometry.joining import joined
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.formats import may_hold_several, stem_of
 from dld_cli.io.shapes import read_shape, read_shapes
-from dld_cli.io.shapes.names import names_by_folder
+from dld_cli.io.shapes.names import names_by_folder, part_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +64,6 @@ def read_target(target: Target, base: Path = Path()) -> Shape:
     path = base / target.file
     if not target.part_files:
         return read_shape(path)
-    from dld_cli.io.shapes.parted_scans import part_name
-
     files = [path / name for name in target.part_files]
     return joined(list(map(read_shape, files)), list(map(part_name, files)), target.name, str(path))
 

@@ -4,7 +4,6 @@ import gc
 import logging
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import partial
@@ -15,8 +14,8 @@ import typer
 
 from dld_cli import __version__
 from dld_cli.cli.reading import reads_shapes
-from dld_cli.cli.show import Exit, tell
-from dld_cli.core.errors import DldError, DldWarning, UsageError
+from dld_cli.cli.show import Exit, showing_warnings, tell
+from dld_cli.core.errors import DldError, UsageError
 
 COMMANDS: tuple[str, ...] = ("build", "train", "register", "complete", "annotate", "compare", "measure")
 COMMANDS += ("stats", "eval", "info", "convert", "sample", "perturb")
@@ -72,9 +71,7 @@ class _Notes(logging.Handler):
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command line in this process, and return its exit code."""
     words = sys.argv[1:] if arguments is None else arguments
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", DldWarning)
-        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+    with showing_warnings():
         try:
             application = _application(words[0] if words else None)
             typer.main.get_command(application).main(arguments, prog_name="dld")

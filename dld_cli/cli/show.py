@@ -3,11 +3,16 @@
 import json
 import math
 import sys
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Annotated, Any, TextIO
 
 import typer
+
+from dld_cli.core.errors import DldWarning
+from dld_cli.core.repeats import Kinds, others_with
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
 
@@ -25,6 +30,29 @@ def say(line: str = "") -> None:
 def tell(kind: str, message: object) -> None:
     """One line on stderr."""
     _print(f"{kind}: {message}", sys.stderr)
+
+
+@contextmanager
+def showing_warnings() -> Iterator[None]:
+    """The first of a kind at once. The rest follow at the end, and if they are many, one note names their files."""
+    kinds = Kinds()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if kinds.add(str(message)):
+            tell("warning", message)
+
+    with warnings.catch_warnings(action="always", category=DldWarning):
+        warnings.showwarning = show
+        try:
+            yield
+        finally:
+            for alike in kinds:
+                if others := others_with(alike):
+                    source, _, text = alike[0].partition(": ")
+                    tell("note", f'what is said of {source} ("{" ".join(text.split()[:6])} ...") {others}')
+                else:
+                    for message in alike[1:]:
+                        tell("warning", message)
 
 
 def _print(line: str, stream: TextIO) -> None:

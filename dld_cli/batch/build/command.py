@@ -47,9 +47,9 @@ from dld_cli.io.shapes import (
     finite_shape,
     list_inputs,
     read_shape,
-    shape_folders,
     write_shape,
 )
+from dld_cli.io.shapes.folders import shape_folders
 from dld_cli.io.shapes.parted_scans import PartedPath, list_parted
 from dld_cli.io.shapes.path_list import expand_lists
 

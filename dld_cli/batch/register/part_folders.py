@@ -1,13 +1,15 @@
 """For a model with named parts, `register` takes a folder with a file for each part as one scan."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from dld_cli.batch.targets import Target, list_targets
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.parts import Parts
-from dld_cli.io.shapes import list_inputs, shape_files, shape_folders
-from dld_cli.io.shapes.parted_scans import part_name
+from dld_cli.io.shapes import list_inputs
+from dld_cli.io.shapes.names import names_by_folder, part_name
+from dld_cli.io.shapes.parted_scans import part_files, specimen_folders
 
 
 def list_parted_targets(paths: Sequence[str], parts: Parts) -> tuple[list[Path], list[Target]]:
@@ -23,16 +25,17 @@ def list_parted_targets(paths: Sequence[str], parts: Parts) -> tuple[list[Path],
             own = list_inputs(path)
             files += own
             targets += list_targets(own)
-    return files, targets
+    names = names_by_folder([target.file for target in targets if target.file.is_dir()])
+    return files, [replace(target, name=names.get(target.file, target.name)) for target in targets]
 
 
 def _specimens_at(path: Path, parts: Parts) -> list[Target]:
     if not path.is_dir():
         return []
     itself = _specimen(path, parts)
-    if itself is not None:
+    if itself is not None and not Path(itself.part_files[0]).parent.name:
         return [itself]
-    inner = {folder: _specimen(folder, parts) for folder in shape_folders(path)}
+    inner = {folder: _specimen(folder, parts) for folder in specimen_folders(path)}
     if not any(inner.values()):
         return []
     return [specimen or _without_parts(folder, parts) for folder, specimen in inner.items()]
@@ -41,7 +44,8 @@ def _specimens_at(path: Path, parts: Parts) -> list[Target]:
 def _specimen(folder: Path, parts: Parts) -> Target | None:
     """A file that is named by a number may as well be a whole scan, so it is not taken for a part."""
     names = {name.casefold() for name in parts.names if not name.isdecimal()}
-    files = tuple(file.name for file in shape_files(folder) if part_name(file).casefold() in names)
+    found = part_files(folder, lambda file: part_name(file).casefold() in names)
+    files = tuple(str(file.relative_to(folder)) for file in found)
     return Target(folder.resolve().name, str(folder), folder, part_files=files) if files else None
 
 

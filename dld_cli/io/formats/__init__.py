@@ -38,7 +38,7 @@ class Format(NamedTuple):
     """`stack` marks NumPy's files, `several` whatever is made for several shapes, and `table` text that takes them.
 
     `groups` marks a format that holds named parts, though no other point data. A `volume` has segments to choose from.
-    An `incidental` one mostly lies beside shapes without being one, as textures and the images of a scan do.
+    `landmarks` marks a format that is made for them, and not for scans.
     """
 
     module: str
@@ -51,15 +51,15 @@ class Format(NamedTuple):
     several: bool = False
     table: bool = False
     volume: bool = False
-    incidental: bool = False
+    landmarks: bool = False
 
 
 _NIFTI, _NRRD, _METAIMAGE, _MGH = (
     Format(f"volume.{name}", writable=False, volume=True) for name in ("nifti", "nrrd", "metaimage", "mgh")
 )
-_DICOM = Format("dicom", writable=False, volume=True, incidental=True)
+_DICOM = Format("dicom", writable=False, volume=True)
 _FREESURFER = Format("freesurfer", writable=False)
-_SILHOUETTE = Format("silhouette", writable=False, incidental=True)
+_SILHOUETTE = Format("silhouette", writable=False)
 
 FORMATS = {
     ".ply": Format("ply", point_data=True),
@@ -75,15 +75,15 @@ FORMATS = {
     ".surf.gii": Format("gifti", writable=False),
     ".pcd": Format("pcd", writable=False),
     ".pts": Format("pts", writable=False, labels=True),
-    ".tps": Format("tps", several=True, table=True),
-    ".nts": Format("nts", writable=False, several=True),
-    ".dta": Format("nts", writable=False, several=True),
-    ".pp": Format("picked_points", writable=False, labels=True),
-    ".landmarkascii": Format("avizo", writable=False),
-    ".ckpt": Format("checkpoint", writable=False, labels=True),
-    ".fcsv": Format("slicer.fcsv", labels=True),
-    ".mrk.json": Format("slicer.markups", labels=True, several=True),
-    ".json": Format("slicer.markups", writable=False, labels=True, several=True),
+    ".tps": Format("tps", several=True, table=True, landmarks=True),
+    ".nts": Format("nts", writable=False, several=True, landmarks=True),
+    ".dta": Format("nts", writable=False, several=True, landmarks=True),
+    ".pp": Format("picked_points", writable=False, labels=True, landmarks=True),
+    ".landmarkascii": Format("avizo", writable=False, landmarks=True),
+    ".ckpt": Format("checkpoint", writable=False, labels=True, landmarks=True),
+    ".fcsv": Format("slicer.fcsv", labels=True, landmarks=True),
+    ".mrk.json": Format("slicer.markups", labels=True, several=True, landmarks=True),
+    ".json": Format("slicer.markups", writable=False, labels=True, several=True, landmarks=True),
     ".csv": Format("delimited", labels=True, table=True),
     ".tsv": Format("delimited", labels=True, table=True),
     ".txt": Format("delimited", labels=True),
@@ -111,7 +111,7 @@ FORMATS = {
 _SIGNATURES = {
     rb"(?s).{128}DICM|[\x02\x08]\x00[\x00-\x18]\x00(?:[A-Z]{2}|.\x00\x00\x00)": _DICOM,
     rb"\xff\xff\xfe.*\n\n": _FREESURFER,
-    rb"# (?:Avizo|AmiraMesh|HyperMesh)": FORMATS[".landmarkascii"]._replace(incidental=True),
+    rb"(?s).{0,3}# (?:Avizo|AmiraMesh|HyperMesh).*Markers": FORMATS[".landmarkascii"],
 }
 _SIGNATURE_BYTES = 512
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]
@@ -136,6 +136,11 @@ def format_of(path: Path) -> Format | None:
     with path.open("rb") as file:
         start = file.read(_SIGNATURE_BYTES)
     return next((entry for signature, entry in _SIGNATURES.items() if re.match(signature, start)), None)
+
+
+def has_labels(path: Path) -> bool:
+    entry = format_of(path)
+    return entry is not None and entry.labels
 
 
 def stem_of(path: Path) -> str:

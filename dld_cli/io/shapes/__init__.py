@@ -1,8 +1,6 @@
 """Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
 
-import os
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -29,8 +27,10 @@ from dld_cli.io.formats import (
     suffix_of,
     writer_for,
 )
-from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
-from dld_cli.io.shapes.names import accompanied_fit
+from dld_cli.io.shapes.folders import landmark_files as landmark_files
+from dld_cli.io.shapes.folders import list_inputs as list_inputs
+from dld_cli.io.shapes.names import is_labelled
+from dld_cli.io.shapes.names import specimen_name as specimen_name
 from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
 
 
@@ -63,18 +63,13 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     Without `options`, those of the running command hold.
     """
     path = Path(path)
-    with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
+    options = _options_for(path, options or current_options())
+    with reading(path), using(options), np.errstate(invalid="ignore", over="ignore"):
         shapes = reader_for(path).read(path)
         shapes = [checked_shape(shape, path) for shape in shapes]
     for shape in shapes:
         note_unit(shape.unit, shape.source)
     return shapes
-
-
-def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], bool] = lambda file: False) -> list[Path]:
-    """The files in the order given, each folder replaced by its shape files in natural order, less those to `skip`."""
-    given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
-    return [file for path in given for file in (_some_shape_files(path, skip) if path.is_dir() else [path])]
 
 
 def write_shape(
@@ -159,69 +154,11 @@ def _with_whole_gaps(points: Array, source: str) -> Array:
     return np.where(missing, np.nan, points)
 
 
-def _some_shape_files(folder: Path, skip: Callable[[Path], bool]) -> list[Path]:
-    files = of_last_run(folder, [file for file in shape_files(folder) if not skip(file)])
-    if files:
-        return files
-    if shape_folders(folder):
-        remedy = "Name those folders; or, if each holds the parts of one specimen, give them to `dld build --parts`"
-        raise DldError("is a folder with no shape files, but with folders of them", remedy, folder)
-    raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+def _options_for(path: Path, options: ReadOptions) -> ReadOptions:
+    """A mask that names no segment is taken whole, where `--label` has its file's name."""
+    if is_labelled(path, options.label):
+        from dld_cli.io.shapes.masks import is_unnamed
 
-
-def shape_folders(folder: Path) -> list[Path]:
-    """The folders in it that hold shape files, or that cannot be listed, in natural order."""
-    inner = [path for path in _listed(folder) if path.is_dir() and not path.name.startswith(".")]
-    return sorted((path for path in inner if not os.access(path, os.R_OK) or shape_files(path)), key=_natural_order)
-
-
-def _listed(folder: Path) -> list[Path]:
-    try:
-        return list(folder.iterdir())
-    except OSError as error:
-        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
-
-
-def shape_files(folder: Path) -> list[Path]:
-    """In natural order, and without the side files of fits."""
-    try:
-        files = [path for path in _listed(folder) if _is_shape_file(path)]
-    except OSError as error:
-        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
-    stems = {stem_of(path) for path in files}
-    return sorted((path for path in files if accompanied_fit(path) not in stems), key=_natural_order)
-
-
-def _is_shape_file(path: Path) -> bool:
-    skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
-    if skipped or suffix_of(path) not in FORMATS or path.is_dir():
-        return False
-    return suffix_of(path) != ".json" or _holds_landmarks(path)
-
-
-def _holds_landmarks(path: Path) -> bool:
-    """Most JSON beside shapes is settings and notes."""
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return bool(re.search(rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"', file.read(4096).replace(b"\0", b"")))
-
-
-def landmark_files(folder: Path) -> dict[str, list[Path]]:
-    """The files `<name>.landmarks.*` of a folder, by name."""
-    found: dict[str, list[Path]] = {}
-    files = sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order)
-    earlier = set(left_by_earlier_runs(folder, files))
-    for path in files:
-        if path not in earlier and (name := specimen_name(path)) != stem_of(path):
-            found.setdefault(name, []).append(path)
-    return found
-
-
-def specimen_name(path: Path) -> str:
-    return stem_of(path).removesuffix(".landmarks")
-
-
-def _natural_order(path: Path) -> tuple[list[int | str], str]:
-    parts = re.split(r"([0-9]+)", stem_of(path).casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
+        if is_unnamed(path):
+            return replace(options, label=None)
+    return options

@@ -10,6 +10,7 @@ import numpy as np
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.core.repeats import one_of_a_kind
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import stem_of
 from dld_cli.io.shapes import list_inputs, read_shapes
@@ -44,15 +45,16 @@ def read_members(
     members: list[Shape] = []
     if names is None:
         names = names_by_folder(files)
-    for done, file in enumerate(files):
-        progress("reading", done / (len(files) + 1))
-        for shape in read_shapes(file):
-            if file in names and shape.name == stem_of(file):
-                shape = replace(shape, name=names[file])
-            earlier = members[-1].faces if members else None
-            same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
-            kept = {name: values for name, values in shape.point_data.items() if name in (PAIR, *arrays)}
-            members.append(replace(shape, faces=earlier if same else shape.faces, point_data=kept))
+    with one_of_a_kind():
+        for done, file in enumerate(files):
+            progress("reading", done / (len(files) + 1))
+            for shape in read_shapes(file):
+                if file in names and shape.name == stem_of(file):
+                    shape = replace(shape, name=names[file])
+                earlier = members[-1].faces if members else None
+                same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
+                kept = {name: values for name, values in shape.point_data.items() if name in (PAIR, *arrays)}
+                members.append(replace(shape, faces=earlier if same else shape.faces, point_data=kept))
     soups = [file for file in files if file.suffix.lower() == ".stl"]
     if soups:
         others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""

@@ -1,6 +1,7 @@
 """What the specimen in each file is called."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,22 @@ def accompanied_fit(path: Path) -> str | None:
     """The name of the fit that this file accompanies, if it is named as a batch names its side files."""
     name, _, kind = stem_of(path).rpartition(".")
     return name if kind == "landmarks" or kind + suffix_of(path) in ("matches.csv", "expected.ply") else None
+
+
+def specimen_name(path: Path) -> str:
+    return stem_of(path).removesuffix(".landmarks")
+
+
+def part_name(file: Path) -> str:
+    """The file's name, less that of its folder: `P01/P01_tibia.ply` is a tibia."""
+    specimen = re.escape(file.absolute().parent.name)
+    return re.sub(rf"(?i)^{specimen}[-_ .]+(?=.)|(?<=.)[-_ .]+{specimen}$", "", stem_of(file))
+
+
+def is_labelled(file: Path, label: Sequence[str] | None) -> bool:
+    """Whether `--label` has the file's name. A number always means a value."""
+    names = {word.removeprefix("name:").casefold() for word in label or () if not word.isdecimal()}
+    return bool(names) and part_name(file).casefold() in names
 
 
 def names_by_folder(files: Sequence[Path]) -> dict[Path, str]:

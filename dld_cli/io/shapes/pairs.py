@@ -8,9 +8,11 @@ from pathlib import Path
 
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape, with_rows
-from dld_cli.io.formats import FORMATS, may_hold_several, stem_of, suffix_of
+from dld_cli.io.formats import has_labels, may_hold_several, stem_of
 from dld_cli.io.formats.stack import shape_names
-from dld_cli.io.shapes import landmark_files, list_inputs, read_shape, read_shapes, specimen_name
+from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
+from dld_cli.io.shapes.folders import landmark_files
+from dld_cli.io.shapes.names import specimen_name
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def read_pair(fitted: Side, truth: Side) -> tuple[Shape, Shape]:
         ours = _counterpart(ours, fitted, theirs)
     elif truth.landmarks and not fitted.landmarks:
         theirs = _counterpart(theirs, truth, ours)
-    if not all(FORMATS[suffix_of(one.file)].labels for one in (ours, theirs)):
+    if not all(has_labels(one.file) for one in (ours, theirs)):
         return ours.shape, theirs.shape
     return _by_label(ours, theirs)
 

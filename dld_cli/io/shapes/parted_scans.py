@@ -1,8 +1,7 @@
 """The specimens of `build --parts`: folders with a file for each part, and volumes with a label for each."""
 
-import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,11 +11,16 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.options import ReadOptions, current_options, using
 from dld_cli.io.files.source import PathName
 from dld_cli.io.formats import FORMATS, format_of, stem_of, suffix_of
-from dld_cli.io.shapes import checked_shape, read_shape, shape_files, shape_folders
+from dld_cli.io.shapes import checked_shape, read_shape
+from dld_cli.io.shapes.beside import landmarks_beside
+from dld_cli.io.shapes.folders import chosen, inner_folders, shape_files, shape_folders
+from dld_cli.io.shapes.names import names_by_folder, part_name
 from dld_cli.io.shapes.path_list import expand_lists
 
 if TYPE_CHECKING:
     from dld_cli.io.formats.volume.grid import Segment
+
+_TABLES = [suffix for suffix, entry in FORMATS.items() if entry.table]  # one may list the specimens
 
 
 @dataclass(frozen=True)
@@ -63,20 +67,34 @@ class PartedPath:
 def list_parted(paths: Iterable[PathName]) -> list[PartedPath]:
     """A folder stands for the specimens in it, if it holds such, and is otherwise one itself."""
     with warnings.catch_warnings(action="ignore"):  # they come again with the shapes
-        return [_specimen(path) for given in expand_lists(paths) for path in _specimens_in(given)]
+        specimens = [_specimen(path) for given in expand_lists(paths) for path in _specimens_in(given)]
+    names = names_by_folder([specimen.path for specimen in specimens])
+    return [replace(specimen, name=names.get(specimen.path, specimen.name)) for specimen in specimens]
 
 
-def part_name(file: Path) -> str:
-    """The file's name, less that of its folder: `P01/P01_tibia.ply` is a tibia."""
-    specimen = re.escape(file.absolute().parent.name)
-    return re.sub(rf"(?i)^{specimen}[-_ .]+(?=.)|(?<=.)[-_ .]+{specimen}$", "", stem_of(file))
+def specimen_folders(folder: Path) -> list[Path]:
+    """The folders in it that hold shape files, or else those whose own folders do."""
+    return shape_folders(folder) or [path for path in inner_folders(folder) if shape_folders(path)]
+
+
+def part_files(folder: Path, is_wanted: Callable[[Path], bool] = lambda file: True) -> list[Path]:
+    """Those of a specimen, less landmarks and empty masks. They may lie one folder down, as in `P01/segmentations`."""
+    from dld_cli.io.shapes.masks import is_empty
+
+    files = shape_files(folder)
+    if len(files) < 2 and len(inner := shape_folders(folder)) == 1:
+        files = max(files, shape_files(inner[0]), key=len)
+    landmarks = landmarks_beside(files)
+    return [file for file in chosen(files) if file not in landmarks and is_wanted(file) and not is_empty(file)]
 
 
 def _specimens_in(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    folders = shape_folders(path)
-    files = [file for file in shape_files(path) if not FORMATS[suffix_of(file)].table]  # a table may list the specimens
+    folders = specimen_folders(path)
+    files = [file for file in shape_files(path) if suffix_of(file) not in _TABLES]
+    landmarks = landmarks_beside(files)
+    files = [file for file in files if file not in landmarks]
     volumes = [file for file in files if _is_volume(file)]
     if len(volumes) > len(folders) and 2 * len(volumes) > len(files) and _have_several_labels(volumes):
         return volumes
@@ -107,14 +125,14 @@ def _specimen(path: Path) -> PartedPath:
 
 def _files_of(folder: Path) -> dict[str, PartFile]:
     parts: dict[str, PartFile] = {}
-    for file in shape_files(folder):
+    for file in part_files(folder):
         name = part_name(file)
         if name in parts:
             cause = f"has two files for the part {name}, {parts[name].file.name} and {file.name}"
             raise DldError(cause, "Keep one of them")
         parts[name] = PartFile(file, current_options())
     if not parts:
-        raise DldError("is a folder with no shape files", "Give it a file for each part")
+        raise DldError("is a folder with no shape files, or only empty masks", "Give it a file for each part")
     return parts
 
 

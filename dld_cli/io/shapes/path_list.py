@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.files.source import PathName, reading
-from dld_cli.io.formats import FORMATS, suffix_of
+from dld_cli.io.formats import FORMATS, format_of, suffix_of
 from dld_cli.io.text.plain import encoding_of
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")  # the shape formats that a list may also be saved as
@@ -25,8 +25,7 @@ def expand_lists(paths: Iterable[PathName]) -> list[Path]:
 
 def _is_list(path: Path) -> bool:
     """Whether more of the first lines are paths than rows of numbers."""
-    suffix = suffix_of(path)
-    if (suffix in FORMATS and suffix not in _TEXT_SUFFIXES) or not os.path.isfile(path):
+    if (format_of(path) and suffix_of(path) not in _TEXT_SUFFIXES) or not os.path.isfile(path):
         return False
     with reading(path), path.open("rb") as file:
         start = file.read(_TELLING_BYTES)
