@@ -24,6 +24,10 @@ _FEW_LABELS, _MOST_CHANGES = 16, 0.5
 _CLEARANCE = 1e-4
 
 
+class EmptyVolume(DldError):
+    """A mask with no voxel, as a segmenter leaves for what it did not find."""
+
+
 @dataclass
 class _Census:
     """The values seen so far, and how often one that is not 0 differs from the one before it."""
@@ -81,7 +85,7 @@ def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
     present = listed(f"{value:.0f}" for value in sorted(census.values - {0}))
     if not inside.any():
         if asked is None or not present:
-            raise DldError("is empty: every voxel is 0", "Check that the segmentation was saved")
+            raise EmptyVolume("is empty: every voxel is 0", "Check that the segmentation was saved")
         raise DldError(f"has no voxel with the label {','.join(asked)}", f"Choose --label from {present}")
     if absent:
         warn(f"has no voxel with the label {absent}; its labels are {present}.", source)
