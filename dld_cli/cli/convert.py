@@ -20,13 +20,21 @@ def command(
         str, Argument(metavar="OUT", help="Its suffix picks the format. Many shapes go in .npz, .tps or .csv.")
     ],
     ascii: Annotated[bool, Option("--ascii", help="Write text where the format has a choice.")] = False,
+    like: Annotated[
+        str | None, Option(metavar="VOLUME", help="Write a label map on this volume's grid: .nii.gz or .nrrd.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Change the format of shapes, keeping the point order, or of a model: .npz, .h5 or .h5.json."""
+    from dld_cli.io.formats.volume import is_label_map
     from dld_cli.io.models import STATISMO_SUFFIXES, is_model_file
 
     if is_model_file(source):
+        if like is not None:
+            raise DldError("is a model, and --like takes a mesh", "Give a fit of it to that volume", source)
         _convert_model(source, output, as_json)
+    elif is_label_map(Path(output), like):
+        _convert_to_labels(source, output, str(like), as_json)
     elif output.lower().endswith(STATISMO_SUFFIXES):
         cause = f"is not a model file, and {output} can hold only a model"
         raise DldError(cause, "Check the path, or make a model with `dld train`", source)
@@ -51,6 +59,21 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
     else:
         noun = "modes" if modes > 1 else "mode"
         say(f"{source} -> {output}: a model of {points} points with {modes} {noun}")
+
+
+def _convert_to_labels(source: str, output: str, like: str, as_json: bool) -> None:
+    from dld_cli.io.files.atomic import check_output
+    from dld_cli.io.formats.volume.label_map import write_label_map
+    from dld_cli.io.shapes import finite_shape, read_shape
+
+    check_output(output, [source, like])
+    shape = finite_shape(as_asked(read_shape(source)))
+    labels = write_label_map(Path(output), shape, Path(like))
+    if as_json:
+        show_json({"input": source, "output": output, "shapes": 1, "points": len(shape), "labels": labels})
+    else:
+        named = listed(value if name == str(value) else f"{value} ({name})" for name, value in labels.items())
+        say(f"{source} -> {output}: the {'labels' if len(labels) > 1 else 'label'} {named} on the grid of {like}")
 
 
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from dld_cli.io.conventions.units import comparing_units
-from dld_cli.io.files.options import DECIMALS, SURFACES, ReadOptions, current_options, using
+from dld_cli.io.files.options import DECIMALS, SIDES, SURFACES, ReadOptions, current_options, using
 
 if TYPE_CHECKING:
     from dld_cli.core.geometry.shape import Shape
@@ -29,12 +29,16 @@ def _options(
     label: Annotated[
         str | None, Option(metavar="1,2", help="The labels or segments of a volume to take. By default, all but 0.")
     ] = None,
-    level: Annotated[float | None, Option(metavar="V", help="The threshold for a volume of intensities.")] = None,
+    level: Annotated[float | None, Option(metavar="V", help="The threshold for intensities or shades.")] = None,
+    inside: Annotated[
+        str | None,
+        Option(metavar="|".join(SIDES), help="The object's side of --level. By default, the one off the border."),
+    ] = None,
     surfaces: Annotated[
         str | None, Option(metavar="|".join(SURFACES), help="Whether enclosed surfaces and loose specks count.")
     ] = None,
 ) -> ReadOptions:
-    return ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level, surfaces)
+    return ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level, surfaces, inside)
 
 
 def reads_shapes(command: Callable[..., None]) -> Callable[..., None]:

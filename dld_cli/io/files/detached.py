@@ -38,6 +38,11 @@ def _gltf(data: mmap) -> list[str]:
     return [unquote(uri) for uri in uris if uri and not uri.startswith("data:")]
 
 
+def _gifti(data: mmap) -> list[str]:
+    names = re.findall(rb"""ExternalFileName\s*=\s*(["'])(.*?)\1""", data)
+    return [name.decode() for _, name in names if name]
+
+
 def _first(pattern: bytes, data: mmap) -> bytes:
     found = re.search(pattern, data)
     if found is None:
@@ -52,4 +57,5 @@ _BY_SUFFIX: dict[str, Callable[[mmap], list[str]]] = {
     ".nrrd": _nrrd,
     ".gltf": _gltf,
     ".glb": _gltf,
+    ".gii": _gifti,
 }

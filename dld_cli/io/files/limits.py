@@ -9,6 +9,8 @@ from dld_cli.core.errors import DldError
 LIMITS = {"points": 100_000_000, "faces": 200_000_000, "unpacked bytes": 8 << 30}
 # A volume takes about six bytes a voxel while its surface is made, and the surface 250 bytes a point.
 LIMITS |= {"voxels": 1024**3, "points on a volume's surface": 20_000_000}
+# A picture takes about 25 bytes a pixel while its outline is found.
+LIMITS |= {"pixels": 80_000_000, "points on a picture's outline": 500_000}
 
 _BLOCK_BYTES = 1 << 20
 

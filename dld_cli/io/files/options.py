@@ -11,6 +11,7 @@ from dld_cli.core.errors import UsageError
 
 DECIMALS = ("point", "comma")
 SURFACES = ("outer", "all")
+SIDES = ("above", "below")
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class ReadOptions:
 
     `label` holds a volume's label values, or its segments' names, which the reader joins again where a comma split
     them. No reader applies `surfaces`, as a reader keeps every row: whoever fits or measures the shape does, and None
-    leaves the choice to them.
+    leaves the choice to them. `inside` is the side of the level that is the object, and None leaves that to the border.
     """
 
     columns: tuple[str, ...] | None = None
@@ -29,6 +30,7 @@ class ReadOptions:
     label: tuple[str, ...] | None = None
     level: float | None = None
     surfaces: str | None = None
+    inside: str | None = None
 
     @classmethod
     def checked(
@@ -40,15 +42,19 @@ class ReadOptions:
         label: str | int | Sequence[str | int] | None = None,
         level: float | None = None,
         surfaces: str | None = None,
+        inside: str | None = None,
     ) -> "ReadOptions":
-        for flag, value, choices in (("--decimal", decimal, DECIMALS), ("--surfaces", surfaces, SURFACES)):
+        chosen = ("--decimal", decimal, DECIMALS), ("--surfaces", surfaces, SURFACES), ("--inside", inside, SIDES)
+        for flag, value, choices in chosen:
             if value not in (None, *choices):
                 raise UsageError(f"{flag} is {value!r}", f"Choose from {', '.join(choices)}")
         if level is not None and not math.isfinite(level):
             raise UsageError(f"--level is {level}", "Give the intensity at which the surface lies")
         if level is not None and label is not None:
             raise UsageError("--label picks labels, and --level a threshold of intensities", "Leave one of the two out")
-        return cls(_columns(columns), decimal, tps_scale, tps_curves, _labels(label), level, surfaces)
+        if inside is not None and label is not None:
+            raise UsageError("--label picks labels, and --inside a side of a threshold", "Leave one of the two out")
+        return cls(_columns(columns), decimal, tps_scale, tps_curves, _labels(label), level, surfaces, inside)
 
 
 def _listed(value: str | int | Sequence[str | int]) -> tuple[str, ...]:

@@ -67,5 +67,5 @@ def _check(path: Path) -> None:
     for mark, (cause, remedy) in _STAND_INS.items():
         if start.lstrip().startswith(mark):
             raise DldError(cause, remedy)
-    if start.startswith(GZIP_MARK) and not path.name.lower().endswith((".nii", ".nii.gz")):
+    if start.startswith(GZIP_MARK) and not path.name.lower().endswith((".nii", ".nii.gz", ".mgz", ".mgh", ".mgh.gz")):
         raise DldError("is compressed with gzip", "Unpack it first")

@@ -29,6 +29,7 @@ from dld_cli.io.formats import (
     suffix_of,
     writer_for,
 )
+from dld_cli.io.formats.volume import is_label_map
 from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
 from dld_cli.io.shapes.names import accompanied_fit
 from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
@@ -43,14 +44,16 @@ def read_shape(
     tps_curves: bool = False,
     label: str | int | Sequence[str | int] | None = None,
     level: float | None = None,
+    inside: str | None = None,
 ) -> Shape:
     """The one shape in a file. A missing point is a row of NaN.
 
     For a table, `columns` gives the coordinates by name or by number from 1, and `decimal` is "point" or "comma".
     `tps_scale` multiplies TPS landmarks by their SCALE, and `tps_curves` appends their curves' points.
-    A volume gives the surface of the labels or named segments in `label`, or of the intensities from `level` up.
+    A volume gives the surface of the labels or named segments in `label`, or that at the intensity `level`.
+    `inside` says whether the object is "above" or "below" it; by default it is the side that does not fill the border.
     """
-    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level)
+    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level, inside=inside)
     shapes = read_shapes(path, None if options == ReadOptions() else options)
     if len(shapes) > 1:
         raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
@@ -78,10 +81,20 @@ def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], boo
 
 
 def write_shape(
-    path: PathName, shape: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, *, ascii: bool = False
+    path: PathName,
+    shape: Shape | Surface | ArrayLike,
+    faces: ArrayLike | None = None,
+    *,
+    ascii: bool = False,
+    like: PathName | None = None,
 ) -> None:
-    """Write a shape, a fit or an array. `ascii` asks for text where there is a choice."""
+    """Write a shape, a fit or an array. `ascii` asks for text where there is a choice, and `like` for a label map."""
     path = Path(path)
+    if is_label_map(path, like):
+        from dld_cli.io.formats.volume.label_map import write_label_map
+
+        write_label_map(path, finite_shape(shape, faces), Path(cast(PathName, like)))
+        return
     check_format(path)
     with atomic_write(path) as file:
         _write(file, path, finite_shape(shape, faces), ascii)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -21,9 +22,14 @@ def labels_meant(grid: Grid, asked: Sequence[str], *, skip_unknown: bool = False
         if label is not None:
             labels.append(label)
         elif not skip_unknown:
-            names = listed(repr(one.name) for one in grid.segments)
+            names = listed(map(repr, _likeliest_first([one.name for one in grid.segments], word)))
             raise DldError(f"has no segment named {word!r}", f"Choose --label from {names or 'its numbers'}")
     return labels
+
+
+def _likeliest_first(names: list[str], word: str) -> list[str]:
+    """A message has room for few of a segmenter's hundred names."""
+    return list(dict.fromkeys([*get_close_matches(word, names), *names]))
 
 
 def _rejoined(grid: Grid, pieces: Sequence[str]) -> list[str]:

@@ -36,6 +36,7 @@ class Grid:
 
     The voxels begin `offset` bytes into `file`, and `skip` bytes into what that unpacks to. `packing` is "raw", "text",
     "hex", "zlib" or "bzip2". The values of a voxel's `layers` lie side by side. `scaling` is a slope and an intercept.
+    `footer` is how many bytes the format may keep after the voxels.
     """
 
     size: tuple[int, ...]
@@ -48,6 +49,7 @@ class Grid:
     layers: int = 1
     scaling: tuple[float, float] = (1, 0)
     segments: tuple[Segment, ...] = ()
+    footer: int = 0
 
     def __post_init__(self) -> None:
         if min(*self.size, self.layers) < 1 or self.offset < 0 or self.skip < AT_END:
@@ -88,13 +90,13 @@ class Grid:
             left -= len(voxels)
             surplus += len(after)
             is_blank = is_blank and not after.strip()
-            if surplus >= max(self.byte_count, _MOST_PADDING):
+            if surplus >= (self.footer or max(self.byte_count, _MOST_PADDING)):
                 cause = f"holds far more than the {self.byte_count:,} bytes of voxels that it states"
                 raise DldError(cause, "Correct the sizes or the type in its header")
             yield voxels
         if left:
             raise DldError(f"is cut short: it lacks {left:,} of its {self.byte_count:,} bytes of voxels", COPY_AGAIN)
-        if not is_blank:
+        if not is_blank and not self.footer:
             warn(f"has {surplus:,} bytes after its voxels, which are ignored; check its sizes and type.", self.file)
 
     def _bytes_before_last(self) -> int:

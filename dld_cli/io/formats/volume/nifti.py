@@ -3,11 +3,14 @@
 import gzip
 import math
 import zlib
+from collections.abc import Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nibabel import Nifti1Header, Nifti2Header
+from nibabel.nifti1 import Nifti1Extension
 from nibabel.quaternions import quat2mat
 from nibabel.spatialimages import HeaderDataError
 
@@ -15,12 +18,22 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import COPY_AGAIN, GZIP_MARK
-from dld_cli.io.formats.volume.grid import LPS_FROM_RAS, Grid, parsing_header, placement, spatial_size
+from dld_cli.io.formats.volume.grid import (
+    HEADER_BYTES,
+    LPS_FROM_RAS,
+    Grid,
+    Segment,
+    parsing_header,
+    placement,
+    spatial_size,
+)
+from dld_cli.io.formats.volume.label_table import label_table, segments_named
 from dld_cli.io.formats.volume.surface import surface_of
 
 _MILLIMETRES = {1: 1000, 3: 0.001}  # by the code of the unit, for metres and microns
 _HALF_TURN = 1e-7  # the square of a quaternion's first part, below which the NIfTI library takes it as 0
 _LONGEST_QUATERNION = 1.02  # what rounding to two digits can make of 1
+_LONGEST_AXIS = 32767  # of NIfTI 1
 
 
 def read(path: Path) -> list[Shape]:
@@ -41,7 +54,32 @@ def read_grid(path: Path) -> Grid:
             packing="zlib" if packed else "raw",
             skip=max(header.get_data_offset(), header.single_vox_offset),
             scaling=_scaling(header, path),
+            segments=segments_named(_extensions(path, packed, header), path),
         )
+
+
+def label_header(labels: Array, affine: Array, segments: Sequence[Segment]) -> bytes:
+    """All that comes before the voxels. A qform cannot hold a shear, so a sheared grid has only the sform."""
+    header = Nifti1Header(endianness="<") if max(labels.shape) <= _LONGEST_AXIS else Nifti2Header(endianness="<")
+    header.set_data_shape(labels.shape[::-1])
+    header.set_data_dtype(labels.dtype)
+    header.set_xyzt_units("mm")
+    header.set_intent("label")
+    in_ras = LPS_FROM_RAS @ affine
+    header.set_sform(in_ras, "scanner")
+    header.set_qform(in_ras, "scanner")
+    if _forms_differ(in_ras, header.get_qform(), labels.shape[::-1]):
+        header["qform_code"] = 0
+    if segments:
+        header.extensions.append(Nifti1Extension("caret", label_table(segments)))
+    header.write_to(written := BytesIO())
+    return written.getvalue()
+
+
+def _extensions(path: Path, packed: bool, header: Any) -> bytes:
+    """What lies between the header and the voxels."""
+    with gzip.open(path) if packed else path.open("rb") as file:
+        return file.read(min(max(header.get_data_offset(), 0), HEADER_BYTES))[header.single_vox_offset :]
 
 
 def _header(path: Path, packed: bool) -> Any:

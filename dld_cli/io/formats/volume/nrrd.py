@@ -1,6 +1,7 @@
 """NRRD, attached or detached, and Slicer's segmentations with their layers and names."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from dld_cli.io.formats.volume.grid import (
     placement,
     spatial_size,
 )
+from dld_cli.io.formats.volume.label_table import colour_of
 from dld_cli.io.formats.volume.nrrd_header import NrrdHeader, folded, read_header
 from dld_cli.io.formats.volume.surface import surface_of
 
@@ -52,6 +54,30 @@ def read(path: Path) -> list[Shape]:
 def read_grid(path: Path) -> Grid:
     with parsing_header("NRRD"):
         return _grid(path)
+
+
+def label_header(labels: Array, affine: Array, segments: Sequence[Segment]) -> bytes:
+    """All that comes before the voxels, which are to be packed with gzip. The segments are named as Slicer does."""
+    vectors = [f"({','.join(map(repr, column))})" for column in affine[:3].T.tolist()]
+    lines = [
+        "NRRD0004",
+        f"type: {labels.dtype.name}",
+        "dimension: 3",
+        "space: left-posterior-superior",
+        f"sizes: {' '.join(map(str, labels.shape[::-1]))}",
+        f"space directions: {' '.join(vectors[:3])}",
+        "kinds: domain domain domain",
+        "endian: little",
+        "encoding: gzip",
+        f"space origin: {vectors[3]}",
+    ]
+    extent = " ".join(f"0 {size - 1}" for size in labels.shape[::-1])
+    for number, (name, layer, value) in enumerate(segments):
+        colour = " ".join(colour_of(number))
+        fields = {"ID": f"Segment_{value}", "Name": name.replace("\\", "\\\\"), "Color": colour}
+        fields |= {"Layer": str(layer), "LabelValue": str(value), "Extent": extent}
+        lines += [f"Segment{number}_{key}:={text}" for key, text in fields.items()]
+    return "\n".join([*lines, "", ""]).encode()
 
 
 def _grid(path: Path) -> Grid:

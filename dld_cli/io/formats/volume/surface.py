@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError, listed, warn
+from dld_cli.core.errors import DldError, UsageError, listed, warn
+from dld_cli.core.geometry.grid_border import border_of, corners_of
 from dld_cli.core.geometry.isosurface import level_surface, mask_surface
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.limits import check_limit
@@ -22,6 +23,8 @@ _ROUNDING = 0.01  # how far a label strays from a whole number once it is stored
 _FEW_LABELS, _MOST_CHANGES = 16, 0.5
 # The least distance from the level, as a share of the range, so that no two points of the surface coincide.
 _CLEARANCE = 1e-4
+# The ground has this much of the border and of its eight corners, even where the grid cuts the object.
+_GROUND_SHARE, _GROUND_CORNERS = 0.75, 7
 
 
 class EmptyVolume(DldError):
@@ -53,9 +56,11 @@ class _Census:
 def surface_of(grid: Grid, source: str) -> Shape:
     options = current_options()
     if options.level is None:
+        if options.inside is not None:
+            raise UsageError("has no --level for --inside to take a side of", "Give --level too, or leave --inside out")
         inside, corner = _cropped(_labelled(grid, options.label, source))
     else:
-        heights = _heights(grid, options.level)
+        heights = _heights(grid, options.level, options.inside, source)
         inside, corner = _cropped(heights > 0)
     crossings = sum(np.count_nonzero(np.diff(inside, axis=axis)) for axis in range(3))
     check_limit(int(crossings), "points on a volume's surface")
@@ -81,15 +86,28 @@ def _labelled(grid: Grid, asked: Sequence[str] | None, source: str) -> Array:
         start += len(block)
     if wanted is None:
         census.check_labels()
-    absent = listed(value for _, value in wanted or () if value not in census.values)
-    present = listed(f"{value:.0f}" for value in sorted(census.values - {0}))
+    absent = _label_list(grid, [value for _, value in wanted or () if value not in census.values])
+    present = _label_list(grid, sorted(census.values - {0}))
     if not inside.any():
         if asked is None or not present:
             raise EmptyVolume("is empty: every voxel is 0", "Check that the segmentation was saved")
         raise DldError(f"has no voxel with the label {','.join(asked)}", f"Choose --label from {present}")
     if absent:
         warn(f"has no voxel with the label {absent}; its labels are {present}.", source)
-    return inside.reshape(grid.size[::-1])
+    mask = inside.reshape(grid.size[::-1])
+    takes_zero = any(value == 0 for _, value in wanted or ())
+    if 0 in census.values and not takes_zero and _is_ground(border_of(mask), corners_of(mask)) and not mask.all():
+        warn("its mask fills the grid's border, so the shape is a box. If the object is 0, pass --label 0.", source)
+    return mask
+
+
+def _label_list(grid: Grid, values: Sequence[float]) -> str:
+    names: dict[float, str] = {one.value: f" ({one.name})" for one in grid.segments if grid.layers == 1}
+    return listed(f"{value:.0f}{names.get(value, '')}" for value in values)
+
+
+def _is_ground(border: Array, corners: Array) -> bool:
+    return bool(border.mean() >= _GROUND_SHARE and corners.sum() >= _GROUND_CORNERS)
 
 
 def labels_in(grid: Grid) -> list[tuple[int, int]]:
@@ -116,8 +134,11 @@ def _whole(values: Array) -> Array:
     return labels
 
 
-def _heights(grid: Grid, level: float) -> Array:
-    """How far each voxel is above the level: more than 0 from the level up, and less below it or for NaN."""
+def _heights(grid: Grid, level: float, side: str | None, source: str) -> Array:
+    """How far each voxel is from the level: more than 0 in the object, and less outside it or for NaN.
+
+    The level itself counts as above.
+    """
     heights, start = np.empty(math.prod(grid.size), np.float32), 0
     low, high = math.inf, -math.inf
     for block in grid.blocks():
@@ -128,10 +149,21 @@ def _heights(grid: Grid, level: float) -> Array:
         cause = f"has values from {low + level:g} to {high + level:g}, so no surface at {level:g}"
         raise DldError(cause, "Give a --level between them")
     planes: Array = heights.reshape(grid.size[::-1])
+    sign, outside = (1, low) if (side or _side_off_the_border(planes, source)) == "above" else (-1, high)
     for plane in planes:
-        scaled = np.nan_to_num(np.clip(plane, low, high) / (high - low), nan=low / (high - low))
-        plane[:] = np.where(scaled < 0, np.minimum(scaled, -_CLEARANCE), np.maximum(scaled, _CLEARANCE))
+        scaled = np.nan_to_num(np.clip(plane, low, high) / (high - low), nan=outside / (high - low))
+        plane[:] = sign * np.where(scaled < 0, np.minimum(scaled, -_CLEARANCE), np.maximum(scaled, _CLEARANCE))
     return planes
+
+
+def _side_off_the_border(heights: Array, source: str) -> str:
+    border, corners = border_of(heights) >= 0, corners_of(heights) >= 0
+    if _is_ground(border, corners):
+        warn("its border is above --level, so the object is taken to be below. Say which with --inside.", source)
+        return "below"
+    if border.mean() > 0.5 and corners.mean() > 0.5:
+        warn("the object is taken to be above --level, though most of the border is. Say which with --inside.", source)
+    return "above"
 
 
 def _is_mask(heights: Array) -> bool:
