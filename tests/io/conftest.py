@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.io.files.options import ReadOptions
+from dld_cli.io.formats import reader_for
 from dld_cli.io.shapes import read_shapes
 
 ODD_NUMBERS = [b"", b"0", b"-1", b"nan", b"1e400", b"4294967295", b"9" * 30]
@@ -44,5 +46,22 @@ def survives_damage():
                 assert shape.points.dtype == float and shape.points.shape[1] in (2, 3)
                 assert np.isfinite(shape.points).all(axis=1).any() and not np.isinf(shape.points).any()
         assert refused
+
+    return check
+
+
+@pytest.fixture
+def refused_lightly():
+    """Reading the file gives this error, and takes little memory on the way."""
+
+    def check(path, cause, megabytes=32):
+        reader_for(path)  # its imports are not counted
+        tracemalloc.start()
+        try:
+            with pytest.raises(DldError, match=cause):
+                read_shapes(path)
+            assert tracemalloc.get_traced_memory()[1] < megabytes << 20
+        finally:
+            tracemalloc.stop()
 
     return check
