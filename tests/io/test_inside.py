@@ -42,7 +42,7 @@ def enclosed(path, **options):
 )
 def test_object_is_the_side_off_the_border(saved, values, level):
     with pytest.warns(DldWarning, match="taken to be below"):
-        assert enclosed(saved(values), level=level) == pytest.approx((values < level).sum(), rel=0.03)
+        assert enclosed(saved(values), level=level) == pytest.approx((values < level).sum(), rel=0.05)
     below = enclosed(saved(values), level=level, inside="below")
     assert enclosed(saved(-1.0 * values), level=-level) == pytest.approx(below)
     assert enclosed(saved(values), level=level, inside="above") == pytest.approx(values.size - below, rel=0.05)

@@ -9,9 +9,9 @@ import pytest
 import SimpleITK as itk
 import trimesh
 from nibabel.nifti1 import Nifti1Extension
+from scipy.spatial import KDTree
 
 from dld_cli import DldError, DldWarning, Shape, read_shape, write_shape
-from dld_cli.core.geometry.barycentric import ClosestPoints
 from dld_cli.core.geometry.joining import joined
 from dld_cli.io.shapes.segments import segments_in
 
@@ -60,8 +60,9 @@ def block(low, high):
 
 
 def farthest(shape, other):
-    places = ClosestPoints.of(other.points, other.faces).locate(shape.points)
-    return np.linalg.norm(places.on(other.points) - shape.points, axis=1).max()
+    """No less than the distance from any point to the other's surface."""
+    weights = np.array([(a, b, 6 - a - b) for a in range(7) for b in range(7 - a)]) / 6
+    return KDTree((weights @ other.points[other.faces]).reshape(-1, 3)).query(shape.points)[0].max()
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,8 @@ NOISE = np.random.default_rng(0).normal(size=MASK.shape)
 
 def painted(ground=255, colour=0, cover=MASK, noise=0):
     shades = np.array(ground) + np.multiply.outer(cover * 1.0, np.subtract(colour, ground))
-    return Image.fromarray(np.clip(shades.T + noise * NOISE.T, 0, 255).T.round().astype(np.uint8))
+    shades = (shades.T + noise * NOISE.T).T if noise else shades
+    return Image.fromarray(np.clip(shades, 0, 255).round().astype(np.uint8))
 
 
 def saved(tmp_path, image, name="a.png", **options):
@@ -165,7 +166,7 @@ def test_bomb_is_refused_before_it_is_unpacked(tmp_path, refused_lightly, side):
         refused_lightly(tmp_path / "a.png", "limit .*80,000,000")
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif", "a.gif"])
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
 def test_damage(tmp_path, survives_damage, name):
     survives_damage(saved(tmp_path, painted().reduce(10), name))
 

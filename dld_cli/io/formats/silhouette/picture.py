@@ -4,6 +4,7 @@ import struct
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from PIL import Image, ImageOps
@@ -37,8 +38,13 @@ class Picture:
 
 
 def read_picture(path: Path) -> Picture:
+    with path.open("rb") as file:  # given a path, Pillow maps a plain TIFF, and scrambles one that is stored turned
+        return _decoded(file)
+
+
+def _decoded(file: BinaryIO) -> Picture:
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_FORMATS) as image:
             check_limit(image.width * image.height, "pixels")
             if _has_more_pages(image):
                 remedy = "Save each to its own file, or a stack of slices as a .nrrd or .nii.gz volume"
