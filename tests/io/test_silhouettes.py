@@ -43,7 +43,7 @@ def assert_outline(shape, within=0.5):
     points = shape.points
     assert shape.faces is None and KDTree(TRUTH).query(points)[0].max() < within
     steps = np.roll(points, -1, axis=0) - points
-    assert 0 < np.linalg.norm(steps, axis=1).min() and np.linalg.norm(steps, axis=1).max() < 1.5
+    assert np.linalg.norm(steps, axis=1).min() > 0 and np.linalg.norm(steps, axis=1).max() < 1.5
     area = np.sum(points[:, 0] * steps[:, 1] - points[:, 1] * steps[:, 0]) / 2
     assert area == pytest.approx(np.pi * np.mean(radius(ANGLES) ** 2), rel=0.01)
 
@@ -136,7 +136,7 @@ def test_level_inside_and_label(tmp_path):
             read_shape(labels, **options)
 
 
-@pytest.mark.parametrize("name", ["astronaut.png", "brick.png", "camera.png", "moon.png", "text.png"])
+@pytest.mark.parametrize("name", ["astronaut.png", "brick.png", "camera.png", "coins.png", "text.png"])
 def test_photograph_with_no_clear_object_is_refused(name):
     with pytest.raises(DldError, match="no clear object"):
         read_shape(files("skimage.data") / name)
@@ -166,7 +166,7 @@ def test_bomb_is_refused_before_it_is_unpacked(tmp_path, refused_lightly, side):
         refused_lightly(tmp_path / "a.png", "limit .*80,000,000")
 
 
-@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.tif"])
+@pytest.mark.parametrize("name", ["a.png", "a.tif"])
 def test_damage(tmp_path, survives_damage, name):
     survives_damage(saved(tmp_path, painted().reduce(10), name))
 

@@ -99,7 +99,7 @@ def _crossings(corners: Array, counts: Array) -> tuple[tuple[Array, ...], Array]
     here = _between(bottom, top, 2, z)
     there = _between(np.where(is_low, bottom, middle), np.where(is_low, middle, top), 2, z)
     rises = here[:, 1] < there[:, 1]
-    first, last = np.where(rises[:, None], here, there), np.where(rises[:, None], there, here)
+    first, last = np.where(rises[:, None], [here, there], [there, here])
     cuts, y = _whole_numbers(first[:, 1], last[:, 1], counts[1])
     x = np.clip(np.ceil(_between(first[cuts], last[cuts], 1, y)[:, 0]), 0, counts[0]).astype(int)
     return (z[cuts], y, x), np.where(rises == is_even[triangles], 1, -1).astype(np.int8)[cuts]

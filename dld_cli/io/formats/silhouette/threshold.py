@@ -93,9 +93,9 @@ def _judged(heights: Array, mask: Array, is_told: bool, path: Path) -> tuple[Arr
     figure = Figure.of(mask)
     is_ground = ~maximum_filter(figure.mask | minimum_filter(mask, 3), _BLUR + 2)
     is_off = is_ground & (np.abs(heights - ground) > _OFF * abs(ground))
-    patches = np.count_nonzero(minimum_filter(is_off, 3))
+    patches = int(minimum_filter(is_off, 3).sum())
     is_plain = np.count_nonzero(is_off) <= _MOST_OFF * np.count_nonzero(is_ground)
-    stands_out = figure.area >= max(_LEAST_SHARE * np.count_nonzero(mask), 2 * patches, _FEWEST_PIXELS)
+    stands_out = figure.area >= max(_LEAST_SHARE * int(mask.sum()), patches, _FEWEST_PIXELS)
     is_pattern = np.count_nonzero(np.diff(border_of(figure.mask))) > 2 * _MOST_TOUCHES
     if is_pattern or not (is_plain and stands_out):
         raise DldError(_UNCLEAR, _REMEDY)
