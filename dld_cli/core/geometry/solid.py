@@ -95,9 +95,8 @@ def _crossings(corners: Array, counts: Array) -> tuple[tuple[Array, ...], Array]
     ordered = np.take_along_axis(corners, order[..., None], axis=1)
     triangles, z = _whole_numbers(ordered[:, 0, 2], ordered[:, 2, 2], counts[2])
     bottom, middle, top = ordered[triangles].swapaxes(0, 1)
-    is_low = (z < middle[:, 2])[:, None]
-    here = _between(bottom, top, 2, z)
-    there = _between(np.where(is_low, bottom, middle), np.where(is_low, middle, top), 2, z)
+    start, end = np.where((z < middle[:, 2])[:, None], [bottom, middle], [middle, top])
+    here, there = _between(bottom, top, 2, z), _between(start, end, 2, z)
     rises = here[:, 1] < there[:, 1]
     first, last = np.where(rises[:, None], [here, there], [there, here])
     cuts, y = _whole_numbers(first[:, 1], last[:, 1], counts[1])
