@@ -15,6 +15,8 @@ from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
 from dld_cli.io.shapes.names import accompanied_fit, is_labelled, specimen_name
 from dld_cli.io.shapes.summary import SUMMARY_NAME
 
+_GIFTI_VALUES = (".func.gii", ".shape.gii", ".label.gii", ".time.gii")  # they belong to a surface, and hold none
+
 
 def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], bool] = lambda file: False) -> list[Path]:
     """The files in the order given, each folder replaced by its shape files in natural order, less those to `skip`.
@@ -103,6 +105,8 @@ def _is_shape_file(path: Path) -> bool:
         from dld_cli.io.formats.dicom import is_segmentation
 
         return is_segmentation(path)
+    if path.name.lower().endswith(_GIFTI_VALUES):
+        return False
     return suffix_of(path) != ".json" or _holds_landmarks(path)
 
 
