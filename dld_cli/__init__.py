@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dld_cli.api.evaluate import evaluate
     from dld_cli.api.given import ShapeLike
     from dld_cli.api.measure import measure
-    from dld_cli.api.models import ShapeModel, load_model
+    from dld_cli.api.models import ShapeModel, load_model, save_model
     from dld_cli.api.register import Fitter, prepare_scan, register
     from dld_cli.api.shapes import write_shape
     from dld_cli.api.stats import stats
@@ -37,7 +37,6 @@ if TYPE_CHECKING:
     from dld_cli.core.stats.point_map import PointMap
     from dld_cli.core.stats.results import Study
     from dld_cli.core.stats.variables import Variable
-    from dld_cli.io.models import save_model
     from dld_cli.io.shapes import read_shape
 
 __version__ = "0.2.0"
@@ -115,7 +114,7 @@ _HOMES = {
     "prepare_scan": "api.register",
     "read_shape": "io.shapes",
     "register": "api.register",
-    "save_model": "io.models",
+    "save_model": "api.models",
     "stats": "api.stats",
     "train": "api.train",
     "write_shape": "api.shapes",

@@ -15,6 +15,7 @@ CORE = [
     "arrays",
     "on_demand",
     "errors",
+    "arguments",
     "settings",
     "tuning",
     "build_tuning",

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from dld_cli.api.given import PathName, ShapeLike, converted, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.model.annotation import check_on_mean, rows_under, with_landmarks, with_region
 
 
+@as_declared
 def annotate(
     model: ModelLike,
     *files: PathName,

@@ -9,6 +9,7 @@ from dld_cli.api.carrying import Carrying, ValuesLike
 from dld_cli.api.given import PathName, ShapeLike, ShapesLike, each_given, given_shape, given_shapes, is_path
 from dld_cli.api.models import public
 from dld_cli.api.telling import LandmarksLike, SidesLike, told_about
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.build.assembly import assemble, refuse_template
 from dld_cli.core.build.executor import in_memory
 from dld_cli.core.build.options import BuildOptions
@@ -21,6 +22,7 @@ from dld_cli.core.geometry.shape import Shape, as_shape
 PartedScansLike = Iterable[Mapping[str, ShapeLike] | PathName] | PathName
 
 
+@as_declared
 def build(
     scans: ShapesLike | PartedScansLike,
     *,
@@ -60,14 +62,16 @@ def build(
         options.refuse_for_parts()
         specimens = _parted_scans(scans)
         names = [specimen.source for specimen in specimens]
-        told = told_about([specimen.name for specimen in specimens], sides, landmarks, include)
+        own_names = [specimen.name for specimen in specimens]
+        told = told_about(own_names, sides, landmarks, include)
         sources = whole_scans(specimens) if carrying else []
         carrying.check_all(sources)
         built = assemble_parts(specimens, told, options, in_memory)
     else:
         shapes = given_shapes(cast(ShapesLike, scans), "scan")
         names = [shape.source for shape in shapes]
-        told = told_about([shape.name for shape in shapes], sides, landmarks, include)
+        own_names = [shape.name for shape in shapes]
+        told = told_about(own_names, sides, landmarks, include)
         given = None if template is None else given_shape(template, source="the template")
         sources = [partial(as_shape, shape) for shape in shapes]
         carrying.check_all(sources)
@@ -82,7 +86,9 @@ def build(
             warn(f"is left out of the model. {fit.reasons[0]}", name)
     for caution in built.cautions:
         warn(caution)
-    return replace(built, model=public(built.model), whole=public(built.whole))
+    named = zip(built.fits, own_names, strict=True)
+    fits = [fit if isinstance(fit, DldError) else replace(fit, name=name) for fit, name in named]
+    return replace(built, fits=fits, model=public(built.model), whole=public(built.whole))
 
 
 def _parted_scans(values: Any) -> list[PartedScan]:

@@ -9,11 +9,13 @@ from dld_cli.api.models import ModelLike, given_model
 from dld_cli.api.regions import RegionsLike, given_regions, on_target
 from dld_cli.api.register import Fitter
 from dld_cli.api.telling import SidesLike, side_of
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.compare.comparer import Comparer
 from dld_cli.core.compare.comparison import Comparison
 from dld_cli.core.settings import ALPHA, Settings
 
 
+@as_declared
 def compare(
     model: ModelLike,
     scan: ShapeLike,

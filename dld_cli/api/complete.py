@@ -5,12 +5,14 @@ from os import PathLike
 
 from dld_cli.api.given import ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, given_model
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import completion
 from dld_cli.core.model.completion import Completion
 from dld_cli.core.model.named_points import Places
 
 
+@as_declared
 def complete(
     model: ModelLike,
     shape: ShapeLike | Places,

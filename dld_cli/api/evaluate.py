@@ -1,10 +1,12 @@
 """`evaluate`."""
 
 from dld_cli.api.given import ShapeLike, given_shape
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.geometry import metrics
 from dld_cli.core.geometry.metrics import Evaluation
 
 
+@as_declared
 def evaluate(
     fitted: ShapeLike,
     truth: ShapeLike,

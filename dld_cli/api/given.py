@@ -48,17 +48,18 @@ def given_shapes(
     *,
     in_correspondence: bool = False,
     arrays: Sequence[str] = (),
+    table: PathName | None = None,
 ) -> list[Shape]:
     """Check many shapes. A path stands for all that it holds: it may be a folder, a stack or a text list.
 
     Messages call a shape with no name by `noun` and its place, as in "scan 3". Files of shapes in
-    correspondence keep only these `arrays` of their point data.
+    correspondence keep only these `arrays` of their point data, and the `table` among them is no shape.
     """
     shapes: list[Shape] = []
     for are_paths, group in groupby(each_given(values, noun), is_path):
         run: Iterable[Any] = group
         if are_paths:
-            run = _read_all(list(run), in_correspondence, arrays)
+            run = _read_all(list(run), in_correspondence, arrays, table)
         for value in run:
             shapes.append(given_shape(value, faces, f"{noun} {len(shapes)}"))
     return shapes
@@ -79,18 +80,25 @@ def each_given(values: Any, noun: str) -> Iterator[Any]:
         raise refusal from None
 
 
+def scan_name(value: object) -> str:
+    """The name of a shape, or that of the scan that a fit was made for. It is empty for anything else."""
+    return str(getattr(value, "name", "")) if isinstance(value, Shape) or hasattr(value, "verdict") else ""
+
+
 def is_path(value: object) -> bool:
     return isinstance(value, str | PathLike)
 
 
-def _read_all(paths: Sequence[PathName], in_correspondence: bool, arrays: Sequence[str]) -> list[Shape]:
+def _read_all(
+    paths: Sequence[PathName], in_correspondence: bool, arrays: Sequence[str], table: PathName | None
+) -> list[Shape]:
     """Every shape in these files, folders, stacks and text lists, as a command would take them."""
     from dld_cli.io.shapes import list_inputs, read_shapes
     from dld_cli.io.shapes.members import list_members, read_members
     from dld_cli.io.shapes.path_list import expand_lists
 
     if in_correspondence:
-        return read_members(list_members(paths), lambda stage, share: None, arrays=arrays)
+        return read_members(list_members(paths, table), lambda stage, share: None, arrays=arrays)
     return [shape for file in list_inputs(expand_lists(paths)) for shape in read_shapes(file)]
 
 
@@ -106,7 +114,7 @@ def converted(value: Any, source: str = "") -> Any:
     from dld_cli.io.shapes.libraries import from_library
 
     try:
-        shape = from_library(value, library)
+        shape = from_library(value, library, source)
     except DldError as error:
         raise error.about(source) from None
     return value if shape is None else shape

@@ -6,13 +6,15 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from dld_cli.api.given import PathName, ShapesLike, each_given, given_shape, is_path
+from dld_cli.api.given import PathName, ShapesLike, each_given, given_shape, is_path, scan_name
 from dld_cli.api.models import ModelLike, given_model
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.measure.ruler import MOST_UNSEEN, Known, Row, Ruler
 
 
+@as_declared
 def measure(
     model: ModelLike, fits: ShapesLike, *, measures: PathName | Mapping[str, Mapping[str, Any]] | None = None
 ) -> list[dict[str, Any]]:
@@ -91,6 +93,6 @@ def _row_of(ruler: Ruler, fit: Any, name: str) -> Row:
     try:
         shape = given_shape(fit, source=name)
         arrays = shape.point_data if seen is None else {"seen": seen}
-        return ruler.row(replace(shape, name=shape.name or name, point_data=arrays), known)
+        return ruler.row(replace(shape, name=scan_name(fit) or name, point_data=arrays), known)
     except DldError as error:
         return ruler.failed(name, error)

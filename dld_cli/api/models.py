@@ -1,15 +1,18 @@
 """The model as a caller has it, and what makes, stores and completes by one."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.api.given import PathName, ShapeLike, given_shape
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.arrays import Array
-from dld_cli.core.errors import DldError
+from dld_cli.core.errors import DldError, UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
 from dld_cli.core.model.annotation import transfer_of, with_landmarks
@@ -31,6 +34,7 @@ class ShapeModel(Model):
         """That instance."""
         return self.instance(self.coefficients(points))
 
+    @as_declared
     def posterior(self, points: Mapping[int, ArrayLike] | ShapeLike, noise: float) -> Self:
         """The model given some of its points, seen in its own frame with this standard deviation a coordinate.
 
@@ -43,6 +47,27 @@ class ShapeModel(Model):
         places = transfer_of(self, stored).onto(found.mean, mirrored=False)
         return with_landmarks(found, Shape(places), list(stored))
 
+    def instance(self, coefficients: ArrayLike) -> Array:
+        """The (M, D) shape with these leading weights, in standard deviations."""
+        with suppress(TypeError, ValueError):
+            weights = np.atleast_1d(np.asarray(coefficients, dtype=np.float64))
+            if weights.ndim == 1 and coefficients is not None:
+                return super().instance(weights)
+        raise UsageError(
+            "the coefficients are not one for each leading mode", f"Give up to {len(self.variances)} numbers"
+        )
+
+    @as_declared
+    def sample(self, count: int = 1, seed: int | np.random.Generator = 0, *, sizes: bool = False) -> Array:
+        """(count, M, D) random instances. With `sizes`, they vary in size as the training shapes did."""
+        return super().sample(_counted(count), seed, sizes=sizes)
+
+    @as_declared
+    def truncate(self, count: int) -> Self:
+        """The model with its first `count` modes."""
+        return super().truncate(_counted(count))
+
+    @as_declared
     def quality(self, seed: int = 0) -> "ModelQuality":
         """Compactness, generalisation and specificity, for a model that has kept every mode."""
         from dld_cli.core.model.quality import own_quality
@@ -53,11 +78,26 @@ class ShapeModel(Model):
 ModelLike = Model | PathName
 
 
+@as_declared
 def load_model(path: PathName) -> ShapeModel:
     """Read and check a model file of either kind, whatever its suffix."""
     from dld_cli.io import models
 
     return public(models.load_model(path))
+
+
+@as_declared
+def save_model(model: ModelLike, path: PathName) -> None:
+    """Write to exactly `path`, for statismo if that ends in .h5, .hdf5 or .h5.json. Equal models give equal bytes."""
+    from dld_cli.io import models
+
+    models.save_model(given_model(model), path)
+
+
+def _counted(count: int) -> int:
+    if count < 0:
+        raise UsageError(f"count is {count}", "Give 0 or more")
+    return count
 
 
 def public(model: Model) -> ShapeModel:

@@ -9,6 +9,7 @@ from dld_cli.api.carrying import Carrying, ValuesLike
 from dld_cli.api.given import PathName, ShapeLike, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
 from dld_cli.api.telling import SidesLike, side_of
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.estimate import Progress, Trace
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.named_points import Places
@@ -27,10 +28,12 @@ class Fitter(ModelFitter):
 
     model: ShapeModel
 
+    @as_declared
     def __init__(self, model: ModelLike | ShapeLike, settings: Settings | None = None, tuning: Tuning = TUNING) -> None:
         super().__init__(given_model_or_shape(model), settings, tuning)
         self.model = public(self.model)
 
+    @as_declared
     def fit(
         self,
         scan: Scan | ShapeLike,
@@ -80,9 +83,10 @@ class Fitter(ModelFitter):
             side=side,
             ignore=regions,
         )
-        return carrying.onto(fit, shape, self.model.mean)
+        return carrying.onto(replace(fit, name=shape.name), shape, self.model.mean)
 
 
+@as_declared
 def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
     """Make a shape, a path, an array or another library's mesh ready for `Fitter.fit`.
 
@@ -92,6 +96,7 @@ def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
         return Scan(given_shape(shape, source="the target"), surfaces)
 
 
+@as_declared
 def register(
     model: ModelLike | ShapeLike,
     target: Scan | ShapeLike,

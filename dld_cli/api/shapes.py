@@ -3,9 +3,11 @@
 from numpy.typing import ArrayLike
 
 from dld_cli.api.given import PathName, ShapeLike, converted
+from dld_cli.core.arguments import as_declared
 from dld_cli.io import shapes
 
 
+@as_declared
 def write_shape(path: PathName, shape: ShapeLike, faces: ArrayLike | None = None, *, ascii: bool = False) -> None:
     """Write a shape, a fit, an array or another library's mesh. `ascii` asks for text where there is a choice.
 

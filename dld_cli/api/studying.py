@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dld_cli.api.given import PathName, ShapesLike, given_shapes, is_path
+from dld_cli.api.given import PathName, ShapesLike, each_given, given_shapes, is_path, scan_name
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.stats.point_numbers import Table, carried_partners, links_in, partners_in, sliders_in
@@ -35,8 +35,12 @@ def with_inputs(
     links: PointNumbers | None,
     others: ShapesLike | None,
     files: Sequence[Path],
+    scan_names: Sequence[str] = (),
 ) -> Question:
-    """`others` are the shapes of `--with`. The first of the members' `files` has the labels of their points."""
+    """`others` are the shapes of `--with`. The first of the members' `files` has the labels of their points.
+
+    `scan_names` are the members' own names, or for fits those of their scans.
+    """
     if not members:
         return question
     count, dimension = members[0].points.shape
@@ -57,9 +61,10 @@ def with_inputs(
     if links is not None:
         question = replace(question, links=links_in(numbers(links, "links"), count))
     if others is not None:
-        question = replace(
-            question, with_shapes=_by_name(members, given_shapes(others, "other shape", in_correspondence=True))
-        )
+        items = list(each_given(others, "other shape"))
+        shapes = given_shapes(items, "other shape", in_correspondence=True)
+        theirs = [scan_name(item) for item in items] if len(items) == len(shapes) else []
+        question = replace(question, with_shapes=_by_name(members, _in_order(shapes, theirs, scan_names)))
     if tree is None:
         return question
     read = tree_in(tree, "the tree") if isinstance(tree, str) and tree.rstrip().endswith(";") else read_tree(Path(tree))
@@ -82,6 +87,14 @@ def _each(sliders: Any) -> list[Any]:
         if np.array(sliders, float).shape[1:] in ((), (1,), (3,)) and sliders:
             return [sliders]
     return list(sliders)
+
+
+def _in_order(others: list[Shape], theirs: Sequence[str], ours: Sequence[str]) -> list[Shape]:
+    """Fits to scans with the same names as ours, in our order."""
+    if not all(theirs) or len(set(theirs)) != len(others) or sorted(theirs) != sorted(ours):
+        return others
+    by_name = dict(zip(theirs, others, strict=True))
+    return [by_name[name] for name in ours]
 
 
 def _by_name(members: list[Shape], others: list[Shape]) -> dict[str, Shape]:

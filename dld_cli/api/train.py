@@ -4,10 +4,12 @@ from numpy.typing import ArrayLike
 
 from dld_cli.api.given import ShapesLike, each_given, given_shapes, is_path
 from dld_cli.api.models import ShapeModel, public
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.model import training
 from dld_cli.core.model.training import check_options
 
 
+@as_declared
 def train(
     shapes: ShapesLike,
     *,
@@ -30,9 +32,9 @@ def train(
     items = list(each_given(shapes, "shape"))
     members = given_shapes(items, "shape", faces, in_correspondence=True)
     if paths := list(filter(is_path, items)):
-        from dld_cli.io.specimens.beside_shapes import unused_fits
+        from dld_cli.io.specimens.beside_shapes import listed_again, unused_fits
 
-        unused = unused_fits(paths)
+        unused = unused_fits(listed_again(paths))
         members = [member for member in members if member.source not in unused]
     del items
     return public(training.train(members, modes=modes, variance=variance, align=align, mirror=mirror, missing=missing))

@@ -19,6 +19,10 @@ def command(
         str | None, Option(metavar="COLUMN", help="A column, an interaction such as sex*age, or size.")
     ] = None,
     table: Annotated[str | None, Option(metavar="FILE", help="A row a specimen, as CSV or .xlsx.")] = None,
+    names: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The column of names. By default, the one that pairs with the shapes."),
+    ] = None,
     given: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to account for first.")] = None,
     groups: Annotated[list[str] | None, Option(metavar="A,B", help="Columns whose numbers stand for groups.")] = None,
     subject: Annotated[
@@ -62,7 +66,7 @@ def command(
 ) -> None:
     """Test whether shapes differ by group, size or any other column, and show where.
 
-    Row i must be the same point in every shape. The table's first column, or the one called name, names the shapes.
+    Row i must be the same point in every shape. The table needs a column with the names of the shapes.
     Without --by, it gives the components, the sizes and the outliers. Files count points from 1.
     """
     from dld_cli.api.stats import studied
@@ -74,7 +78,7 @@ def command(
     from dld_cli.io.shapes.members import read_members
     from dld_cli.io.shapes.names import names_by_folder
     from dld_cli.io.specimens.beside_shapes import own_columns
-    from dld_cli.io.specimens.pairing import cells_by_name, check_names, open_specimens, paired
+    from dld_cli.io.specimens.pairing import cells_by_name, check_names, open_specimens, paired, with_names
     from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
     if slide and not sliders:
@@ -106,18 +110,23 @@ def command(
         _check_outputs(output, report, files, inputs)
         if not table and not is_own_table:
             _refuse_columns(titles, subject)
-        specimens = open_specimens(Path(table), titles, subject) if table and not is_own_table else None
-        names = names_by_folder(files)
+        if names is not None and (not table or is_own_table):
+            raise UsageError("--names has no table to pair with the shapes", "Give them a --table of their own")
+        specimens = open_specimens(Path(table), titles, subject, names) if table and not is_own_table else None
+        by_folder = names_by_folder(files)
         doubtful = set(map(str, doubtful_fits(files)))
         files, unused = usable_fits(files)
-        left_out = [names.get(file, stem_of(file)) for file in unused]
+        left_out = [by_folder.get(file, stem_of(file)) for file in unused]
         if not files:
             raise DldError("leaves no shapes to study", "Give shapes besides the table and the unused fits", shapes[0])
-        members = read_members(files, progress, names, [values] if values else ())
+        members = read_members(files, progress, by_folder, [values] if values else ())
         columns: dict[str, Any] = {}
         check_names(members)
         rowless: list[Any] = []
+        everyone, name_column = [*(member.name for member in members), *left_out], None
         if specimens:
+            chosen = with_names(specimens[0], everyone, specimens[1], names)
+            specimens, name_column = (chosen, specimens[1]), chosen.name_title
             members, columns, rowless = paired(members, *specimens, [*as_groups, subject or ""], left_out)
         elif is_own_table and (titles or subject):
             columns = own_columns(files, members, titles, as_groups, subject)
@@ -137,11 +146,11 @@ def command(
         except DldError as error:
             raise error.about(table or shapes[0]) from None
         if doubtful or left_out:
-            everyone = [*(member.name for member in members), *left_out]
             cells = cells_by_name(everyone, *specimens, [*as_groups, subject or ""]) if specimens else {}
             warn_of_verdicts(study, cells, {one.name for one in members if one.source in doubtful}, set(left_out))
         del members
-        study = replace(study, left_out=[*left_out, *(shape.name for shape in rowless), *study.left_out])
+        left_out += [*(shape.name for shape in rowless), *study.left_out]
+        study = replace(study, left_out=left_out, name_column=name_column)
         record = study.record() | {"warnings": noted}
         progress("writing", 1)
         if output:
@@ -162,14 +171,10 @@ def command(
 def _are_shapes(block: list[str], table: str | None) -> bool:
     """Whether `--with` names files. A title of the table comes first."""
     from dld_cli.core.stats.variables import SIZES
-    from dld_cli.io.files.source import reading
-    from dld_cli.io.specimens.table import read_specimen_table
+    from dld_cli.io.specimens.pairing import has_column
 
     paths = [name for name in block if name not in SIZES and os.path.exists(name)]
-    if not paths or not table:
-        return bool(paths)
-    with reading(Path(table)):
-        return read_specimen_table(Path(table), paths).find(paths[0]) is None
+    return bool(paths) and not (table and has_column(Path(table), paths))
 
 
 def _titles(options: list[str] | None) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from dld_cli.core.arguments import declared_fields
 from dld_cli.core.errors import UsageError
 
 METHODS = ("auto", "dld", "gmm-asm", "icp", "cpd", "tps-rpm")
@@ -39,6 +40,7 @@ class Settings:
     cuts: str = "auto"
 
     def __post_init__(self) -> None:
+        vars(self).update(declared_fields(self))
         for name, choices in (("method", METHODS), ("estep", ESTEPS), ("pose", POSES), ("cuts", CUTS)):
             _require(getattr(self, name) in choices, name, getattr(self, name), f"Choose from {', '.join(choices)}")
         _require(self.omega is None or 0 <= self.omega < 1, "omega", self.omega, "Give a share from 0 to below 1")
@@ -52,7 +54,6 @@ class Settings:
             _require(
                 getattr(self, name) is None or getattr(self, name) >= 1, name, getattr(self, name), "Give 1 or more"
             )
-        _require(self.seed >= 0, "seed", self.seed, "Give 0 or more")
         _require(1e-12 <= self.ifgt_error < 1, "ifgt_error", self.ifgt_error, "Give from 1e-12 to below 1")
         for name in ("mu", "beta"):
             _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "Give more than 0")

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pyvista
 import trimesh
 from numpy.testing import assert_allclose, assert_array_equal
+from pyvista.examples import cells
 
 import dld_cli
 from dld_cli import DldError, DldWarning, Fitter, Shape
@@ -31,12 +33,23 @@ def stand_in(module, **attributes):
 
 def polydata(points, faces=(), polygon_count=0, strips=(), strip_count=0):
     counts = {"GetNumberOfPolys": lambda: polygon_count, "GetNumberOfStrips": lambda: strip_count}
-    cells = {"faces": np.array(faces, dtype=int), "strips": np.array(strips, dtype=int)}
-    return stand_in("pyvista.core.pointset", points=np.float32(points), **cells, **counts)
+    lists = {"faces": np.array(faces, dtype=int), "strips": np.array(strips, dtype=int)}
+    return stand_in("pyvista.core.pointset", points=np.float32(points), **lists, **counts)
 
 
-def open3d_mesh():
-    return stand_in("open3d.cpu.pybind.geometry", vertices=np.float64(POINTS), triangles=np.int32(FACES))
+def open3d_vector(rows, kind):
+    """As Open3D's `Vector3dVector` and `Vector3iVector`: no array, but memory that NumPy can view."""
+    values = np.array(rows, kind).reshape(-1, 3)
+    return stand_in("open3d.cpu.pybind.utility", values=values, __array_interface__=values.__array_interface__)
+
+
+def open3d_mesh(points=POINTS, faces=FACES):
+    vectors = {"vertices": open3d_vector(points, np.float64), "triangles": open3d_vector(faces, np.int32)}
+    return stand_in("open3d.cpu.pybind.geometry", **vectors)
+
+
+def open3d_cloud():
+    return stand_in("open3d.cpu.pybind.geometry", points=open3d_vector(POINTS, np.float64))
 
 
 def assert_is(value, points, faces):
@@ -65,9 +78,6 @@ def assert_is(value, points, faces):
         (trimesh.PointCloud(POINTS).vertices, None),
         (polydata(POINTS), None),
         (polydata(POINTS, POLYGONS, 2, STRIPS, 1), SPLIT),
-        (open3d_mesh(), FACES),
-        (stand_in("open3d.cpu.pybind.geometry", points=POINTS), None),
-        (stand_in("open3d.cpu.pybind.t.geometry", to_legacy=open3d_mesh), FACES),
         (stand_in("anything", points=POINTS, faces=FACES), FACES),
     ],
 )
@@ -88,7 +98,6 @@ def test_a_shape_does_not_move_with_the_mesh_that_it_came_from():
 
 
 def test_real_pyvista_meshes():
-    pyvista = pytest.importorskip("pyvista")
     points = np.float32(POINTS)
     assert_is(pyvista.PolyData(points), POINTS, None)
     assert_is(pyvista.PolyData(points).points, POINTS, None)
@@ -107,7 +116,6 @@ def test_real_pyvista_meshes():
 
 @pytest.mark.filterwarnings("error")
 def test_a_real_pyvista_grid_gives_its_boundary_and_a_volume_is_refused():
-    pyvista = pytest.importorskip("pyvista")
     volume = pyvista.ImageData(dimensions=(3, 4, 5))
     for grid in (volume.cast_to_unstructured_grid(), volume.cast_to_structured_grid()):
         shape = given_shape(grid)
@@ -117,20 +125,55 @@ def test_a_real_pyvista_grid_gives_its_boundary_and_a_volume_is_refused():
         dld_cli.prepare_scan(volume)
 
 
-def test_real_open3d_meshes_and_clouds():
-    open3d = pytest.importorskip("open3d", exc_type=ImportError)
-    points = open3d.utility.Vector3dVector(POINTS)
-    mesh = open3d.geometry.TriangleMesh(points, open3d.utility.Vector3iVector(FACES))
-    cloud = open3d.geometry.PointCloud(points)
-    assert_is(points, POINTS, None)
+@pytest.mark.parametrize(
+    "name",
+    ["QuadraticTetrahedron", "QuadraticHexahedron", "QuadraticWedge", "LagrangeHexahedron", "BezierTetrahedron"],
+)
+def test_a_curved_cell_gives_its_closed_boundary(name):
+    cell = getattr(cells, name)()
+    order = np.random.default_rng(0).permutation(cell.n_points)
+    grid = pyvista.UnstructuredGrid(
+        [cell.n_points, *np.argsort(order)[cell.cells[1:]]], cell.celltypes, cell.points[order]
+    )
+    shape = given_shape(grid)
+    mesh = trimesh.Trimesh(shape.points, shape.faces, process=False)
+    assert_array_equal(shape.points, grid.points)
+    assert mesh.is_watertight
+    assert mesh.volume == pytest.approx(abs(cell.volume), rel=1e-5)
+    assert "Quadratic" not in name or len(np.unique(shape.faces)) == cell.n_points
+    assert not grid.point_data
+
+
+@pytest.mark.parametrize("suffix", [".vtp", ".vtk", ".vtu"])
+def test_a_mesh_marked_as_ras_is_the_same_through_pyvista_as_from_its_path(tmp_path, suffix):
+    mesh, path = pyvista.Sphere(center=(3, 4, 5)), tmp_path / f"ball{suffix}"
+    mesh.point_data.set_vectors(mesh.points.copy(), "flow")
+    mesh.field_data["SPACE"] = ["RAS"]
+    (mesh.cast_to_unstructured_grid() if suffix == ".vtu" else mesh).save(path)
+    with pytest.warns(DldWarning, match="SPACE=RAS") as caught:
+        ours, theirs = given_shape(path), given_shape(pyvista.read(path))
+    assert len(caught) == 2
+    assert theirs.from_ras
+    assert_allclose(theirs.points, mesh.points * [-1, -1, 1])
+    for name in ("flow", "Normals"):
+        assert_array_equal(theirs.point_data[name], ours.point_data[name])
+    mesh.field_data["SPACE"] = ["LPS"]
+    assert_array_equal(given_shape(mesh).points, mesh.points)
+
+
+def test_stand_ins_for_open3d_s_meshes_and_clouds():
+    mesh = open3d_mesh()
+    assert_is(mesh.vertices, POINTS, None)
     assert_is(mesh, POINTS, FACES)
-    assert_is(cloud, POINTS, None)
-    assert_is(open3d.t.geometry.TriangleMesh.from_legacy(mesh), POINTS, FACES)
-    assert_is(open3d.t.geometry.PointCloud.from_legacy(cloud), POINTS, None)
+    assert_is(open3d_mesh(faces=[]), POINTS, None)
+    assert_is(open3d_cloud(), POINTS, None)
+    assert_is(stand_in("open3d.cpu.pybind.t.geometry", to_legacy=open3d_mesh), POINTS, FACES)
+    assert_is(stand_in("open3d.cuda.pybind.t.geometry", to_legacy=open3d_cloud), POINTS, None)
+    assert not np.shares_memory(given_shape(mesh).points, mesh.vertices.values)
     with pytest.raises(DldError, match="holds no points"):
-        given_shape(open3d.geometry.TriangleMesh())
+        given_shape(open3d_mesh([], []))
     with pytest.raises(DldError, match="Pass a path"):
-        given_shape(open3d.geometry.VoxelGrid())
+        given_shape(stand_in("open3d.cpu.pybind.geometry", voxel_size=0.0))
 
 
 def test_a_path_and_a_trimesh_get_the_fit_of_the_shape(samples):

@@ -33,7 +33,7 @@ class Column:
         {"s2": "R", "s0": "L"},
         {np.int64(0): "L", Path("scans/s2.ply"): "R"},
         Column({"s2": "R", "s0": "L"}),
-        Column({7: "L", 3: None, 0: "R"}),
+        Column({0: "L", 3: None, 7: "R"}),
     ],
 )
 def test_sides_go_by_name_or_by_place(sides):

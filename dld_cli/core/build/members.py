@@ -55,6 +55,7 @@ class Member:
     seen: Array | None = field(default=None, repr=False)  # whether the scan shows each point
     point_data: dict[str, Array] = field(default_factory=dict, repr=False)  # the `values`, and any pairs
     aligned: Shape | None = field(default=None, repr=False)  # the scan in the model's frame
+    name: str = field(default="", repr=False)  # of the scan
 
 
 @dataclass(frozen=True, eq=False)

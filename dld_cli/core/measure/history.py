@@ -3,6 +3,7 @@
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.polygons import split_alike
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.model import Model
 
@@ -43,7 +44,7 @@ class Span:
 
 def is_reversed(faces: Array | None, model: Model) -> bool | None:
     """Whether these are the model's triangles wound the other way, as a mirrored fit's are. None for other ones."""
-    if faces is None or model.faces is None or np.array_equal(faces, model.faces):
+    if faces is None or model.faces is None or split_alike(faces, model.faces):
         return False
     if np.array_equal(faces, model.faces[:, ::-1]):
         return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
+from dld_cli.core.geometry.polygons import split_alike
 from dld_cli.core.geometry.shape import Shape
 
 LARGEST = 1e60  # a variance's square must still be finite
@@ -60,8 +61,8 @@ def usual_faces(members: Sequence[Shape]) -> Array | None:
         keys.append(keys[-1] if repeated else _fingerprint(faces))
     usual = Counter(keys).most_common(1)[0][0]
     typical, faces = meshes[keys.index(usual)]
-    for (source, _), key in zip(meshes, keys, strict=True):
-        if key != usual:
+    for (source, own), key in zip(meshes, keys, strict=True):
+        if key != usual and not split_alike(own, faces):
             warn(f"has different faces from {typical}, whose faces the model takes. Check its point order.", source)
     return faces
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.polygons import split_alike
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import mirror_matrix, procrustes
 from dld_cli.core.model.comparison import Usual, normalised, panel_of
@@ -40,6 +41,6 @@ def one_side(members: list[Shape], mirror: bool) -> list[Shape]:
 def _reflected(shape: Shape, typical: Shape) -> Shape:
     """Laid on a shape of the other side, as no plane is known to reflect it in. Its faces turn over with it."""
     points, faces = shape.points @ mirror_matrix(shape.points.shape[1], True), shape.faces
-    if faces is not None and (typical.faces is None or not np.array_equal(faces, typical.faces)):
+    if faces is not None and (typical.faces is None or not split_alike(faces, typical.faces)):
         faces = faces[:, ::-1]
     return replace(shape, points=procrustes(points, typical.points, scaling=False)(points), faces=faces)

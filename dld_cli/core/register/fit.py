@@ -47,6 +47,7 @@ class Fit:
     point_data: dict[str, Array] = field(default_factory=dict, repr=False, metadata=_PER_POINT)  # the `values`
     aligned: Shape | None = field(default=None, repr=False, metadata=_PER_POINT)  # the target in the model's frame
     ignored: Array | None = field(default=None, repr=False, metadata=_PER_POINT)  # which points `ignore` covered
+    name: str = field(default="", repr=False, metadata=_PER_POINT)  # of the target
 
     def record(self) -> dict[str, Any]:
         """Everything but the per-point arrays, as plain values for JSON."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.stats.anova import Pair, Term
@@ -76,6 +77,7 @@ class Study:
     placed: Placed | None = None
     values: Values | None = None
     links: Array | None = None
+    name_column: str | None = None  # of the table, where its rows were paired with the shapes by name
 
     @property
     def by(self) -> Variable | None:
@@ -147,6 +149,7 @@ class Study:
 
         return squareform(pdist(self.scores))
 
+    @as_declared
     def modes(self, count: int, corrected: bool = False) -> Array:
         """(K, M, D): one standard deviation along each of the first modes, or those of the `corrected` shapes."""
         scores, left = self.scores, None
@@ -210,6 +213,7 @@ class Study:
             "significant_points": self.map and int(np.count_nonzero(self.map.p <= SIGNIFICANT)),
             "mirrored": [name for name, mirrored in zip(self.names, self.mirrored, strict=True) if mirrored],
             "left_out": self.left_out,
+            "name_column": self.name_column,
             "align": self.align,
             "part": self.part,
             "subject": self.subject and self.subject.name,

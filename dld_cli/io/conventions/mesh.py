@@ -11,6 +11,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import warn
 from dld_cli.core.geometry.parts import checked_parts
 from dld_cli.core.geometry.point_data import PART, PointData
+from dld_cli.core.geometry.polygons import without_folds
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.part_names import commented_names
 from dld_cli.io.conventions.point_arrays import are_normals
@@ -38,12 +39,19 @@ class Polygons(NamedTuple):
         """The number of the polygon that this place in `corners` belongs to."""
         return int(np.searchsorted(np.cumsum(self.sizes), corner, side="right"))
 
+    def triangles(self, points: Array) -> Array:
+        """(F, 3) triangles that cover each polygon once. They are its fan, unless that would reach outside it."""
+        faces = self.fan()
+        return faces if (self.sizes <= 3).all() else without_folds(faces, self.corners, self.sizes, points)
+
     def fan(self) -> Array:
         """(F, 3) triangles around each polygon's first corner. One with under three corners gives none."""
         if (self.sizes == 3).all():
             return self.corners.reshape(-1, 3)
         counts = np.maximum(self.sizes - 2, 0)
         check_limit(int(counts.sum()), "faces")
+        if (self.sizes == 4).all():
+            return self.corners.reshape(-1, 4).take([0, 1, 2, 0, 2, 3], axis=1).reshape(-1, 3)
         first = np.repeat(np.cumsum(self.sizes) - self.sizes, counts)
         step = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         return self.corners[np.column_stack([first, first + step + 1, first + step + 2])]
@@ -74,7 +82,7 @@ def as_marked(
     points: Array,
     faces: Array | None,
     comments: str,
-    path: Path,
+    path: Path | str,
     point_data: Mapping[str, Array] | None = None,
     vectors: Collection[str] = (),
 ) -> Shape:

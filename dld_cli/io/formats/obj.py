@@ -34,7 +34,7 @@ def read(path: Path) -> list[Shape]:
     if not vertices:
         raise DldError("has no vertices (`v` lines)", "Check that it is a Wavefront OBJ file")
     points = _points(vertices, text)
-    triangles = _triangles(faces, len(points), text) if faces else None
+    triangles = _triangles(faces, points, text) if faces else None
     comments = leading_comments(text)
     labels = _labels(text, commented_names(comments))
     return [as_marked(points, triangles, comments, path, None if labels is None else {PART: labels})]
@@ -123,8 +123,8 @@ def _points(vertices: list[str], text: str) -> Array:
     return points
 
 
-def _triangles(faces: list[str], count: int, text: str) -> Array:
-    polygons = _polygons(faces, text)
+def _triangles(faces: list[str], points: Array, text: str) -> Array:
+    polygons, count = _polygons(faces, text), len(points)
     written = polygons.corners
     corners = written - 1
     if written.min() < 0:  # counted back from the last vertex above the face
@@ -134,7 +134,7 @@ def _triangles(faces: list[str], count: int, text: str) -> Array:
     if len(outside):
         cause = f"a face refers to vertex {written[outside[0]]}, but the vertices run from 1 to {count}"
         raise _fault(text, "f", polygons.owner(outside[0]), cause, "Correct the face, or export the mesh again")
-    return Polygons(corners, polygons.sizes).fan()
+    return Polygons(corners, polygons.sizes).triangles(points)
 
 
 def _polygons(faces: list[str], text: str) -> Polygons:

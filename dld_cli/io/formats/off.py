@@ -32,7 +32,7 @@ def read(path: Path) -> list[Shape]:
     if (end := start + point_count + face_count) < len(lines):
         raise lines.fault(end, "has no place in the counts of the header")
     points = vertices.columns(range(dimension))
-    return [as_marked(points, _triangles(faces, point_count) if faces else None, leading_comments(text), path)]
+    return [as_marked(points, _triangles(faces, points) if faces else None, leading_comments(text), path)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -61,8 +61,8 @@ def _header(lines: Lines) -> tuple[int, int, int, int]:
     return used, dimension, points, faces
 
 
-def _triangles(lines: Lines, point_count: int) -> Array:
-    corners, sizes = array("q"), []
+def _triangles(lines: Lines, points: Array) -> Array:
+    corners, sizes, point_count = array("q"), [], len(points)
     for index, (first, *words) in enumerate(map(str.split, lines.texts)):
         try:
             if not 0 < (size := int(first)) <= len(words):
@@ -75,4 +75,4 @@ def _triangles(lines: Lines, point_count: int) -> Array:
     outside = np.flatnonzero((polygons.corners < 0) | (polygons.corners >= point_count))
     if len(outside):
         raise lines.fault(polygons.owner(outside[0]), f"refers to a vertex outside 0 to {point_count - 1}")
-    return polygons.fan()
+    return polygons.triangles(points)

@@ -11,6 +11,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.point_data import PART
+from dld_cli.core.geometry.polygons import split_alike
 from dld_cli.core.geometry.shape import Shape, checked_faces
 from dld_cli.io.conventions.part_names import PART_KEYS, part_arrays, parts_from
 from dld_cli.io.files.arrays import as_floats, npz_keys, read_npy, read_npz, write_npz
@@ -52,7 +53,7 @@ def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
         np.save(file, arrays["shapes"])
         return
     meshes = [shape.faces for shape in shapes if shape.faces is not None]
-    if any(not np.array_equal(faces, meshes[0]) for faces in meshes[1:]):
+    if any(not split_alike(faces, meshes[0]) for faces in meshes[1:]):
         warn("the shapes have different faces and a stack holds one set, so the faces are left out")
     elif meshes:
         arrays["faces"] = meshes[0]

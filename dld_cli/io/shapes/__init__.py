@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape, Surface, as_shape, checked_faces
@@ -34,6 +35,7 @@ from dld_cli.io.shapes.names import accompanied_fit
 from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
 
 
+@as_declared
 def read_shape(
     path: PathName,
     *,

@@ -12,13 +12,15 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.point_data import per_point
 from dld_cli.core.geometry.shape import Shape
+from dld_cli.io.conventions.mesh import as_marked
 from dld_cli.io.formats.vtk.cells import from_counted, triangles
 
 
-def from_library(mesh: Any, library: str) -> Shape | None:
+def from_library(mesh: Any, library: str, source: str) -> Shape | None:
     """The shape, still unchecked, or None for an object of that library that is neither mesh nor cloud."""
-    convert = {"trimesh": _from_trimesh, "pyvista": _from_pyvista, "open3d": _from_open3d}[library]
-    return convert(mesh)
+    if library == "pyvista":
+        return _from_pyvista(mesh, source)
+    return _from_trimesh(mesh) if library == "trimesh" else _from_open3d(mesh)
 
 
 def _from_trimesh(mesh: Any) -> Shape | None:
@@ -41,16 +43,20 @@ def _from_open3d(mesh: Any) -> Shape | None:
     return None
 
 
-def _from_pyvista(mesh: Any) -> Shape | None:
+def _from_pyvista(mesh: Any, source: str) -> Shape | None:
     if hasattr(mesh, "spacing"):
         raise DldError("is a volume", "Pass its surface, from `contour`, or the path of its NIfTI or NRRD file")
     if not hasattr(mesh, "points"):
         return None
     points = np.array(mesh.points)
     point_data = _copied(getattr(mesh, "point_data", {}), len(points))
-    if hasattr(mesh, "strips"):
-        return Shape(points, _polydata_triangles(mesh), point_data=point_data)
-    return Shape(points, _boundary_triangles(mesh) if mesh.n_cells else None, point_data=point_data)
+    faces = _polydata_triangles(mesh) if hasattr(mesh, "strips") else _boundary_triangles(mesh)
+    spaces = [values for name, values in getattr(mesh, "field_data", {}).items() if name == "SPACE"]
+    if not spaces:
+        return Shape(points, faces, point_data=point_data)
+    mark, roles = f"SPACE={''.join(map(str, spaces[0]))}", mesh.GetPointData()
+    vectors = [array.GetName() for array in (roles.GetNormals(), roles.GetVectors()) if array is not None]
+    return as_marked(points, faces, mark, source, point_data, vectors)
 
 
 def _copied(arrays: Any, count: int) -> dict[str, Array]:
@@ -61,13 +67,25 @@ def _polydata_triangles(mesh: Any) -> Array:
     """Polygons and strips are split as in a VTK file, so that meshes with the same cells get the same faces."""
     polygons = from_counted(np.array(mesh.faces), mesh.GetNumberOfPolys())
     strips = from_counted(np.array(mesh.strips), mesh.GetNumberOfStrips())
-    return triangles(len(mesh.points), polygons, strips)
+    return triangles(np.asarray(mesh.points), polygons, strips)
 
 
-def _boundary_triangles(grid: Any) -> Array:
-    """The surface of a grid's cells, in the numbers of the grid's own points."""
+def _boundary_triangles(grid: Any) -> Array | None:
+    """The surface of a grid's cells, in the numbers of the grid's own points.
+
+    VTK's own record of those numbers is wrong for curved cells, so they travel as point data. A curved cell is split at
+    its nodes, unless they lie off it as a Bézier cell's do: then only its corners count.
+    """
+    if not grid.n_cells:
+        return None
     asks_for_algorithm = "algorithm" in inspect.signature(grid.extract_surface).parameters  # newer PyVista warns
     options = {"algorithm": "dataset_surface"} if asks_for_algorithm else {}
-    surface = grid.extract_surface(pass_pointid=True, **options)
-    rows = np.asarray(surface.point_data["vtkOriginalPointIds"])
+    numbered, points = grid.copy(deep=False), np.asarray(grid.points)
+    numbered.clear_point_data()
+    numbered.point_data["row"] = np.arange(len(points), dtype=np.float64)
+    for subdivision in (1, 0):
+        surface = numbered.extract_surface(nonlinear_subdivision=subdivision, **options)
+        rows = np.rint(np.asarray(surface.point_data["row"])).astype(np.int64).clip(0, len(points) - 1)
+        if np.allclose(surface.points, points[rows], rtol=1e-6, atol=1e-6 * grid.length, equal_nan=True):
+            break
     return rows[_polydata_triangles(surface)]

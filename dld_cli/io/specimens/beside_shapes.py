@@ -1,5 +1,6 @@
 """What the files of shapes say about their specimens, with no table."""
 
+import os
 import warnings
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -12,28 +13,32 @@ from dld_cli.io.specimens import pairing
 from dld_cli.io.specimens.summaries import doubtful_fits, usable_fits
 
 
-def unused_fits(paths: Sequence[PathName]) -> set[str]:
+def unused_fits(files: Sequence[Path]) -> set[str]:
     """The files among these that the summary beside them marks as not used. A warning names them."""
-    _, unused = usable_fits(listed_again(paths))
+    _, unused = usable_fits(files)
     return set(map(str, unused))
 
 
-def doubted_fits(paths: Sequence[PathName]) -> set[str]:
+def doubted_fits(files: Sequence[Path]) -> set[str]:
     """Likewise those that it does not call good. A warning repeats each caution on their build."""
-    return set(map(str, doubtful_fits(listed_again(paths))))
+    return set(map(str, doubtful_fits(files)))
 
 
 def own_columns(
-    paths: Sequence[PathName], shapes: list[Shape], titles: Sequence[str], groups: Collection[str], subject: str | None
+    files: Sequence[Path], shapes: list[Shape], titles: Sequence[str], groups: Collection[str], subject: str | None
 ) -> dict[str, Any]:
     """The columns that the titles name, where the shapes come from one sheet that has them."""
-    files = listed_again(paths)
     if not pairing.is_sheet(files):
         return {}
     table, names = pairing.open_specimens(files[0], titles, subject)
     return pairing.own_columns(shapes, table, names, [*groups, subject or ""])
 
 
-def listed_again(paths: Sequence[PathName]) -> list[Path]:
+def is_own_table(paths: Sequence[PathName], table: PathName) -> bool:
+    """Whether the shapes are given as that very sheet."""
+    return {os.path.realpath(path) for path in paths} == {os.path.realpath(table)}
+
+
+def listed_again(paths: Sequence[PathName], table: PathName | None = None) -> list[Path]:
     with warnings.catch_warnings(action="ignore"):  # they were given when the shapes were read
-        return list_members(paths)
+        return list_members(paths, table)

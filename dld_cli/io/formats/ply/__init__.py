@@ -34,7 +34,8 @@ def read(path: Path) -> list[Shape]:
     else:
         vertices, lists = read_binary(header, memoryview(data)[header.size :])
     point_data = from_properties(vertices.properties, header.comments)
-    return [as_marked(vertices.points, _triangles(lists), ARRAY_COMMENT.sub("", header.comments), path, point_data)]
+    faces = _triangles(lists, vertices.points)
+    return [as_marked(vertices.points, faces, ARRAY_COMMENT.sub("", header.comments), path, point_data)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -74,9 +75,9 @@ def _write_binary_faces(file: BinaryIO, faces: Array | None) -> None:
         file.write(records.data)
 
 
-def _triangles(lists: dict[str, Polygons]) -> Array | None:
+def _triangles(lists: dict[str, Polygons], points: Array) -> Array | None:
     if "face" in lists:
-        return lists["face"].fan()
+        return lists["face"].triangles(points)
     if "tristrips" in lists:
         return lists["tristrips"].strips()
     return None

@@ -31,14 +31,12 @@ def from_counted(values: Array, count: int) -> Polygons:
     return Polygons(np.delete(values, starts), values[starts])
 
 
-def triangles(point_count: int, polygons: Polygons | None, strips: Polygons | None) -> Array:
-    parts = [np.empty((0, 3), np.int64)]
-    for cells, split in ((polygons, Polygons.fan), (strips, Polygons.strips)):
-        if cells is not None:
-            if ((cells.corners < 0) | (cells.corners >= point_count)).any():
-                raise DldError(f"has a cell that refers to a point outside 0 to {point_count - 1}", COPY_AGAIN)
-            parts.append(split(cells))
-    return np.concatenate(parts)
+def triangles(points: Array, polygons: Polygons | None, strips: Polygons | None) -> Array:
+    for cells in (polygons, strips):
+        if cells is not None and ((cells.corners < 0) | (cells.corners >= len(points))).any():
+            raise DldError(f"has a cell that refers to a point outside 0 to {len(points) - 1}", COPY_AGAIN)
+    none = np.empty((0, 3), np.int64)
+    return np.concatenate([none, polygons.triangles(points) if polygons else none, strips.strips() if strips else none])
 
 
 def surface_cells(cells: Polygons, types: Array) -> tuple[Polygons, Polygons]:

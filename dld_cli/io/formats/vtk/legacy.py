@@ -47,7 +47,7 @@ def read(path: Path) -> list[Shape]:
     polygons, strips = cells.get("POLYGONS"), cells.get("TRIANGLE_STRIPS")
     if "CELLS" in cells and types is not None:
         polygons, strips = surface_cells(cells["CELLS"], types)
-    faces = triangles(len(points), polygons, strips)
+    faces = triangles(points, polygons, strips)
     return [as_marked(points, faces, comments, path, *_point_data(cursor, len(points), path))]
 
 

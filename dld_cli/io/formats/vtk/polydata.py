@@ -47,7 +47,7 @@ def read(path: Path) -> list[Shape]:
         count = whole_number(piece, "NumberOfPoints")
         points.append(document.values(_array(piece, "Points"), 3 * count, np.float64).reshape(-1, 3))
         cells = _grid_cells(document, piece) if is_grid else [_cells(document, piece, kind) for kind in _SURFACES]
-        faces.append(start + triangles(count, *cells))
+        faces.append(start + triangles(points[-1], *cells))
         start += count
     comments = data[:256].partition(b"<Piece")[0].decode("latin-1") + _field_text(document, "SPACE", _LONGEST_SPACE)
     comments += _field_text(document, "dld_parts", _LONGEST_NAMES)
