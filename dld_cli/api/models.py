@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
+from operator import index
 from os import PathLike
 from typing import TYPE_CHECKING, Self
 
@@ -40,12 +41,19 @@ class ShapeModel(Model):
 
         `points` maps rows to places, or is a whole shape with NaN for the unknown rows.
         """
-        known = points if isinstance(points, Mapping) else given_shape(points, source="the shape")
+        known = self._by_rows(points) if isinstance(points, Mapping) else given_shape(points, source="the shape")
         found, stored = super().posterior(known, noise), self.anatomy.landmarks
         if not stored:
             return found
         places = transfer_of(self, stored).onto(found.mean, mirrored=False)
         return with_landmarks(found, Shape(places), list(stored))
+
+    def _by_rows(self, places: Mapping[int, ArrayLike]) -> dict[int, Array]:
+        with suppress(TypeError, ValueError):
+            found = {index(row): np.asarray(place, np.float64) for row, place in places.items()}
+            if all(place.shape == (self.dimension,) for place in found.values()):
+                return found
+        raise DldError("a given row is not a point of the model with its place", "Map rows from 0 to coordinates")
 
     def instance(self, coefficients: ArrayLike) -> Array:
         """The (M, D) shape with these leading weights, in standard deviations."""

@@ -24,7 +24,7 @@ _NONE = inspect.Parameter.empty
 def as_declared(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """The function, with each argument converted to its annotation, or else refused. None stands for the default.
 
-    An argument that may be an array or a shape is passed as it is: its reader has more to say about it.
+    An argument that may be a shape, a model or a table is passed as it is: its reader has more to say about it.
     """
     signature = inspect.signature(function)
 
@@ -56,12 +56,23 @@ def _argument(name: str, value: Any, annotation: Any, default: Any) -> Any:
     kinds = _kinds(annotation)
     if name == "seed":
         return _seed(value, keeps_generator=len(kinds) > 1)
-    return _converted(name, value, kinds) if all(map(_is_plain, kinds)) else value
+    return _unwrapped(value) if _has_own_reader(kinds) else _converted(name, value, kinds)
 
 
 def _kinds(annotation: Any) -> list[Any]:
     members = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
     return [member for member in members if member is not NoneType]
+
+
+def _has_own_reader(kinds: list[Any]) -> bool:
+    """An array, or a file that may also come as an object or a list."""
+    origins = [get_origin(kind) or kind for kind in kinds]
+    return not all(map(_is_plain, kinds)) or (os.PathLike in origins and not set(origins) <= set(_PLAIN))
+
+
+def _unwrapped(value: Any) -> Any:
+    """Python's own number for a scalar of NumPy's."""
+    return value.item() if getattr(value, "shape", None) == () and hasattr(value, "item") else value
 
 
 def _is_plain(kind: Any) -> bool:
@@ -72,8 +83,7 @@ def _is_plain(kind: Any) -> bool:
 
 def _converted(name: str, value: Any, kinds: list[Any]) -> Any:
     """A value that is of one of the kinds stays that kind. Any other becomes the first that it can."""
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # a scalar of NumPy's
-        value = value.item()
+    value = _unwrapped(value)
     lists = [kind for kind in kinds if get_origin(kind) in _LISTS]
     singles = [get_origin(kind) or kind for kind in kinds if kind not in lists]
     if type(value) in singles:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -17,7 +18,7 @@ from dld_cli import DldError, Fitter, Settings
 pytestmark = pytest.mark.filterwarnings("ignore::dld_cli.DldWarning")
 
 ODD = [None, 2.0, 2.5, -1, np.int64(2), np.float32(0.5), np.array(2), np.nan, "2", "word", Path("none"), b"x", True]
-ODD += [[], [2.0], ["word"], [None], {"a": 1}, {2: None}, np.ones((2, 2)), np.random.default_rng(0), object()]
+ODD += [[], [2.0], ["word"], [None], {"a": 1}, {2.0: "word"}, np.ones((2, 2)), np.random.default_rng(0), object()]
 FUNCTIONS = [name for name in dld_cli.__all__ if inspect.isfunction(getattr(dld_cli, name))]
 METHODS = ["instance", "coefficients", "project", "sample", "posterior", "truncate", "quality"]
 
@@ -32,9 +33,9 @@ def start(*arguments, **keywords):
 
 @pytest.fixture(scope="module")
 def shapes():
-    turns = np.linspace(0, 6, 24)
-    outline = np.column_stack([3 * np.cos(turns), np.sin(turns) + turns / 4])
-    return outline + np.random.default_rng(0).normal(0, 0.02, (6, 24, 2))
+    turns = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    outline = np.column_stack([3 * np.cos(turns), 2 * np.sin(turns) + np.cos(2 * turns) / 2])
+    return outline + np.random.default_rng(0).normal(0, 0.01, (6, 60, 2))
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +136,14 @@ def test_none_is_the_default_and_a_generator_gives_a_seed_that_repeats_the_resul
         assert drawn.seed == study(make(5)).seed != study(make(6)).seed
         assert drawn.record() == study(drawn.seed).record()
     assert_array_equal(model.sample(2.0, np.random.default_rng(3)), model.sample(2, 3))
+
+
+def test_a_column_of_sides_keeps_its_index(shapes, monkeypatch):
+    told = []
+    monkeypatch.setattr("dld_cli.api.build.assemble", lambda sources, *others: start(told.extend(others[0])))
+    scans = [dld_cli.Shape(points, name=name) for points, name in zip(shapes, "abc", strict=False)]
+    pytest.raises(Started, dld_cli.build, scans, sides=pd.Series(list("LRR"), list("cab")))
+    assert [one.is_left for one in told] == [False, False, True]
 
 
 def test_a_fit_takes_converted_options_and_knows_its_scan(shapes, model):
