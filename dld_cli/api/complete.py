@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from os import PathLike
 
-from dld_cli.api.given import ShapeLike, given_shape
+from dld_cli.api.given import ShapeLike, given_places, given_shape
 from dld_cli.api.models import ModelLike, given_model
 from dld_cli.core.arguments import as_declared
 from dld_cli.core.geometry.shape import Shape
@@ -28,7 +28,8 @@ def complete(
     coordinate for them. `mirror` also tries the model's mirror image, and `details` fills `uncertainty`.
     """
     own = given_model(model)
-    partial = shape if isinstance(shape, Mapping) else given_shape(shape, source="the shape")
+    partial: Shape | Places
+    partial = given_places(shape) if isinstance(shape, Mapping) else given_shape(shape, source="the shape")
     if isinstance(shape, str | PathLike) and isinstance(partial, Shape):
         from dld_cli.io.shapes.labels import read_labels
         from dld_cli.io.shapes.partial import rows_or_names

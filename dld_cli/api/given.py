@@ -5,6 +5,7 @@ from itertools import groupby
 from os import PathLike
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dld_cli.core.errors import DldError
@@ -78,6 +79,17 @@ def each_given(values: Any, noun: str) -> Iterator[Any]:
         return iter(values)
     except TypeError:
         raise refusal from None
+
+
+def given_places(places: Mapping[Any, ArrayLike]) -> dict[Any, ArrayLike]:
+    """Landmarks, with each place as an array of numbers."""
+    found: dict[Any, ArrayLike] = {}
+    for key, place in places.items():
+        try:
+            found[key] = np.asarray(place, np.float64)
+        except (TypeError, ValueError):
+            raise DldError(f"landmark {key!r} has no valid position", "Give its coordinates as numbers") from None
+    return found
 
 
 def scan_name(value: object) -> str:

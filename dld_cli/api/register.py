@@ -6,7 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from dld_cli.api.carrying import Carrying, ValuesLike
-from dld_cli.api.given import PathName, ShapeLike, given_shape
+from dld_cli.api.given import PathName, ShapeLike, given_places, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
 from dld_cli.api.telling import SidesLike, side_of
 from dld_cli.core.arguments import as_declared
@@ -75,7 +75,7 @@ class Fitter(ModelFitter):
         fit = super().fit(
             target,
             start=start,
-            landmarks=landmarks,
+            landmarks=None if landmarks is None else given_places(landmarks),
             surfaces=surfaces,
             details=details or bool(carrying.values),
             progress=progress,

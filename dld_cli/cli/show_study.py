@@ -52,8 +52,8 @@ def _show_what_was_done(study: Study, record: dict[str, Any]) -> None:
     owners = f" of {record['subjects']} {'species' if study.phylogeny else 'individuals'}" if record["subject"] else ""
     draws = f"; {study.permutations} permutations" if study.anova or study.phylogeny or study.covariation else ""
     say(f"{record['specimens']} specimens{owners}{reflected}; {points} points in {dimension}-D{draws}")
-    if study.name_column is not None:
-        say(f"the column {printable(study.name_column)} names the shapes")
+    if study.name_column not in (None, "name"):
+        say(f"the column {printable(str(study.name_column))} names the shapes")
     if study.part is not None:
         say(f"the part {printable(study.part)} alone")
     elif study.align == "parts":

@@ -18,7 +18,7 @@ from dld_cli import DldError, Fitter, Settings
 pytestmark = pytest.mark.filterwarnings("ignore::dld_cli.DldWarning")
 
 ODD = [None, 2.0, 2.5, -1, np.int64(2), np.float32(0.5), np.array(2), np.nan, "2", "word", Path("none"), b"x", True]
-ODD += [[], [2.0], ["word"], [None], {"a": 1}, {2.0: "word"}, np.ones((2, 2)), np.random.default_rng(0), object()]
+ODD += [[], [2.0], ["word"], [None], {"a": 1}, {2: ("a", "b")}, np.ones((2, 2)), np.random.default_rng(0), object()]
 FUNCTIONS = [name for name in dld_cli.__all__ if inspect.isfunction(getattr(dld_cli, name))]
 METHODS = ["instance", "coefficients", "project", "sample", "posterior", "truncate", "quality"]
 

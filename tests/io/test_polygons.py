@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dld_cli import DldError, DldWarning, Shape, read_shape, train
 from dld_cli.api.given import given_shape
+from dld_cli.core.geometry.polygons import split_alike
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.shapes import read_shapes, write_shapes
 
@@ -42,6 +43,7 @@ def test_any_simple_polygon_is_covered_once_from_any_corner_and_in_any_pose(rand
         points = in_space(ring) @ random_rotation(3, len(ring)) + 100
         rows = np.array([np.roll(np.arange(len(ring)), start)[::way] for start in range(len(ring)) for way in (1, -1)])
         for row, faces in zip(rows, Polygons.from_rows(rows).triangles(points).reshape(len(rows), -1, 3), strict=True):
+            assert split_alike(faces, Polygons.from_rows(row[None]).fan())
             areas = [area_of(np.array(ring)[face]) for face in faces]
             assert [np.sum(areas), np.abs(areas).sum()] == pytest.approx([area_of(np.array(ring)[row]), area_of(ring)])
 

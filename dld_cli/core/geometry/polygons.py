@@ -8,6 +8,7 @@ from dld_cli.core.errors import DldError
 FOLD = 1e-4  # of a polygon's area: less than this, turned over, comes from rounding the corners along a straight side
 MOST_CORNERS = 10_000  # of a concave polygon, which takes their square in time
 BLOCK = 1 << 14  # corners that are looked at together, so that they stay in the cache
+Rim = dict[tuple[int, int], bool]  # the sides around some ears, and for each whether an ear was cut off along it
 
 
 def without_folds(fans: Array, corners: Array, sizes: Array, points: Array) -> Array:
@@ -107,22 +108,31 @@ def _merit(ears: Array, corners: Array) -> Array:
 
 
 def split_alike(faces: Array, others: Array) -> bool:
-    """Whether these are the same triangles, or triangles of the same polygons in the same order.
+    """Whether these are the same triangles, or the same polygons in the same order, split by fans or by ears.
 
     Meshes in correspondence differ so where a polygon is concave in only some of them.
     """
     if faces.shape != others.shape:
         return False
-    ours: set[tuple[int, int]] = set()
-    theirs: set[tuple[int, int]] = set()
+    ours: Rim = {}
+    theirs: Rim = {}
     corners: set[int] = set()
     for row in np.flatnonzero((faces != others).any(axis=1)):
-        for rim, (a, b, c) in ((ours, faces[row].tolist()), (theirs, others[row].tolist())):
-            corners |= {a, b, c}
-            for start, end in ((a, b), (b, c), (c, a)):
-                rim ^= {(end, start) if (end, start) in rim else (start, end)}
-        if ours == theirs and corners == {start for start, _ in ours}:
-            ours, theirs, corners = set(), set(), set()
-        elif ours == theirs or len(corners) > MOST_CORNERS:
+        for rim, ear in ((ours, faces[row].tolist()), (theirs, others[row].tolist())):
+            _join(rim, *ear)
+            corners.update(ear)
+        if ours.keys() == theirs.keys():
+            if corners != {start for start, _ in ours}:  # a polygon has no points inside
+                return False
+            ours, theirs, corners = {}, {}, set()
+        elif len(corners) > MOST_CORNERS:
             return False
     return not corners
+
+
+def _join(rim: Rim, first: int, tip: int, last: int) -> None:
+    for start, end in ((first, tip), (tip, last), (last, first)):
+        if rim.get((end, start)):
+            del rim[end, start]
+        else:
+            rim[start, end] = (start, end) == (last, first)
