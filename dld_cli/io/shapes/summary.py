@@ -1,23 +1,15 @@
 """The summary in a folder of fits, read back: as it was written, or as a spreadsheet or R has saved it since."""
 
-import csv
 import unicodedata
-from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
-from typing import TextIO
 
-from dld_cli.core.errors import DldError
 from dld_cli.io.files.source import reading
-from dld_cli.io.text.plain import encoding_of
-from dld_cli.io.text.spreadsheet import FORMULA_MARKS
+from dld_cli.io.text.plain import verbatim
 
 SUMMARY_NAME = "summary.csv"
 
 # All that are asked for.
 _COLUMNS = ("name", "target", "output", "verdict", "used", "source", "resolution", "cautions", "coverage")
-_SEPARATORS = ",;\t| "
-_MOST_CAPTION_LINES = 20
 
 Entry = dict[str, str]  # the cells of one fit, in those of the `_COLUMNS` that its summary has
 
@@ -28,48 +20,28 @@ def read_summary(folder: Path) -> list[Entry]:
     if not path.is_file():
         return []
     with reading(path):
-        with path.open("rb") as file:
-            encoding = encoding_of(file.read(256))
-        try:
-            with path.open(encoding=encoding, newline="") as text:
-                return list(_entries(text))
-        except UnicodeError:
-            with path.open(encoding="cp1252", errors="replace", newline="") as text:
-                return list(_entries(text))
+        return _entries(verbatim(path.read_bytes()))  # a dash in a name must stay as it is in the file's name
 
 
 def as_in_summary(name: str) -> str:
     """The same for a file's name and for its cell, on a file system that spells accents in its own way too."""
-    return unicodedata.normalize("NFC", name.encode(errors="backslashreplace").decode()).strip()
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", name.encode(errors="backslashreplace").decode())
+    return name.strip()
 
 
-def _entries(text: TextIO) -> Iterator[Entry]:
-    try:
-        header, separator = _header(text)
-        if not header:
-            return
-        places = {"name": 0} | {title: header.index(title) for title in _COLUMNS if title in header}
-        for cells in csv.reader(text, delimiter=separator, skipinitialspace=True):
-            if separator == " " and len(cells) == len(header) + 1:
-                cells = cells[1:]  # R's write.table gives its row names no title
-            yield {title: _plain(cells[place]) if place < len(cells) else "" for title, place in places.items()}
-    except csv.Error as error:
-        raise DldError(f"cannot be read as a table ({error})", "Mend it, or move it out of the folder") from None
+def _entries(text: str) -> list[Entry]:
+    from dld_cli.io.text.cells import BLANKS  # most commands meet no summary
+    from dld_cli.io.text.headed import find_header
+    from dld_cli.io.text.rows import text_readings
 
-
-def _header(text: TextIO) -> tuple[list[str], str]:
-    """The titles and the separator of the first line that names some of the columns. The text goes on after it."""
-    for line in islice(text, _MOST_CAPTION_LINES):
-        for separator in _SEPARATORS:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            titles = [cell.strip().lstrip("#% ").casefold() for cell in cells]
-            known = set(titles) & set(_COLUMNS)
-            is_prose = separator == " " and len(known) < 2
-            if known and len(titles) > 1 and not is_prose:
-                return titles, separator
-    return [], ""
-
-
-def _plain(cell: str) -> str:
-    is_guarded = cell.startswith("'") and cell[1:].startswith(FORMULA_MARKS)
-    return as_in_summary(cell[1:] if is_guarded else cell)
+    table = find_header(text_readings(text), _COLUMNS)
+    if table is None:
+        return []
+    titles = [cell.lstrip("#% ").casefold() for cell in table.header]
+    places = {title: titles.index(title) for title in _COLUMNS if title in titles}
+    may_be_prose = table.separator == BLANKS
+    if len(titles) < 2 or len(places) <= may_be_prose:
+        return []
+    places = {"name": int(may_be_prose and not titles[0])} | places  # after R's row names
+    return [{title: as_in_summary(row[place]) for title, place in places.items()} for row in table.rows]

@@ -2,15 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dld_cli.core.errors import DldError
 from dld_cli.io.files.source import reading
-from dld_cli.io.specimens.table import MISSING, Row, readings
+from dld_cli.io.specimens.table import MISSING, readings
 from dld_cli.io.text.cells import is_comment, is_number, trimmed
 from dld_cli.io.text.names import plain_title
 from dld_cli.io.text.plain import excerpt, folded
+from dld_cli.io.text.rows import Row
 
 _CURVE = ("before", "slide", "after")
 _WHOLE = re.compile(r"\d+(\.0*)?|[0-9](\.[0-9]+)?[eE]\+?[0-9]+")
@@ -40,7 +41,7 @@ def read_point_list(path: Path, labels: Sequence[str] = ()) -> list[list[float]]
         return [[_number(row, place) for place in places] for row in rows]
 
 
-def _numbered(rows: list[Row], labels: Sequence[str]) -> list[Row]:
+def _numbered(rows: Iterable[Row], labels: Sequence[str]) -> list[Row]:
     """A label that is a number, or that two points share, names nothing."""
     counts = Counter(map(folded, labels))
     numbers = {folded(label): str(number) for number, label in enumerate(labels, 1) if label and not is_number(label)}

@@ -1,22 +1,22 @@
 """What is known of each specimen: a table with a header, as CSV in any spelling or as a workbook."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from io import StringIO
 from pathlib import Path
 
 from dld_cli.core.errors import DldError, listed
 from dld_cli.core.stats.variables import in_years
 from dld_cli.io.files.options import current_options
 from dld_cli.io.text import workbook
-from dld_cli.io.text.cells import BLANKS, SEPARATORS, is_comment, is_number, split, to_numbers, trimmed
+from dld_cli.io.text.cells import BLANKS, is_number, to_numbers, trimmed
 from dld_cli.io.text.dates import dates_in
 from dld_cli.io.text.decimals import with_decimal_points
-from dld_cli.io.text.names import plain_title
+from dld_cli.io.text.headed import find_header, places_of
 from dld_cli.io.text.plain import excerpt, read_text
+from dld_cli.io.text.rows import Reading, text_readings
+from dld_cli.io.text.rows import Row as Row
 
 _OTHER_SPREADSHEETS = (".xls", ".xlsb", ".ods", ".numbers")
 # "None" is not here: among words it is a group, such as the untreated.
@@ -29,16 +29,6 @@ _BOTH_MARKS = {
     "point": re.compile(r"[-+0-9]+(?:,[0-9]{3})+\.[0-9]+"),
     "comma": re.compile(r"[-+0-9]+(?:\.[0-9]{3})+,[0-9]+"),
 }
-_GUARD = re.compile(r"^'(?=[=+@-])")  # what keeps a spreadsheet from running text as a formula
-
-
-@dataclass(frozen=True)
-class Row:
-    line: int
-    cells: list[str]
-
-    def __getitem__(self, place: int) -> str:
-        return self.cells[place] if place < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -52,7 +42,7 @@ class SpecimenTable:
 
     def find(self, title: str) -> int | None:
         """The place of the column with this title; failing that, with it in another case, or with a unit."""
-        places = _places(self.header, title)
+        places = places_of(self.header, title)
         if len(places) > 1:
             raise DldError(f"has {len(places)} columns that could be {title}", "Rename the others")
         return places[0] if places else None
@@ -100,17 +90,12 @@ def read_specimen_table(path: Path, wanted: Sequence[str]) -> SpecimenTable:
     """The `wanted` titles tell the header from the lines above it, and the separator or sheet from the others."""
     if path.suffix.lower() in _OTHER_SPREADSHEETS:
         raise DldError(f"{path.suffix} files cannot be read", "Save the table as .xlsx or CSV")
-    titles = [*wanted, "name"]
-    found = [(separator, rows, _header_row(rows, titles)) for separator, rows in readings(path) if rows]
-    if not found:
+    found = find_header(readings(path), [*wanted, "name"])
+    if found is None:
         raise DldError("holds no table", "Give a header line, then a line for each specimen")
-    separator, rows, start = max(found, key=lambda reading: _merit(titles, *reading))
-    header, rows = trimmed(rows[start].cells), rows[start + 1 :]
-    if not rows:
+    if not (rows := list(found.rows)):
         raise DldError("has no rows under its header", "Give a header line, then a line for each specimen")
-    if separator and all(len(trimmed(row.cells)) == len(rows[0].cells) == len(header) + 1 for row in rows):
-        header = ["", *header]  # R's write.table gives its row names no title
-    return SpecimenTable(path, header, rows, separator)
+    return SpecimenTable(path, found.header, rows, found.separator)
 
 
 def check_width(table: SpecimenTable, row: Row) -> None:
@@ -121,54 +106,9 @@ def check_width(table: SpecimenTable, row: Row) -> None:
         raise DldError(cause, "Quote a cell that holds the separator, name every column, and write NA for a gap")
 
 
-def readings(path: Path) -> Iterator[tuple[str, list[Row]]]:
+def readings(path: Path) -> list[Reading]:
     """The file's rows by each separator that it holds, or on each of its sheets."""
-    if path.suffix.lower() in workbook.SUFFIXES:
-        for sheet in workbook.read_sheets(path):
-            yield "", [Row(line, cells) for line, cells in enumerate(sheet, 1) if any(cells)]
-        return
-    text = read_text(path)
-    for separator in SEPARATORS:
-        if separator in text or separator == ",":
-            rows = (Row(line, [_GUARD.sub("", cell) for cell in cells]) for line, cells in _split(text, separator))
-            yield separator, [row for row in rows if any(row.cells)]
-
-
-def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
-    if separator != BLANKS:
-        reader = csv.reader(StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-        try:
-            return iter([(reader.line_num, [cell.strip() for cell in cells]) for cells in reader])
-        except csv.Error:
-            pass
-    return ((number, split(line, separator)) for number, line in enumerate(text.split("\n"), 1))
-
-
-def _header_row(rows: list[Row], titles: Sequence[str]) -> int:
-    """The first row with the most of the titles, of those that are wider than a caption."""
-    widths = sorted(sum(map(bool, row.cells)) for row in rows)
-    least = min(2, widths[len(widths) // 2])
-
-    def merit(place: int) -> tuple[bool, int, bool, bool]:
-        cells = rows[place].cells
-        is_wide = len(trimmed(cells)) >= widths[len(widths) // 2]
-        return len(trimmed(cells)) >= least, _found(cells, titles), not is_comment(cells[0]), is_wide
-
-    return max(range(min(len(rows), 100)), key=merit)
-
-
-def _merit(titles: Sequence[str], separator: str, rows: list[Row], start: int) -> tuple[bool, int, bool]:
-    header = rows[start].cells
-    return len(trimmed(header)) > 1, _found(header, titles) - (separator == BLANKS), start + 1 < len(rows)
-
-
-def _found(header: list[str], titles: Sequence[str]) -> int:
-    return sum(bool(_places(header, title)) for title in titles)
-
-
-def _places(header: list[str], title: str) -> list[int]:
-    for spelled in (str, str.casefold, plain_title):
-        if spelled(title) and (places := [at for at, cell in enumerate(header) if spelled(cell) == spelled(title)]):
-            return places
-    return []
+    if path.suffix.lower() not in workbook.SUFFIXES:
+        return text_readings(read_text(path))
+    sheets = workbook.read_sheets(path)
+    return [("", [Row(line, cells) for line, cells in enumerate(sheet, 1) if any(cells)]) for sheet in sheets]

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -48,17 +49,24 @@ def filled_on(cells: list[str]) -> list[str]:
     return filled
 
 
-def split(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str, remarks: bool = True) -> list[str]:
+    """With `remarks`, what follows a lone # or // is no cell."""
     if '"' in line:
         if separator == BLANKS:
             return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
-        try:
-            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-        except csv.Error:
-            return [line]
-    if "#" in line or "//" in line:
+        return (quoted_row([line], separator, strict=False) or ([line], 1))[0]
+    if remarks and ("#" in line or "//" in line):
         line = _REMARK.sub("", line)
-    return line.split() if separator == BLANKS else [cell.strip() for cell in line.split(separator)]
+    return line.split() if separator == BLANKS else list(map(str.strip, line.split(separator)))
+
+
+def quoted_row(lines: Iterable[str], separator: str, strict: bool) -> tuple[list[str], int] | None:
+    """The cells of the first row and how many lines it takes, or None if its quotes make no sense."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    try:
+        return list(map(str.strip, next(reader))), reader.line_num
+    except csv.Error:
+        return None
 
 
 def unbroken(text: str) -> str:

@@ -18,8 +18,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# TextLine ends, and what word processors put in place of a minus, a space or a quote.
-_PLAIN = {"\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
+# What word processors put in place of a minus, a space or a quote.
+_PLAIN = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
 _PLAIN |= dict.fromkeys("\xa0\u202f\u2009", " ")
 _QUOTES = dict.fromkeys("\u201c\u201d", '"')
 # Rows formatted at a time: more saves little time and costs memory.
@@ -40,7 +40,15 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes, quotes: bool = True) -> str:
-    """The text with plain line ends, signs and `quotes`. A code page can only garble labels, so it needs no guess."""
+    """The text with plain line ends, signs and `quotes`."""
+    text = verbatim(data)
+    for odd, plain in (_PLAIN | _QUOTES if quotes else _PLAIN).items():
+        text = text.replace(odd, plain)
+    return text
+
+
+def verbatim(data: bytes) -> str:
+    """The text with only its line ends made plain. A code page can only garble labels, so it needs no guess."""
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
@@ -50,10 +58,8 @@ def decode(data: bytes, quotes: bool = True) -> str:
         raise DldError("holds binary data where text is expected", "Check its suffix, or export it again as text")
     if "\r" in text:
         text = text.replace("\r\n", "\n")
-        if "\n" in text and not re.search("\r(?![,;])", text):  # a line's end that was pasted into a cell
-            text = text.replace("\r", "")
-    for odd, plain in (_PLAIN | _QUOTES if quotes else _PLAIN).items():
-        text = text.replace(odd, plain)
+        is_pasted = "\n" in text and not re.search("\r(?![,;])", text)  # a line's end that was pasted into a cell
+        text = text.replace("\r", "" if is_pasted else "\n")
     return text.removesuffix("\x1a")
 
 

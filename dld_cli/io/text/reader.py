@@ -1,6 +1,6 @@
 """The numbers in a table's columns: in bulk or by NumPy's parser where the rows are plain, else line by line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,13 +16,12 @@ from dld_cli.io.text.cells import BLANKS, is_comment, split, to_numbers, unbroke
 from dld_cli.io.text.decimals import with_decimal_points
 from dld_cli.io.text.layout import Layout, find_layout
 from dld_cli.io.text.plain import encoding_of, excerpt, read_head, read_text
-from dld_cli.io.text.spreadsheet import FORMULA_MARKS
+from dld_cli.io.text.rows import TOTALS, as_text, split_rows
 
 # The start of the file that is searched for the layout, unless no row is found in it.
 _HEAD_BYTES = 1 << 16
 # The end of the file that is searched for a spreadsheet's row of totals, and the labels of such a row.
 _TAIL_BYTES, _CELL_BYTES = 1024, 64
-TOTALS = {"total", "totals", "sum", "mean", "average"}
 _PLAIN_GAPS = {"nan", "-nan", "na"}  # what programs write for a missing point, on purpose
 _FEWEST_LINES = 8  # in the start of a file, for it to show the layout
 
@@ -47,12 +46,13 @@ class Table:
             )
         return self.layout.names.index(name)
 
-    def numbers(self, columns: Sequence[int], gaps: bool = True, quiet: bool = False) -> Array:
+    def numbers(self, columns: Sequence[int], gaps: bool = True, quiet: bool = False, totals: bool = False) -> Array:
         """(rows, columns) float64, with NaN for a missing value, and unless `quiet` a warning of an unusual one.
 
-        With `gaps`, a row of empty cells between others is a row too.
+        With `gaps`, a row of empty cells between others is a row too. With `totals`, so is a last row of totals.
         """
-        self._refuse_totals()
+        if not totals:
+            self._refuse_totals()
         rows = None if self.lines else bulk_rows(self.path, self.layout, columns)
         if rows is None:
             rows = self._plain_rows(columns)
@@ -70,20 +70,23 @@ class Table:
 
     def texts(self, column: int, gaps: bool = True) -> list[str]:
         """A column's cells as text, one for each row of `numbers` and, with `gaps`, for any empty rows after those."""
-        rows = self._filled_rows
+        rows = self.filled_rows
         if gaps:
             rows = [row for row in self._cells if any(row) or len(row) >= self.layout.width]
         cells = [row[column] if column < len(row) else "" for row in rows]
-        return list(map(_as_text, cells)) if "'" in "".join(cells) else cells
+        return list(map(as_text, cells)) if "'" in "".join(cells) else cells
 
     @cached_property
-    def _filled_rows(self) -> list[list[str]]:
+    def filled_rows(self) -> list[list[str]]:
+        """The cells as they stand, for each row of `numbers` without `gaps`."""
         return list(filter(any, self._cells))
 
     @cached_property
     def _cells(self) -> list[list[str]]:
-        lines = _text_of(self.path).split("\n")[self.layout.first_line - 1 :]
-        return [split(line, self.layout.separator) for line in lines if not is_comment(line)]
+        return [cells for _, cells in self._split(_text_of(self.path).split("\n"))]
+
+    def _split(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+        return split_rows(lines, self.layout.separator, self.layout.first_line - 1, of_points=True)
 
     def _refuse_totals(self) -> None:
         with self.path.open("rb") as file:
@@ -124,16 +127,14 @@ class Table:
         lines: list[int] = []
         empty: list[int] = []
         texts = self.lines or _text_of(self.path).split("\n")
-        for number, text in enumerate(texts[layout.first_line - 1 :], layout.first_line):
-            cells = split(text, layout.separator)
+        for number, cells in self._split(texts):
             if not any(cells):
                 if gaps and len(cells) >= needed:
                     empty.append(number)
                 continue
-            if is_comment(text):
-                continue
             if len(cells) < needed or any(cells[layout.width :]):
-                cause = f"line {number}: {excerpt(text)} has {len(cells)} values where {layout.width} are expected"
+                text = excerpt(texts[number - 1])
+                cause = f"line {number}: {text} has {len(cells)} values where {layout.width} are expected"
                 raise DldError(cause, "Give every row all its columns, or start the line with # to skip it")
             if empty:
                 warn(f"line {empty[0]} has only empty cells and counts as a missing row; delete it if not", self.path)
@@ -154,16 +155,6 @@ class Table:
             others = len({place // rows.shape[1] for place in odd}) - 1
             more = f", as on {others} more line{'s' * (others > 1)}" * (others > 0)
             warn(f"line {lines[odd[0] // rows.shape[1]]}: {cell} makes a point missing{more}.", self.path)
-
-
-def as_cell(label: str) -> str:
-    """A label that would be read back as a comment or a row of totals gets a leading quote, as a formula does."""
-    return f"'{label}" if is_comment(label) or label.lower() in TOTALS else label
-
-
-def _as_text(cell: str) -> str:
-    is_guarded = cell.startswith("'") and (cell[1:].startswith(FORMULA_MARKS) or as_cell(cell[1:]) == cell)
-    return cell[1:] if is_guarded else cell
 
 
 def _text_of(path: Path) -> str:

@@ -24,7 +24,8 @@ from dld_cli.io.text.cells import is_number
 from dld_cli.io.text.layout import Layout, counts_rows
 from dld_cli.io.text.names import AXES, Role, has_axes, plain_title, role_of
 from dld_cli.io.text.plain import excerpt, read_head, write_rows
-from dld_cli.io.text.reader import Table, as_cell, open_table
+from dld_cli.io.text.reader import Table, open_table
+from dld_cli.io.text.rows import as_cell
 from dld_cli.io.text.spreadsheet import write_table
 
 # These get a header. The other suffixes get bare rows with blanks, as the programs that use them expect.

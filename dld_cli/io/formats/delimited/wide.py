@@ -26,7 +26,8 @@ from dld_cli.io.formats.stack import named_shapes, stacked
 from dld_cli.io.text.layout import Layout
 from dld_cli.io.text.names import AXES, Role, role_of
 from dld_cli.io.text.plain import excerpt
-from dld_cli.io.text.reader import Table, as_cell
+from dld_cli.io.text.reader import Table
+from dld_cli.io.text.rows import as_cell
 from dld_cli.io.text.spreadsheet import write_table
 
 _FEWEST_NUMBERED = 8  # fewer columns V1, V2, ... are more likely one point with its normal or colour

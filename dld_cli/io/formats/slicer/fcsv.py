@@ -1,6 +1,5 @@
 """Slicer's fiducial lists: comment lines, then id,x,y,z and more. Without those comments, it is any table."""
 
-import csv
 import math
 import re
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import PLANAR_MARK, lps_from_ras, padded, unpadded
 from dld_cli.io.files.limits import check_lines
 from dld_cli.io.formats import delimited
-from dld_cli.io.text.cells import is_comment, to_numbers, trimmed, unbroken
+from dld_cli.io.text.cells import is_comment, split, to_numbers, trimmed, unbroken
 from dld_cli.io.text.lines import Lines
 from dld_cli.io.text.plain import excerpt, read_text
 
@@ -85,13 +84,7 @@ def _rows(lines: Lines) -> tuple[dict[int, list[str]], str]:
     places = [place for place, text in enumerate(lines.texts) if text.strip(",;") and not is_comment(text)]
     first = re.sub('"[^"]*"', "", lines.texts[places[0]]) if places else ""
     separator = next((mark for mark in ";\t" if first.count(mark) >= 3), ",")
-    rows = {}
-    for place in places:
-        try:
-            rows[place] = [cell.strip() for cell in next(csv.reader([lines.texts[place]], delimiter=separator))]
-        except csv.Error:
-            rows[place] = []
-    return rows, separator
+    return {place: split(lines.texts[place], separator, remarks=False) for place in places}, separator
 
 
 def _is_unplaced(cells: list[str], names: list[str]) -> bool:
