@@ -34,6 +34,19 @@ def test_an_obj_keeps_parts_whose_names_make_a_long_comment(tmp_path):
     assert read_shape(tmp_path / "a.obj").parts.equals(parts)
 
 
+@pytest.mark.parametrize("ascii", [False, True])
+def test_no_line_of_a_ply_header_is_too_long_for_meshlab(tmp_path, ascii):
+    released = read_shape(Path(__file__).parents[1] / "fixtures/shapes_9216266/forty_parts.ply")
+    assert released.parts.names == tuple(f"left rib number {number}" for number in range(40))
+    arrays = {"spectrum (a.u.)": np.arange(4000.0).reshape(40, 100), "é" * 200 + "w" * 600: np.arange(40.0)}
+    write_shape(tmp_path / "a.ply", Shape(released.points, parts=released.parts, point_data=arrays), ascii=ascii)
+    assert max(map(len, (tmp_path / "a.ply").read_bytes().partition(b"end_header")[0].split(b"\n"))) <= 510
+    shape = read_shape(tmp_path / "a.ply")
+    assert shape.parts.equals(released.parts)
+    for name, values in arrays.items():
+        assert_array_equal(shape.point_data[name], values)
+
+
 def test_another_program_reads_the_ply(tmp_path):
     write_shape(tmp_path / "a.ply", JOINT)
     mesh = trimesh.load(tmp_path / "a.ply", process=False)

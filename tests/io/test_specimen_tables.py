@@ -143,7 +143,7 @@ def test_one_shape_that_may_be_several_gets_a_word(stored, title, cell):
     [
         ("a.csv", FILES["wide.csv"].replace("z4", "w"), "no column z to go with 'x4'"),
         ("a.csv", wide("V{k}", order=[(p, a) for p in range(4) for a in range(3)]), "do not tell 2-D from 3-D"),
-        ("a.csv", FILES["wide.csv"].replace("jay", "Mean"), "summary"),
+        ("a.csv", wide("{label}_{a}", "landmark").replace("jay", "Mean"), "summary"),
         ("a.csv", FILES["long.csv"].replace("jay", "owl"), "the point '1' 2 times for 'owl'"),
         ("a.csv", re.sub("owl|tit|jay", lambda name: str(NAMES.index(name[0])), FILES["bare.txt"]), "of the specimen"),
         ("a.csv", wide("").partition("\n")[2], "head them id,x1"),

@@ -20,6 +20,7 @@ from dld_cli.core.build.shared_part import require_overlap
 from dld_cli.core.build.symmetry import made_symmetric
 from dld_cli.core.build.told import Told
 from dld_cli.core.errors import UsageError, listed, warn
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.part_alignment import rows_of_parts
@@ -36,6 +37,7 @@ def assemble(
     """The method from end to end. `given` is the user's template, and the `executor` runs the work on each scan."""
     options = replace(options, mirror=options.mirror or any(one.is_left is not None for one in told))
     options = replace(options, method="smooth") if options.symmetric else options
+    given = None if given is None else as_outline(given)
     with serial_blas():
         given_one = given_reference(given, options)
         group = read_group(sources, told, options, given, executor)

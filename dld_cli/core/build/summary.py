@@ -11,6 +11,7 @@ from dld_cli.core.build.options import BuildOptions
 from dld_cli.core.build_tuning import MESHING
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.coarsening import coarsened
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
@@ -54,10 +55,11 @@ class Prepared(NamedTuple):
 
 
 def prepare(shape: Shape, options: BuildOptions) -> Prepared:
+    shape = as_outline(shape)
     points = usable_points(shape)
     if shape.faces is None and points.shape[1] == 3 and _is_flat(points):
-        remedy = "For an outline, give its two coordinates alone, as --columns does for a table"
-        raise DldError("has all its points in one plane", remedy, shape.source)
+        remedy = "For an outline, turn it so that one coordinate is constant"
+        raise DldError("has all its points in one plane, which is tilted", remedy, shape.source)
     check_extent(thinned(points[:: 1 + len(points) // MESHING.most_faces]), shape.source)
     digest = blake2b(np.ascontiguousarray(points).data, digest_size=16).digest()
     if points.shape[1] == 2:

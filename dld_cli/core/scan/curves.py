@@ -5,6 +5,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.build_tuning import OUTLINES
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.flat import LINE_ORDER, along_lines
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import edges_of
 from dld_cli.core.kernels.boxes import Tree
@@ -18,6 +19,9 @@ def ordered(shape: Shape, points: Array) -> tuple[Array, bool]:
         edges, uses = edges_of(shape.faces)
         rim = shape.points[np.unique(edges[uses == 1])]
         points = rim[np.isfinite(rim).all(axis=1)] if len(rim) else points
+    elif LINE_ORDER in shape.point_data:
+        line = along_lines(shape)
+        points = line[np.isfinite(line).all(axis=1)]
     points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     if len(points) < 5:
         raise DldError(f"has only {len(points)} different points", "Give an outline of 5 or more", shape.source)

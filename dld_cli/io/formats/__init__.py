@@ -79,7 +79,7 @@ FORMATS = {
     ".nts": Format("nts", writable=False, several=True),
     ".dta": Format("nts", writable=False, several=True),
     ".pp": Format("picked_points", writable=False, labels=True),
-    ".landmarkascii": Format("avizo", writable=False),
+    ".landmarkascii": Format("avizo", writable=False, several=True),
     ".ckpt": Format("checkpoint", writable=False, labels=True),
     ".fcsv": Format("slicer.fcsv", labels=True),
     ".mrk.json": Format("slicer.markups", labels=True, several=True),
@@ -152,7 +152,7 @@ def is_shape_or_picture(path: Path) -> bool:
 
 def may_hold_several(path: Path) -> bool:
     """Whether the file must be read to know its shapes' names. Of a table, only the start is looked at."""
-    entry = FORMATS.get(suffix_of(path))
+    entry = format_of(path)
     if entry is None or entry.module != "delimited":
         return entry is not None and entry.several
     try:

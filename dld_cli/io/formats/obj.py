@@ -1,4 +1,4 @@
-"""Wavefront OBJ. Only `v` and `f` lines count, so seams, groups and materials never change the vertices."""
+"""Wavefront OBJ. Only `v`, `f` and an outline's `l` count, so seams, groups and materials never change the vertices."""
 
 import re
 from array import array
@@ -16,6 +16,7 @@ from dld_cli.core.geometry.point_data import PART
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, leading_comments, padded
 from dld_cli.io.conventions.part_names import commented_names, names_line, parts_comment
+from dld_cli.io.conventions.polylines import line_order
 from dld_cli.io.conventions.units import unit_comment
 from dld_cli.io.files.limits import check_lines
 from dld_cli.io.text.plain import excerpt, read_text, write_rows
@@ -37,7 +38,8 @@ def read(path: Path) -> list[Shape]:
     triangles = _triangles(faces, len(points), text) if faces else None
     comments = leading_comments(text)
     labels = _labels(text, commented_names(comments))
-    return [as_marked(points, triangles, comments, path, None if labels is None else {PART: labels})]
+    point_data = line_order(points, triangles, lambda: _lines(text))
+    return [as_marked(points, triangles, comments, path, point_data | ({} if labels is None else {PART: labels}))]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
@@ -75,6 +77,22 @@ def _labels(text: str, names: list[str]) -> Array | None:
     numbers = np.array([-1, *(names.index(group) if group in names else -1 for group in groups)])
     labels = numbers[np.searchsorted(_offsets(text, "g"), _offsets(text, "v"))]
     return labels if labels.min() >= 0 else None
+
+
+def _lines(text: str) -> Polygons | None:
+    lines = [re.sub(r"/\S*", "", line).split() for line in _statements(text, "l")]
+    if not lines or not all(re.fullmatch("-?[0-9]{1,18}", word) for line in lines for word in line):
+        return None
+    written, sizes = np.array([word for line in lines for word in line], np.int64), np.array(list(map(len, lines)))
+    return Polygons(_from_zero(written, sizes, text, "l"), sizes)
+
+
+def _from_zero(written: Array, sizes: Array, text: str, keyword: str) -> Array:
+    """A negative number counts back from the last vertex above its statement."""
+    if written.min(initial=0) >= 0:
+        return written - 1
+    above = np.searchsorted(_offsets(text, "v"), _offsets(text, keyword))
+    return np.where(written < 0, written + np.repeat(above, sizes), written - 1)
 
 
 def _tidy(text: str) -> str:
@@ -126,10 +144,7 @@ def _points(vertices: list[str], text: str) -> Array:
 def _triangles(faces: list[str], count: int, text: str) -> Array:
     polygons = _polygons(faces, text)
     written = polygons.corners
-    corners = written - 1
-    if written.min() < 0:  # counted back from the last vertex above the face
-        above = np.searchsorted(_offsets(text, "v"), _offsets(text, "f"))
-        corners = np.where(written < 0, written + np.repeat(above, polygons.sizes), corners)
+    corners = _from_zero(written, polygons.sizes, text, "f")
     outside = np.flatnonzero((corners < 0) | (corners >= count))
     if len(outside):
         cause = f"a face refers to vertex {written[outside[0]]}, but the vertices run from 1 to {count}"

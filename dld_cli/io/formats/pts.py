@@ -9,7 +9,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.marks import without_marks
-from dld_cli.io.files.limits import check_limit, check_lines
+from dld_cli.io.files.limits import check_lines
 from dld_cli.io.files.options import current_options
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats import delimited
@@ -45,23 +45,14 @@ def _editor_rows(lines: Lines) -> Lines | None:
     """The rows of Landmark Editor and Morpho: a label, then the coordinates."""
     if len(lines) < 2 or not lines.texts[0].lower().startswith("version") or not _COUNT.fullmatch(lines.texts[1]):
         return None
-    return _counted(lines, 2, int(lines.texts[1]), len(lines))
-
-
-def _counted(lines: Lines, start: int, count: int, end: int) -> Lines:
-    """The lines from `start` to `end`, of which there must be `count`."""
-    check_limit(count, "points")
-    if end - start != count:
-        cause = f"announces {count} points above line {lines.numbers[start - 1] + 1}, but has {end - start}"
-        raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
-    return lines.take(start, count, "points")
+    return lines.counted(2, len(lines), int(lines.texts[1]))
 
 
 def _ibug(lines: Lines, count: int) -> Array:
     start = next((place + 1 for place, text in enumerate(lines.texts) if text.endswith("{")), None)
     if start is None or lines.texts[-1] != "}":
         raise DldError("is cut short: its points are not between lines with { and }", COPY_AGAIN)
-    rows = _counted(lines, start, count, len(lines) - 1)
+    rows = lines.counted(start, len(lines) - 1, count)
     dimension = 3 if rows and len(rows.texts[0].split()) == 3 else 2
     return rows.columns(range(dimension), dimension)
 
@@ -70,5 +61,5 @@ def _leica(lines: Lines) -> Array:
     """One or more scans in one frame, each below its count."""
     counts = [place for place, text in enumerate(lines.texts) if len(text) < 19 and _COUNT.fullmatch(text)]
     ends = [*counts[1:], len(lines)]
-    scans = [_counted(lines, at + 1, int(lines.texts[at]), end) for at, end in zip(counts, ends, strict=True)]
+    scans = [lines.counted(at + 1, end, int(lines.texts[at])) for at, end in zip(counts, ends, strict=True)]
     return np.concatenate([scan.columns(range(3)) for scan in scans])

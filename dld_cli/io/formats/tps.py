@@ -1,4 +1,4 @@
-"""TPS landmark files, one shape a specimen. Curves count only when asked for, and outlines never."""
+"""TPS landmark files, one shape a specimen. Beside landmarks, curves count only when asked for, and outlines never."""
 
 import math
 import re
@@ -22,14 +22,18 @@ from dld_cli.io.text.lines import Lines
 from dld_cli.io.text.plain import excerpt, read_text
 
 _DIMENSIONS = {"LM": 2, "LM3": 3}
+_FEWEST_LANDMARKS = 3  # fewer are no shape, and only mark the start of an outline
 
 
 @dataclass
 class _Specimen:
+    """`curves` and `outlines` have the place of each one's `POINTS=` among the lines."""
+
     line: int
     points: Array
     keys: dict[str, str] = field(default_factory=dict)
-    curves: int = 0
+    curves: list[int] = field(default_factory=list)
+    outlines: list[int] = field(default_factory=list)
 
     @property
     def scale(self) -> float | None:
@@ -42,11 +46,15 @@ class _Specimen:
 
 def read(path: Path) -> list[Shape]:
     check_lines(path, "points")
-    specimens = _specimens(Lines.of(read_text(path)))
+    lines = Lines.of(read_text(path))
+    specimens = _specimens(lines)
     if not specimens:
         raise DldError("has no `LM=` line", "Check that it is a TPS file")
-    _check_curves(specimens, path)
-    _mark_missing(specimens, path)
+    if any(map(_is_traced, specimens)) and all(len(one.points) < _FEWEST_LANDMARKS for one in specimens):
+        _take_outlines(specimens, lines, path)
+    else:
+        _check_curves(specimens, path)
+        _mark_missing(specimens, path)
     _scale(specimens, path)
     return named_shapes([one.points for one in specimens], _labels(specimens), path)
 
@@ -77,8 +85,10 @@ def _specimens(lines: Lines) -> list[_Specimen]:
         elif specimens and equals:
             one = specimens[-1]
             one.keys[key] = value
-            if key == "POINTS" and not in_outlines:
-                one.curves += 1
+            if key == "POINTS" and in_outlines:
+                one.outlines.append(at)
+            elif key == "POINTS":
+                one.curves.append(at)
                 if with_curves:
                     curve = _block(lines, at, value, one.points.shape[1], is_open=not len(one.points))
                     one.points, at = np.vstack([one.points, curve]) if len(one.points) else curve, at + len(curve)
@@ -100,19 +110,54 @@ def _block(lines: Lines, at: int, count: str, dimension: int, is_open: bool = Tr
     return rows.columns(range(dimension), dimension)
 
 
+def _is_traced(one: _Specimen) -> bool:
+    """Whether its shape is an outline, from the outline tool or drawn as its one curve."""
+    if one.outlines:
+        return not one.curves
+    return len(one.curves) == 1 and not len(one.points)
+
+
+def _take_outlines(specimens: list[_Specimen], lines: Lines, path: Path) -> None:
+    if any(len(one.points) for one in specimens):
+        warn("has too few landmarks for a shape, so its outlines are taken, without them.", path)
+    if any(len(one.outlines) > 1 for one in specimens):
+        warn("has several outlines for a specimen, so only the one with the most points is taken.", path)
+    for one in specimens:
+        if not _is_traced(one):
+            raise _without_shape(one, "outline")
+        _check_count(one, "CURVES" if one.curves else "OUTLINES", len(one.curves or one.outlines))
+        one.points = max((_outline(lines, at) for at in one.curves or one.outlines), key=len)
+
+
+def _outline(lines: Lines, at: int) -> Array:
+    points = _block(lines, at, lines.texts[at].partition("=")[2].strip(), 2)
+    if (end := at + 1 + len(points)) < len(lines) and "=" not in lines.texts[end]:
+        raise lines.fault(end, "belongs to no `POINTS=` count")
+    return points
+
+
 def _check_curves(specimens: list[_Specimen], path: Path) -> None:
     with_curves = current_options().tps_curves
     for one in specimens:
         if not len(one.points):
-            remedy = "Pass --tps-curves to take its curves" if one.curves else "Delete that specimen"
-            raise DldError(f"line {one.line}: has no landmarks", remedy)
-        if with_curves and one.keys.get("CURVES", str(one.curves)) != str(one.curves):
-            cause = (
-                f"line {one.line}: the specimen announces {excerpt(one.keys['CURVES'])} curves, but has {one.curves}"
-            )
-            raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
+            raise _without_shape(one, "landmarks")
+        if with_curves:
+            _check_count(one, "CURVES", len(one.curves))
     if not with_curves and any(one.curves for one in specimens):
         warn("its curves are left out; --tps-curves appends their points to the landmarks.", path)
+    if any(one.outlines and not one.curves for one in specimens):
+        warn("its outlines are left out; they count only in a file without landmarks.", path)
+
+
+def _without_shape(one: _Specimen, lacking: str) -> DldError:
+    remedy = "Pass --tps-curves to take its curves" if one.curves else "Delete that specimen"
+    return DldError(f"line {one.line}: has no {lacking}", remedy)
+
+
+def _check_count(one: _Specimen, key: str, count: int) -> None:
+    if one.keys.get(key, str(count)) != str(count):
+        cause = f"line {one.line}: the specimen announces {excerpt(one.keys[key])} {key.lower()}, but has {count}"
+        raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
 
 
 def _mark_missing(specimens: list[_Specimen], path: Path) -> None:

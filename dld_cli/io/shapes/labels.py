@@ -11,7 +11,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.files.source import PathName, reading
-from dld_cli.io.formats import FORMATS, LabelledFormat, reader_for, suffix_of
+from dld_cli.io.formats import LabelledFormat, format_of, reader_for
 from dld_cli.io.text.layout import counts_rows
 from dld_cli.io.text.plain import excerpt, folded, warn_of_code_page
 
@@ -19,7 +19,7 @@ from dld_cli.io.text.plain import excerpt, folded, warn_of_code_page
 def read_labels(path: PathName, count: int) -> tuple[str, ...]:
     """One line of text for each of the `count` points of a file that has been read, or none."""
     path = Path(path)
-    if not FORMATS[suffix_of(path)].labels:
+    if (entry := format_of(path)) is None or not entry.labels:
         return ()
     with reading(path):
         labels = cast(LabelledFormat, reader_for(path)).read_labels(path)[:count]

@@ -3,14 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dld_cli.core.errors import DldError, listed
 from dld_cli.core.stats.variables import in_years
 from dld_cli.io.files.options import current_options
+from dld_cli.io.formats.delimited import foot_length
+from dld_cli.io.formats.delimited.wide_foot import is_summary_label
 from dld_cli.io.text import workbook
-from dld_cli.io.text.cells import BLANKS, is_number, to_numbers, trimmed
+from dld_cli.io.text.cells import BLANKS, is_comment, is_number, to_numbers, trimmed
 from dld_cli.io.text.dates import dates_in
 from dld_cli.io.text.decimals import with_decimal_points
 from dld_cli.io.text.headed import find_header, places_of
@@ -95,7 +97,16 @@ def read_specimen_table(path: Path, wanted: Sequence[str]) -> SpecimenTable:
         raise DldError("holds no table", "Give a header line, then a line for each specimen")
     if not (rows := list(found.rows)):
         raise DldError("has no rows under its header", "Give a header line, then a line for each specimen")
-    return SpecimenTable(path, found.header, rows, found.separator)
+    return _without_foot(SpecimenTable(path, found.header, rows, found.separator))
+
+
+def _without_foot(table: SpecimenTable) -> SpecimenTable:
+    """A sheet that holds the shapes too loses the rows such as Mean that are left out of those."""
+    last = table.rows[-1]
+    may_have_foot = not last[table.name_column] or any(map(is_summary_label, filter(None, last.cells)))
+    if not table.separator or not may_have_foot or not (count := foot_length(table.path)):
+        return table
+    return replace(table, rows=[row for row in table.rows if not is_comment(row[0])][:-count])
 
 
 def check_width(table: SpecimenTable, row: Row) -> None:

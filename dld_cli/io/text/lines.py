@@ -8,6 +8,7 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.text.cells import BLANKS, split, to_numbers, trimmed
 from dld_cli.io.text.decimals import with_decimal_points
@@ -36,6 +37,14 @@ class Lines:
         if start + count > len(self):
             raise DldError(f"is cut short: it promises {count} {what}, and holds {len(self) - start}", COPY_AGAIN)
         return Lines(self.texts[start : start + count], self.numbers[start : start + count])
+
+    def counted(self, start: int, end: int, count: int) -> "Lines":
+        """The lines from `start` to `end`, which the file announces as `count` points."""
+        check_limit(count, "points")
+        if end - start != count:
+            cause = f"announces {count} points above line {self.numbers[start - 1] + 1}, but has {end - start}"
+            raise DldError(cause, f"{COPY_AGAIN}, or correct that count")
+        return self.take(start, count, "points")
 
     def without(self, is_left_out: Callable[[str], bool]) -> "Lines":
         kept = [place for place, text in enumerate(self.texts) if not is_left_out(text)]

@@ -174,7 +174,7 @@ def test_the_model_faces_outward_whichever_side_its_template_was_of(raw, first_a
 def test_copies_flat_clouds_and_mixed_units_get_a_word(raw, raw_hands, one_template):
     assert len(build([raw[0][0], *raw[0][:2]], points=500).model.variances) == 1
     with pytest.raises(DldError, match="one plane"):
-        build([np.pad(outline, ((0, 0), (0, 1)), constant_values=5) for outline in raw_hands[0]])
+        build([np.column_stack([outline, outline[:, 0]]) for outline in raw_hands[0]])
     with pytest.warns(DldWarning, match="scan 0: is 0.001.* times the usual size"):
         build([raw_hands[0][0] / 900, *raw_hands[0][1:]], align="rigid")
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
@@ -15,15 +16,15 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.marks import without_marks
 from dld_cli.io.conventions.mesh import lps_from_ras
 from dld_cli.io.files.options import current_options
-from dld_cli.io.formats.delimited import morphologika
 from dld_cli.io.formats.delimited.column_sets import column_sets
+from dld_cli.io.formats.delimited.dialects import dialect_of, head_of
 from dld_cli.io.formats.delimited.long import candidates, find_long
-from dld_cli.io.formats.delimited.wide import Wide, find_wide, read_wide, write_wide
+from dld_cli.io.formats.delimited.wide import Wide, find_wide, is_side_by_side, read_wide, specimen_rows, write_wide
 from dld_cli.io.formats.stack import named_shapes
 from dld_cli.io.text.cells import is_number
 from dld_cli.io.text.layout import Layout, counts_rows
 from dld_cli.io.text.names import AXES, Role, has_axes, plain_title, role_of
-from dld_cli.io.text.plain import excerpt, read_head, write_rows
+from dld_cli.io.text.plain import excerpt, write_rows
 from dld_cli.io.text.reader import Table, open_table
 from dld_cli.io.text.rows import as_cell
 from dld_cli.io.text.spreadsheet import write_table
@@ -34,12 +35,11 @@ _HEADED = {".csv": ",", ".tsv": "\t"}
 _MOST_UNNAMED_COLUMNS = 13
 _SAY_COLUMNS = "Add a header such as x,y,z or id,x,y, or give the coordinates with --columns, such as 2,3,4"
 _AXIS_TITLES = {"axis", "coord", "coordinate", "dim", "dimension", "variable", "name", "key", "var2"}
-_SNIFFED_BYTES = 4096
 
 
 def read(path: Path) -> list[Shape]:
-    if holds_morphologika(path):
-        return morphologika.read(path)
+    if dialect := dialect_of(head_of(path)):
+        return list(dialect.module.read(path))
     table = open_table(path, current_options().decimal)
     if wide := _wide(table):
         return read_wide(table, wide)
@@ -57,15 +57,25 @@ def read(path: Path) -> list[Shape]:
 
 
 def holds_morphologika(path: Path) -> bool:
-    return morphologika.is_morphologika(read_head(path, _SNIFFED_BYTES))
+    """Or any other program's own text, which has no columns on its specimens."""
+    return dialect_of(head_of(path)) is not None
+
+
+def foot_length(path: Path) -> int:
+    """How many rows at the end of a wide table are left out as summaries. For any other file there are none."""
+    with warnings.catch_warnings(action="ignore"), suppress(DldError):  # they come with the shapes
+        table = open_table(path, current_options().decimal)
+        if (wide := _wide(table)) and not is_side_by_side(table, wide):
+            return len(table.filled_rows) - len(specimen_rows(table, wide))
+    return 0
 
 
 def may_hold_several(path: Path) -> bool:
-    head = read_head(path, _SNIFFED_BYTES)
+    head = head_of(path)
     if not re.search("[^-+.,;|\\s0-9eE]", re.sub(r"(?i)\A\W*x\W+y(?:\W+z)?|nan", "", head)):
         return False
-    if morphologika.is_morphologika(head):
-        return True
+    if dialect := dialect_of(head):
+        return dialect.several
     table = open_table(path, current_options().decimal)
     return bool(_wide(table) or candidates(table, _axes(table)))
 
@@ -83,8 +93,8 @@ def write_stack(file: BinaryIO, shapes: Sequence[Shape], suffix: str) -> None:
 
 def read_labels(path: Path) -> list[str]:
     """The column called label or name, or else the first of text, or else the points' numbers."""
-    if holds_morphologika(path):
-        return []
+    if dialect := dialect_of(head_of(path)):
+        return dialect.module.read_labels(path) if dialect.labels else []
     table = open_table(path, current_options().decimal)
     if _wide(table):
         return []

@@ -14,13 +14,8 @@ from dld_cli.io.text.cells import is_comment
 from dld_cli.io.text.lines import Lines
 from dld_cli.io.text.plain import read_text
 
-_SIGNATURE = re.compile(r'(?im)^[ \t"]*\[ *(?:individuals|rawpoints) *\]')
 _SECTION = re.compile(r"\[ *([A-Za-z ]+?) *\](.*)")
 _PADDING = ' \t,;|"'  # what a spreadsheet leaves around a lone cell
-
-
-def is_morphologika(head: str) -> bool:
-    return bool(_SIGNATURE.search(head))
 
 
 def read(path: Path) -> list[Shape]:

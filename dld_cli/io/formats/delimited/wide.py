@@ -21,6 +21,7 @@ from dld_cli.io.formats.delimited.column_sets import (
     pattern_of,
     point_sets,
 )
+from dld_cli.io.formats.delimited.wide_foot import specimen_count, warn_of_namesakes
 from dld_cli.io.formats.delimited.wide_rows import row_names, rows_are_points
 from dld_cli.io.formats.stack import named_shapes, stacked
 from dld_cli.io.text.layout import Layout
@@ -43,6 +44,10 @@ class Wide(NamedTuple):
     sets: list[ColumnSet]
     unused: list[ColumnSet]
 
+    def others(self, layout: Layout) -> list[int]:
+        """The columns that hold no coordinates."""
+        return sorted(set(range(layout.width)) - set(self.columns.ravel().tolist()))
+
 
 def find_wide(layout: Layout) -> Wide | None:
     sets = column_sets(layout.titles[: layout.width])
@@ -62,19 +67,32 @@ def find_wide(layout: Layout) -> Wide | None:
 
 
 def read_wide(table: Table, wide: Wide) -> list[Shape]:
-    layout = table.layout
-    values = table.numbers(wide.columns.ravel().tolist(), gaps=False).reshape(-1, *wide.columns.shape)
-    values = without_marks(values, table.path)
-    others = sorted(set(range(layout.width)) - set(wide.columns.ravel().tolist()))
-    if not wide.sets:
+    layout, others = table.layout, wide.others(table.layout)
+    if is_side_by_side(table, wide):
+        values = table.numbers(wide.columns.ravel().tolist(), gaps=False).reshape(-1, *wide.columns.shape)
+        _warn_of_unused(table, wide.unused)
+        specimens = list(without_marks(values, table.path).swapaxes(0, 1))
+        return named_shapes(specimens, [one.name(layout) for one in wide.sets], table.path)
+    values = without_marks(specimen_rows(table, wide), table.path)
+    if wide.sets:
+        values = _without_strays(table, wide, values)
+    else:
         count, dimension = wide.columns.shape
         warn(f"its columns name no axes, so each row is taken as {count} points in {dimension}-D.", table.path)
-    elif rows_are_points(table, others, [one.stem for one in wide.sets]):
-        _warn_of_unused(table, wide.unused)
-        return named_shapes(list(values.swapaxes(0, 1)), [one.name(layout) for one in wide.sets], table.path)
-    else:
-        values = _without_strays(table, wide, values)
-    return named_shapes(list(values), row_names(table, others, first_is_name=not wide.sets), table.path)
+    names = row_names(table, others, len(values), first_is_name=not wide.sets)
+    warn_of_namesakes(table, names or (), len(values), others)
+    return named_shapes(list(values), names, table.path)
+
+
+def is_side_by_side(table: Table, wide: Wide) -> bool:
+    return bool(wide.sets) and rows_are_points(table, wide.others(table.layout), [one.stem for one in wide.sets])
+
+
+def specimen_rows(table: Table, wide: Wide) -> Array:
+    """(specimens, points, 2 or 3), without the summaries under them."""
+    columns = wide.columns.ravel().tolist()
+    rows = table.numbers(columns, gaps=False, totals=True)
+    return rows[: specimen_count(table, rows, columns, wide.others(table.layout))].reshape(-1, *wide.columns.shape)
 
 
 def write_wide(file: BinaryIO, shapes: Sequence[Shape], separator: str) -> None:

@@ -37,18 +37,18 @@ def rows_are_points(table: Table, others: list[int], stems: list[str]) -> bool:
     return False
 
 
-def row_names(table: Table, others: list[int], first_is_name: bool) -> list[str] | None:
-    """The likeliest column that tells the rows apart, or else the one whose title says that it names them."""
+def row_names(table: Table, others: list[int], count: int, first_is_name: bool) -> list[str] | None:
+    """The likeliest column that tells the first `count` rows apart, or else the one whose title says that it does."""
     layout = table.layout
     numeric = set(layout.numeric_columns())
     specimens = _having(layout, others, Role.SPECIMEN)
     specimens.sort(key=lambda place: not names_specimens_surely(layout.title(place)))
-    either = sorted(_having(layout, others, Role.EITHER), key=lambda place: counts_rows(layout.column(place)))
+    either = sorted(_having(layout, others, Role.EITHER), key=lambda place: counts_rows(layout.column(place)[:count]))
     worded = [place for place in others if place not in numeric]
     numbers = [place for place in others if is_row_title(layout.title(place)) or (first_is_name and place == 0)]
-    numbers = [place for place in numbers if not counts_rows(layout.column(place))]
-    titled = [cells for place in specimens + either if any(cells := table.texts(place, gaps=False))]
-    options = titled + [cells for place in worded + numbers if any(cells := table.texts(place, gaps=False))]
+    numbers = [place for place in numbers if not counts_rows(layout.column(place)[:count])]
+    titled = [cells for place in specimens + either if any(cells := table.texts(place, gaps=False)[:count])]
+    options = titled + [cells for place in worded + numbers if any(cells := table.texts(place, gaps=False)[:count])]
     return next((cells for cells in options if len(set(cells)) == len(cells)), titled[0] if titled else None)
 
 

@@ -16,7 +16,7 @@ from dld_cli.io.conventions.units import unit_comment
 from dld_cli.io.files.source import mapped
 from dld_cli.io.formats.ply.ascii_body import read_ascii
 from dld_cli.io.formats.ply.binary_body import read_binary
-from dld_cli.io.formats.ply.header import parse_header
+from dld_cli.io.formats.ply.header import comment_lines, parse_header
 from dld_cli.io.formats.ply.point_data import ARRAY_COMMENT, as_properties, from_properties
 from dld_cli.io.text.plain import decode, encoding_of, write_rows
 
@@ -54,12 +54,12 @@ def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:
 def _write_header(file: BinaryIO, shape: Shape, form: str, added: Mapping[str, Array], comments: list[str]) -> None:
     lines = ["ply", f"format {form} 1.0"]
     if shape.points.shape[1] == 2:
-        lines.append(f"comment {PLANAR_MARK}")
+        lines += comment_lines(PLANAR_MARK)
     if shape.unit:
-        lines.append(f"comment {unit_comment(shape.unit)}")
+        lines += comment_lines(unit_comment(shape.unit))
     if shape.parts is not None:
-        lines.append(f"comment {parts_comment(shape.parts)}")
-    lines += [f"comment {comment}" for comment in comments]
+        lines += comment_lines(parts_comment(shape.parts))
+    lines += [line for comment in comments for line in comment_lines(comment)]
     lines += [f"element vertex {len(shape)}", *(f"property double {axis}" for axis in "xyz")]
     lines += [f"property {_TYPE_NAMES[values.dtype.str[1:]]} {name}" for name, values in added.items()]
     if shape.faces is not None:

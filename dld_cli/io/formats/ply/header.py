@@ -21,6 +21,8 @@ from dld_cli.io.text.plain import excerpt
 _START = re.compile(rb"\s*ply[ \t]*(\r*\n|\r)", re.IGNORECASE)
 # Far beyond any real header; it only bounds the search in a file that has no end to its header.
 _LONGEST_HEADER = 1 << 20
+# MeshLab refuses a line of over 510 characters, so a longer comment goes on in lines that begin like this.
+_MORE, _LONGEST_COMMENT = "comment dld_more=", 490
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,11 @@ def is_list(item: object) -> bool:
     return isinstance(item, PlyListProperty)
 
 
+def comment_lines(comment: str) -> list[str]:
+    first, *more = (comment[at : at + _LONGEST_COMMENT] for at in range(0, len(comment), _LONGEST_COMMENT))
+    return [f"comment {first}", *(_MORE + piece for piece in more)]
+
+
 def parse_header(data: bytes | mmap.mmap) -> Header:
     lines, size = _header_lines(data)
     counts, rowless = [], ["ply"]
@@ -110,6 +117,7 @@ def parse_header(data: bytes | mmap.mmap) -> Header:
     except ValueError as error:
         raise DldError(f"has a broken header ({error})", COPY_AGAIN) from None
     comments = "\n".join(line for line in lines if line.lstrip().startswith(("comment", "obj_info")))
+    comments = comments.replace(f"\n{_MORE}", "")
     described = zip(parsed.elements, counts, wide, strict=True)
     elements = [Element(layout, count, own) for layout, count, own in described if count]
     _check_elements(elements)

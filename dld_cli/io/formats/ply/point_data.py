@@ -14,6 +14,7 @@ from dld_cli.core.errors import warn
 from dld_cli.io.conventions.point_arrays import as_columns, storable
 
 ARRAY_COMMENT = re.compile(r"\bdld_array=([^\s:]+):(\S+)")
+_LONGEST_WORD = 200  # in a property's name, as MeshLab refuses a long line
 # The properties that viewers know, under the names that VTK gives them.
 _USUAL = {
     "Normals": ("nx", "ny", "nz"),
@@ -61,7 +62,7 @@ def _titles(name: str, count: int) -> tuple[str, ...]:
     for usual, titles in _USUAL.items():
         if (usual.casefold(), len(titles)) == (name.casefold(), count):
             return titles
-    word = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or "array"
+    word = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_")[:_LONGEST_WORD] or "array"
     return (word,) if count == 1 else tuple(f"{word}_{column}" for column in range(count))
 
 

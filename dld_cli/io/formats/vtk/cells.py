@@ -7,7 +7,7 @@ from dld_cli.core.errors import DldError
 from dld_cli.io.conventions.mesh import Polygons
 from dld_cli.io.files.source import COPY_AGAIN
 
-_TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 5, 6, 7, 8, 9
+_LINE, _POLYLINE, _TRIANGLE, _STRIP, _POLYGON, _PIXEL, _QUAD = 3, 4, 5, 6, 7, 8, 9
 
 
 def from_ends(corners: Array, ends: Array) -> Polygons:
@@ -48,9 +48,14 @@ def surface_cells(cells: Polygons, types: Array) -> tuple[Polygons, Polygons]:
     corners = cells.corners.copy()
     last = np.cumsum(cells.sizes)[(types == _PIXEL) & (cells.sizes == 4)] - 1  # a pixel's corners zigzag
     corners[last], corners[last - 1] = corners[last - 1], corners[last]
+    cells = Polygons(corners, cells.sizes)
+    return _only(cells, types, _TRIANGLE, _POLYGON, _PIXEL, _QUAD), _only(cells, types, _STRIP)
 
-    def only(*kinds: int) -> Polygons:
-        chosen = np.isin(types, kinds)
-        return Polygons(corners[np.repeat(chosen, cells.sizes)], cells.sizes[chosen])
 
-    return only(_TRIANGLE, _POLYGON, _PIXEL, _QUAD), only(_STRIP)
+def line_cells(cells: Polygons, types: Array) -> Polygons:
+    return _only(cells, types, _LINE, _POLYLINE)
+
+
+def _only(cells: Polygons, types: Array, *kinds: int) -> Polygons:
+    chosen = np.isin(types, kinds)
+    return Polygons(cells.corners[np.repeat(chosen, cells.sizes)], cells.sizes[chosen])

@@ -12,10 +12,11 @@ from dld_cli.core.geometry.point_data import per_point
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import names_line
+from dld_cli.io.conventions.polylines import line_order
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN, mapped
 from dld_cli.io.formats.vtk.attributes import field, point_attributes, sections
-from dld_cli.io.formats.vtk.cells import from_counted, from_ends, surface_cells, triangles
+from dld_cli.io.formats.vtk.cells import from_counted, from_ends, line_cells, surface_cells, triangles
 from dld_cli.io.formats.vtk.cursor import Cursor
 from dld_cli.io.text.plain import decode, encoding_of, excerpt, write_rows
 
@@ -47,8 +48,11 @@ def read(path: Path) -> list[Shape]:
     polygons, strips = cells.get("POLYGONS"), cells.get("TRIANGLE_STRIPS")
     if "CELLS" in cells and types is not None:
         polygons, strips = surface_cells(cells["CELLS"], types)
+        cells["LINES"] = line_cells(cells["CELLS"], types)
     faces = triangles(len(points), polygons, strips)
-    return [as_marked(points, faces, comments, path, *_point_data(cursor, len(points), path))]
+    point_data, vectors = _point_data(cursor, len(points), path)
+    point_data |= line_order(points, faces, lambda: cells.get("LINES"))
+    return [as_marked(points, faces, comments, path, point_data, vectors)]
 
 
 def write(file: BinaryIO, shape: Shape, suffix: str, ascii: bool) -> None:

@@ -16,9 +16,10 @@ from dld_cli.core.geometry.shape import Shape
 from dld_cli.io.conventions.mesh import PLANAR_MARK, Polygons, as_marked, padded
 from dld_cli.io.conventions.part_names import names_line
 from dld_cli.io.conventions.point_arrays import are_normals, as_columns, storable
+from dld_cli.io.conventions.polylines import line_order
 from dld_cli.io.files.limits import check_limit
 from dld_cli.io.files.source import COPY_AGAIN
-from dld_cli.io.formats.vtk.cells import from_ends, surface_cells, triangles
+from dld_cli.io.formats.vtk.cells import from_ends, line_cells, surface_cells, triangles
 from dld_cli.io.formats.vtk.xml_arrays import NUMBER_TYPES, Document, whole_number
 from dld_cli.io.text.plain import excerpt, write_rows
 
@@ -54,6 +55,8 @@ def read(path: Path) -> list[Shape]:
     roles = pieces[0].findall("PointData")
     vectors = [own.attrib[role] for own in roles for role in ("Normals", "Vectors") if role in own.attrib]
     point_data = _point_data(document, pieces, path)
+    if len(pieces) == 1:
+        point_data |= line_order(points[0], faces[0], lambda: _lines(document, pieces[0]))
     return [as_marked(np.concatenate(points), np.concatenate(faces), comments, path, point_data, vectors)]
 
 
@@ -125,7 +128,16 @@ def _cells(document: Document, piece: Element, kind: str) -> Polygons | None:
 def _grid_cells(document: Document, piece: Element) -> Sequence[Polygons | None]:
     if (cells := _cells(document, piece, "Cells")) is None:
         return None, None
-    return surface_cells(cells, document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64))
+    return surface_cells(cells, _types(document, piece, cells))
+
+
+def _lines(document: Document, piece: Element) -> Polygons | None:
+    cells = _cells(document, piece, "Cells")
+    return _cells(document, piece, "Lines") if cells is None else line_cells(cells, _types(document, piece, cells))
+
+
+def _types(document: Document, piece: Element, cells: Polygons) -> Array:
+    return document.values(_array(piece, "Cells", "types"), len(cells.sizes), np.int64)
 
 
 def _point_data(document: Document, pieces: list[Element], path: Path) -> dict[str, Array]:
