@@ -21,9 +21,9 @@ def plane_axes(points: Array) -> list[int] | None:
     return axes if len(axes) == 2 else None
 
 
-def as_outline(shape: Shape) -> Shape:
-    """In 2-D, if it is flat and no mesh. Its rows stay as they are."""
-    axes = plane_axes(shape.points) if shape.faces is None and shape.points.shape[1] == 3 else None
+def as_outline(shape: Shape, dimension: int = 2) -> Shape:
+    """In 2-D, if it is flat and no mesh, unless it is to meet a model of another `dimension`. Its rows stay."""
+    axes = plane_axes(shape.points) if shape.faces is None and (shape.points.shape[1], dimension) == (3, 2) else None
     return shape if axes is None else replace(shape, points=np.ascontiguousarray(shape.points[:, axes]))
 
 

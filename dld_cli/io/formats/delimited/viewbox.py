@@ -47,8 +47,8 @@ def _table(path: Path) -> tuple[str, Row, list[Row]]:
     """The separator, the header, and the rows below it."""
     check_lines(path, "points")
     text = read_text(path)
-    found = re.search(VIEWBOX, text)
-    assert found  # it is how the file was known
+    if not (found := re.search(VIEWBOX, text)):
+        raise DldError("has no rows `X label` and `Y label`", COPY_AGAIN)
     start, decimal = text.count("\n", 0, found.start()) + 1, current_options().decimal
     if decimal:
         text = text[: found.start()] + with_decimal_points(text[found.start() :], decimal, start)
