@@ -130,6 +130,8 @@ def test_viewbox_of_one_specimen_of_many_and_in_2d(stored):
     shapes = read_shapes(stored("b.csv", viewbox(names, "XY").replace(",", ";").replace(".", ",")))
     assert [shape.name for shape in shapes] == names
     assert_array_equal(shapes[-1], 1000 * POINTS[:, :2])
+    annotated = viewbox().replace("\n", ",seen\n").replace("tit,seen", "tit,note\n,mm,mm,")
+    assert [shape.name for shape in read_shapes(stored("d.csv", annotated))] == ["owl", "tit"]
     with pytest.warns(DldWarning, match="1 empty cells"):
         assert_array_equal(read_shapes(stored("c.csv", viewbox().replace(",5.25,", ",,"))), [HOLED, 2 * POINTS])
 

@@ -91,6 +91,10 @@ def counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
 
 
+def are_units(cells: list[str]) -> bool:
+    return any(cells) and all(map(_UNIT.fullmatch, cells))
+
+
 def first_lines(texts: list[str]) -> list[str]:
     rows = size = 0
     for end, text in enumerate(texts):
@@ -164,7 +168,7 @@ def _below_header(lines: list[TextLine], header: TextLine) -> list[TextLine]:
         if len(line.cells) == len(header.cells) and _is_row(line.cells) and is_number(line.cells[0]):
             cause = f"line {line.number}: {excerpt(line.text)} looks like a point, above the header"
             raise DldError(cause, "Keep one table in a file, and start any other line with #")
-    if below and any(below[0].cells) and all(map(_UNIT.fullmatch, below[0].cells)):
+    if below and are_units(below[0].cells):
         return below[1:]
     return below
 

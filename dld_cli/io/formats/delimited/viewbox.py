@@ -13,17 +13,20 @@ from dld_cli.io.files.options import current_options
 from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.formats.delimited.dialects import VIEWBOX
 from dld_cli.io.formats.stack import named_shapes
-from dld_cli.io.text.cells import is_comment, to_numbers, trimmed
+from dld_cli.io.text.cells import is_comment, is_number, to_numbers, trimmed
 from dld_cli.io.text.decimals import with_decimal_points
+from dld_cli.io.text.layout import are_units
 from dld_cli.io.text.names import AXES
 from dld_cli.io.text.plain import excerpt, read_text
 from dld_cli.io.text.rows import Row, filled_rows
+
+_SAY_ROWS = "Keep only the header, and the rows X, Y and Z of each point in turn"
 
 
 def read(path: Path) -> list[Shape]:
     separator, header, rows = _table(path)
     labels = _labels(rows)
-    columns = [place for place in range(1, len(header.cells)) if header[place] or any(row[place] for row in rows)]
+    columns = [place for place in range(1, len(header.cells)) if _is_specimen(header, rows, place)]
     if not columns:
         raise DldError("has no column for a specimen", COPY_AGAIN)
     check_limit(len(labels) * len(columns), "points")
@@ -43,6 +46,12 @@ def read_labels(path: Path) -> list[str]:
     return _labels(_table(path)[2])
 
 
+def _is_specimen(header: Row, rows: list[Row], place: int) -> bool:
+    """Unless the column has only notes, or nothing at all."""
+    cells = [row[place] for row in rows if row[place]]
+    return any(re.search("[0-9]", cell) or is_number(cell) for cell in cells) if cells else bool(header[place])
+
+
 def _table(path: Path) -> tuple[str, Row, list[Row]]:
     """The separator, the header, and the rows below it."""
     check_lines(path, "points")
@@ -54,10 +63,12 @@ def _table(path: Path) -> tuple[str, Row, list[Row]]:
         text = text[: found.start()] + with_decimal_points(text[found.start() :], decimal, start)
     rows = list(filled_rows(text.split("\n"), found["separator"]))
     above = [row for row in rows if row.line < start]
-    if not above or any(row[0][:2].upper() in ("X ", "Y ", "Z ") for row in above):
-        raise DldError(f"line {start}: is not right below a header with the specimens' names", COPY_AGAIN)
-    header = next((row for row in reversed(above) if not is_comment(row[0])), above[-1])
-    return found["separator"], header, [row for row in rows[len(above) :] if not is_comment(row[0])]
+    if odd := next((row for row in above if row[0][:2].upper() in ("X ", "Y ", "Z ")), None):
+        raise DldError(f"line {odd.line}: {excerpt(odd[0])} belongs to no whole point", _SAY_ROWS)
+    headers = [row for row in above if not is_comment(row[0]) and not are_units(row.cells)] or above
+    if not headers:
+        raise DldError("has no header with the specimens' names", _SAY_ROWS)
+    return found["separator"], headers[-1], [row for row in rows[len(above) :] if not is_comment(row[0])]
 
 
 def _labels(rows: list[Row]) -> list[str]:
@@ -67,8 +78,8 @@ def _labels(rows: list[Row]) -> list[str]:
     expected = [f"{axis.upper()} {label}" for label in labels for axis in axes]
     for row, title in zip(rows, expected, strict=False):
         if row[0].casefold() != title.casefold():
-            cause = f"line {row.line}: has {excerpt(row[0])} where {excerpt(title)} is expected"
-            raise DldError(cause, "Keep only the header, and the rows X, Y and Z of each point in turn")
+            wanted = "the X of a point" if title.startswith("X") else excerpt(title)
+            raise DldError(f"line {row.line}: has {excerpt(row[0])} where {wanted} is expected", _SAY_ROWS)
     if len(rows) < len(expected):
         raise DldError(f"is cut short: it has no row {excerpt(expected[len(rows)])}", COPY_AGAIN)
     return labels
