@@ -27,7 +27,7 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}|[-+]?[0-9]{1,3}")
 
 
 def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
+    return ("#" in line or "/" in line or "%" in line) and bool(_COMMENT.match(line))
 
 
 def is_number(cell: str) -> bool:

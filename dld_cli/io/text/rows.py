@@ -34,12 +34,11 @@ def split_rows(
         line = lines[at]
         if at < end or (of_points and is_comment(line)):
             continue
-        following = () if remarks or '"' not in line else (f"{lines[on]}\n" for on in range(at, len(lines)))
-        if following and (found := quoted_row(following, separator, strict=True)):
-            end = at + found[1]
-            yield at + 1, found[0]
-        else:
-            yield at + 1, split(line, separator, remarks)
+        found = None
+        if not remarks and '"' in line:
+            found = quoted_row((f"{lines[on]}\n" for on in range(at, len(lines))), separator, strict=True)
+        end = at + (found[1] if found else 1)
+        yield at + 1, found[0] if found else split(line, separator, remarks)
 
 
 def filled_rows(lines: Sequence[str], separator: str) -> Iterator[Row]:
