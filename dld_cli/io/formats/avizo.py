@@ -18,13 +18,13 @@ from dld_cli.io.files.source import COPY_AGAIN, mapped
 from dld_cli.io.formats.delimited.dialects import AMIRA
 from dld_cli.io.formats.stack import named_shapes
 from dld_cli.io.text.lines import Lines
-from dld_cli.io.text.plain import decode, encoding_of, read_head
+from dld_cli.io.text.plain import decode, encoding_of, read_text
 
 _LONGEST_HEADER = 1 << 22  # Avizo writes the history of its data there
 _COUNT = re.compile(r"(?m)^[ \t]*(?:define +Markers|nMarkers)\s+([0-9]{1,18})\s")
-_FIELD = re.compile(r"(?m)^[ \t]*Markers *\{ *(\w+)(?: *\[([0-9]{1,3})\])? +(\w+) *\} *=? *@([0-9]+)[ \t]*$")
+_FIELD = re.compile(r"(?m)^[ \t]*Markers *\{ *(\w+)(?: *\[([0-9]{1,3})\])? +(\w+) *\} *=? *@([0-9]+)[ \t\r]*$")
 _UNIT = re.compile(r'\bUnits\s*\{\s*Coordinates\s+"([^"]*)"')
-_SECTION = re.compile(rb"(?m)^[ \t]*@([0-9]+)[ \t\r]*\n")
+_SECTION = re.compile(r"(?m)^[ \t]*@[0-9]+[ \t\r]*$")
 _TYPES = {"byte": "u1", "short": "i2", "ushort": "u2", "int": "i4", "float": "f4", "double": "f8"}
 _SAVE_AGAIN = "Save the landmarks again as LandmarkAscii"
 
@@ -40,17 +40,18 @@ class _Field(NamedTuple):
 
 
 def read(path: Path) -> list[Shape]:
-    data, is_text = _content(path)
-    first = _SECTION.search(data, 0, _LONGEST_HEADER)
-    header = decode(data[: first.start() if first else _LONGEST_HEADER].replace(b"\0", b""))
+    with path.open("rb") as file:
+        head = file.read(_LONGEST_HEADER)  # the rest may be a huge volume
+    is_text = _is_text(head)
+    header, start = _header(head, is_text)
     count, fields = _markers(header)
-    if first is None:
+    if start is None:
         raise DldError("is cut short: it has no data section, such as `@1`", COPY_AGAIN)
     if is_text:
         check_lines(path, "points")
-        found = _from_text(Lines.of(decode(data[first.start() :]), header.count("\n") + 1, "#"), fields, count)
+        found = _from_text(Lines.of(read_text(path)[start:], header.count("\n") + 1, "#"), fields, count)
     else:
-        found = _from_binary(data, first.start(), fields, count, "<" if "LITTLE-ENDIAN" in header[:256] else ">")
+        found = _from_binary(mapped(path), start, fields, count, "<" if "LITTLE-ENDIAN" in header[:256] else ">")
     numbers = [number for number, field in fields.items() if field.is_set]
     if absent := [number for number in numbers if number not in found]:
         raise DldError(f"is cut short: it has no section @{absent[0]}", COPY_AGAIN)
@@ -59,15 +60,19 @@ def read(path: Path) -> list[Shape]:
     return [replace(shape, unit=unit) for shape in named_shapes(list(sets), None, path)]
 
 
-def _content(path: Path) -> tuple[bytes | mmap.mmap, bool]:
-    """The bytes, in a form that can be searched for sections, and whether the numbers are text."""
-    data = mapped(path)
-    is_plain = encoding_of(data[:256]).startswith("utf-8")
-    start = decode(data[:1024].partition(b"\0")[0]) if is_plain else read_head(path, 1024)
+def _is_text(head: bytes) -> bool:
+    """Whether the numbers are."""
+    start = head[:1024].decode(encoding_of(head), errors="replace").replace("\r", "\n")
     if not (signature := re.search(AMIRA, start)):
         raise DldError("does not begin with a line such as `# Avizo 3D ASCII 2.0`", _SAVE_AGAIN)
-    is_text = signature[1].upper() == "ASCII"
-    return data if not is_text or (is_plain and b"\n" in data[:1024]) else decode(data[:]).encode(), is_text
+    return signature[1].upper() == "ASCII"
+
+
+def _header(head: bytes, is_text: bool) -> tuple[str, int | None]:
+    """And where the first section begins, in the text or in the bytes."""
+    text = decode(head) if is_text else head.decode("latin-1")
+    first = _SECTION.search(text)
+    return (text[: first.start()], first.start()) if first else (text, None)
 
 
 def _markers(header: str) -> tuple[int, dict[str, _Field]]:
@@ -97,9 +102,7 @@ def _from_text(lines: Lines, fields: dict[str, _Field], count: int) -> dict[str,
     return found
 
 
-def _from_binary(
-    data: bytes | mmap.mmap, at: int, fields: dict[str, _Field], count: int, order: str
-) -> dict[str, Array]:
+def _from_binary(data: mmap.mmap, at: int, fields: dict[str, _Field], count: int, order: str) -> dict[str, Array]:
     found = {}
     while section := re.compile(rb"\s*@([0-9]+)\r?\n").match(data, at):
         field = fields.get(number := section[1].decode())

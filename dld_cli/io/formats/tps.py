@@ -1,4 +1,4 @@
-"""TPS landmark files, one shape a specimen. Beside landmarks, curves count only when asked for, and outlines never."""
+"""TPS files, one shape a specimen: its landmarks, with its curves if they are asked for, or else its outline."""
 
 import math
 import re
