@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity, pose_onto
 from dld_cli.core.geometry.topology import wound
@@ -57,6 +58,7 @@ class Carrying:
 
     def onto(self, fit: Fitted, scan: Shape, mean: Array) -> Fitted:
         """The fit with its `point_data` and `aligned`. For the former, a `Fit` must have its details."""
+        scan = as_outline(scan, mean.shape[1])
         if self.values:
             from dld_cli.core.scan.values import values_at
 

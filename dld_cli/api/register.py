@@ -11,6 +11,7 @@ from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, publ
 from dld_cli.api.telling import SidesLike, side_of
 from dld_cli.core.arguments import as_declared
 from dld_cli.core.estimate import Progress, Trace
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.named_points import Places
 from dld_cli.core.register.fit import Fit
@@ -60,6 +61,7 @@ class Fitter(ModelFitter):
         `landmarks` may also go by the model's names for them, or be a file as for the flag.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        target = target if isinstance(target, Scan) else as_outline(target, self.model.dimension)
         shape = target.shape if isinstance(target, Scan) else target
         if isinstance(landmarks, str | PathLike):
             from dld_cli.io.shapes.landmarks import in_frame_of, read_matches

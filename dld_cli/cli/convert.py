@@ -122,7 +122,7 @@ def _name_lost_data(shapes: "list[Shape]", output: str) -> None:
 
 def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:
     """The transferred landmarks in a folder of fits: they are what a table of specimens is wanted for."""
-    from dld_cli.io.shapes import landmark_files
+    from dld_cli.io.shapes.folders import landmark_files
 
     beside = [file for own in landmark_files(folder).values() for file in own]
     if set(beside) <= set(files):
@@ -135,8 +135,9 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
     """The shapes with their points in one order, and the labels of the first if they say anything."""
     from dataclasses import replace
 
-    from dld_cli.io.formats import FORMATS, stem_of, suffix_of
-    from dld_cli.io.shapes import read_shapes, specimen_name
+    from dld_cli.io.formats import has_labels, stem_of
+    from dld_cli.io.shapes import read_shapes
+    from dld_cli.io.shapes.names import specimen_name
 
     by_file = [
         [
@@ -146,7 +147,7 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
         for file in files
     ]
     shapes = [shape for own in by_file for shape in own]
-    if not with_labels or not any(FORMATS[suffix_of(file)].labels for file in files):
+    if not with_labels or not any(map(has_labels, files)):
         return shapes, ()
     from dld_cli.io.shapes.labels import in_one_order, only_count, read_labels
 

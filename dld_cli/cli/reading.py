@@ -24,7 +24,7 @@ def _options(
     ] = None,
     tps_scale: Annotated[bool, Option("--tps-scale", help="Multiply TPS landmarks by their SCALE.")] = False,
     tps_curves: Annotated[
-        bool, Option("--tps-curves", help="Append a TPS specimen's curves to its landmarks.")
+        bool, Option("--tps-curves", help="Append TPS or StereoMorph curves to the landmarks.")
     ] = False,
     label: Annotated[
         str | None, Option(metavar="1,2", help="The labels or segments of a volume to take. By default, all but 0.")

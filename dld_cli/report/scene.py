@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dld_cli.core.arrays import Array
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.geometry.parts import Parts
 from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.geometry.similarity import mirror_matrix
@@ -58,7 +59,7 @@ def scene_of(target: Shape, fit: Fit) -> Scene:
 
 def scan_points(target: Shape, fit: Fit) -> Array:
     """The target without the flat third column that a file may give an outline, and NaN for what the fit ignored."""
-    points = target.points[:, : fit.points.shape[1]]
+    points = as_outline(target, fit.points.shape[1]).points[:, : fit.points.shape[1]]
     if target.faces is None or fit.details is None or not (ignored := fit.details.target_match == UNMATCHED).any():
         return points
     from dld_cli.core.geometry.surfaces import kept_faces, with_faces

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from dld_cli import DldError, read_shape, write_shape
+from dld_cli import DldError, DldWarning, read_shape, train, write_shape
 from dld_cli.batch.register.part_folders import list_parted_targets
 from dld_cli.batch.targets import list_targets, read_target
 from dld_cli.core.geometry.parts import Parts
@@ -97,3 +97,12 @@ def test_pictures_count_only_where_no_other_shape_lies():
     assert names_in("in") == [*pictures, "notes.txt"]
     write_shape("in/outline.csv", leaves([True])[0])
     assert names_in("in") == ["notes.txt", "outline.csv"]
+
+
+def test_landmarks_that_are_listed_in_another_order_pair_by_their_labels():
+    marks = [leaf_marks(leaf) | {"side": leaf[leaf[:, 0].argmin()]} for leaf in leaves([True] * 4)]
+    for number, own in enumerate(marks):
+        write_marks(f"in/s{number}.csv", dict(sorted(own.items())) if number == 2 else own)
+    with pytest.warns(DldWarning, match="s2.csv: its points are put in the order of"):
+        model = train("in")
+    assert model.mean == pytest.approx(train([np.array(list(own.values())) for own in marks]).mean)

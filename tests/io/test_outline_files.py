@@ -105,3 +105,12 @@ def test_the_open_cases(shared):
         truth = read_shape(folder / f"truth/{traced.name}.csv")
         assert_array_equal(traced, truth)
         assert_array_equal(as_outline(read_shape(folder / f"flat_vtk/{traced.name}.vtk")), truth)
+
+
+def test_a_flat_outline_is_fitted_by_a_2d_model(dld, hand_model, samples, tmp_path):
+    scan = read_shape(sorted((samples / "hands/train").iterdir())[0]).points
+    for name, points in {"plain.csv": scan, "flat.csv": np.insert(scan, 0, 3, axis=1)}.items():
+        np.savetxt(name, points, delimiter=",")
+        assert dld("register", hand_model, name, "-o", f"fit_{name}", "--aligned", "aligned").code == 0
+    assert_array_equal(read_shape("fit_flat.csv"), read_shape("fit_plain.csv"))
+    assert_array_equal(*map(read_shape, sorted(tmp_path.glob("aligned/*"))))

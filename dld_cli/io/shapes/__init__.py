@@ -29,10 +29,8 @@ from dld_cli.io.formats import (
     writer_for,
 )
 from dld_cli.io.formats.volume import is_label_map
-from dld_cli.io.shapes.folders import landmark_files as landmark_files
 from dld_cli.io.shapes.folders import list_inputs as list_inputs
 from dld_cli.io.shapes.names import is_labelled
-from dld_cli.io.shapes.names import specimen_name as specimen_name
 from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
 
 

@@ -12,7 +12,7 @@ from dld_cli.core.geometry.point_data import PAIR
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.repeats import one_of_a_kind
 from dld_cli.io.files.source import PathName
-from dld_cli.io.formats import stem_of
+from dld_cli.io.formats import has_labels, stem_of
 from dld_cli.io.shapes import list_inputs, read_shapes
 from dld_cli.io.shapes.last_run import mixed_in
 from dld_cli.io.shapes.names import names_by_folder
@@ -43,20 +43,42 @@ def read_members(
     where more files were given than are read.
     """
     members: list[Shape] = []
+    labels: list[Sequence[str]] = []
     if names is None:
         names = names_by_folder(files)
     with one_of_a_kind():
         for done, file in enumerate(files):
             progress("reading", done / (len(files) + 1))
-            for shape in read_shapes(file):
+            shapes = read_shapes(file)
+            labels += [_labels_of(file, shapes)] * len(shapes)
+            for shape in shapes:
                 if file in names and shape.name == stem_of(file):
                     shape = replace(shape, name=names[file])
                 earlier = members[-1].faces if members else None
                 same = earlier is not None and shape.faces is not None and np.array_equal(shape.faces, earlier)
                 kept = {name: values for name, values in shape.point_data.items() if name in (PAIR, *arrays)}
                 members.append(replace(shape, faces=earlier if same else shape.faces, point_data=kept))
+        members = _by_labels(members, labels)
     soups = [file for file in files if file.suffix.lower() == ".stl"]
     if soups:
         others = f" (one of {len(soups)} such files)" if len(soups) > 1 else ""
         warn(f"STL carries no point order{others}, so rows may not correspond. Use PLY, OBJ or VTK.", soups[0])
     return members
+
+
+def _labels_of(file: Path, shapes: list[Shape]) -> Sequence[str]:
+    if len(shapes) > 1 or not has_labels(file):
+        return ()
+    from dld_cli.io.shapes.labels import read_labels
+
+    return read_labels(file, len(shapes[0]))
+
+
+def _by_labels(members: list[Shape], labels: list[Sequence[str]]) -> list[Shape]:
+    """Those that have the first one's labels in another order are put in its order."""
+    if not any(labels):
+        return members
+    from dld_cli.io.shapes.labels import in_one_order
+
+    first = sorted(next(filter(None, labels)))
+    return in_one_order(members, [own if sorted(own) == first else () for own in labels])

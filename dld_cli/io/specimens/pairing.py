@@ -15,8 +15,8 @@ from dld_cli.core.stats.predictors import CROSSED, columns_asked
 from dld_cli.core.stats.variables import SIZES
 from dld_cli.io.files.source import reading
 from dld_cli.io.formats import is_shape_or_picture, suffix_of
-from dld_cli.io.formats.delimited import holds_morphologika
-from dld_cli.io.shapes import specimen_name
+from dld_cli.io.formats.delimited import holds_dialect
+from dld_cli.io.shapes.names import specimen_name
 from dld_cli.io.specimens.table import Row, SpecimenTable, check_width, read_specimen_table
 from dld_cli.io.text.cells import is_comment
 
@@ -147,7 +147,7 @@ def is_sheet(files: Sequence[Path]) -> bool:
     if len(files) != 1 or suffix_of(files[0]) not in _SHEETS:
         return False
     with reading(files[0]):
-        return not holds_morphologika(files[0])
+        return not holds_dialect(files[0])
 
 
 def own_columns(

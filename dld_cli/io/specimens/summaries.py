@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dld_cli.core.errors import listed, warn
 from dld_cli.io.formats import stem_of
-from dld_cli.io.shapes import specimen_name
+from dld_cli.io.shapes.names import specimen_name
 from dld_cli.io.shapes.summary import SUMMARY_NAME, Entry, as_in_summary, read_summary
 from dld_cli.io.text.cells import is_number
 

@@ -56,8 +56,8 @@ def read(path: Path) -> list[Shape]:
     return shapes
 
 
-def holds_morphologika(path: Path) -> bool:
-    """Or any other program's own text, which has no columns on its specimens."""
+def holds_dialect(path: Path) -> bool:
+    """Whether it is a program's own text, which has no columns on its specimens."""
     return dialect_of(head_of(path)) is not None
 
 
