@@ -25,6 +25,8 @@ class Groups:
         self.header = header
         self.shared = next(iter(items(header, "SharedFunctionalGroupsSequence")), Dataset())
         self.own = items(header, "PerFrameFunctionalGroupsSequence") or [Dataset()]
+        if "NumberOfFrames" not in header:  # the first frame was cut out of a longer file
+            self.own = self.own[:1]
         if header.get("DimensionOrganizationType") == "TILED_FULL" or "TotalPixelMatrixRows" in header:
             raise DldError("is the segmentation of a microscope's slide, not of a volume", AS_VOLUME)
         if len(self.own) != count:

@@ -72,7 +72,7 @@ def _voxels(slices: Sequence[Slice], origin: Array, pixel: float, shape: tuple[i
 def _filled(contour: Array) -> tuple[tuple[slice, slice], Array]:
     """The box of a contour, and the pixels in it that have an odd number of crossings on their left.
 
-    The two sides of a keyhole's channel cancel exactly. scikit-image would fill both, and tries every side at each pixel.
+    The two sides of a keyhole's channel cancel exactly. scikit-image would fill them, and is far slower.
     """
     sides = np.stack([contour, np.roll(contour, 1, axis=0)], axis=1)
     starts, ends = np.where((sides[:, 0, 1] > sides[:, 1, 1])[:, None, None], sides[:, ::-1], sides).swapaxes(0, 1)
@@ -81,7 +81,7 @@ def _filled(contour: Array) -> tuple[tuple[slice, slice], Array]:
     rows = np.ceil(starts[side, 1]) + np.arange(len(side)) - np.repeat(np.cumsum(counts) - counts, counts)
     across, up = (ends - starts)[side].T
     columns = np.ceil(starts[side, 0] + (rows - starts[side, 1]) * across / up)
-    (left, bottom), (right, top) = np.floor(contour.min(axis=0)).astype(int), np.floor(contour.max(axis=0)).astype(int) + 2
+    (left, bottom), (right, top) = contour.min(axis=0).astype(int), contour.max(axis=0).astype(int) + 2
     crossings = np.zeros((top - bottom, right - left), bool)
     np.logical_xor.at(crossings, (rows.astype(np.intp) - bottom, columns.astype(np.intp) - left), True)
     return (slice(bottom, top), slice(left, right)), np.logical_xor.accumulate(crossings, axis=1)

@@ -71,7 +71,8 @@ class Segmentation(Segmented):
             warn(f"{self.stack.doubt}; check the shape.", self.path)
         # Only a file that keeps an empty frame at an end shows where the scan ends.
         ends = (1, len(edges) - 2) if blank & {0, len(spans) - 1} else (0, len(edges) - 1)
-        voxels, (first, row, column) = _joined(pieces, np.array([ends, (0, self.pixels.rows), (0, self.pixels.columns)]))
+        bounds = np.array([ends, (0, self.pixels.rows), (0, self.pixels.columns)])
+        voxels, (first, row, column) = _joined(pieces, bounds)
         affine = self.stack.affine @ placement(np.eye(3), np.array([column, row, 0]))
         voxels = voxels * np.float32(1 / self.full) if as_fractions and self.full else voxels
         return Mask(voxels, edges[first : first + len(voxels) + 1], affine, filled)

@@ -10,7 +10,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape
-from dld_cli.io.files.options import ReadOptions, using
+from dld_cli.io.files.options import current_options, using
 from dld_cli.io.formats.dicom.dataset import damaged
 from dld_cli.io.formats.volume.choice import labels_meant
 from dld_cli.io.formats.volume.grid import Grid, Segment, placement
@@ -47,7 +47,7 @@ class Mask:
         """Made as if the layers were even, and then stretched to their heights."""
         step = float(np.median(np.diff(self.edges)[self.voxels.any(axis=(1, 2))]))
         even = self.affine @ placement(np.diag([1, 1, step]), np.array([0, 0, self.edges[0] + step / 2]))
-        with using(ReadOptions(label=("1",) if level is None else None, level=level)):
+        with using(replace(current_options(), label=("1",) if level is None else None, level=level)):
             shape = surface_of(held_grid(self.voxels, even, path), str(path))
         ends = shape.grid_ends
         if ends is not None:
