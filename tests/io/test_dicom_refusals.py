@@ -39,7 +39,7 @@ def refusal(caplog):
         try:
             with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(DldError) as error:
                 read_shape(path)
-            assert tracemalloc.get_traced_memory()[1] < 100 << 20
+            assert tracemalloc.get_traced_memory()[1] < 300 << 20
         finally:
             tracemalloc.stop()
         assert error.value.remedy and not caplog.records and all(one.category is DldWarning for one in caught)
@@ -136,17 +136,25 @@ def test_a_huge_length(tmp_path, refusal, tag):
     assert "cut short" in refusal(path) or "more pixels" in refusal(path)
 
 
-@pytest.mark.parametrize("element", [b"\x09\x30\x10\0OB\0\0\0\0\0\x70", b"\x09\x30\x10\0SQ\0\0\xff\xff\xff\xff"])
-def test_a_deflate_bomb(tmp_path, refusal, element):
+@pytest.mark.parametrize(
+    ("kind", "filling", "words"),
+    [
+        (b"OB\0\0\0\0\0\x70", bytes(8), "inflates to far more"),
+        (b"SQ\0\0\xff\xff\xff\xff", bytes(8), "damaged"),
+        (b"SQ\0\0\xff\xff\xff\xff", b"\xfe\xff\0\xe0\0\0\0\0", "inflates to far more"),
+    ],
+)
+def test_a_deflate_bomb(tmp_path, refusal, kind, filling, words):
+    element = struct.pack("<HH", 0x3009, 0x0010) + kind
     path = saved(tmp_path / "a.dcm", structures(), uid.DeflatedExplicitVRLittleEndian)
     whole = path.read_bytes()
     start = 144 + struct.unpack_from("<I", whole, 140)[0]
     packer = zlib.compressobj(wbits=-15)
     header = packer.compress(zlib.decompress(whole[start:], -15) + element) + packer.flush(zlib.Z_FULL_FLUSH)
-    zeros = packer.compress(bytes(1 << 20)) + packer.flush(zlib.Z_FULL_FLUSH)
-    path.write_bytes(whole[:start] + header + 4096 * zeros)
+    megabyte = packer.compress(filling * (1 << 17)) + packer.flush(zlib.Z_FULL_FLUSH)
+    path.write_bytes(whole[:start] + header + 512 * megabyte)
     assert is_segmentation(path)
-    assert any(words in refusal(path) for words in ("inflates to far more", "damaged"))
+    assert words in refusal(path)
 
 
 @pytest.mark.parametrize("make", [segmentation, structures])

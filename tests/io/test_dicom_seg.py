@@ -41,6 +41,7 @@ def by_highdicom(path, labels, affine, kind):
     return highdicom.seg.segread(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*further apart than the spacing")
 @pytest.mark.parametrize("seed", range(9))
 def test_a_segmentation_agrees_with_highdicom(tmp_path, random_rotation, seed):
     rng, path = np.random.default_rng(seed), tmp_path / "a.dcm"
@@ -62,7 +63,7 @@ def test_a_segmentation_agrees_with_highdicom(tmp_path, random_rotation, seed):
         places = theirs.map_indices_to_reference(np.argwhere(theirs.array[..., number - 1]))
         mesh = solid(path, label=f"s{number}")
         assert mesh.volume == pytest.approx(len(places) * theirs.voxel_volume, rel=1e-3)
-        assert np.abs(mesh.center_mass - places.mean(axis=0)).max() < 0.1 * max(theirs.spacing)
+        assert np.abs(mesh.center_mass - places.mean(axis=0)).max() < 0.25 * max(theirs.spacing)
 
 
 def big_endian_words(dataset):

@@ -25,8 +25,9 @@ UNDEFINED_LENGTH = 0xFFFFFFFF
 
 _MODALITY, _PIXEL_DATA = Tag("Modality"), Tag("PixelData")
 _START_BYTES = 1 << 16
-# A deflated header may unpack to so many times the file's size, and to so many bytes. Real ones reach 50 times.
-_MOST_PACKING, _MOST_HEADER = 200, 256 << 20
+# A deflated header may unpack to so many times the file's size, to so many bytes, and to so many items of sequences.
+_MOST_PACKING, _MOST_HEADER, _MOST_ITEMS = 200, 128 << 20, 1 << 20
+_ITEM = b"\xfe\xff\x00\xe0"
 _ZEROS = 1 << 12  # so many in a row are a hole in the file, where pydicom would see endless empty elements
 _FARTHEST = 1e5  # millimetres
 
@@ -61,7 +62,7 @@ class _Bounded:
     def read(self, count: int) -> bytes:
         piece = self.data[self.place : self.place + count]
         self.place += len(piece)
-        self.zeros = self.zeros + 8 if piece == bytes(8) else 0
+        self.zeros = self.zeros + 1 if len(piece) <= 8 and not any(piece) else 0
         if self.zeros > _ZEROS:
             raise ValueError
         return piece
@@ -121,11 +122,14 @@ def read_start(path: Path) -> tuple[Dataset, Dataset]:
     """The file meta information, and the few elements that tell what the file is."""
     with path.open("rb") as file:
         meta, body = _meta(file.read(_START_BYTES))
+    _raw(meta, "MediaStorageSOPClassUID")
     if meta.get("MediaStorageSOPClassUID") == uid.MediaStorageDirectoryStorage:
         return meta, Dataset()
     if meta.get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian:
         body = stream(_inflated(body.read(_START_BYTES), _START_BYTES))
-    return meta, _elements(body, meta, _Stop(_MODALITY + 1))
+    start = _elements(body, meta, _Stop(_MODALITY + 1))
+    _raw(start, "SOPClassUID")
+    return meta, start
 
 
 def read_file(path: Path) -> DicomFile:
@@ -138,9 +142,11 @@ def read_file(path: Path) -> DicomFile:
             most = min(_START_BYTES + _MOST_PACKING * len(data), _MOST_HEADER)
             start = _inflated(data, most)
             body, is_whole = stream(start), len(start) < most
+            if start.count(_ITEM) > _MOST_ITEMS:
+                raise _bomb()
         header = _elements(body, meta, stop)
         if stop.tag != _PIXEL_DATA and not is_whole:
-            raise DldError("inflates to far more than a DICOM header holds", "Export it again without compression")
+            raise _bomb()
         for tag in header.keys():  # noqa: SIM118, as a dataset yields its converted elements
             _raw(header, tag)
     offset, length = body.tell() + (12 if stop.vr else 8), stop.length if stop.tag == _PIXEL_DATA else 0
@@ -163,6 +169,10 @@ def _elements(body: BinaryIO, meta: Dataset, stop: _Stop) -> Dataset:
 
 def _inflated(data: bytes | mmap.mmap, most: int) -> bytes:
     return zlib.decompressobj(-zlib.MAX_WBITS).decompress(data, most)
+
+
+def _bomb() -> DldError:
+    return DldError("inflates to far more than a DICOM header holds", "Export it again without compression")
 
 
 def _raw(item: Dataset, tag: int | str) -> bytes | None:
