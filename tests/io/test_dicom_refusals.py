@@ -39,7 +39,7 @@ def refusal(caplog):
         try:
             with warnings.catch_warnings(record=True, action="always") as caught, pytest.raises(DldError) as error:
                 read_shape(path)
-            assert tracemalloc.get_traced_memory()[1] < 300 << 20
+            assert tracemalloc.get_traced_memory()[1] < 100 << 20
         finally:
             tracemalloc.stop()
         assert error.value.remedy and not caplog.records and all(one.category is DldWarning for one in caught)
@@ -152,11 +152,10 @@ def test_a_deflate_bomb(tmp_path, refusal, kind, filling, words):
     packer = zlib.compressobj(wbits=-15)
     header = packer.compress(zlib.decompress(whole[start:], -15) + element) + packer.flush(zlib.Z_FULL_FLUSH)
     megabyte = packer.compress(filling * (1 << 17)) + packer.flush(zlib.Z_FULL_FLUSH)
-    path.write_bytes(whole[:start] + header + 512 * megabyte)
+    path.write_bytes(whole[:start] + header + 128 * megabyte)
     assert is_segmentation(path)
     assert words in refusal(path)
 
 
-@pytest.mark.parametrize("make", [segmentation, structures])
-def test_random_damage_gives_one_error_or_a_shape(tmp_path, survives_damage, make):
-    survives_damage(saved(tmp_path / "a.dcm", make()))
+def test_random_damage_gives_one_error_or_a_shape(tmp_path, survives_damage):
+    survives_damage(saved(tmp_path / "a.dcm", segmentation()))

@@ -1,5 +1,6 @@
 """DICOM segmentations, against highdicom and against the voxels that were stored."""
 
+import warnings
 import zlib
 
 import highdicom
@@ -41,7 +42,6 @@ def by_highdicom(path, labels, affine, kind):
     return highdicom.seg.segread(path)
 
 
-@pytest.mark.filterwarnings("ignore:.*further apart than the spacing")
 @pytest.mark.parametrize("seed", range(9))
 def test_a_segmentation_agrees_with_highdicom(tmp_path, random_rotation, seed):
     rng, path = np.random.default_rng(seed), tmp_path / "a.dcm"
@@ -59,6 +59,7 @@ def test_a_segmentation_agrees_with_highdicom(tmp_path, random_rotation, seed):
     indices = theirs.map_reference_to_indices(ours)
     assert np.abs(indices - np.rint(indices)).max() < 1e-3
     assert sorted(np.rint(indices).tolist()) == np.argwhere(theirs.array.any(axis=3)).tolist()
+    warnings.filterwarnings("ignore", ".*further apart than the spacing")  # where every other slice is empty
     for number in (1, 2):
         places = theirs.map_indices_to_reference(np.argwhere(theirs.array[..., number - 1]))
         mesh = solid(path, label=f"s{number}")

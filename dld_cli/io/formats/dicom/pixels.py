@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 from pydicom import encaps, uid
@@ -78,15 +79,19 @@ class Pixels:
             if self.file.syntax == _DEFLATED_FRAMES:
                 data = zlib.decompressobj(-zlib.MAX_WBITS).decompress(frame, self.frame_bytes)
                 return self._unpacked(np.frombuffer(data, np.uint8))
-            bits = max(self.bits, 8)  # decoders give a byte for a bit
-            return get_decoder(uid.UID(self.file.syntax)).as_array(
-                encaps.encapsulate([frame]),
-                rows=self.rows,
-                columns=self.columns,
-                number_of_frames=1,
-                samples_per_pixel=1,
-                bits_allocated=bits,
-                bits_stored=bits,
-                pixel_representation=0,
-                photometric_interpretation="MONOCHROME2",
-            )[0].reshape(self.rows, self.columns)
+            decoder = get_decoder(uid.UID(self.file.syntax))
+            values, _ = decoder.as_array(encaps.encapsulate([frame]), **self._one_frame())
+            return values.reshape(self.rows, self.columns)
+
+    def _one_frame(self) -> dict[str, Any]:
+        bits = max(self.bits, 8)  # decoders give a byte for a bit
+        return {
+            "rows": self.rows,
+            "columns": self.columns,
+            "number_of_frames": 1,
+            "samples_per_pixel": 1,
+            "bits_allocated": bits,
+            "bits_stored": bits,
+            "pixel_representation": 0,
+            "photometric_interpretation": "MONOCHROME2",
+        }
