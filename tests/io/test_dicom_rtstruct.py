@@ -137,7 +137,7 @@ def test_rois_in_other_planes_are_read_alone_and_bent_ones_refused(written):
 
 def test_a_model_is_built_of_the_rois_as_parts(dld, tmp_path):
     (tmp_path / "in").mkdir()
-    for number in range(1, 3):
+    for number in range(3):
         rois = {"Heart": prism(20 + number, SLICES), "none": [], "Lung L/R": prism(12 - number, SLICES, (25, 0))}
         saved(tmp_path / "in" / f"p{number}.dcm", rtstruct(rois))
     run = dld("build", "in", "--parts", "-o", "m.npz", "--points", 100, "--fits", "fits")
