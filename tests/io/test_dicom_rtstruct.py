@@ -6,10 +6,9 @@ from pydicom import uid
 
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.io.formats import reader_for
-from dld_cli.io.models import load_model
 from dld_cli.io.shapes import read_shape
 from dld_cli.io.shapes.parted_scans import list_parted
-from tests.dicom_files import item, prism, rtstruct, saved, solid, square
+from tests.dicom_files import SECRETS, item, prism, rtstruct, saved, solid, square
 
 pytestmark = pytest.mark.filterwarnings("error::dld_cli.core.errors.DldWarning")
 
@@ -135,16 +134,19 @@ def test_rois_in_other_planes_are_read_alone_and_bent_ones_refused(written):
         read_shape(path, label="c")
 
 
-def test_a_model_is_built_of_the_rois_as_parts(dld, tmp_path):
-    (tmp_path / "in").mkdir()
-    for number in range(3):
-        rois = {"Heart": prism(20 + number, SLICES), "none": [], "Lung L/R": prism(12 - number, SLICES, (25, 0))}
-        saved(tmp_path / "in" / f"p{number}.dcm", rtstruct(rois))
-    run = dld("build", "in", "--parts", "-o", "m.npz", "--points", 100, "--fits", "fits")
-    assert run.code == 0, run.err
-    assert list(load_model(tmp_path / "m.npz").parts.names) == ["Heart", "Lung L/R"]
-    written = b"".join(file.read_bytes() for file in (tmp_path / "fits").rglob("*.*"))
-    assert b"p2" in written and b"Zebedee" not in written + (run.out + run.err).encode()
+def test_a_folder_of_structure_sets_gives_specimens_with_parts(tmp_path):
+    for name in "pq":
+        saved(tmp_path / f"{name}.dcm", rtstruct({"body": BODY, "none": [], "Lung L/R": prism(12, SLICES)}))
+    specimens = list_parted([tmp_path])
+    assert [(one.name, list(one.parts)) for one in specimens] == [(name, ["body", "Lung L/R"]) for name in "pq"]
+    lung = read_shape(tmp_path / "q.dcm", label=3)
+    assert np.array_equal(specimens[1].parts["Lung L/R"]().points, lung.points)
+
+
+def test_no_output_names_the_patient(dld, written, tmp_path):
+    run = dld("convert", written({"a": prism(20, [0, 3, 9, 12])}), "a.vtk", "--ascii", "--json")
+    told = run.out + run.err + (tmp_path / "a.vtk").read_text()
+    assert run.code == 0 and "separate pieces" in told and not any(secret in told for secret in SECRETS)
 
 
 def test_a_real_structure_set(shared):
