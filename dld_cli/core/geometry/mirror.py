@@ -32,7 +32,7 @@ class Plane:
         return (points - self.place) @ self.normal
 
     def degrees_to(self, other: "Plane") -> float:
-        return float(np.degrees(np.arccos(min(abs(self.normal @ other.normal), 1))))
+        return float(np.degrees(np.arccos(np.minimum(abs(self.normal @ other.normal), 1))))
 
 
 def are_pairs(values: Array) -> bool:

@@ -12,8 +12,11 @@ from dld_cli.core.model.anatomy import Anatomy
 from dld_cli.io.conventions.part_names import names_in, names_line
 from dld_cli.io.models.features import checked_array
 
-ANATOMY_KEYS = ("is_left", "scanner_turn", "landmark_names", "landmarks", "region_names", "region_sizes", "region_rows")
-ANATOMY_KEYS += ("pairs",)
+ANATOMY_KEYS = (
+    *("is_left", "scanner_turn", "pairs"),
+    *("landmark_names", "landmarks"),
+    *("region_names", "region_sizes", "region_rows"),
+)
 _ANNOTATE = "Make the model again, and then use `dld annotate`"
 
 
