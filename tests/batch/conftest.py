@@ -1,4 +1,3 @@
-import json
 import os
 import shutil
 import subprocess
@@ -7,8 +6,6 @@ import time
 from pathlib import Path
 
 import pytest
-
-UNWATCHED = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False", "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s"}
 
 
 @pytest.fixture
@@ -60,29 +57,26 @@ def started(hand_model, tmp_path):
             process.kill()
 
 
+@pytest.fixture(scope="session")
+def node_parent(tmp_path_factory):
+    from tests.batch.local_cluster import Nodes
+
+    if not hasattr(os, "fork"):
+        pytest.skip("the cluster's nodes are forked")
+    nodes = Nodes(tmp_path_factory.mktemp("cluster"))
+    with nodes.parent:
+        yield nodes
+
+
 @pytest.fixture
-def cluster(tmp_path_factory, until):
-    """A real scheduler and two workers, on loopback, whose working folder is not the command's."""
-    distributed = pytest.importorskip("distributed")
-    home, processes = tmp_path_factory.mktemp("cluster"), []
+def nodes(node_parent):
+    """Starts the processes of a real cluster, which end with the test."""
+    yield node_parent
+    node_parent.stop()
 
-    def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, "--host", "127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
-        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        processes.append(subprocess.Popen(command, cwd=home, env=os.environ | UNWATCHED, **pipes))
 
-    try:
-        start("scheduler", "--port", "0")
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(home))
-        file = home / "scheduler.json"
-        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+@pytest.fixture
+def cluster(nodes):
+    """The address of a scheduler, and the process numbers of its two workers."""
+    _, address = nodes.start()
+    return address, [nodes.start(address)[0] for _ in range(2)]

@@ -1,38 +1,33 @@
 """The executor of `--scheduler`. Importing this needs the extra `cluster`."""
 
-import ctypes
 import logging
 import os
 import pickle
-import platform
-import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import dask
-from distributed import Client, Future, KilledWorker, SchedulerPlugin, WorkerPlugin, get_worker
+from distributed import Client, Future, KilledWorker
 
 from dld_cli.batch.engine.digests import exact_version
-from dld_cli.batch.engine.here import outcome_of
 from dld_cli.batch.engine.items import Call, Function, Outcome, Receiver
-from dld_cli.core.errors import DldError, warn
-from dld_cli.core.kernels.threads import set_threads
+from dld_cli.batch.engine.relay import SAME_INSTALL, Relay, ask, on_worker
+from dld_cli.batch.engine.roster import Roster
+from dld_cli.core.errors import DldError
 
 CONNECT_SECONDS = 10
 CALLS_A_WORKER = 2  # one runs and one waits: more would hide no more latency, and hold more arguments in memory
-COUNT_SECONDS = 2.0  # between counts of the workers, which may come and go
-SAME_INSTALL = "Install the same dld-cli[cluster] for the scheduler and every worker"
+COUNT_SECONDS = 2.0  # between looks at the workers, which may come, stall and go
 
 # A client would keep its last 1,000 messages, and so the arguments of as many calls.
 _NO_MESSAGE_LOG = {"distributed.admin.low-level-log-length": 0}
-_MALLOC_LIMITS = {-1: 64 << 20, -3: 32 << 20}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, at glibc's own ceilings
-_one_call = threading.Lock()  # the thread budget, the BLAS limit and the warning filters belong to the process
 
 
 @contextmanager
@@ -52,140 +47,138 @@ def connected(address: str) -> Iterator[Client]:
             client.close(timeout=CONNECT_SECONDS)
 
 
-def on_cluster(
-    client: Client, shared: Path, threads: int | None, function: Function, calls: Iterator[Call], receive: Receiver
-) -> None:
-    """The scheduler keeps the function, and hands it to each worker as that joins."""
-    with closing(_outcomes(client, shared, _Batch(function, threads), calls)) as outcomes:
-        for outcome in outcomes:
-            receive(outcome)
+class OnCluster:
+    """The workers must see the folder `shared`."""
 
+    def __init__(self, client: Client, shared: Path, threads: int | None) -> None:
+        self._client, self._address = client, client.scheduler.address
+        self._run = partial(on_worker, exact_version(), str(shared.absolute()), threads)
+        self._roster = Roster(self._address)
 
-def _outcomes(client: Client, shared: Path, plugin: "_Batch", calls: Iterator[Call]) -> Generator[Outcome, None, None]:
-    """A generator, so that an error of the receiver's is not laid to the scheduler."""
-    address = client.scheduler.address
-    first = next(calls, None)
-    if first is None:
-        return
-    try:
-        _check_workers(client, shared, address)
-        with installed(client, plugin) as name:
-            yield from _submitted(client, name, chain([first], calls), address)
-    except BrokenPipeError:  # of our own output: kept items are told of as the calls are drawn
-        raise
-    except (OSError, CancelledError):
-        raise DldError("no longer answers", "Start the scheduler again, and run with --resume", address) from None
+    def __call__(self, function: Function, calls: Iterator[Call], receive: Receiver) -> None:
+        with closing(self._outcomes(function, calls)) as outcomes:
+            for outcome in outcomes:
+                receive(outcome)
 
-
-@contextmanager
-def installed(client: Client, plugin: WorkerPlugin) -> Iterator[str]:
-    """The plugin's name on every worker. It goes when the block ends, or when the client does, however that dies."""
-    name = f"dld-{os.urandom(8).hex()}"
-    try:
-        client.register_plugin(_Sweeper(client.id, name), name=name)
-    except ImportError as error:
-        raise DldError(f"cannot load dld ({error})", SAME_INSTALL, client.scheduler.address) from None
-    try:
-        client.register_plugin(plugin, name=name)
-        yield name
-    finally:
-        if client.status == "running":
-            with suppress(Exception):
-                client.unregister_worker_plugin(name)
-
-
-def _check_workers(client: Client, folder: Path, address: str) -> None:
-    if not client.nthreads():
-        warn("has no workers yet, so the batch waits for some. Start them with `dask worker`.", address)
-        return
-    try:
-        views = client.run(_view, str(folder.absolute()))
-    except OSError:
-        return  # a worker that has just died is no reason to stop
-    except Exception as error:
-        raise DldError(f"has a worker that cannot run dld ({error!r})", SAME_INSTALL, address) from None
-    for worker, (version, sees_folder) in views.items():
-        if version != exact_version():
-            raise DldError(f"has dld {version}, and this is {exact_version()}", SAME_INSTALL, worker)
-        if not sees_folder:
-            raise DldError(f"is not seen by the worker {worker}", "Write to a file system that all share", folder)
-
-
-def _submitted(client: Client, name: str, calls: Iterator[Call], address: str) -> Iterator[Outcome]:
-    """Dask blames every call that a dying worker held. So those it gives up on get one more try, alone."""
-    flying: dict[Future, tuple[Call, bool]] = {}
-    ended: SimpleQueue[Future] = SimpleQueue()
-    suspects: list[Call] = []
-    room, counted = 0, -COUNT_SECONDS
-
-    def submit(call: Call, *, alone: bool) -> None:
-        future = client.submit(_on_worker, name, pickle.dumps(call), pure=False)
-        flying[future] = call, alone
-        future.add_done_callback(ended.put)
-
-    while True:
-        if client.status != "running":
-            raise ConnectionError("the connection closed")
-        if time.monotonic() - counted >= COUNT_SECONDS:
-            room, counted = CALLS_A_WORKER * max(1, len(client.nthreads())), time.monotonic()
-        if suspects and not flying:
-            submit(suspects.pop(), alone=True)
-        elif not suspects and not any(alone for _, alone in flying.values()):
-            while len(flying) < room and (call := next(calls, None)):
-                submit(call, alone=False)
-        if not flying:
+    def _outcomes(self, function: Function, calls: Iterator[Call]) -> Generator[Outcome, None, None]:
+        """A generator, so that an error of the receiver's is not laid to the scheduler."""
+        first = next(calls, None)
+        if first is None:
             return
         try:
-            future = ended.get(timeout=COUNT_SECONDS)
-        except Empty:
-            continue
-        call, alone = flying.pop(future)
-        try:
-            yield future.result()
-        except KilledWorker:
-            if alone:
-                yield Outcome(call.place, lost=True)
-            else:
-                suspects.append(call)
-        except (OSError, CancelledError):
+            with self._relay(function) as relay:
+                yield from _Flight(self._client, relay, self._run, self._roster).outcomes(chain([first], calls))
+        except BrokenPipeError:  # of our own output: kept items are told of as the calls are drawn
             raise
-        except Exception as error:
-            raise DldError(f"has a worker that cannot run the batch ({error!r})", SAME_INSTALL, address) from None
-        future.release()
+        except (OSError, CancelledError):
+            remedy = "Start the scheduler again, and run with --resume"
+            raise DldError("no longer answers", remedy, self._address) from None
+
+    @contextmanager
+    def _relay(self, function: Function) -> Iterator[str]:
+        _check_open(self._client)
+        name = f"dld-{os.urandom(8).hex()}"
+        try:
+            self._client.register_plugin(Relay(self._client.id, name, pickle.dumps(function)), name=name)
+        except ImportError as error:
+            raise DldError(f"cannot load dld ({error})", SAME_INSTALL, self._address) from None
+        yield name
+        ask(self._client, name, "dismiss")  # after an error, it goes with the client
 
 
-class _Batch(WorkerPlugin):
-    def __init__(self, function: Function, threads: int | None) -> None:
-        self.function, self.threads = function, threads
+class _Flight:
+    """The calls of one function that are with the cluster."""
 
-    def setup(self, worker: object) -> None:
-        """Dask's nanny has glibc hand memory back at once, so that every temporary array is paged in anew."""
-        if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
-            for setting, size in _MALLOC_LIMITS.items():
-                ctypes.CDLL(None).mallopt(setting, size)
+    def __init__(self, client: Client, relay: str, run: Callable[..., None], roster: Roster) -> None:
+        self._client, self._relay, self._run, self._roster = client, relay, run, roster
+        self._address = client.scheduler.address
+        self._flying: dict[Future, Call] = {}
+        self._copied: set[str] = set()
+        self._ended: SimpleQueue[Future] = SimpleQueue()
+        # Dask blames every call that a dying worker held. So those it gives up on get one more try, alone.
+        self._suspects: list[Call] = []
+        self._is_alone = False
+
+    def outcomes(self, calls: Iterator[Call]) -> Iterator[Outcome]:
+        counted = -COUNT_SECONDS
+        while True:
+            _check_open(self._client)
+            if time.monotonic() - counted >= COUNT_SECONDS:
+                self._look_at_workers()
+                counted = time.monotonic()
+            self._fill(calls)
+            if not self._flying:
+                return
+            try:
+                future = self._ended.get(timeout=COUNT_SECONDS)
+            except Empty:
+                continue
+            if future in self._flying and (outcome := self._outcome(future)):
+                yield outcome
+
+    def _fill(self, calls: Iterator[Call]) -> None:
+        if not self._flying:
+            self._is_alone = bool(self._suspects)
+            if self._is_alone:
+                self._submit(self._suspects.pop())
+        if not self._suspects and not self._is_alone:
+            room = CALLS_A_WORKER * max(1, len(self._roster.able))
+            while len(self._flying) - len(self._copied) < room and (call := next(calls, None)):
+                self._submit(call)
+
+    def _look_at_workers(self) -> None:
+        """A call that is held up gets a copy, and the first to end counts. A silent worker may only be busy."""
+        workers = ask(self._client, self._relay, "workers")
+        if workers is None:
+            raise ConnectionError("the scheduler has let go of this client")
+        self._roster.update(workers)
+        for future, call in list(self._flying.items()):
+            if self._roster.able and future.key in self._roster.held_up and future.key not in self._copied:
+                self._copied.add(future.key)
+                self._submit(call)
+
+    def _submit(self, call: Call) -> None:
+        key = f"dld-{os.urandom(16).hex()}"
+        task = pickle.dumps(_OnLoading(self._run, (self._relay, key, pickle.dumps(call))))
+        able = self._roster.able if self._roster.stalled else []
+        future = self._client.submit(pickle.loads, task, key=key, workers=able or None, allow_other_workers=bool(able))
+        self._flying[future] = call
+        future.add_done_callback(self._ended.put)
+
+    def _outcome(self, future: Future) -> Outcome | None:
+        """None if the call is to be made again."""
+        call = self._flying[future]
+        error = future.exception() if future.status == "error" else None
+        _check_open(self._client)
+        outcome = ask(self._client, self._relay, "take", future.key)
+        if future.cancelled():
+            raise CancelledError
+        for copy in [copy for copy, its in self._flying.items() if its is call]:
+            del self._flying[copy]
+            self._copied.discard(copy.key)
+            copy.release()
+        if outcome is not None:
+            return pickle.loads(outcome)
+        if isinstance(error, DldError):
+            raise error
+        if error and not isinstance(error, KilledWorker):
+            raise DldError(f"has a worker that cannot run the batch ({error!r})", SAME_INSTALL, self._address)
+        if self._is_alone:
+            return Outcome(call.place, lost=True)
+        self._suspects.append(call)
+        return None
 
 
-class _Sweeper(SchedulerPlugin):
-    """When its client leaves, it takes the worker plugin of its name off the cluster, and then itself."""
+class _OnLoading:
+    """Unpickling this makes the call. So Dask sees only bytes, and a worker without dld answers with an error."""
 
-    def __init__(self, client: str, name: str) -> None:
-        self.client, self.name = client, name
+    def __init__(self, function: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        self._call = function, arguments
 
-    def remove_client(self, scheduler: Any, client: str) -> None:
-        if client == self.client:
-            if self.name in scheduler.worker_plugins:
-                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
-            scheduler.remove_plugin(self.name)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
 
 
-def _on_worker(name: str, call: bytes) -> Outcome:
-    """The call comes as bytes, which Dask does not search for futures and the scheduler does not open."""
-    worker: Any = get_worker()
-    batch = worker.plugins[name]
-    with _one_call:
-        set_threads(batch.threads or worker.state.nthreads)
-        return outcome_of(batch.function, pickle.loads(call))
-
-
-def _view(folder: str) -> tuple[str, bool]:
-    return exact_version(), os.path.isdir(folder)
+def _check_open(client: Client) -> None:
+    if client.status != "running":
+        raise ConnectionError("the connection closed")

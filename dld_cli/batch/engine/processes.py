@@ -111,6 +111,7 @@ class _Worker:
 
 
 def _serve(pipe: Connection, module: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass that on
     gc.set_threshold(200_000)  # as in `main`
     threading.Thread(target=_end_with_parent, daemon=True).start()
     import_module(module)  # the function's: now, while the other workers load it too

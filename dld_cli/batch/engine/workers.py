@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -40,12 +39,12 @@ class Workers:
         """For `count` items. A cluster must see the folder `shared`. Without workers, the work is done `otherwise`."""
         if self.scheduler is not None:
             try:
-                from dld_cli.batch.engine.cluster import connected, on_cluster
+                from dld_cli.batch.engine.cluster import OnCluster, connected
             except ImportError:
                 remedy = "Install the extra: pip install 'dld-cli[cluster]'"
                 raise DldError("--scheduler needs dask.distributed, which is not installed", remedy) from None
             with connected(self.scheduler) as client:
-                yield partial(on_cluster, client, shared, self.threads)
+                yield OnCluster(client, shared, self.threads)
         elif min(self.jobs, count) > 1:
             from dld_cli.batch.engine.processes import on_processes
 

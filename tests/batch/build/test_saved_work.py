@@ -94,7 +94,6 @@ def test_a_fit_of_a_volume_holds_until_the_data_change(dld):
 
 
 def test_work_outlasts_a_scheduler_that_is_down_and_a_wrong_option(dld, scans, stopped, contents, monkeypatch):
-    pytest.importorskip("distributed")
     scans(3)
     stopped(3)
     saved = contents(WORK)
