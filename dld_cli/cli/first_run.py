@@ -1,8 +1,7 @@
 """What a command compiles on the other cores once it finds a kernel missing. A warm run never imports this."""
 
-import atexit
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 
 from dld_cli.cli.progress import show_compiling
@@ -47,13 +46,13 @@ FIT = (
     "kernels.mixture.accumulate f4:2 f4:2 f4:2 f4:1",
     "kernels.descent.descend f4:2 f8:1 f4:2 f4:2 f8:2 f4:2",
 )
-KERNELS = {"build": BUILD, "register": FIT, "complete": FIT}
+KERNELS = {"build": BUILD, "register": FIT, "complete": FIT, "compare": FIT}
 
 
 @contextmanager
-def missing(command: str, name: str) -> Iterator[None]:
-    """Lasts while this process waits for the kernel `name` or compiles it."""
-    ahead = _ahead(command)
+def missing(command: str, ending: ExitStack, name: str) -> Iterator[None]:
+    """Lasts while this process waits for the kernel `name` or compiles it. `ending` stops the other processes."""
+    ahead = _ahead(command, ending)
     with show_compiling(ahead.count):
         if name in ahead:
             ahead.claim(name)
@@ -63,7 +62,7 @@ def missing(command: str, name: str) -> Iterator[None]:
 
 
 @cache
-def _ahead(command: str) -> Ahead:
+def _ahead(command: str, ending: ExitStack) -> Ahead:
     ahead = Ahead(KERNELS[command])
-    atexit.register(ahead.stop)
+    ending.callback(ahead.stop)
     return ahead

@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack, suppress
 from functools import partial
 from importlib import import_module
 from typing import Annotated, NoReturn
@@ -20,6 +20,7 @@ from dld_cli.core.errors import DldError, DldWarning, UsageError
 
 COMMANDS: tuple[str, ...] = ("build", "train", "register", "complete", "annotate", "compare", "measure")
 COMMANDS += ("stats", "eval", "info", "convert", "sample", "perturb")
+INTERRUPTED = 130
 
 
 def _application(first_word: str | None = None) -> typer.Typer:
@@ -80,6 +81,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
             typer.main.get_command(application).main(arguments, prog_name="dld")
         except SystemExit as stop:  # how typer ends every run: also help, wrong usage, Ctrl-C and a closed pipe
             return int(stop.code or 0)
+        except KeyboardInterrupt:  # while the command is imported
+            return INTERRUPTED
         except DldError as error:
             tell("error", error)
             return Exit.USAGE if isinstance(error, UsageError) else Exit.BAD_INPUT
@@ -94,10 +97,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
     return Exit.BAD_INPUT
 
 
-def _missing_kernel(command: str, name: str) -> AbstractContextManager[None]:
+def _missing_kernel(command: str, ending: ExitStack, name: str) -> AbstractContextManager[None]:
     from dld_cli.cli.first_run import missing
 
-    return missing(command, name)
+    return missing(command, ending, name)
 
 
 def main() -> NoReturn:
@@ -107,10 +110,16 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use its threads, and they spin as they start
     logging.getLogger("dld").addHandler(_Notes())
     logging.getLogger("dld").setLevel(logging.INFO)
+    ending = ExitStack()
     if len(sys.argv) > 1 and sys.argv[1] in ("build", "register", "complete", "compare"):
         from dld_cli.core.kernels import cache
 
-        cache.while_missing = partial(_missing_kernel, sys.argv[1])
-    code = run()
+        cache.while_missing = partial(_missing_kernel, sys.argv[1], ending)
+    with ending:
+        code = run()
+    if code == INTERRUPTED:  # all is cleared up by now, and Python would wait for the threads that compile
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)
     gc.freeze()
     sys.exit(code)

@@ -19,6 +19,8 @@ from typing import Any, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from dld_cli.core.kernels.threads import WAKE_SECONDS
+
 MOST_PROCESSES = 7  # each imports numba for itself, which outweighs the one or two kernels that more would get
 
 
@@ -50,7 +52,7 @@ class Ahead:
         while not self._finished[name].is_set() and (line := self._take(last=False)):
             self._finished[_name(line)].set()
             _prepare(line)
-        while not self._finished[name].wait(0.5):  # Windows delivers no Ctrl-C during an endless wait
+        while not self._finished[name].wait(WAKE_SECONDS):
             pass
 
     def start(self, count: int) -> None:
@@ -123,17 +125,18 @@ def _serve() -> None:
     gc.disable()  # numba makes much garbage, and this process is short-lived
     sys.modules["scipy.linalg"] = cast(Any, None)  # numba would import it to look for BLAS, which no kernel calls
     lines: SimpleQueue[str] = SimpleQueue()
-    threading.Thread(target=_read_until_closed, args=(lines,), daemon=True).start()
-    answers = os.dup(1)
+    questions, answers = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # on Windows, loading a library can hang while this one is read
     os.dup2(2, 1)  # what numba prints is no answer
+    threading.Thread(target=_read_until_closed, args=(questions, lines), daemon=True).start()
     while True:
         _prepare(lines.get())
         os.write(answers, b"\n")
 
 
-def _read_until_closed(lines: SimpleQueue[str]) -> None:
+def _read_until_closed(questions: int, lines: SimpleQueue[str]) -> None:
     """The pipe closes however the caller ends, and this process ends with it, even in the middle of a kernel."""
-    with open(0, "rb", buffering=0) as pipe:
+    with open(questions, "rb", buffering=0) as pipe:
         for line in pipe:
             lines.put(line.decode())
     os._exit(0)

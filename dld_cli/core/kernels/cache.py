@@ -12,6 +12,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from dld_cli.core.kernels.threads import interruptibly
+
 ENTRY = "dld_entry"
 # Compact code reaches its constants only within 2 GB, and a caller's large array could come to lie between the two.
 # JITLink gives them one block. Windows lacks that linker, so there the code holds whole addresses, as numba's does.
@@ -35,18 +37,29 @@ def machine_code(
     if body is None:
         _announce("compiling for this processor, which takes up to half a minute the first time only.")
         with while_missing(name):
-            body = _read(file_name, sources) or _compile(file_name, sources, emit)
+            body = _read(file_name, sources) or interruptibly(lambda: _compile(file_name, sources, emit))
     return _link(body) if body else None
 
 
 def is_writable() -> bool:
     """Whether what one process compiles can reach another."""
     for folder in _folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return True
+        if _saved(probe := folder / os.urandom(8).hex(), b"\n"):  # on Windows, `os.access` passes every folder
+            with suppress(OSError):
+                probe.unlink()
+            return True
     return False
+
+
+def is_linkable(symbol: str) -> bool:
+    """Whether the process has it without numba. The linker is asked, as it knows where each system keeps its own."""
+    from llvmlite.binding import JITLibraryBuilder
+
+    try:
+        JITLibraryBuilder().add_current_process().export_symbol(symbol).link(_linker(), os.urandom(8).hex())
+    except RuntimeError:
+        return False
+    return True
 
 
 def _read(file_name: str, sources: str) -> bytes | None:

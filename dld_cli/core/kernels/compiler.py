@@ -16,6 +16,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from dld_cli.core.kernels import cache
+from dld_cli.core.kernels.threads import holding
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -76,10 +77,19 @@ class _Kernel(_Step):
         words: list[Any] = []
         kinds = _flatten(arguments, words)
         if kinds not in self._by_kinds:
-            with _compiling:
+            with holding(_compiling):
                 if kinds not in self._by_kinds:
                     self._by_kinds[kinds] = self._direct(kinds, arguments, words) or self._through_numba()
         return self._by_kinds[kinds](arguments, words)
+
+    def for_numba(self) -> Any:
+        """Through `njit`, which shows the code that it has made."""
+        from numba import njit
+
+        if self._registered is None:
+            self._registered = njit(no_cpython_wrapper=True, **self._options)(twin := self._twin())
+            _resolve(twin.__globals__)
+        return self._registered
 
     def prepare(self, arguments: tuple[Any, ...]) -> None:
         """Put the machine code for arguments like these in the cache, and run nothing."""

@@ -4,22 +4,22 @@ The entry point takes a block of 8-byte words: one a number, and for an array th
 its result over the first word, and returns 0 unless the kernel raised.
 """
 
-import ctypes
 from collections.abc import Iterator
-from itertools import count
+from functools import reduce
+from itertools import count, islice
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
-from numba import cfunc, typeof, types
-from numba.core import cgutils
+from numba import typeof, types
 from numba.core.runtime import nrtdynmod
-from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
-from dld_cli.core.kernels.cache import ENTRY, IN_ONE_BLOCK, processor
+from dld_cli.core.kernels.cache import ENTRY, IN_ONE_BLOCK, is_linkable, processor
 
 OPAQUE_POINTERS = 16  # the first LLVM that reads `ptr`. numba has had a later one since 0.62.
-_WORD = ir.IntType(64)
+_WORD, _BYTE, _STATUS = ir.IntType(64), ir.IntType(8), ir.IntType(32)
+_POINTER = _BYTE.as_pointer()
+_RETURNED_NONE = -2  # a function's status is this or 0, unless it raised
 # What `np.empty` needs of numba's runtime: a record with a count of references first and the data's address fourth.
 _RECORD = "{i64, i8*, i8*, i8*, i64}"
 _ALLOCATOR = """
@@ -50,16 +50,18 @@ define void @NRT_MemInfo_call_dtor(ptr %record) {
 """
 
 
-def emit(function: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
+def emit(dispatcher: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
     """An object file for arguments like these, and the `struct` format of the result."""
     if binding.llvm_version_info[0] < OPAQUE_POINTERS:
         raise NotImplementedError("this LLVM cannot read the allocator")
     if str(nrtdynmod._meminfo_struct_type).replace("ptr", "i8*") != _RECORD:
         raise NotImplementedError("numba keeps its arrays in another way")
-    entry, result = _entry(function, types.Tuple([typeof(argument) for argument in arguments]))
-    module = binding.parse_assembly(entry.inspect_llvm())
+    kinds = tuple(typeof(argument) for argument in arguments)
+    dispatcher.compile(kinds)
+    result = _format(next(one.return_type for one in dispatcher.nopython_signatures if one.args == kinds))
+    module = binding.parse_assembly(dispatcher.inspect_llvm(kinds))
+    module.link_in(_entry(module, kinds))
     module.link_in(binding.parse_assembly(_ALLOCATOR))
-    module.get_function(entry.native_name).name = ENTRY
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != ENTRY:
             value.linkage = "internal"
@@ -73,44 +75,37 @@ def emit(function: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
     passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
     for value in (*module.functions, *module.global_variables):
         foreign = value.is_declaration and not value.name.startswith("llvm.")
-        if "numba.dynamic" in value.name or (foreign and not hasattr(ctypes.CDLL(None), value.name)):
+        if "numba.dynamic" in value.name or (foreign and not is_linkable(value.name)):
             raise NotImplementedError(f"{value.name} is there only while numba is")
     return machine.emit_object(module), result
 
 
-def _entry(function: Any, kinds: Any) -> tuple[Any, str]:
-    formats = []
+def _format(result: Any) -> str:
+    if result == types.none:
+        return ""
+    if not isinstance(result, types.Boolean | types.Integer | types.Float):
+        raise NotImplementedError(f"a result of {result}")
+    return np.dtype(str(types.unliteral(result))).char
 
-    @intrinsic
-    def read(_: Any, words: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return _value(context, builder, kinds, _words(builder, arguments[0]))
 
-        return kinds(words), build
+def _entry(module: Any, kinds: tuple[Any, ...]) -> Any:
+    """A module that calls the one public function of `module` by numba's convention.
 
-    @intrinsic
-    def write(_: Any, words: Any, result: Any) -> Any:
-        kind = types.unliteral(result)
-        formats.append({types.none: "", types.boolean: "?", types.float32: "f", types.float64: "d"}.get(kind, "q"))
-        if formats[-1] == "q" and not isinstance(kind, types.Integer):
-            raise NotImplementedError(f"a result of {kind}")
-
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            if formats[-1]:
-                value = context.get_value_as_data(builder, signature.args[1], arguments[1])
-                builder.store(value, builder.bitcast(arguments[0], value.type.as_pointer()), align=1)
-            return context.get_dummy_value()
-
-        return types.none(words, types.int64 if formats[-1] == "q" else kind), build
-
-    def entry(words: Any) -> int:
-        try:
-            write(words, function(*read(words)))
-        except Exception:
-            return 1
-        return 0
-
-    return cfunc(types.int32(types.voidptr), error_model="numpy")(entry), formats[-1]
+    That is a place for the result, a place for an exception, and then the arguments taken apart into numbers.
+    """
+    public = [one for one in module.functions if not one.is_declaration and one.linkage == binding.Linkage.external]
+    entry = ir.Function(ir.Module(), ir.FunctionType(_STATUS, [_POINTER]), ENTRY)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    values = [entry.args[0], builder.alloca(_POINTER), *_values(builder, kinds, _words(builder, entry.args[0]))]
+    callee = ir.Function(entry.module, ir.FunctionType(_STATUS, [value.type for value in values]), "kernel")
+    status = builder.call(callee, values)
+    raised = builder.and_(*(builder.icmp_signed("!=", status, _STATUS(good)) for good in (0, _RETURNED_NONE)))
+    builder.ret(builder.zext(raised, _STATUS))
+    caller = binding.parse_assembly(str(entry.module))
+    if [str(one.global_value_type) for one in public] != [str(caller.get_function("kernel").global_value_type)]:
+        raise NotImplementedError("numba calls its functions in another way")
+    public[0].name = "kernel"
+    return caller
 
 
 def _words(builder: Any, address: Any, first: int = 0) -> Iterator[Any]:
@@ -118,22 +113,27 @@ def _words(builder: Any, address: Any, first: int = 0) -> Iterator[Any]:
     return (builder.load(builder.gep(start, [_WORD(place)]), align=1) for place in count(first))
 
 
-def _value(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        return context.make_tuple(builder, kind, [_value(context, builder, part, words) for part in kind])
-    if isinstance(kind, types.Float):
-        return context.cast(builder, builder.bitcast(next(words), ir.DoubleType()), types.float64, kind)
-    if isinstance(kind, types.Integer | types.Boolean):
-        return context.cast(builder, next(words), types.int64, kind)
-    if type(kind) is not types.Array or types.intp != types.int64:
+def _values(builder: Any, kinds: Any, words: Iterator[Any]) -> Iterator[Any]:
+    for kind in kinds:
+        if isinstance(kind, types.BaseTuple):
+            yield from _values(builder, kind, words)
+        elif isinstance(kind, types.Float):
+            double = builder.bitcast(next(words), ir.DoubleType())
+            yield builder.fptrunc(double, ir.FloatType()) if kind == types.float32 else double
+        elif isinstance(kind, types.Integer | types.Boolean):
+            yield builder.trunc(next(words), _BYTE if kind == types.boolean else ir.IntType(kind.bitwidth))
+        elif type(kind) is types.Array and types.intp == types.int64:
+            yield from _array(builder, kind, next(words))
+        else:
+            raise NotImplementedError(f"an argument of {kind}")
+
+
+def _array(builder: Any, kind: Any, address: Any) -> list[Any]:
+    """No record and no owner, the number and the size of its items, its data, its shape and its strides."""
+    if not isinstance(kind.dtype, types.Number | types.Boolean):
         raise NotImplementedError(f"an argument of {kind}")
-    fields = _words(builder, next(words), object.__basicsize__ // 8)  # NumPy's C interface fixes their order
-    data, _, shape, strides = (next(fields) for _ in range(4))
-    array = context.make_array(kind)(context, builder)
-    shape, strides = (
-        cgutils.pack_array(builder, [next(numbers) for _ in range(kind.ndim)], _WORD)
-        for numbers in (_words(builder, shape), _words(builder, strides))
-    )
-    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
-    populate_array(array, builder.inttoptr(data, array.data.type), shape, strides, size, meminfo=None)
-    return array._getvalue()
+    fields = _words(builder, address, object.__basicsize__ // 8)  # NumPy's C interface fixes their order
+    data, _, shape, strides = islice(fields, 4)
+    shape, strides = (list(islice(_words(builder, numbers), kind.ndim)) for numbers in (shape, strides))
+    items, size = reduce(builder.mul, shape, _WORD(1)), _WORD(np.dtype(str(kind.dtype)).itemsize)
+    return [_POINTER(None), _POINTER(None), items, size, builder.inttoptr(data, _POINTER), *shape, *strides]

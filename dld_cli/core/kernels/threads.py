@@ -1,14 +1,17 @@
 """The one thread budget. Work is cut into fixed blocks, so that no result depends on the number of threads."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+WAKE_SECONDS = 0.2  # Windows delivers no Ctrl-C during a wait
 
 _requested: int | None = None
 
@@ -51,13 +54,39 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     drain()
     for helper in helpers:
         if not helper.cancel():
-            helper.result()
+            _result(helper)
     return results
 
 
 def together(*jobs: Callable[[], Any]) -> list[Any]:
     """The results of unlike jobs, run side by side."""
     return in_parallel(lambda job: job(), jobs)
+
+
+def interruptibly(job: Callable[[], Result]) -> Result:
+    """The result of a job that would keep Ctrl-C waiting or swallow it, as LLVM does. An abandoned job runs on."""
+    if threading.current_thread() is not threading.main_thread():
+        return job()
+    pool = ThreadPoolExecutor(1, thread_name_prefix="dld")
+    future = pool.submit(job)
+    pool.shutdown(wait=False)
+    return _result(future)
+
+
+@contextmanager
+def holding(lock: Any) -> Iterator[None]:
+    while not lock.acquire(timeout=WAKE_SECONDS):
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _result(future: Future[Result]) -> Result:
+    while not future.done():
+        wait([future], WAKE_SECONDS)
+    return future.result()
 
 
 def blocks(count: int, most: int, step: int = 1) -> list[slice]:
