@@ -3,7 +3,6 @@
 import json
 import os
 import random
-import shutil
 import signal
 import subprocess
 import sys
@@ -44,49 +43,39 @@ def finished(folder):
     return [name for line in lines if (name := json.loads(line)["output"]) != "build"]
 
 
-@pytest.fixture
-def survives(dld, hand_model, scans, contents, monkeypatch):
-    def check(command, faults, *flags, seed):
-        def words(out):
-            if command == "register":
-                return ["register", str(hand_model), "in", "-o", f"{out}/", "--matches"]
-            return ["build", "in", "-o", f"{out}.npz", "--fits", out, "--points", "100"]
+@pytest.mark.parametrize(("command", "last_fault"), [("register", "full"), ("build", "kill")])
+def test_no_finished_work_is_lost_and_no_byte_changes(
+    dld, hand_model, scans, contents, cluster, monkeypatch, command, last_fault
+):
+    """One piece of work breaks down twice here and once on a cluster, and is finished there."""
 
-        count, most, work = (9, 3, Path("out")) if command == "register" else (4, 6, Path(".out.npz.build"))
-        scans(count)
-        saves, save = [], Checkpoints.save
-        monkeypatch.setattr(Checkpoints, "save", lambda *given: (saves.append(given[1].name), save(*given)))
-        assert dld(*words("unbroken")).code == 0
-        every, done, chance = set(saves) - {"build"}, [], random.Random(seed)
+    def words(out):
+        if command == "register":
+            return ["register", str(hand_model), "in", "-o", f"{out}/", "--matches"]
+        return ["build", "in", "-o", f"{out}.npz", "--fits", out, "--points", "60"]
 
-        for fault in faults:
-            moment = [fault, str(chance.randint(2, most)), str(chance.random())]
-            line = [sys.executable, "-c", BREAKING, *moment, *words("out"), "--resume", *flags]
-            broken = subprocess.run(line, capture_output=True, text=True, timeout=120)
-            if fault == "kill":
-                assert broken.returncode == -signal.SIGKILL, broken.stderr
-            else:
-                assert (broken.returncode, "cannot be written" in broken.stderr) == (1, True), broken.stderr
-            before, done = done, finished(work)
-            assert (done[: len(before)], len(set(done))) == (before, len(done))
+    count, most, work = (10, 2, Path("out")) if command == "register" else (3, 6, Path(".out.npz.build"))
+    scans(count)
+    saves, save = [], Checkpoints.save
+    monkeypatch.setattr(Checkpoints, "save", lambda *given: (saves.append(given[1].name), save(*given)))
+    assert dld(*words("unbroken")).code == 0
+    every, done, chance = set(saves) - {"build"}, [], random.Random(1)
 
-        saves.clear()
-        assert dld(*words("out"), "--resume", *flags).code == 0
-        assert done and sorted(name for name in saves if name != "build") == sorted(every - set(done))
-        assert contents("out") == contents("unbroken")
-        if command == "build":
-            assert (Path("out.npz").read_bytes(), work.exists()) == (Path("unbroken.npz").read_bytes(), False)
+    here, far = ("--threads", "2"), ("--scheduler", cluster[0])
+    for fault, flags in (("full", here), ("kill", here), (last_fault, far)):
+        moment = [fault, str(chance.randint(2, most)), str(chance.random())]
+        line = [sys.executable, "-c", BREAKING, *moment, *words("out"), "--resume", *flags]
+        broken = subprocess.run(line, capture_output=True, text=True, timeout=120)
+        if fault == "kill":
+            assert (broken.returncode, (work / ".dld-lock").exists()) == (-signal.SIGKILL, True), broken.stderr
+        else:
+            assert (broken.returncode, "cannot be written" in broken.stderr) == (1, True), broken.stderr
+        before, done = done, finished(work)
+        assert (done[: len(before)], len(set(done))) == (before, len(done))
 
-    return check
-
-
-@pytest.mark.parametrize(("command", "flags"), [("register", ()), ("build", ("--threads", "2"))])
-def test_no_finished_work_is_lost_and_no_byte_changes(survives, command, flags):
-    survives(command, ["full", "kill"], *flags, seed=1)
-
-
-def test_nor_on_a_cluster(survives, cluster):
-    survives("build", ["kill"], "--scheduler", cluster[0], seed=2)
-    for folder in ("out", "unbroken"):
-        shutil.rmtree(folder)
-    survives("register", ["full"], "--scheduler", cluster[0], seed=3)
+    saves.clear()
+    assert dld(*words("out"), "--resume", *far).code == 0
+    assert done and sorted(name for name in saves if name != "build") == sorted(every - set(done))
+    assert contents("out") == contents("unbroken")
+    if command == "build":
+        assert (Path("out.npz").read_bytes(), work.exists()) == (Path("unbroken.npz").read_bytes(), False)

@@ -61,10 +61,10 @@ def test_a_build_that_loses_a_worker_at_each_stage_has_the_same_bytes(
     far = dld(*build, "--scheduler", cluster[0])
     assert (far.code, far.err) == (near.code, near.err)
     assert (Path("model.npz").read_bytes(), contents("fits")) == expected
-    assert {"reading", "measuring", "finishing"} < set(lost)
+    assert {"reading", "mending", "checking", "finishing"} < set(lost)
 
 
-def test_a_lost_worker_changes_no_file_and_a_lost_client_leaves_nothing(
+def test_a_lost_client_leaves_nothing_and_a_lost_worker_changes_no_file(
     dld, hand_model, scans, started, contents, cluster, until
 ):
     address, workers = cluster
@@ -115,6 +115,7 @@ def test_a_batch_says_what_it_waits_for(negated, nodes):
         ("sys.modules['dld_cli.batch.engine.relay'] = None", "cannot run the batch"),
         ("os.path.isdir = lambda path, real=os.path.isdir: 'a_late' not in str(path) and real(path)", "is not seen"),
     ],
+    ids=["version", "install", "folder"],
 )
 def test_a_late_worker_is_checked(negated, nodes, first, error):
     _, address = nodes.start()

@@ -71,6 +71,9 @@ def emit(dispatcher: Any, arguments: tuple[Any, ...]) -> tuple[bytes, str]:
         *processor(), opt=3, reloc=reloc, codemodel=reach
     )
     passes = binding.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()  # the arguments have no records, so these three drop the counting of references to them
+    passes.add_simplify_cfg_pass()
+    passes.add_instruction_combine_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
     for value in (*module.functions, *module.global_variables):

@@ -2,7 +2,9 @@
 
 import os
 import signal
+import sys
 import threading
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from dld_cli.io.files.source import PathName
 
 # The signals that end a process without unwinding it. Ctrl-C unwinds already.
 _ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_PAUSES = (0.0, 0.01, 0.05, 0.2, 1.0)  # seconds
 
 
 @contextmanager
@@ -21,7 +24,18 @@ def atomic_write(path: PathName) -> Iterator[BinaryIO]:
     with _unwinding(), _temporary_beside(path) as (temporary, destination):
         with temporary.open("xb") as file:
             yield file
-        os.replace(temporary, destination)
+        _replace(temporary, destination)
+
+
+def _replace(temporary: Path, destination: Path) -> None:
+    """Windows replaces no file that is open, and virus scanners open each new one for a moment."""
+    if sys.platform != "win32":
+        return os.replace(temporary, destination)
+    for pause in _PAUSES:
+        time.sleep(pause)
+        with suppress(PermissionError):
+            return os.replace(temporary, destination)
+    raise DldError("cannot be replaced", "Close any program that has it open")
 
 
 def check_output(path: PathName, inputs: Iterable[PathName] = ()) -> None:
