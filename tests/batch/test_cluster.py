@@ -3,7 +3,6 @@ import signal
 import socket
 import sys
 import warnings
-from itertools import count
 from operator import neg
 from pathlib import Path
 
@@ -46,13 +45,15 @@ def test_a_build_that_loses_a_worker_at_each_stage_has_the_same_bytes(
     expected = Path("model.npz").read_bytes(), contents("fits")
     Path("model.npz").unlink()
     Path("fits").rename("near")
-    call, turns, lost = Stages.__call__, count(), []
+    call, lost = Stages.__call__, []
 
     def losing(stages, stage, work, tasks, size):
         """By turns as the function is handed out, and in the middle of a call."""
-        faulty = Faulty(work, tmp_path / "fuse", on_receipt=next(turns) % 2 == 0)
+        if not size:
+            return call(stages, stage, work, tasks, size)
+        faulty = Faulty(work, tmp_path / "fuse", on_receipt=len(lost) % 2 == 0)
         results = call(stages, stage, faulty, tasks, size)
-        assert not size or not faulty.fuse.exists()
+        assert not faulty.fuse.exists()
         lost.append(stage)
         nodes.start(cluster[0])
         return results
@@ -61,7 +62,7 @@ def test_a_build_that_loses_a_worker_at_each_stage_has_the_same_bytes(
     far = dld(*build, "--scheduler", cluster[0])
     assert (far.code, far.err) == (near.code, near.err)
     assert (Path("model.npz").read_bytes(), contents("fits")) == expected
-    assert {"reading", "mending", "checking", "finishing"} < set(lost)
+    assert {"reading", "round 1 of 3", "checking", "finishing"} < set(lost)
 
 
 def test_a_lost_client_leaves_nothing_and_a_lost_worker_changes_no_file(
