@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from traceback import walk_stack
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -65,8 +66,9 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
 
 def interruptibly(job: Callable[[], Result]) -> Result:
     """The result of a job that would keep Ctrl-C waiting or swallow it, as LLVM does. An abandoned job runs on."""
-    if threading.current_thread() is not threading.main_thread():
-        return job()
+    is_importing = any(frame.f_globals.get("__name__") == "importlib._bootstrap" for frame, _ in walk_stack(None))
+    if is_importing or threading.current_thread() is not threading.main_thread():
+        return job()  # another thread could wait for ever for the module that this one is importing
     pool = ThreadPoolExecutor(1, thread_name_prefix="dld")
     future = pool.submit(job)
     pool.shutdown(wait=False)
