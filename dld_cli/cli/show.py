@@ -38,7 +38,8 @@ def showing_warnings() -> Iterator[None]:
     kinds = Kinds()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if kinds.add(str(message)):
+        is_of_cluster = "://" in str(message).partition(" ")[0]  # what a batch waits for cannot wait itself
+        if is_of_cluster or kinds.add(str(message)):
             tell("warning", message)
 
     with warnings.catch_warnings(action="always", category=DldWarning):
