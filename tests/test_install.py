@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,9 +11,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from dld_cli.io.formats import suffix_of
+from tests.every_format import write_every_format
+
 ROOT = Path(__file__).resolve().parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir"]
+READ_ALL = """
+import sys
+sys.modules.update(dict.fromkeys(["highdicom", "nrrd", "pandas", "polars", "pyvista", "SimpleITK", "vtkmodules"]))
+from dld_cli import read_shape
+print(*(len(read_shape(file)) for file in sys.argv[1:]))
+"""
 
 
 def call(*command, **options):
@@ -58,10 +68,28 @@ def test_a_git_address_installs_every_file(tmp_path):
     installed(git_url, tmp_path)
 
 
-def test_an_installed_copy_trains_on_real_hands_and_fits_one(shared, tmp_path):
-    site = installed(wheel, tmp_path)
-    away = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
-    assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **away).startswith(str(site))
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return installed(wheel, tmp_path_factory.mktemp("wheel"))
+
+
+@pytest.fixture
+def away(site, tmp_path):
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
+    assert call(sys.executable, "-c", "import dld_cli; print(dld_cli.__file__)", **options).startswith(str(site))
+    return options
+
+
+def test_an_installed_copy_reads_every_format_in_the_docs_without_the_libraries_of_the_tests(away, tmp_path):
+    table = (ROOT / "docs/formats.md").read_text(encoding="utf-8").split("\n\n")[2]
+    listed = {suffix.lower() for row in table.splitlines() for suffix in re.findall(r"`(\.\S+)`", row.split("|")[1])}
+    files = write_every_format(tmp_path)
+    assert len(listed) > 40 and listed <= set(map(suffix_of, files))
+    counts = call(sys.executable, "-c", READ_ALL, *files, **away).split()
+    assert len(counts) == len(files) and min(map(int, counts)) >= 4
+
+
+def test_an_installed_copy_trains_on_real_hands_and_fits_one(shared, site, away, tmp_path):
     hands, dld = shared / "data/imm_hands.npz", site / "bin/dld"
     with np.load(hands) as stack:
         truth = stack["shapes"][0]

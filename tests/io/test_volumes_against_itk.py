@@ -9,12 +9,11 @@ import zlib
 import nibabel
 import numpy as np
 import pytest
+import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from dld_cli import DldError, DldWarning
 from dld_cli.io.formats import reader_for
-
-sitk = pytest.importorskip("SimpleITK")
 
 NRRD_TYPES = {
     "i1": ["signed char", "int8", "int8_t"],
