@@ -14,7 +14,8 @@ from dld_cli.core.template.base import MeshTemplate, Template
 from dld_cli.core.template.outline import OutlineTemplate
 
 DIRECTIONS = {2: 12, 3: 40}  # from which a plane is sought, besides the principal axes
-ROUGH, FINE = (200, 12), (1500, 25)  # points and steps
+ROUGH, FINE = (200, 12, 0), (1500, 10, 8)  # points, steps towards the nearest places, and steps towards their planes
+DAMPING = 1e-4  # of the latter, for a shape that has many planes of symmetry
 FINALISTS = 4
 SAME_PLANE = 15.0  # degrees
 NORMAL_WEIGHT = 0.05  # in radii. By its places alone, a nearly flat sheet mirrors itself from front to back.
@@ -49,23 +50,41 @@ class PlaneSearch:
         rough = _distinct([self.settled(Plane(normal, centre), ROUGH) for normal in normals])
         return _distinct([self.settled(one.plane) for one in rough[:FINALISTS]])
 
-    def settled(self, plane: Plane, effort: tuple[int, int] = FINE) -> Candidate:
+    def settled(self, plane: Plane, effort: tuple[int, int, int] = FINE) -> Candidate:
         """By ICP. Images beyond a cut do not count, unless they are most."""
-        count, steps = effort
+        count, to_places, to_planes = effort
         rows = self._order[even_rows(len(self._order), count)]
         own = self._points[rows]
-        for _ in range(steps):
+        for step in range(to_places + to_planes):
             reflection = plane.reflection
             images = reflection(own)
             places = self._closest.locate(images)
             feet = places.interpolate(self._points)
             counts = places.interpolate(self._on_cut)[:, 0] < 0.99
             counts |= counts.mean() < 0.5
-            plane = Plane.between(own[counts], feet[counts])
+            normals = places.interpolate(self._normals)
+            if step < to_places:
+                plane = Plane.between(own[counts], feet[counts])
+            else:
+                plane = _towards_planes(plane, own[counts], feet[counts], normals[counts])
         gaps = np.linalg.norm(images - feet, axis=1)[counts]
-        turns = np.linalg.norm(self._normals[rows] @ reflection.rotation - places.interpolate(self._normals), axis=1)
+        turns = np.linalg.norm(self._normals[rows] @ reflection.rotation - normals, axis=1)
         cost = np.hypot(gaps, NORMAL_WEIGHT * turns[counts]).mean() / counts.mean()
         return Candidate(plane, float(cost), float(gaps.mean() / self._root_area))
+
+
+def _towards_planes(plane: Plane, points: Array, feet: Array, normals: Array) -> Plane:
+    """A step of Gauss-Newton that lets the images slide along the shape.
+
+    Without it ICP stops short on a round shape. All fits would inherit that tilt, and a test of side would find it.
+    """
+    across = normals @ plane.normal
+    tilts = across[:, None] * (points - plane.place) + plane.heights(points)[:, None] * normals
+    rows = 2 * np.column_stack([np.outer(tilts @ plane.normal, plane.normal) - tilts, across])
+    misses = np.vecdot(feet - plane.reflection(points), normals)
+    step = np.linalg.solve(rows.T @ rows + DAMPING * len(rows) * np.eye(rows.shape[1]), rows.T @ misses)
+    normal = plane.normal + step[:-1]
+    return Plane(normal / np.linalg.norm(normal), plane.place + step[-1] * plane.normal)
 
 
 def _directions(dimension: int) -> Array:

@@ -12,6 +12,9 @@ from dld_cli.core.geometry.mesh import triangle_normals
 from dld_cli.core.geometry.mirror import Plane
 from dld_cli.core.geometry.shape import with_rows
 from dld_cli.core.geometry.topology import edges_of
+from dld_cli.core.template.outline import OutlineTemplate
+from dld_cli.core.template.planes import PlaneSearch
+from dld_cli.core.template.warps.lines import Line
 from sample_data.hand import hand
 from sample_data.symmetric import symmetric_head
 from tests.scans import turn, write_scans
@@ -179,3 +182,10 @@ def test_the_commands_carry_the_pairs_from_build_to_stats(dld, one_template):
         assert read_shape(file).point_data["pair"].tolist() == [0, *range(59, 0, -1)]
     assert dld("stats", "fits", "--pairs", "auto", "--permutations", "19").code == 0
     assert "cannot hold the pairs" in dld("register", "m.npz", "in/s0.csv", "-o", "fit.csv").err
+
+
+def test_the_plane_of_a_round_shape_is_found_from_a_tilted_start():
+    angles = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    oval = OutlineTemplate(Line.on(np.column_stack([np.cos(angles), 1.05 * np.sin(angles)]), 200, True))
+    plane = PlaneSearch(oval).settled(Plane(np.array([np.cos(0.05), np.sin(0.05)]), np.zeros(2))).plane
+    assert plane.degrees_to(Plane(np.array([1.0, 0]), np.zeros(2))) < 0.05
