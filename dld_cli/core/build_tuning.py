@@ -8,32 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Caps:
-    """What counts as a cap. Lengths are in the cap's own radii, and angles in degrees."""
-
-    samples: int = 4096  # of the scan, at most
-    patch: int = 10  # a sample and its neighbours
-    tries: int = 24  # the flattest patches that are grown
-    growths: int = 4
-    fewest_samples: int = 18
-    elongation: float = 3.0  # its length over its width, at most: the side of a shaft is flat too
-    thickness: float = 0.1  # how far its samples may lie from its plane
-    tilt: float = 25.0  # and how far their normals may lean
-    most_roughness: float = 0.04
-    certain_roughness: float = 0.016
-    wall: float = 0.4  # how far beyond its rim the wall is looked at
-    steep: float = 45.0  # how far the wall's normals lean, at least
-    wall_share: float = 0.6
-    gap: float = 75.0  # the widest direction without a wall
-    skin: float = 0.08  # what is taken off with the cap, since its rim may be rounded
-    grid_thickness: float = 0.75  # voxels from a grid's edge, within which a sample lies on its cap
-    grid_rounding: float = 1.5  # the same, within which the smoothing has rounded the surface
-    dome: float = 2.0  # where the object is so many times as wide in area a radius deeper, the flat is only its top
-    exact_roughness: float = 0.003  # unless it is as flat as this
-    terrace: float = 1.4  # the same a slice deeper, where flats lie in parallel below it
-
-
 class Curvature(NamedTuple):
     smoothing: int  # steps over the samples' neighbours
     radius: float  # at which it counts as strong, in roots of the area
@@ -461,7 +435,6 @@ class Screening:
     other_units: float = 5.0  # times the usual size
 
 
-CAPS = Caps()
 FEATURES = Features()
 MATCHING = Matching()
 WARPING = Warping()

@@ -8,6 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.neighbours import farthest_points, nearest
 from dld_cli.core.kernels.planes import fit_planes
 from dld_cli.core.kernels.tiles import padded, pool, table, tile_order
+from dld_cli.core.quantiles import median
 
 FINEST_CLUSTERS = 2048  # every coarser level is built from this one, not from the points
 
@@ -43,12 +44,12 @@ def cluster(points: Array, weights: Array, count: int, rounds: int = 2) -> Clust
         totals = np.bincount(labels, weights)
         centres = np.stack([np.bincount(labels, weights * column) for column in points.T], axis=1) / totals[:, None]
     gaps = nearest(centres, centres, 3, tiled=True)[0]
-    return Clusters(labels, centres, totals, float(np.median(gaps[:, -1])))
+    return Clusters(labels, centres, totals, float(median(gaps[:, -1])))
 
 
 def areas(radii: Array, dimension: int) -> Array:
     """Each point's share of the surface or outline, from the radius of its neighbourhood."""
-    typical = np.median(radii[radii > 0]) if radii.any() else 1.0
+    typical = median(radii[radii > 0]) if radii.any() else 1.0
     weights = np.clip(radii.astype(np.float64) / typical, 0.1, 4.0) ** (dimension - 1)
     return weights / weights.sum()
 

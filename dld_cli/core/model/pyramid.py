@@ -17,6 +17,7 @@ from dld_cli.core.model.edges import EdgePrior
 from dld_cli.core.model.local_modes import LocalModes
 from dld_cli.core.model.shape_model import Model
 from dld_cli.core.model.symmetry import symmetries
+from dld_cli.core.quantiles import median
 
 COARSE_CLUSTERS = (64, 128, 256, 512, 1024)
 NEIGHBOURS = 8
@@ -178,7 +179,7 @@ def _typical_reach(basis: Array, neighbours: Array) -> Array:
         return np.einsum("rm,rm->m", gaps, gaps)
 
     in_mean, swings = squares(basis[:3]), squares(basis[3:][: 3 * SWINGING_MODES])
-    return np.sqrt(np.minimum(in_mean + swings, np.maximum(in_mean, 2 * np.median(in_mean))))
+    return np.sqrt(np.minimum(in_mean + swings, np.maximum(in_mean, 2 * median(in_mean))))
 
 
 def _exemplars(scores: Array, deviations: Array) -> Array:
@@ -202,7 +203,7 @@ def left_out_residual(model: Model) -> float:
     count, modes = model.scores.shape
     squares = model.discarded_variance
     if modes and count == modes + 1:
-        squares += float(np.median((count - 1) ** 2 / (model.scores**2 / model.variances).sum(axis=1)))
+        squares += float(median((count - 1) ** 2 / (model.scores**2 / model.variances).sum(axis=1)))
     elif count == 0 and modes and not squares:
         squares = modes * float(model.variances[-1]) / 2  # the tail of a spectrum that falls with the cube of the rank
     return float(np.sqrt(squares / model.mean.size))

@@ -7,6 +7,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import principal_frames
 from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.quantiles import quantile
 
 SPINS = 30  # turns tried about each principal axis
 GAP = 0.8  # spacings that a symmetry may leave between the shape and its image
@@ -25,4 +26,4 @@ def symmetries(points: Array, weights: Array, spacing: float) -> Array:
     images = points[::4] @ turns.swapaxes(1, 2)
     gaps = nearest(points, images.reshape(-1, dimension), tiled=True)[0].reshape(len(turns), -1)
     moves = np.linalg.norm(images - points[::4], axis=2).mean(axis=1)
-    return turns[(np.quantile(gaps, 0.9, axis=1) < GAP * spacing) & (moves > spacing)]
+    return turns[(quantile(gaps.T, 0.9) < GAP * spacing) & (moves > spacing)]

@@ -8,6 +8,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.estimate import Estimate
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.states import COEFFICIENTS
+from dld_cli.core.quantiles import median
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.register.solve.states import placed, state_of
 from dld_cli.core.register.solve.widening import widened
@@ -64,9 +65,9 @@ def gather(solution: Solution, estimate: Estimate, caps: list[Cap], frame: Simil
     distances, rows = nearest_one(moved, places, tiled=True)
     heights = np.abs(((places - moved[rows]) * normals).sum(axis=1))
     gaps = np.sqrt(surface_gaps(distances**2, heights**2, spacing))
-    near = gaps <= max(3 * tolerance, np.median(gaps))
+    near = gaps <= max(3 * tolerance, median(gaps))
     unexplained = float(resolution.weights @ (gaps >= tolerance))
-    height = float(np.median(heights[near])) / radius
+    height = float(median(heights[near])) / radius
     expected = mixture.expected_residual(radius) / radius
     misfit = float((heights if solution.on_surface else distances)[near].mean()) / radius
 

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.core.estimate import Estimate, Progress, Trace, Watchers
-from dld_cli.core.geometry.pieces import has_large_pieces
 from dld_cli.core.geometry.point_data import pair_data
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.kernels.cache import load_cached
@@ -301,7 +300,11 @@ class ModelFitter:
         stored, faces = self.model.features, self.model.faces
         if stored is not None and stored.kind != "smooth":
             return stored.kind != "outline"
-        return faces is not None and has_large_pieces(self.model.mean, faces)
+        if faces is None:
+            return False
+        from dld_cli.core.geometry.pieces import has_large_pieces
+
+        return has_large_pieces(self.model.mean, faces)
 
     @cached_property
     def _by_template(self) -> "ByTemplate":

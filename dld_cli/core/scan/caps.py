@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CAPS
 from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.similarity import Similarity
@@ -19,6 +18,8 @@ from dld_cli.core.kernels.fields import flood
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.planes import fit_planes
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.quantiles import median
+from dld_cli.core.tuning import CAPS
 
 LEVEL = float(np.cos(np.radians(CAPS.tilt)))  # the least cosine between a cap's normal and that of a sample on it
 
@@ -106,7 +107,7 @@ class _Surface:
         self._normals = normals
         distances, rows = nearest(points, points, CAPS.patch, tiled=True)
         self._graph = rows.astype(np.int32)
-        self._area = np.pi * float(np.median(distances[:, -1])) ** 2 / (CAPS.patch - 1)  # of one sample
+        self._area = np.pi * float(median(distances[:, -1])) ** 2 / (CAPS.patch - 1)  # of one sample
 
     def flat_patches(self) -> Array:
         """The neighbourhoods whose normals agree, best first."""
@@ -154,7 +155,7 @@ class _Surface:
         if is_steep.mean() < CAPS.wall_share:
             return None
         local = (self._points[rows] - centre) @ axes
-        side = np.sign(np.median(local[:, 0]))
+        side = np.sign(median(local[:, 0]))
         wall = local[is_steep & (side * local[:, 0] > 0)]
         if len(wall) < CAPS.wall_share * len(rows):
             return None

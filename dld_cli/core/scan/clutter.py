@@ -9,6 +9,7 @@ from dld_cli.core.geometry.clusters import areas, local_planes
 from dld_cli.core.geometry.shape import Shape, longest_side
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.quantiles import median, quantile
 from dld_cli.core.scan.caps import find_caps
 from dld_cli.core.scan.points import surface_points, thinned
 from dld_cli.core.tuning import CLEANING
@@ -48,7 +49,7 @@ class Neighbourhoods:
 def without_loose_points(near: Neighbourhoods) -> Neighbourhoods:
     """Without the points that lie on no surface: strays, those that hover beside one, and uniform outliers."""
     own = near.distances[:, -1]
-    width = own / (np.quantile(own, 0.15) + 1e-9)
+    width = own / (quantile(own, 0.15) + 1e-9)
     loose = width > CLEANING.stray_width
     if len(own) >= CLEANING.fewest:
         loose |= (width > CLEANING.loose_width) & (near.thickness > CLEANING.flat) | (own > 2 * near.radii)
@@ -59,17 +60,17 @@ def without_loose_points(near: Neighbourhoods) -> Neighbourhoods:
 def _uniform_outliers(near: Neighbourhoods) -> Array:
     """Points that fill a volume. A thinly sampled surface is as sparse, but leaves empty space between its parts."""
     own = near.distances[:, -1]
-    sparse = near.points[own >= np.median(own)]
+    sparse = near.points[own >= median(own)]
     probes = sparse[np.random.default_rng(0).integers(len(sparse), size=(2, 256))].mean(axis=0)
     distances = nearest(near.points, probes, near.distances.shape[1] - 1, tiled=True)[0]
     # Twelve uniform points crowd within 0.72 of their usual radius about once in 300 times.
-    thin = own > 0.72 * np.quantile(distances[:, -1], 0.6)
+    thin = own > 0.72 * quantile(distances[:, -1], 0.6)
     if not thin.any() or np.count_nonzero(~thin) < max(CLEANING.fewest / 2, 0.05 * len(own)):
         return np.zeros(len(own), bool)
     # From empty space, the nearest and the farthest neighbour are about as far. And among uniform points, a point's
     # nearest neighbour is as far away as that of any other place.
-    filled = np.quantile(distances[:, 0] / distances[:, -1], 0.7) < 0.58
-    even = np.median(near.distances[thin, 1]) > 0.85 * np.median(distances[:, 0])
+    filled = quantile(distances[:, 0] / distances[:, -1], 0.7) < 0.58
+    even = median(near.distances[thin, 1]) > 0.85 * median(distances[:, 0])
     return thin & filled & even
 
 
@@ -107,7 +108,7 @@ def _support(near: Neighbourhoods, least_share: float) -> Array | None:
     places = points[sample]
     normals = near.normals[sample]
     thinnest = CLEANING.plane_thickness * np.sqrt(places.var(axis=0).sum())
-    noise = 0.6 * np.median(np.sqrt(near.thickness[sample].clip(0)) * near.radii[sample])
+    noise = 0.6 * median(np.sqrt(near.thickness[sample].clip(0)) * near.radii[sample])
     tolerance = max(thinnest, min(4 * noise, 5 * thinnest))
 
     seeds = slice(None, None, 16)

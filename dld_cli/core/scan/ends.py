@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dld_cli.core.arrays import Array
-from dld_cli.core.build_tuning import CAPS, CUTS
+from dld_cli.core.build_tuning import CUTS
 from dld_cli.core.geometry.barycentric import Barycentric
 from dld_cli.core.geometry.mesh import spots_by_area, triangle_normals, unit
 from dld_cli.core.geometry.sampling import even_rows
@@ -19,6 +19,7 @@ from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.caps import Cap, find_caps, known_caps, with_known
 from dld_cli.core.scan.meshes import Mesh
+from dld_cli.core.tuning import CAPS
 
 RIM_POINTS = 64
 SAME_POINT = 1e-4  # radii

@@ -7,6 +7,7 @@ from dld_cli.core.errors import DldError, warn
 from dld_cli.core.geometry.mesh import surface_samples, triangle_normals
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.topology import used_points
+from dld_cli.core.quantiles import median
 
 MOST_POINTS = 26_000  # more cost time and no longer change the fit
 SURFACE_SAMPLES = 16_000
@@ -45,7 +46,7 @@ def usable_points(target: Shape) -> Array:
 
 def check_extent(points: Array, source: str) -> None:
     """Refuse a point or a line. The middle of the set decides first, so that one far stray cannot make a line of it."""
-    offsets = points - np.median(points, axis=0)
+    offsets = points - median(points)
     lengths = np.linalg.norm(offsets, axis=1)
     if not lengths.any():
         raise DldError("has all its points in one place", "Check that the right columns were exported", source)

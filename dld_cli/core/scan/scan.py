@@ -10,6 +10,7 @@ from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.geometry.topology import compacted
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import tile_order
+from dld_cli.core.quantiles import median, quantile
 from dld_cli.core.scan.caps import Cap, find_caps, is_on_caps, known_caps, with_known
 from dld_cli.core.scan.clutter import Neighbourhoods, without_loose_points, without_supports
 from dld_cli.core.scan.points import check_extent, surface_points, thinned, usable_points
@@ -36,9 +37,9 @@ class Scan:
         self.counted, self.is_trimmed = shape, shape is not self.shape
         sample = thinned(surface_points(shape, self.points))
         check_extent(sample, shape.source)
-        middle = np.median(sample, axis=0)
+        middle = median(sample)
         distances = np.linalg.norm(sample - middle, axis=1)
-        unit = np.median(distances[distances > GRID * np.quantile(distances, 0.95)])
+        unit = median(distances[distances > GRID * quantile(distances, 0.95)])
         self.frame = Similarity(float(1 / unit), np.eye(len(middle)), -middle / unit)
         sample = _without_repeats(np.clip((sample - middle) / unit, -FARTHEST, FARTHEST))
         self._raw = Neighbourhoods.of(sample[tile_order(np.clip(sample, -8, 8))])
@@ -48,7 +49,7 @@ class Scan:
         self._clean = without_supports(self._solid)
         self.has_support = self._clean is not self._solid
         self.has_surface = bool(
-            len(self._clean.points) >= CLEANING.fewest and np.median(self._clean.thickness) <= CLEANING.thickest
+            len(self._clean.points) >= CLEANING.fewest and median(self._clean.thickness) <= CLEANING.thickest
         )
         self.surface = self._view(self._clean, self._clean.areas)
 
@@ -67,7 +68,7 @@ class Scan:
         if not self.has_support:
             return []
         caps = find_caps(self._solid.points, self._solid.normals)
-        return [cap for cap in caps if np.median(nearest(self._clean.points, cap.points, tiled=True)[0]) > cap.skin]
+        return [cap for cap in caps if median(nearest(self._clean.points, cap.points, tiled=True)[0]) > cap.skin]
 
     @property
     def certain_caps(self) -> list[Cap]:

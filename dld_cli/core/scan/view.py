@@ -10,6 +10,7 @@ from dld_cli.core.geometry.clusters import FINEST_CLUSTERS, cluster, principal_f
 from dld_cli.core.geometry.similarity import Similarity
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.tiles import as_cloud
+from dld_cli.core.quantiles import median
 from dld_cli.core.scan.clutter import Neighbourhoods
 from dld_cli.core.tuning import TUNING
 
@@ -55,8 +56,8 @@ class View:
         self.normals = near.normals @ axes
         self.spacing = float(weights @ near.distances[:, 2]) / radius
         self.widest_gap = WIDEST_GAP * self.spacing
-        self.thickness = float(np.median(near.thickness))
-        self.noise = min(float(np.median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
+        self.thickness = float(median(near.thickness))
+        self.noise = min(float(median(np.sqrt(near.thickness.clip(0)) * near.radii)) / radius, MOST_NOISE)
         self._points = self.points
         self._finest = cluster(self.points, weights, FINEST_CLUSTERS, rounds=1)
         self._resolutions: dict[int, Resolution] = {}

@@ -12,6 +12,7 @@ from dld_cli.core.kernels.states import COEFFICIENTS, OMEGA, SCALE, VARIANCE
 from dld_cli.core.kernels.threads import blocks, in_parallel
 from dld_cli.core.kernels.tiles import as_cloud, table
 from dld_cli.core.model.pyramid import Level
+from dld_cli.core.quantiles import median
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.tuning import Overlap, Stage
 
@@ -22,7 +23,7 @@ def improve(mixture: Mixture, states: Array, stage: Stage, overlap: Overlap) -> 
     states = states.copy()
 
     def run(level: Level, rows: Array) -> None:
-        spacing = max(resolution.spacing, level.spacing * float(np.median(states[rows, SCALE])))
+        spacing = max(resolution.spacing, level.spacing * float(median(states[rows, SCALE])))
         floor = mixture.tuning.sigma_floor * spacing
         plan = schedule(mixture, overlap, stage.iterations, stage.modes, (floor * stage.heat, floor), stage.samples)
         states[rows] = run_em(mixture, level, level.shares, resolution.cloud, states[rows], plan)

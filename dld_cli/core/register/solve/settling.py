@@ -11,6 +11,7 @@ from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.neighbours import nearest
 from dld_cli.core.kernels.newton import advance
 from dld_cli.core.kernels.states import COEFFICIENTS, SCALE, TRANSLATION, VARIANCE
+from dld_cli.core.quantiles import median
 from dld_cli.core.register.solve.linear import Linearised, along, gram, priors
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.register.solve.states import placed, rotations_of
@@ -63,7 +64,7 @@ def settle(mixture: Mixture, state: Array, samples: float, edge_stiffness: float
         is_seen = over & (np.abs(heights) < 2 * view.spacing + 2 * np.sqrt(state[VARIANCE]))
         if not is_seen.any():
             break
-        sigma = 1.48 * np.median(np.abs(heights[is_seen])) + 1e-5
+        sigma = 1.48 * median(np.abs(heights[is_seen])) + 1e-5
         weights = is_seen * samples * probes.weights / (sigma**2 + (heights / 3) ** 2)
         roots = np.sqrt(weights)
 
