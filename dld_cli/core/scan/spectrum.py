@@ -92,7 +92,7 @@ def _gradients(points: Array, faces: Array, face_normals: Array, normals: Array,
     opposite = points[np.roll(faces, -2, axis=1)] - points[np.roll(faces, -1, axis=1)]
     on_faces = np.einsum("fck,fcd->fkd", functions[faces], np.cross(face_normals[:, None], opposite))
     incidence = sparse.csr_array((np.ones(faces.size), (faces.ravel(), np.arange(faces.size) // 3)))
-    areas = incidence @ np.linalg.norm(triangle_normals(points, faces), axis=1)
+    areas = incidence @ np.linalg.norm(triangle_normals(points, faces), axis=1) + 1e-20
     gradients = (incidence @ on_faces.reshape(len(faces), -1) / areas[:, None]).reshape(len(points), -1, 3)
     first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
     return (gradients @ np.stack([first, np.cross(normals, first)], axis=2)).astype(np.float32)
