@@ -15,6 +15,7 @@ CORE = [
     "arrays",
     "on_demand",
     "errors",
+    "repeats",
     "arguments",
     "settings",
     "tuning",

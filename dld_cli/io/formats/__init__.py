@@ -111,7 +111,7 @@ FORMATS = {
 _SIGNATURES = {
     rb"(?s).{128}DICM|[\x02\x08]\x00[\x00-\x18]\x00(?:[A-Z]{2}|.\x00\x00\x00)": _DICOM,
     rb"\xff\xff\xfe.*\n\n": _FREESURFER,
-    rb"(?s).{0,3}# (?:Avizo|AmiraMesh|HyperMesh).*Markers": FORMATS[".landmarkascii"],
+    rb"(?s).{0,3}# (?:Avizo|AmiraMesh|HyperMesh|HyperSurface)": FORMATS[".landmarkascii"],
 }
 _SIGNATURE_BYTES = 512
 WRITABLE = [suffix for suffix, entry in FORMATS.items() if entry.writable]

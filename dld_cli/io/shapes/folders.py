@@ -15,6 +15,7 @@ from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
 from dld_cli.io.shapes.names import accompanied_fit, is_labelled, specimen_name
 from dld_cli.io.shapes.summary import SUMMARY_NAME
 
+_OF_LANDMARKS = rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"|define +Markers|nMarkers'
 _GIFTI_VALUES = (".func.gii", ".shape.gii", ".label.gii", ".time.gii")  # they belong to a surface, and hold none
 
 
@@ -107,15 +108,16 @@ def _is_shape_file(path: Path) -> bool:
         return is_segmentation(path)
     if path.name.lower().endswith(_GIFTI_VALUES):
         return False
-    return suffix_of(path) != ".json" or _holds_landmarks(path)
+    is_doubtful = suffix_of(path) == ".json" or (module == "avizo" and suffix_of(path) not in FORMATS)
+    return not is_doubtful or _holds_landmarks(path)
 
 
 def _holds_landmarks(path: Path) -> bool:
-    """Most JSON beside shapes is settings and notes."""
+    """Most JSON beside shapes is settings and notes, and most of Avizo's files are volumes."""
     if not path.is_file() or not os.access(path, os.R_OK):
         return False
     with path.open("rb") as file:
-        return bool(re.search(rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"', file.read(4096).replace(b"\0", b"")))
+        return bool(re.search(_OF_LANDMARKS, file.read(4096).replace(b"\0", b"")))
 
 
 def _holds_a_shape(path: Path) -> bool:

@@ -10,8 +10,8 @@ from dld_cli.core.errors import DldError, listed, warn
 from dld_cli.core.geometry.shape import Shape, with_rows
 from dld_cli.io.formats import has_labels, may_hold_several, stem_of
 from dld_cli.io.formats.stack import shape_names
-from dld_cli.io.shapes import list_inputs, read_shape, read_shapes
-from dld_cli.io.shapes.folders import landmark_files
+from dld_cli.io.shapes import read_shape, read_shapes
+from dld_cli.io.shapes.folders import files_of, landmark_files
 from dld_cli.io.shapes.names import specimen_name
 
 
@@ -120,7 +120,7 @@ def _sides(place: Path) -> dict[str, Side]:
 
 def _folder_members(folder: Path) -> list[Entry]:
     members: list[Entry] = []
-    for file in list_inputs(folder):
+    for file in files_of(folder):
         try:
             members += _members(file, read_shapes(file) if may_hold_several(file) else None)
         except DldError:
