@@ -15,6 +15,8 @@ CORE = [
     "arrays",
     "on_demand",
     "errors",
+    "repeats",
+    "arguments",
     "settings",
     "tuning",
     "build_tuning",

@@ -6,10 +6,12 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from dld_cli.api.carrying import Carrying, ValuesLike
-from dld_cli.api.given import PathName, ShapeLike, given_shape
+from dld_cli.api.given import PathName, ShapeLike, given_places, given_shape
 from dld_cli.api.models import ModelLike, ShapeModel, given_model_or_shape, public
 from dld_cli.api.telling import SidesLike, side_of
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.estimate import Progress, Trace
+from dld_cli.core.geometry.flat import as_outline
 from dld_cli.core.kernels.threads import serial_blas
 from dld_cli.core.model.named_points import Places
 from dld_cli.core.register.fit import Fit
@@ -27,10 +29,12 @@ class Fitter(ModelFitter):
 
     model: ShapeModel
 
+    @as_declared
     def __init__(self, model: ModelLike | ShapeLike, settings: Settings | None = None, tuning: Tuning = TUNING) -> None:
         super().__init__(given_model_or_shape(model), settings, tuning)
         self.model = public(self.model)
 
+    @as_declared
     def fit(
         self,
         scan: Scan | ShapeLike,
@@ -57,6 +61,7 @@ class Fitter(ModelFitter):
         `landmarks` may also go by the model's names for them, or be a file as for the flag.
         """
         target = scan if isinstance(scan, Scan) else given_shape(scan, source="the target")
+        target = target if isinstance(target, Scan) else as_outline(target, self.model.dimension)
         shape = target.shape if isinstance(target, Scan) else target
         if isinstance(landmarks, str | PathLike):
             from dld_cli.io.shapes.landmarks import in_frame_of, read_matches
@@ -72,7 +77,7 @@ class Fitter(ModelFitter):
         fit = super().fit(
             target,
             start=start,
-            landmarks=landmarks,
+            landmarks=None if landmarks is None else given_places(landmarks),
             surfaces=surfaces,
             details=details or bool(carrying.values),
             progress=progress,
@@ -80,9 +85,10 @@ class Fitter(ModelFitter):
             side=side,
             ignore=regions,
         )
-        return carrying.onto(fit, shape, self.model.mean)
+        return carrying.onto(replace(fit, name=shape.name), shape, self.model.mean)
 
 
+@as_declared
 def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
     """Make a shape, a path, an array or another library's mesh ready for `Fitter.fit`.
 
@@ -92,6 +98,7 @@ def prepare_scan(shape: ShapeLike, surfaces: str = "outer") -> Scan:
         return Scan(given_shape(shape, source="the target"), surfaces)
 
 
+@as_declared
 def register(
     model: ModelLike | ShapeLike,
     target: Scan | ShapeLike,

@@ -20,13 +20,21 @@ def command(
         str, Argument(metavar="OUT", help="Its suffix picks the format. Many shapes go in .npz, .tps or .csv.")
     ],
     ascii: Annotated[bool, Option("--ascii", help="Write text where the format has a choice.")] = False,
+    like: Annotated[
+        str | None, Option(metavar="VOLUME", help="Write a label map on this volume's grid: .nii.gz or .nrrd.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Change the format of shapes, keeping the point order, or of a model: .npz, .h5 or .h5.json."""
+    from dld_cli.io.formats.volume import is_label_map
     from dld_cli.io.models import STATISMO_SUFFIXES, is_model_file
 
     if is_model_file(source):
+        if like is not None:
+            raise DldError("is a model, and --like takes a mesh", "Give a fit of it to that volume", source)
         _convert_model(source, output, as_json)
+    elif is_label_map(Path(output), like):
+        _convert_to_labels(source, output, str(like), as_json)
     elif output.lower().endswith(STATISMO_SUFFIXES):
         cause = f"is not a model file, and {output} can hold only a model"
         raise DldError(cause, "Check the path, or make a model with `dld train`", source)
@@ -51,6 +59,21 @@ def _convert_model(source: str, output: str, as_json: bool) -> None:
     else:
         noun = "modes" if modes > 1 else "mode"
         say(f"{source} -> {output}: a model of {points} points with {modes} {noun}")
+
+
+def _convert_to_labels(source: str, output: str, like: str, as_json: bool) -> None:
+    from dld_cli.io.files.atomic import check_output
+    from dld_cli.io.formats.volume.label_map import write_label_map
+    from dld_cli.io.shapes import finite_shape, read_shape
+
+    check_output(output, [source, like])
+    shape = finite_shape(as_asked(read_shape(source)))
+    labels = write_label_map(Path(output), shape, Path(like))
+    if as_json:
+        show_json({"input": source, "output": output, "shapes": 1, "points": len(shape), "labels": labels})
+    else:
+        named = listed(value if name == str(value) else f"{value} ({name})" for name, value in labels.items())
+        say(f"{source} -> {output}: the {'labels' if len(labels) > 1 else 'label'} {named} on the grid of {like}")
 
 
 def _convert_shapes(source: str, output: str, ascii: bool, as_json: bool) -> None:
@@ -99,7 +122,7 @@ def _name_lost_data(shapes: "list[Shape]", output: str) -> None:
 
 def _landmarks_beside(folder: Path, files: list[Path]) -> list[Path]:
     """The transferred landmarks in a folder of fits: they are what a table of specimens is wanted for."""
-    from dld_cli.io.shapes import landmark_files
+    from dld_cli.io.shapes.folders import landmark_files
 
     beside = [file for own in landmark_files(folder).values() for file in own]
     if set(beside) <= set(files):
@@ -112,8 +135,9 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
     """The shapes with their points in one order, and the labels of the first if they say anything."""
     from dataclasses import replace
 
-    from dld_cli.io.formats import FORMATS, stem_of, suffix_of
-    from dld_cli.io.shapes import read_shapes, specimen_name
+    from dld_cli.io.formats import has_labels, stem_of
+    from dld_cli.io.shapes import read_shapes
+    from dld_cli.io.shapes.names import specimen_name
 
     by_file = [
         [
@@ -123,7 +147,7 @@ def _read(files: list[Path], with_labels: bool) -> "tuple[list[Shape], Sequence[
         for file in files
     ]
     shapes = [shape for own in by_file for shape in own]
-    if not with_labels or not any(FORMATS[suffix_of(file)].labels for file in files):
+    if not with_labels or not any(map(has_labels, files)):
         return shapes, ()
     from dld_cli.io.shapes.labels import in_one_order, only_count, read_labels
 

@@ -1,8 +1,6 @@
 """Read and write shapes in any known format. Row order is the correspondence, and is always kept."""
 
-import os
-import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dld_cli.core.arguments import as_declared
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.shape import Shape, Surface, as_shape, checked_faces
@@ -29,11 +28,13 @@ from dld_cli.io.formats import (
     suffix_of,
     writer_for,
 )
-from dld_cli.io.shapes.last_run import left_by_earlier_runs, of_last_run
-from dld_cli.io.shapes.names import accompanied_fit
+from dld_cli.io.formats.volume import is_label_map
+from dld_cli.io.shapes.folders import list_inputs as list_inputs
+from dld_cli.io.shapes.names import is_labelled
 from dld_cli.io.shapes.summary import SUMMARY_NAME as SUMMARY_NAME
 
 
+@as_declared
 def read_shape(
     path: PathName,
     *,
@@ -43,14 +44,16 @@ def read_shape(
     tps_curves: bool = False,
     label: str | int | Sequence[str | int] | None = None,
     level: float | None = None,
+    inside: str | None = None,
 ) -> Shape:
     """The one shape in a file. A missing point is a row of NaN.
 
     For a table, `columns` gives the coordinates by name or by number from 1, and `decimal` is "point" or "comma".
     `tps_scale` multiplies TPS landmarks by their SCALE, and `tps_curves` appends their curves' points.
-    A volume gives the surface of the labels or named segments in `label`, or of the intensities from `level` up.
+    A volume gives the surface of the labels or named segments in `label`, or that at the intensity `level`.
+    `inside` says whether the object is "above" or "below" it; by default it is the side that does not fill the border.
     """
-    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level)
+    options = ReadOptions.checked(columns, decimal, tps_scale, tps_curves, label, level, inside=inside)
     shapes = read_shapes(path, None if options == ReadOptions() else options)
     if len(shapes) > 1:
         raise DldError(f"holds {len(shapes)} shapes where one is needed", "Save that shape to its own file", path)
@@ -63,7 +66,8 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     Without `options`, those of the running command hold.
     """
     path = Path(path)
-    with reading(path), using(options or current_options()), np.errstate(invalid="ignore", over="ignore"):
+    options = _options_for(path, options or current_options())
+    with reading(path), using(options), np.errstate(invalid="ignore", over="ignore"):
         shapes = reader_for(path).read(path)
         shapes = [checked_shape(shape, path) for shape in shapes]
     for shape in shapes:
@@ -71,17 +75,21 @@ def read_shapes(path: PathName, options: ReadOptions | None = None) -> list[Shap
     return shapes
 
 
-def list_inputs(paths: Iterable[PathName] | PathName, skip: Callable[[Path], bool] = lambda file: False) -> list[Path]:
-    """The files in the order given, each folder replaced by its shape files in natural order, less those to `skip`."""
-    given = [Path(path) for path in (paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths])]
-    return [file for path in given for file in (_some_shape_files(path, skip) if path.is_dir() else [path])]
-
-
 def write_shape(
-    path: PathName, shape: Shape | Surface | ArrayLike, faces: ArrayLike | None = None, *, ascii: bool = False
+    path: PathName,
+    shape: Shape | Surface | ArrayLike,
+    faces: ArrayLike | None = None,
+    *,
+    ascii: bool = False,
+    like: PathName | None = None,
 ) -> None:
-    """Write a shape, a fit or an array. `ascii` asks for text where there is a choice."""
+    """Write a shape, a fit or an array. `ascii` asks for text where there is a choice, and `like` for a label map."""
     path = Path(path)
+    if is_label_map(path, like):
+        from dld_cli.io.formats.volume.label_map import write_label_map
+
+        write_label_map(path, finite_shape(shape, faces), Path(cast(PathName, like)))
+        return
     check_format(path)
     with atomic_write(path) as file:
         _write(file, path, finite_shape(shape, faces), ascii)
@@ -159,69 +167,11 @@ def _with_whole_gaps(points: Array, source: str) -> Array:
     return np.where(missing, np.nan, points)
 
 
-def _some_shape_files(folder: Path, skip: Callable[[Path], bool]) -> list[Path]:
-    files = of_last_run(folder, [file for file in shape_files(folder) if not skip(file)])
-    if files:
-        return files
-    if shape_folders(folder):
-        remedy = "Name those folders; or, if each holds the parts of one specimen, give them to `dld build --parts`"
-        raise DldError("is a folder with no shape files, but with folders of them", remedy, folder)
-    raise DldError("is a folder with no shape files", f"Name one that holds {', '.join(FORMATS)} files", folder)
+def _options_for(path: Path, options: ReadOptions) -> ReadOptions:
+    """A mask that names no segment is taken whole, where `--label` has its file's name."""
+    if is_labelled(path, options.label):
+        from dld_cli.io.shapes.masks import is_unnamed
 
-
-def shape_folders(folder: Path) -> list[Path]:
-    """The folders in it that hold shape files, or that cannot be listed, in natural order."""
-    inner = [path for path in _listed(folder) if path.is_dir() and not path.name.startswith(".")]
-    return sorted((path for path in inner if not os.access(path, os.R_OK) or shape_files(path)), key=_natural_order)
-
-
-def _listed(folder: Path) -> list[Path]:
-    try:
-        return list(folder.iterdir())
-    except OSError as error:
-        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
-
-
-def shape_files(folder: Path) -> list[Path]:
-    """In natural order, and without the side files of fits."""
-    try:
-        files = [path for path in _listed(folder) if _is_shape_file(path)]
-    except OSError as error:
-        raise DldError(f"cannot be listed ({error.strerror})", "Check its permissions", folder) from None
-    stems = {stem_of(path) for path in files}
-    return sorted((path for path in files if accompanied_fit(path) not in stems), key=_natural_order)
-
-
-def _is_shape_file(path: Path) -> bool:
-    skipped = path.name.startswith((".", "~$")) or path.name == SUMMARY_NAME
-    if skipped or suffix_of(path) not in FORMATS or path.is_dir():
-        return False
-    return suffix_of(path) != ".json" or _holds_landmarks(path)
-
-
-def _holds_landmarks(path: Path) -> bool:
-    """Most JSON beside shapes is settings and notes."""
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return bool(re.search(rb'"markups"\s*:|\A[^{]*\[\s*\{[^{]*"coordinates"', file.read(4096).replace(b"\0", b"")))
-
-
-def landmark_files(folder: Path) -> dict[str, list[Path]]:
-    """The files `<name>.landmarks.*` of a folder, by name."""
-    found: dict[str, list[Path]] = {}
-    files = sorted(filter(_is_shape_file, folder.glob("*.landmarks.*")), key=_natural_order)
-    earlier = set(left_by_earlier_runs(folder, files))
-    for path in files:
-        if path not in earlier and (name := specimen_name(path)) != stem_of(path):
-            found.setdefault(name, []).append(path)
-    return found
-
-
-def specimen_name(path: Path) -> str:
-    return stem_of(path).removesuffix(".landmarks")
-
-
-def _natural_order(path: Path) -> tuple[list[int | str], str]:
-    parts = re.split(r"([0-9]+)", stem_of(path).casefold())
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name
+        if is_unnamed(path):
+            return replace(options, label=None)
+    return options
