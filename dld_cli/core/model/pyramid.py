@@ -94,6 +94,7 @@ class Pyramid:
         self.levels = self._levels()
         self.exemplars = _exemplars(model.scores[:, : self.modes], deviations)
         self.residual = left_out_residual(model) / float(radius)
+        self._is_widened = False
 
     @property
     def left_out(self) -> float:
@@ -123,7 +124,7 @@ class Pyramid:
     @property
     def can_widen(self) -> bool:
         """A few points have no parts to speak of, and very many modes leave no room for more."""
-        return self.full.size > SMALL_MODEL and 0 < self.modes < MOST_MODES
+        return not self._is_widened and self.full.size > SMALL_MODEL and 0 < self.modes < MOST_MODES
 
     @cached_property
     def widened(self) -> "Pyramid":
@@ -132,6 +133,7 @@ class Pyramid:
         local = LocalModes.of(coarse.basis[:, : coarse.size], fine.basis[:, : fine.size], fine.shares, count)
         wide, added = copy(self), len(local.mixes)
         vars(wide).pop("edges", None)
+        wide._is_widened = True
         wide.modes, wide.residual = self.modes + added, LOCAL_RESIDUAL * self.residual
         wide.exemplars = np.pad(self.exemplars, ((0, 0), (0, added)))
         wide.full = replace(self.full, basis=local.appended_to(self.full.basis))

@@ -5,11 +5,13 @@ Each round assumes less than the one before, and the search stops as soon as one
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.kernels.states import SCALE
+from dld_cli.core.kernels.threads import together
 from dld_cli.core.register.search.restarts import reaches, reflections, restarts, symmetric_poses
 from dld_cli.core.register.search.scores import Found, Scores, distinct, is_tight, rivals, score
 from dld_cli.core.register.search.starts import Starts
@@ -127,9 +129,11 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
         if best.is_settled:
             return
     if tuning.partial_round:
-        best = _round(starts, tuning.partial_round, best)
-        best = _restarted(best, Overlap.PARTIAL)
-        best = _reached(best)
+        pyramid = starts.mixture.pyramid
+        will_widen = best.overlap() is Overlap.PARTIAL and pyramid.can_widen  # made while the round leaves a core idle
+        best, _ = together(
+            partial(_partial_round, starts, tuning.partial_round, best), lambda: will_widen and pyramid.widened.edges
+        )
         yield best
     if tuning.cluttered_round and not best.explains_scan:
         best = _round(starts, tuning.cluttered_round, best)
@@ -141,6 +145,10 @@ def _rounds(starts: Starts) -> Iterator[Candidates]:
 
 def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidates:
     return _race(starts.mixture, starts.on_surface(plan), plan.survivors, plan.overlap, earlier)
+
+
+def _partial_round(starts: Starts, plan: Round, earlier: Candidates) -> Candidates:
+    return _reached(_restarted(_round(starts, plan, earlier), Overlap.PARTIAL))
 
 
 def _symmetric_round(starts: Starts, best: Candidates) -> Candidates:
