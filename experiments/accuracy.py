@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -24,7 +25,8 @@ PEER_ROWS: dict[str, dict[str, Any]] = {
     "hole": {},
     "femur": {"turned": True},
 }
-MORE_ON_CLEAN = 6  # the headline ratio rests on this row
+MORE_CASES = {"clean": 6, "cut": 5, "hole": 5}  # the headline ratios rest on these rows
+COMMANDS = 3  # runs of each, of which the median counts
 
 
 def run_case(case: suite.Case, with_peer: bool) -> Record:
@@ -43,8 +45,12 @@ def run_case(case: suite.Case, with_peer: bool) -> Record:
             model, target, output = (Path(scratch, name) for name in ("model.npz", "target.ply", "fit.ply"))
             save_model(case.model, model)
             write_shape(target, case.target)
-            command = timed_command("register", model, target, "-o", output)
-        record["command"] = {"seconds": command.seconds, "mebibytes": command.mebibytes}
+            runs = [timed_command("register", model, target, "-o", output) for _ in range(COMMANDS)]
+        record["command"] = {
+            "seconds": median(run.seconds for run in runs),
+            "fit": median(run.records[0]["seconds"] for run in runs),
+            "mebibytes": max(run.mebibytes for run in runs),
+        }
     return record | case.judge(fit)
 
 
@@ -70,13 +76,18 @@ def peer_table(rows: dict[str, list[Record]]) -> str:
             "Successes, dld : rustcpd": " : ".join(str(sum(r["success"] for r in side)) for side in _sides(records)),
             "Median error": " : ".join(f"{median(r['error'] for r in side):.3g}" for side in _sides(records)),
             "rustcpd, s": f"{median(r['peer']['seconds'] for r in records):.1f}",
-            "Fit, times as fast": f"{median(r['peer']['seconds'] / r['seconds'] for r in records):.1f}",
-            "Whole command": f"{median(r['peer']['seconds'] / r['command']['seconds'] for r in records):.1f}",
+            "Fresh process: the fit, times as fast": _lead(records, lambda r: r["command"]["fit"]),
+            "The whole command": _lead(records, lambda r: r["command"]["seconds"]),
+            "In a batch: the fit": _lead(records, lambda r: r["seconds"]),
             "Peak MiB": f"{max(r['command']['mebibytes'] for r in records):.0f}",
         }
         for row, records in shared.items()
         if records
     )
+
+
+def _lead(records: list[Record], seconds: Callable[[Record], float]) -> str:
+    return f"{median(r['peer']['seconds'] / seconds(r) for r in records):.1f}"
 
 
 def _sides(records: list[Record]) -> tuple[list[Record], list[Record]]:
@@ -102,13 +113,13 @@ def notes(rows: dict[str, list[Record]]) -> str:
 
 
 def report(plan: suite.Plan, peers: int, log_path: Path) -> str:
-    """rustcpd runs the first `peers` cases of each of its rows, and more of `clean`. The log gets a line a case."""
+    """rustcpd runs the first `peers` cases of each of its rows, and more of some. The log gets a line a case."""
     warm = next(suite.cases(plan))
     register(warm.model, warm.target, **warm.options)
     rows: dict[str, list[Record]] = {row: [] for row in plan.rows}
     with log_path.open("w") as log:
         for case in suite.cases(plan):
-            wanted = peers * (MORE_ON_CLEAN if case.row == "clean" else case.row in PEER_ROWS)
+            wanted = peers * MORE_CASES.get(case.row, case.row in PEER_ROWS)
             rows[case.row].append(run_case(case, len(rows[case.row]) < wanted))
             print(json.dumps(rows[case.row][-1]), file=log, flush=True)
             if sys.stderr.isatty():

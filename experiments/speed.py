@@ -11,15 +11,15 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from trimesh import Trimesh
+from trimesh.util import concatenate
 
-from dld_cli import write_shape
+from dld_cli import read_shape, write_shape
 from experiments.building.sets import RawSet, apart, carried_marks
-from experiments.cohort import PERMUTATIONS, write_cohort
 from experiments.commands import Timed, timed_command
 from experiments.tables import markdown
 
-RELEASE = "4349ac0"
-REPEATS = 3  # of which the fastest counts, as the first may have to compile
+RELEASE = "9216266"
+REPEATS = 2  # of which the fastest counts, as the first may have to compile
 BODIES, DENSE_FEMURS = 12, 10
 
 
@@ -42,22 +42,33 @@ def _beside_release(data: Path, femurs: RawSet, home: Path, seed: int) -> str:
     np.savez(home / "known.npz", shapes=bodies["shapes"][BODIES:])
     np.save(home / "new.npy", np.random.default_rng(seed).permutation(bodies["shapes"][:BODIES], axis=1))
     timed_command("train", home / "known.npz", "-o", home / "bodies.npz")
-    write_cohort(home, np.random.default_rng(seed))
-    study = "--table", home / "table.csv", "--by", "two", "--permutations", PERMUTATIONS
+    np.save(home / "one.npy", np.load(home / "new.npy")[0])
+    kidneys = sorted((data / "raw/kidneys/scans").iterdir())
+    feet = [home / f"{folder.name}.ply" for folder in sorted((data / "raw/feet/subjects").iterdir())]
+    for file in feet:
+        bones = [read_shape(bone) for bone in sorted((data / "raw/feet/subjects" / file.stem).iterdir())]
+        write_shape(file, concatenate([Trimesh(bone.points, bone.faces, process=False) for bone in bones]))
+
+    def building(files: list[Path]) -> tuple[tuple[object, ...], Callable[[Timed], float]]:
+        return ("build", *files, "-o", home / "built.npz", "--mirror"), lambda run: run.processor / len(files)
+
     cases: dict[str, tuple[tuple[object, ...], Callable[[Timed], float]]] = {
-        "A clean body, the median fit": (
+        "A clean body in a batch, the median fit": (
             ("register", home / "bodies.npz", home / "new.npy", "-o", home / "fitted"),
             lambda run: float(np.median([record["seconds"] for record in run.records])),
         ),
-        "`build` on 20 femurs, processor time a scan": (
-            ("build", *femurs.files, "-o", home / "femurs.npz", "--mirror"),
-            lambda run: run.processor / len(femurs.files),
+        "A clean body alone, the whole command": (
+            ("register", home / "bodies.npz", home / "one.npy", "-o", home / "fit.ply"),
+            lambda run: run.seconds,
         ),
-        "`stats` on 1,000 shapes of 10,000 points": (("stats", home / "fits", *study), lambda run: run.seconds),
+        "`build` on 20 femurs, processor time a scan": building(femurs.files),
+        "The same on 16 kidneys": building(kidneys),
+        "The same on 9 feet": building(feet),
     }
     rows = []
     for label, (arguments, measure) in cases.items():
-        runs = [[timed_command(*arguments, package=one) for one in (home / "release", None)] for _ in range(REPEATS)]
+        versions = (home / "release", None)
+        runs = [[timed_command(*arguments, package=one, check=False) for one in versions] for _ in range(REPEATS)]
         before, now = np.min([list(map(measure, pair)) for pair in runs], axis=0)
         rows.append(
             {

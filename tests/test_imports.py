@@ -13,6 +13,7 @@ LAYERS = ["core", "io", "api", "report", "batch", "cli"]  # each may import only
 # The parts of the core, in the same sense.
 CORE = [
     "arrays",
+    "quantiles",
     "on_demand",
     "errors",
     "repeats",
