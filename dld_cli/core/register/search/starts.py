@@ -6,14 +6,15 @@ position and scale outright, and the orientation up to a few turns.
 
 from dataclasses import dataclass
 from itertools import permutations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.clusters import principal_frames
 from dld_cli.core.geometry.similarity import best_rotation
-from dld_cli.core.model.pyramid import Level
+from dld_cli.core.model.pyramid import Level, Pyramid
 from dld_cli.core.register.search.scores import Found
 from dld_cli.core.register.solve.mixture import Mixture
 from dld_cli.core.register.solve.states import as_states
@@ -27,6 +28,9 @@ class Frames(NamedTuple):
     centres: Array
     spreads: Array
     axes: Array
+
+
+_frames: WeakKeyDictionary[Pyramid, dict[tuple[Round, str], tuple[Frames, Any]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,15 @@ class Starts:
         return self._with_landmarks(states)
 
     def _exemplar_frames(self, plan: Round, chosen: Array) -> Frames:
+        """They depend on no scan, so the model keeps them, with the generator's state after their draws."""
+        known, draws = _frames.setdefault(self.mixture.pyramid, {}), self.rng.bit_generator
+        key = plan, str(draws.state)
+        if key not in known:
+            known[key] = self._new_frames(plan, chosen), draws.state
+        frames, draws.state = known[key]
+        return frames
+
+    def _new_frames(self, plan: Round, chosen: Array) -> Frames:
         """Of the chosen exemplars, cut down if the round has cuts. Among clutter, half of them stay whole."""
         pyramid = self.mixture.pyramid
         level = pyramid.level(CLUSTERS)
