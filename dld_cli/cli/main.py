@@ -16,6 +16,7 @@ from dld_cli import __version__
 from dld_cli.cli.reading import reads_shapes
 from dld_cli.cli.show import Exit, showing_warnings, tell
 from dld_cli.core.errors import DldError, UsageError
+from dld_cli.core.kernels.threads import begin_serial
 
 COMMANDS: tuple[str, ...] = ("build", "train", "register", "complete", "annotate", "compare", "measure")
 COMMANDS += ("stats", "eval", "info", "convert", "sample", "perturb")
@@ -104,7 +105,7 @@ def main() -> NoReturn:
     # Imports make some hundred thousand objects that all live to the end. Looking through them for
     # garbage, as they are made and again on exit, would take a good part of a short run.
     gc.set_threshold(200_000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # we never use its threads, and they spin as they start
+    begin_serial()
     logging.getLogger("dld").addHandler(_Notes())
     logging.getLogger("dld").setLevel(logging.INFO)
     ending = ExitStack()

@@ -1,10 +1,11 @@
 """The one thread budget. Work is cut into fixed blocks, so that no result depends on the number of threads."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from traceback import walk_stack
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ Result = TypeVar("Result")
 WAKE_SECONDS = 0.2  # Windows delivers no Ctrl-C during a wait
 
 _requested: int | None = None
+_began_serial = False
 
 
 def set_threads(count: int | None) -> None:
@@ -99,7 +101,21 @@ def blocks(count: int, most: int, step: int = 1) -> list[slice]:
 
 def serial_blas() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread: its sums depend on its thread count, and its idle threads spin on our cores."""
-    return _blas().limit(limits=1, user_api="blas")
+    return nullcontext() if _began_serial and _has_own_blas() else _blas().limit(limits=1, user_api="blas")
+
+
+def begin_serial() -> None:
+    """For a process of our own, before NumPy is imported. OpenBLAS then starts no threads, and needs no holding."""
+    global _began_serial
+    _began_serial = os.environ.setdefault("OPENBLAS_NUM_THREADS", "1") == "1" and "numpy" not in sys.modules
+
+
+def _has_own_blas() -> bool:
+    """Whether it is that of NumPy's wheels, and no other has come with SciPy."""
+    import numpy
+
+    built_with = numpy.show_config("dicts").get("Build Dependencies", {})
+    return built_with.get("blas", {}).get("name") == "scipy-openblas" and "scipy" not in sys.modules
 
 
 @cache
