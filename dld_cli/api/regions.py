@@ -11,6 +11,7 @@ from dld_cli.api.given import ShapeLike, given_shape
 from dld_cli.core.errors import UsageError
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.model import Model
+from dld_cli.core.model.annotation import known_as
 from dld_cli.core.register.mask import Ball, Region, rows_of_regions
 
 RegionsLike: TypeAlias = "Region | ShapeLike | Sequence[Region | ShapeLike]"
@@ -37,7 +38,7 @@ def _region(given: Any, model: Model) -> Region:
     if isinstance(given, Ball):
         return given
     if isinstance(given, str):
-        if given.casefold() in map(str.casefold, model.anatomy.regions):
+        if known_as(given, model.anatomy.regions):
             return given
         if not os.path.exists(given):
             try:

@@ -5,7 +5,7 @@ import pytest
 
 from dld_cli.core.errors import DldError, DldWarning
 from dld_cli.io.shapes import read_shape
-from dld_cli.io.text.reader import read_columns
+from dld_cli.io.text.reader import open_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -140,11 +140,11 @@ def test_faulty_or_ambiguous_table_is_refused_with_its_cause(saved, text, cause)
 
 def test_named_columns_are_found_in_any_order(saved):
     path = saved("Y;Point ID;x\n2,5;40;1,5\n4,5;7;3,5\n")
-    columns = read_columns(path, ["index", "x", "y"], optional=["z"])
+    columns = open_table(path).columns(["index", "x", "y"], optional=["z"])
     assert {name: list(values) for name, values in columns.items()} == {
         "index": [40, 7],
         "x": [1.5, 3.5],
         "y": [2.5, 4.5],
     }
     with pytest.raises(DldError, match="points.csv: has no column named z"):
-        read_columns(path, ["z"])
+        open_table(path).columns(["z"])

@@ -105,12 +105,14 @@ class ModelFitter:
         from dld_cli.core.register.mask import Mask
 
         def fitted() -> Array:
-            settings = replace(self.settings, refine=self.settings.refine and self._can_move)
-            with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
-                return ModelFitter(self.model, settings, self._tuning).fit(target, **hints).points
+            return self._first_fit(target, self.settings.refine and self._can_move, **hints).points
 
         check_dimension(target, self.model.dimension)
         return Mask.of(target, regions, self.model.anatomy.regions, fitted)
+
+    def _first_fit(self, scan: Scan | Shape, refine: bool, **hints: Any) -> Fit:
+        with warnings.catch_warnings(action="ignore"):  # the fit that counts gives them
+            return ModelFitter(self.model, replace(self.settings, refine=refine), self._tuning).fit(scan, **hints)
 
     def _check_hints(self, start: Fit | Mapping[str, Any] | None, landmarks: Mapping[int, ArrayLike] | None) -> None:
         if landmarks:
@@ -125,9 +127,7 @@ class ModelFitter:
         if not landmarks or not has_names(landmarks):
             return landmarks
         named = NamedPoints(self.model, landmarks)
-        with warnings.catch_warnings(action="ignore"):  # they come again with the fit itself
-            rough = ModelFitter(self.model, replace(self.settings, refine=False), self._tuning)
-            fit = rough.fit(scan, start=start, landmarks=named.by_rows(), side=side)
+        fit = self._first_fit(scan, False, start=start, landmarks=named.by_rows(), side=side)
         return named.by_rows(fit.points, fit.mirrored)
 
     def _sides(self, side: str | None) -> tuple[bool, ...]:

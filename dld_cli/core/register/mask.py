@@ -13,6 +13,7 @@ from dld_cli.core.geometry.parts import faces_among
 from dld_cli.core.geometry.shape import Shape, with_rows
 from dld_cli.core.geometry.similarity import Similarity, unit_frame
 from dld_cli.core.kernels.neighbours import nearest
+from dld_cli.core.model.annotation import known_as
 from dld_cli.core.scan.points import check_dimension, usable_points
 
 ON_PATCH = 0.003  # radii of the scan, which allows for the rounding of a mesh editor
@@ -76,14 +77,13 @@ class Mask:
 
 def rows_of_regions(regions: Sequence[Region], named: Mapping[str, Array]) -> Array:
     """The model's points in those that are given by name, in any case."""
-    by_name = {name.casefold(): rows for name, rows in named.items()}
-    names = [region for region in regions if isinstance(region, str)]
-    for name in names:
-        if name.casefold() not in by_name:
+    names = {region: known_as(region, named) for region in regions if isinstance(region, str)}
+    for name, own in names.items():
+        if own is None:
             known = f"one of {listed(named)}" if named else "a region that `dld annotate` has stored"
             remedy = f"Give --ignore {known}, a ball as x,y,z,radius, or a file with a patch of the scan"
             raise DldError("is neither a region of the model nor a file", remedy, name)
-    return np.unique(np.concatenate([np.empty(0, int), *(by_name[name.casefold()] for name in names)]))
+    return np.unique(np.concatenate([np.empty(0, int), *(named[own] for own in names.values() if own)]))
 
 
 def _in_ball(ball: Ball, points: Array, source: str) -> Array:

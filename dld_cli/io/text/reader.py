@@ -10,7 +10,7 @@ import numpy as np
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, warn
 from dld_cli.io.files.limits import check_lines
-from dld_cli.io.files.source import COPY_AGAIN, PathName, reading
+from dld_cli.io.files.source import COPY_AGAIN
 from dld_cli.io.text.bulk import bulk_rows
 from dld_cli.io.text.cells import BLANKS, is_comment, split, to_numbers, unbroken
 from dld_cli.io.text.decimals import with_decimal_points
@@ -176,11 +176,3 @@ def open_table(path: Path, decimal: str | None = None) -> Table:
         ):
             lines = _text_of(path).split("\n")
     return Table(path, encoding, find_layout(lines))
-
-
-def read_columns(path: PathName, required: Sequence[str], optional: Sequence[str] = ()) -> dict[str, Array]:
-    """Columns of numbers by their lower-case names, such as index, x, y and z."""
-    path = Path(path)
-    with reading(path):
-        table = open_table(path)
-        return table.columns(required, optional)

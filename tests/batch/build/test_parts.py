@@ -4,13 +4,12 @@ import csv
 from pathlib import Path
 
 from dld_cli import write_shape
-from dld_cli.batch.engine.checkpoints import Checkpoints
 from tests.scans import hands_with_eggs
 
 BUILD = ("build", "people", "--parts", "-o", "model.npz", "--fits", "fits", "--points", 100, "--mirror")
 
 
-def test_resuming_and_jobs_change_no_byte(dld, monkeypatch, one_template):
+def test_resuming_and_jobs_change_no_byte(dld, saves, one_template):
     for number, specimen in enumerate(hands_with_eggs(4)):
         Path(f"people/{number}").mkdir(parents=True)
         for name, points in specimen.items():
@@ -19,16 +18,7 @@ def test_resuming_and_jobs_change_no_byte(dld, monkeypatch, one_template):
     def outputs():
         return {path.name: path.read_bytes() for path in [Path("model.npz"), *Path("fits").iterdir()]}
 
-    save, done, allowed = Checkpoints.save, [], [1000]
-
-    def counted(checkpoints, item, result):
-        if result.data is None:  # it only says which build was begun
-            return save(checkpoints, item, result)
-        if len(done) >= allowed[0]:
-            raise KeyboardInterrupt
-        return done.append(save(checkpoints, item, result))
-
-    monkeypatch.setattr(Checkpoints, "save", counted)
+    done, allowed = saves
     assert dld(*BUILD).code == 0
     expected, tasks = outputs(), len(done)
     assert [row["name"] for row in csv.DictReader(Path("fits/summary.csv").read_text().splitlines())] == list("0123")

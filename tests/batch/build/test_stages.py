@@ -37,17 +37,8 @@ def test_threads_and_jobs_change_no_byte(dld, raw):
     assert results[0] == results[1] == results[2]
 
 
-def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, monkeypatch):
-    save, done, allowed = Checkpoints.save, [], [1000]
-
-    def counted(checkpoints, item, result):
-        if result.data is None:  # it only says which build was begun
-            return save(checkpoints, item, result)
-        if len(done) >= allowed[0]:
-            raise KeyboardInterrupt
-        return done.append(save(checkpoints, item, result))
-
-    monkeypatch.setattr(Checkpoints, "save", counted)
+def test_a_stopped_build_resumes_to_the_same_bytes(dld, scans, saves):
+    done, allowed = saves
     dld(*BUILD)
     expected, tasks = outputs(), len(done)
     Path("model.npz").unlink()
