@@ -21,9 +21,14 @@ $(BIN)/pip:
 
 demo: install
 	@mkdir -p out
+	@echo "1. A model from raw scans"
 	$(BIN)/dld build sample_data/bones/raw -o out/bones.npz --fits out/fits --mirror --report out/bones.html
-	$(BIN)/dld register out/bones.npz sample_data/bones/scans/bone_21.ply -o out/bone_21.ply
+	@echo "2. A study of groups"
 	$(BIN)/dld stats out/fits --table sample_data/bones/specimens.csv --by head --mirror --report out/study.html
+	@echo "3. One specimen: a noisy scan is fitted, and a patient's bone is compared with the model"
+	$(BIN)/dld register out/bones.npz sample_data/bones/scans/bone_21.ply -o out/bone_21.ply
+	$(BIN)/dld compare out/bones.npz sample_data/bones/patient/right.ply -o out/patient.ply --mirror --report out/patient.html
+	@echo "Open out/bones.html, out/study.html and out/patient.html."
 
 # The reports are tested in Chromium. Where it is missing and cannot be installed, those tests skip.
 test: install

@@ -25,7 +25,10 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Change the format of shapes, keeping the point order, or of a model: .npz, .h5 or .h5.json."""
+    """Change the format of shapes or of a model.
+
+    Shapes keep their point order. A model is .npz, .h5 or .h5.json.
+    """
     from dld_cli.io.formats.volume import is_label_map
     from dld_cli.io.models import STATISMO_SUFFIXES, is_model_file
 

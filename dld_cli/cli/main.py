@@ -59,9 +59,15 @@ def _options(
 ) -> None:
     """Find out how shapes differ, from raw scans and without landmarks.
 
-    `build` makes a statistical shape model from meshes, point clouds, segmentations or outlines, and `stats` tests and
-    maps the differences between groups. `register` fits the model to new, noisy or partial scans, and says how far to
-    trust each fit. For a command's options, run `dld COMMAND --help`.
+    \b
+    A model from raw meshes, point clouds, segmentations or outlines:
+      dld build scans/ -o model.npz --fits fits/
+    A study of groups:
+      dld stats fits/ --table specimens.csv --by sex --report study.html
+    One specimen, against what the model expects:
+      dld compare model.npz patient.ply -o found.ply --report found.html
+
+    Every fit says how far to trust it. For a command's options, run `dld COMMAND --help`.
     """
 
 

@@ -19,7 +19,7 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure fits: their areas, volumes and sizes, and whatever --measures defines.
+    """Measure the areas, volumes, lengths and angles of fits.
 
     The table says which measures rest on a part that was guessed, and which fits were made without --refine.
     """

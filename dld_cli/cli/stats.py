@@ -64,7 +64,7 @@ def command(
     report: Annotated[str | None, Option(metavar="FILE.html", help="Also write a page with the figures.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Test whether shapes differ by group, size or any other column, and show where.
+    """Test whether shapes differ, and show where.
 
     Row i must be the same point in every shape. The table needs a column with the names of the shapes.
     Without --by, it gives the components, the sizes and the outliers. Files count points from 1.

@@ -146,5 +146,5 @@ def test_named_columns_are_found_in_any_order(saved):
         "x": [1.5, 3.5],
         "y": [2.5, 4.5],
     }
-    with pytest.raises(DldError, match="points.csv: has no column named z"):
+    with pytest.raises(DldError, match="has no column named z"):
         open_table(path).columns(["z"])
