@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,6 +102,10 @@ class _Finisher:
             self._with_opinion(task._replace(is_outlier=task.is_outlier or is_stretched)), distortion=distortion
         )
 
+    @cached_property
+    def _fitter(self) -> ModelFitter:
+        return ModelFitter(self.model, self.settings)
+
     def _with_opinion(self, task: _Task) -> Finished:
         """A warp stretches the template over whatever it is given. `register` copes with parts and with clutter."""
         warped = self.projection(task.fit, task.specimen)
@@ -115,7 +120,7 @@ class _Finisher:
         if not is_odd or task.fit.share(PointState.MISSING) or not len(self.model.variances):
             return Finished(warped)
         try:
-            fit = ModelFitter(self.model, self.settings).fit(task.specimen.as_shape())
+            fit = self._fitter.fit(task.specimen.as_shape())
         except DldError:
             return Finished(warped)
         turn = fit.rotation @ mirror_matrix(self.model.dimension, fit.mirrored)
