@@ -24,7 +24,6 @@ from dld_cli.core.tuning import Overlap, Round, Stage
 CLEAR_COVERAGE = 0.97
 CLEAR_EXPLAINED = 0.99
 SETTLED_EXPLAINED = 0.98  # is enough once other shapes have been tried
-MOST, MOST_EXPLAINED = 2 / 3, 0.97  # the coverage and the share explained that spare a part its own round
 UNCLUTTERED = 0.93  # below this share explained, parts of the scan are tried too
 
 
@@ -76,12 +75,6 @@ class Candidates:
     def is_settled(self) -> bool:
         """Whether the pose is beyond doubt, so that what is left unexplained is what the model lacks."""
         covers = self.scores.coverage[0] > CLEAR_COVERAGE and self.scores.explained[0] > SETTLED_EXPLAINED
-        return bool(covers and self.is_tight and self.lead > 3 * self.mixture.tuning.clear_lead)
-
-    @property
-    def shows_most(self) -> bool:
-        """The same for a scan that lacks a lesser part."""
-        covers = self.scores.coverage[0] > MOST and self.scores.explained[0] > MOST_EXPLAINED
         return bool(covers and self.is_tight and self.lead > 3 * self.mixture.tuning.clear_lead)
 
     def found(self, stages: tuple[Stage, ...]) -> Found:
@@ -154,13 +147,8 @@ def _round(starts: Starts, plan: Round, earlier: Candidates | None) -> Candidate
     return _race(starts.mixture, starts.on_surface(plan), plan.survivors, plan.overlap, earlier)
 
 
-def _partial_round(starts: Starts, plan: Round, best: Candidates) -> Candidates:
-    """Where the starts from whole shapes have already put the model on the scan, those from parts seldom do better."""
-    if best.overlap() is Overlap.PARTIAL and best.is_tight and best.scores.coverage[0] > MOST:
-        best = _reached(_restarted(best, Overlap.PARTIAL))
-        if best.shows_most:
-            return best
-    return _reached(_restarted(_round(starts, plan, best), Overlap.PARTIAL))
+def _partial_round(starts: Starts, plan: Round, earlier: Candidates) -> Candidates:
+    return _reached(_restarted(_round(starts, plan, earlier), Overlap.PARTIAL))
 
 
 def _symmetric_round(starts: Starts, best: Candidates) -> Candidates:
