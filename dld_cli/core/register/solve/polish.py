@@ -18,7 +18,6 @@ from dld_cli.core.tuning import Overlap
 SETTLED = 0.1  # a step, in σ, that ends the run
 CONVERGED = 0.6  # passes when iterations run out
 CONFIRMED = 0.4  # ends a run that only confirms a coarser one
-PATIENCE = 10  # iterations after which a run that confirms a coarser one need only have converged
 HESSIAN_POINTS = 1024  # the Hessian only steers, so a sample serves
 HESSIAN_AGE = 10  # and for this many iterations
 SHAPE_AGE = 4  # iterations for which the points may move with their clusters, before they are placed exactly
@@ -77,8 +76,7 @@ def polish(
         # σ falls without end on an exact fit, so an imperceptible step passes too.
         converged = bool(iteration >= fewest and stride < max(CONVERGED * sigma, mixture.tuning.near / 400))
         yield Step(state, mixing, objective, converged)
-        is_still = stride < settled * sigma or (confirming and iteration >= PATIENCE)
-        if converged and is_still and state[VARIANCE] > steady * sigma**2:
+        if converged and stride < settled * sigma and state[VARIANCE] > steady * sigma**2:
             return
 
 
