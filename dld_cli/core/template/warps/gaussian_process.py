@@ -37,7 +37,7 @@ class GaussianProcess:
 
     @classmethod
     def of(cls, template: TemplateMesh, levels: Sequence[WarpLevel]) -> "GaussianProcess":
-        basis = smooth_basis(template.points, WARPING.fine.rank)
+        basis = smooth_basis(template.points, max(level.rank for level in (WARPING.trial, *levels)))
         salience = _salience(template)[template.order]
         subsets = {}
         for level in (WARPING.trial, *levels):
