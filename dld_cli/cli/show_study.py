@@ -6,11 +6,13 @@ from typing import Any
 
 from dld_cli.cli.show import printable, say
 from dld_cli.core.errors import listed
+from dld_cli.core.stats.outliers import Outlier
 from dld_cli.core.stats.results import Study
 
 MOST_SHOWN_GROUPS = 8  # beyond this, the pairs and the confusion table are too long for a terminal
 SHOWN_MODES = 4
 SHOWN_OUTLIERS = 5
+TELLING_SHARE = 0.05  # of an outlier's squared distance, at one point
 
 
 def show_study(study: Study, record: dict[str, Any]) -> None:
@@ -39,11 +41,16 @@ def show_study(study: Study, record: dict[str, Any]) -> None:
     shares = ", ".join(f"{share:.1%}" for share in record["explained"][:SHOWN_MODES])
     say(printable(f"the first components{corrected} explain {shares}"))
     if study.outliers:
-        named = (f"{one.name} ({one.distance:.3g}, {one.share:.0%} at point {one.landmark})" for one in study.outliers)
-        say(printable(f"far from the mean: {listed(named, SHOWN_OUTLIERS)}"))
+        say(printable(f"far from the mean: {listed(map(_outlier, study.outliers), SHOWN_OUTLIERS)}"))
     if study.placed and study.placed.predictions:
         rows = [astuple(one) for one in study.placed.predictions]
         _show_table(["with no group", "most like", "probability", "typicality"], rows)
+
+
+def _outlier(one: Outlier) -> str:
+    """No one point of a dense shape has a share worth naming."""
+    where = f", {one.share:.0%} at point {one.landmark}" if one.share >= TELLING_SHARE else ""
+    return f"{one.name} ({one.distance:.3g}{where})"
 
 
 def _show_what_was_done(study: Study, record: dict[str, Any]) -> None:

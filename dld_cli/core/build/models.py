@@ -17,9 +17,9 @@ from dld_cli.core.geometry.similarity import Similarity, mirror_matrix, pose_ont
 from dld_cli.core.geometry.topology import wound
 from dld_cli.core.model import Model
 from dld_cli.core.model.anatomy import Anatomy
-from dld_cli.core.model.copies import warn_of_twin_fits
 from dld_cli.core.model.shape_model import MeanFeatures
 from dld_cli.core.model.training import principal_model
+from dld_cli.core.model.twins import warn_of_twin_fits
 from dld_cli.core.on_demand import OnDemand
 from dld_cli.core.template.stored import moved
 

@@ -66,7 +66,7 @@ class Comparer:
             ignored_share=0.0 if region is None else float(region.mean()),
             against=None if self.against is None else self.against.source,
             reflected=None if self._other is None else self._other.mirrored != fit.mirrored,
-            cautions=self._cautions(seen, region),
+            cautions=self._cautions(standing, seen, region),
             **self._test(standing, shown, region),
             **self._in_region(points, expected, seen, region),
         )
@@ -124,7 +124,7 @@ class Comparer:
             found["angle"] = float(degrees_between(turn, np.eye(len(turn))))
         return found
 
-    def _cautions(self, seen: Array, region: Array | None) -> list[str]:
+    def _cautions(self, standing: Standing | None, seen: Array, region: Array | None) -> list[str]:
         cautions, features = [], self._model.features
         if not self._count:
             cautions.append(
@@ -135,6 +135,11 @@ class Comparer:
             cautions.append(
                 f"The model's {self._count} specimens are too few to tell whether a shape is unusual. "
                 f"With --alpha {self.alpha:g}, that takes {self._needed} or more."
+            )
+        if standing and standing.has_twin:
+            cautions.append(
+                "The scan is far more like one of the model's specimens than like any other. If it is that specimen, "
+                "the model expects its defects too: leave it out of the model."
             )
         if region is not None and (hidden := 1 - seen[region].mean()) > HIDDEN:
             cautions.append(f"{hidden:.0%} of the ignored region is not seen, and does not count in the volumes.")

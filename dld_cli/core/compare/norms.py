@@ -15,6 +15,7 @@ from dld_cli.core.geometry.sampling import even_rows
 from dld_cli.core.geometry.similarity import unit_frame
 from dld_cli.core.model import Model
 from dld_cli.core.model.kriging import small_moves
+from dld_cli.core.model.twins import last_has_twin
 
 FEWEST = 4  # specimens, for a spread that leaves one out
 MOST = 500  # of them are used; the cost grows with their square
@@ -31,6 +32,7 @@ class Standing:
     coefficients: Array  # of the model's shape that they predict for it
     z: Array  # (M), and 0 where a point does not count
     largest: Array  # the largest |z| of each specimen, when it is left out
+    has_twin: bool  # whether the shape seems to be one of the specimens
 
     def p(self) -> Array:
         """For each point, the share of the specimens and the shape itself that deviate as much anywhere."""
@@ -66,7 +68,8 @@ class Norms:
         scores = _standardised(residuals, LEAST_SPREAD * self._surface.model.size)
         z = np.zeros(len(points))
         z[counted] = scores[-1]
-        return Standing(weights[-1] @ self._scores, z, np.abs(scores[:-1]).max(axis=1, initial=0))
+        largest = np.abs(scores[:-1]).max(axis=1, initial=0)
+        return Standing(weights[-1] @ self._scores, z, largest, last_has_twin(fields[:, seen]))
 
     def _heights_of(self, points: Array, weights: Array) -> Array:
         mean = self._surface.model.mean

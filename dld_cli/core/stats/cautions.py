@@ -7,7 +7,8 @@ import numpy as np
 
 from dld_cli.core.arrays import Array
 from dld_cli.core.errors import DldError, listed, warn
-from dld_cli.core.model.copies import MOST_COMPARED, SAME, squared_distances, warn_of_twins
+from dld_cli.core.model.copies import SAME
+from dld_cli.core.model.twins import MOST_COMPARED, squared_distances, warn_of_twins
 from dld_cli.core.stats.design import Design
 from dld_cli.core.stats.few_units import warn_of_few_units
 from dld_cli.core.stats.shape_space import ShapeSpace

@@ -136,6 +136,14 @@ def test_a_model_without_all_its_modes_gives_no_p(model, patient):
     assert found.most_outward > 3
 
 
+def test_a_scan_that_is_in_the_model_gets_a_caution(model, patient, samples):
+    assert compare(model, patient[0]).cautions == []
+    with np.load(samples / "bones/train.npz") as stack:
+        member = Shape(2 * stack["shapes"][3] + 10, stack["faces"])
+    (caution,) = compare(model, member).cautions
+    assert "leave it out of the model" in caution
+
+
 def test_landmarks_alone_are_refused(model, patient):
     with pytest.raises(DldError, match="has no faces"):
         compare(replace(model, faces=None), patient[0])

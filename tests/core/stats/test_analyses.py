@@ -1,5 +1,6 @@
 """What a study gives besides its test: outliers, corrected shapes, placed specimens, second blocks and values."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,16 @@ def test_a_misplaced_landmark_is_named(cohort, dimension):
     with pytest.warns(DldWarning, match="landmark 5 of 7"):
         first = stats(shapes).outliers[0]
     assert (first.name, first.landmark, first.share > 0.7) == ("7", 5, True)
+
+
+def test_an_outlier_is_shown_with_a_point_only_if_that_stands_out(dld, cohort):
+    shapes = cohort(20, 600)
+    shapes[3] += np.random.default_rng(1).normal(scale=0.1, size=(600, 3))
+    shapes[7, 4, 0] += 4
+    np.save("shapes.npy", shapes)
+    line = dld("stats", "shapes.npy").out.splitlines()[-1]
+    assert re.search(r"shapes_03 \([\d.]+\)", line)
+    assert re.search(r"shapes_07 \([\d.]+, \d+% at point 5\)", line)
 
 
 def test_corrected_shapes_have_no_effect_left_and_the_other_files_stay(dld, study_files):

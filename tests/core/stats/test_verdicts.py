@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import fisher_exact, mannwhitneyu
 
 from dld_cli import build, read_shape, stats
-from dld_cli.core.model.copies import warn_of_twins
+from dld_cli.core.model.twins import warn_of_twins
 from dld_cli.core.stats.verdicts import association
 
 STUDY = ("stats", "fits", "--table", "table.csv", "--permutations", 9, "--json")

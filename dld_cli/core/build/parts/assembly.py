@@ -18,8 +18,8 @@ from dld_cli.core.build.told import Told
 from dld_cli.core.errors import DldError
 from dld_cli.core.geometry.similarity import unit_frame
 from dld_cli.core.kernels.threads import serial_blas
-from dld_cli.core.model.copies import warn_of_twin_fits
 from dld_cli.core.model.shape_model import Model
+from dld_cli.core.model.twins import warn_of_twin_fits
 
 
 def assemble_parts(
