@@ -10,7 +10,8 @@ from dld_cli.core.build_tuning import PROJECTING, SCREENING, TIPS
 from dld_cli.core.geometry.barycentric import Barycentric, ClosestPoints, Embedding
 from dld_cli.core.geometry.mesh import unit, vertex_normals
 from dld_cli.core.geometry.sampling import even_rows
-from dld_cli.core.geometry.topology import edges_of, hinges_of
+from dld_cli.core.geometry.similarity import best_rotation
+from dld_cli.core.geometry.topology import edges_of, hinges_of, pieces_of
 from dld_cli.core.kernels.tiles import tile_order
 from dld_cli.core.scan.specimen import Specimen, SurfaceSpecimen
 from dld_cli.core.template.correspondence import Correspondence, PointState
@@ -151,13 +152,18 @@ class MeshProjection:
         return np.unique(self._faces[self._flat_hinges[cosines < np.cos(np.radians(PROJECTING.folded))]])
 
     def _smooth(self, points: Array, rest: Array, rows: Array) -> None:
-        """Give these points the mean displacement of their neighbours."""
+        """Give these points the mean displacement of their neighbours, from a `rest` that is turned as they are."""
         links = np.concatenate([self._edges, self._edges[:, ::-1]])
         here, there = links[np.isin(links[:, 0], rows)].T
+        patches = np.unique(pieces_of(np.column_stack([here, there]), len(points))[here], return_inverse=True)[1]
+        spans = rest[here] - rest[there]
+        products = np.zeros((patches.max() + 1, 3, 3))
+        np.add.at(products, patches, (points[here] - points[there])[:, :, None] * spans[:, None])
+        spans = np.einsum("lij,lj->li", best_rotation(products)[patches], spans)
         for _ in range(3):
             sums = np.zeros_like(points)
-            np.add.at(sums, here, points[there] - rest[there])
-            points[rows] = rest[rows] + sums[rows] / np.bincount(here)[rows, None]
+            np.add.at(sums, here, points[there] + spans)
+            points[rows] = sums[rows] / np.bincount(here)[rows, None]
 
 
 def _are_on(places: Barycentric, is_marked: Array) -> Array:
