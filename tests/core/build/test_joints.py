@@ -68,6 +68,17 @@ def test_register_follows_an_unseen_pose_only_with_refine_and_says_so(limbs):
     assert np.linalg.norm(refined.points[rows] - marks, axis=1).mean() < 9
 
 
+@pytest.mark.parametrize("mirror", [False, True])
+def test_a_joint_that_is_bent_backwards_is_not_taken_for_its_mirror_image(limbs, mirror):
+    built, _, rows = limbs
+    fitter = Fitter(built.model, Settings(refine=True, mirror=mirror))
+    for seed in (8, 9, 11):
+        scan, marks = limb(seed, -40)
+        fit = fitter.fit(scan)
+        assert not fit.mirrored
+        assert np.linalg.norm(fit.points[rows] - marks, axis=1).mean() < 9
+
+
 @pytest.mark.filterwarnings("ignore::dld_cli.DldWarning")
 @pytest.mark.parametrize(("method", "angles"), [("pieces", (20, 20, 20)), ("smooth", (0, 40, 80))])
 def test_the_method_that_is_given_is_taken(method, angles, one_template):

@@ -66,7 +66,8 @@ class Articulation:
         if guide.landmarks:
             anchors += [Start(pose, whole.points) for pose in guide.landmarks.poses(whole.points, whole.points)]
         ranked = self._ranked(ranked + [self._arranged(samples, anchor, None) for anchor in _distinct(anchors)])
-        if _is_settled(ranked, guide):
+        # A joint that is bent one way may pass for the mirror image of one bent the other. Only the pieces can tell.
+        if len(guide.sides) == 1 and _is_settled(ranked, guide):
             return ranked
         alone = self._poses_alone(samples)
         if not guide.keeps_pose:
@@ -190,7 +191,8 @@ class Articulation:
 
 
 def _is_settled(ranked: list[Arrangement], guide: Guide) -> bool:
-    return bool(ranked) and ranked[0].worst < JOINTS.fitting and any(guide.favours(one.start) for one in ranked)
+    allowed = [one for one in ranked if one.start.mirrored in guide.sides]
+    return any(guide.favours(one.start) for one in allowed) and allowed[0].worst < JOINTS.fitting
 
 
 def _separate(samples: Samples) -> tuple[Array, list[Samples]]:
