@@ -48,6 +48,13 @@ def test_any_simple_polygon_is_covered_once_from_any_corner_and_in_any_pose(rand
             assert [np.sum(areas), np.abs(areas).sum()] == pytest.approx([area_of(np.array(ring)[row]), area_of(ring)])
 
 
+def test_a_mirrored_mesh_is_told_apart_without_following_its_triangles(monkeypatch):
+    faces = trimesh.creation.icosphere().faces
+    monkeypatch.delattr("dld_cli.core.geometry.polygons._join")
+    assert split_alike(faces, faces)
+    assert not split_alike(faces[:, ::-1], faces)
+
+
 @pytest.mark.parametrize(
     "points",
     [

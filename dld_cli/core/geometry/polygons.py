@@ -114,10 +114,13 @@ def split_alike(faces: Array, others: Array) -> bool:
     """
     if faces.shape != others.shape:
         return False
+    rows = np.flatnonzero((faces != others).any(axis=1))
+    if len(rows) and np.array_equal(faces[rows], others[rows, ::-1]):
+        return False  # a mirrored fit, which the loop would follow to its last triangle
     ours: Rim = {}
     theirs: Rim = {}
     corners: set[int] = set()
-    for row in np.flatnonzero((faces != others).any(axis=1)):
+    for row in rows:
         for rim, ear in ((ours, faces[row].tolist()), (theirs, others[row].tolist())):
             _join(rim, *ear)
             corners.update(ear)
