@@ -12,11 +12,10 @@ import numpy as np
 import trimesh
 from scipy.spatial.transform import Rotation
 
-from dld_cli import Fitter, train
+from dld_cli import Fitter, complete, train
 from dld_cli.core.arrays import Array
 from dld_cli.core.geometry.shape import Shape
 from dld_cli.core.geometry.surfaces import outer_surface
-from dld_cli.core.model.completion import complete
 from experiments.tables import markdown
 
 WALL = 4.0  # mm
